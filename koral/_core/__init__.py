@@ -1,0 +1,56 @@
+"""The compiled kernels, in the fastest instruction set that the processor has."""
+
+import importlib
+import importlib.util
+import os
+from typing import TYPE_CHECKING
+
+try:
+    from koral._core import ghosts, machine, model, seams
+except ImportError as error:
+    if importlib.util.find_spec("koral._core.machine") is not None:
+        raise
+    raise ImportError(
+        "koral was imported from a source folder whose core is not compiled. Run `pip install .` "
+        "there and start Python in another folder, or run `pip install -e .` to work in place."
+    ) from error
+
+
+def _choose(available: list[str]) -> str:
+    wanted = os.environ.get("KORAL_INSTRUCTION_SET") or available[0]
+    if wanted not in available:
+        raise ImportError(
+            f"KORAL_INSTRUCTION_SET={wanted} is not available with this processor and build; "
+            f"unset it or choose from {', '.join(available)}."
+        )
+    return wanted
+
+
+INSTRUCTION_SETS = [
+    name
+    for name in machine.instruction_sets()
+    if importlib.util.find_spec(f"{__name__}.{name}.transport") is not None
+]
+INSTRUCTION_SET = _choose(INSTRUCTION_SETS)
+
+if TYPE_CHECKING:
+    from koral._core import courant, overwrites, pointwise, recovery, transport
+else:
+    courant, overwrites, pointwise, recovery, transport = (
+        importlib.import_module(f"{__name__}.{INSTRUCTION_SET}.{name}")
+        for name in ("courant", "overwrites", "pointwise", "recovery", "transport")
+    )
+
+__all__ = [
+    "INSTRUCTION_SET",
+    "INSTRUCTION_SETS",
+    "courant",
+    "ghosts",
+    "machine",
+    "model",
+    "overwrites",
+    "pointwise",
+    "recovery",
+    "seams",
+    "transport",
+]

@@ -1,0 +1,74 @@
+"""How fast signals cross cells, which sets the time step."""
+
+from cython.parallel cimport prange
+
+from koral._core.closure cimport Light
+from koral._core.gas cimport Gas, Motion, motion_of
+from koral._core.metric cimport Frame, frame_at
+from koral._core.model cimport (
+    CENTRE_FRAME, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
+)
+from koral._core.simd cimport (
+    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat, vectors_over,
+)
+from koral._core.speeds cimport gas_speed, light_speed
+from koral._core.variables cimport load_gas, load_light, prefetch_row
+
+from libc.math cimport INFINITY
+
+
+cdef inline real crossing_rate(
+    const Setup* setup, const Frame* frame, const double* cell
+) noexcept nogil:
+    cdef Gas gas = load_gas(frame, cell, setup.layout.width)
+    cdef Motion motion = motion_of(gas)
+    cdef Light light = Light(gas.energy, gas.velocity)
+    if setup.physics.radiative:
+        light = load_light(frame, cell, setup.layout.width)
+    cdef real rate = splat(0.0)
+    cdef real speed
+    cdef int axis, direction
+    for axis in range(3):
+        direction = setup.layout.direction[axis]
+        if direction < 0:
+            continue
+        speed = gas_speed(frame, direction, gas, motion, setup.physics.gamma)
+        if setup.physics.radiative:
+            speed = maximum(light_speed(frame, direction, light, splat(1.0 / 3)), speed)
+        rate = rate + speed * (1.0 / setup.layout.spacing[axis])
+    return select(finite(rate) & finite(light.energy + light.velocity.x), rate, splat(INFINITY))
+
+
+cdef double shell_rate(
+    const Setup* setup, const double* primitives, const Box* box, int shell
+) noexcept nogil:
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef real largest = splat(0.0)
+    cdef real rate
+    cdef Frame frame
+    cdef int row, vector, lane
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(stop - first)):
+            lane = first + vector * LANES
+            prefetch_row(&setup.layout, primitives + offset_of(&setup.layout, shell, 1, 0), row, lane)
+            prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
+            frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+            rate = crossing_rate(
+                setup, &frame, primitives + offset_of(&setup.layout, shell, row, lane)
+            )
+            largest = select(lanes_between(lane, first, stop), maximum(rate, largest), largest)
+    return lane_maximum(largest)
+
+
+def crossing_rates(Model model, Box box, const double[:, :, :, ::1] primitives, double[::1] rates):
+    """Set `rates`, for each shell of `box`, to its largest sum over directions of speed / dx.
+
+    The radiative speed is the one without the thick limiter. NaN gives infinity.
+    """
+    cdef const Setup* setup = &model.setup
+    cdef int shell, first = box.first[<int>SHELL], stop = box.stop[<int>SHELL]
+    for shell in prange(
+        first, stop, nogil=True, schedule="static", num_threads=model.threads,
+        use_threads_if=stop - first > 1,
+    ):
+        rates[shell] = shell_rate(setup, &primitives[0, 0, 0, 0], &box, shell)

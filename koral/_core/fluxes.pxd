@@ -1,0 +1,119 @@
+# Lax-Friedrichs fluxes through one vector of faces.
+#
+# (F_L + F_R)/2 - s (U_R - U_L)/2 is the mean of F_L + s U_L and F_R - s U_R, and each of those is
+# one current through the face's normal tilted in time by s.
+
+from koral._core.closure cimport light_current, light_from
+from koral._core.floors cimport limit_gas, limit_light
+from koral._core.gas cimport Current, Gas, Motion, gas_current, motion_of
+from koral._core.metric cimport (
+    Frame, face_normal, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
+)
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
+)
+from koral._core.reconstruction cimport Sides, VectorSides, reconstruct, reconstruct_vector
+from koral._core.simd cimport mask, real, splat, store
+from koral._core.vectors cimport (
+    FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
+)
+
+
+cdef struct Face:
+    Frame frame
+    int direction
+    const double* cell  # the primitives of the cell above the face
+    long stride  # to the next cell across the face
+    double* flux
+    mask lanes  # whose fluxes are used
+    mask counted
+    long long* counters
+
+
+cdef struct GasSide:
+    Current current
+    Vector induction
+
+
+cdef inline FourVector tilted_normal(const Face* face, real speed) noexcept nogil:
+    cdef FourVector normal = face_normal(&face.frame, face.direction)
+    return FourVector(normal.t + speed, normal.space)
+
+
+cdef inline GasSide gas_side(
+    const Setup* setup, const Face* face, real density, real energy, Vector velocity, Vector field,
+    real speed,
+) noexcept nogil:
+    cdef const Frame* frame = &face.frame
+    cdef Gas gas = Gas(
+        density, energy, vector_to_frame(frame, velocity), field_to_frame(frame, field)
+    )
+    limit_gas(&gas, splat(0.0), &setup.physics, face.lanes, face.counted, face.counters)
+    cdef Motion motion = motion_of(gas)
+    # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt.
+    cdef Vector v = plus(
+        scaled(frame.lapse * motion.per_lorentz, vector_from_frame(frame, gas.velocity)),
+        splat(-1.0), frame.shift,
+    )
+    return GasSide(
+        gas_current(gas, motion, setup.physics.gamma, tilted_normal(face, speed)),
+        mixed(component(v, face.direction) + speed, field, -component(field, face.direction), v),
+    )
+
+
+cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
+    cdef long width = setup.layout.width, stride = face.stride
+    cdef double theta = setup.physics.limiter_theta
+    cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
+    cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
+    cdef VectorSides velocity = reconstruct_vector(face.cell + VELOCITY * width, width, stride, theta)
+    cdef VectorSides field = reconstruct_vector(face.cell + FIELD * width, width, stride, theta)
+    cdef GasSide left = gas_side(
+        setup, face, density.left, energy.left, velocity.left, field.left, speed
+    )
+    cdef GasSide right = gas_side(
+        setup, face, density.right, energy.right, velocity.right, field.right, -speed
+    )
+    cdef Sides entropy = reconstruct(face.cell + ENTROPY * width, stride, theta)
+
+    cdef real half = 0.5 * face.frame.volume
+    cdef real mass = left.current.mass + right.current.mass
+    cdef FourVector momentum = four_sum(left.current.momentum, right.current.momentum)
+    store(face.flux + DENSITY * width, half * mass)
+    store_four(
+        face.flux + ENERGY * width, width, momentum_from_frame(&face.frame, half, momentum, mass)
+    )
+    store_vector(
+        face.flux + FIELD * width, width,
+        scaled(half * face.frame.lapse, plus(left.induction, splat(1.0), right.induction)),
+    )
+    store(
+        face.flux + ENTROPY * width,
+        half * (left.current.mass * entropy.left + right.current.mass * entropy.right),
+    )
+
+
+cdef inline FourVector light_side(
+    const Setup* setup, const Face* face, real energy, Vector velocity, real speed
+) noexcept nogil:
+    velocity = limit_light(
+        vector_to_frame(&face.frame, velocity), &setup.physics.limits, face.counted, face.counters
+    )
+    return light_current(light_from(energy, velocity), tilted_normal(face, speed))
+
+
+cdef inline void light_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
+    cdef long width = setup.layout.width
+    cdef double theta = setup.physics.limiter_theta
+    cdef Sides energy = reconstruct(face.cell + RADIATION * width, face.stride, theta)
+    cdef VectorSides velocity = reconstruct_vector(
+        face.cell + RADIATION_VELOCITY * width, width, face.stride, theta
+    )
+    cdef FourVector both = four_sum(
+        light_side(setup, face, energy.left, velocity.left, speed),
+        light_side(setup, face, energy.right, velocity.right, -speed),
+    )
+    store_four(
+        face.flux + RADIATION * width, width,
+        momentum_from_frame(&face.frame, 0.5 * face.frame.volume, both, splat(0.0)),
+    )

@@ -1,0 +1,177 @@
+# What every kernel is told about a run, and the names of the slots in its arrays.
+#
+# A field is an array (shell, row, variable, lane) with ghost cells. Vectors run along the lanes.
+
+cpdef enum Storage:
+    SHELL
+    ROW
+    LANE
+
+
+cpdef enum Variable:  # the primitive | the conserved variable, times sqrt(-g)
+    DENSITY = 0  # rho | rho u^t
+    ENERGY = 1  # u | -(T^t_t + rho u^t)
+    VELOCITY = 2  # utilde^i | T^t_i
+    FIELD = 5  # B^i | B^i
+    ENTROPY = 8  # s, per unit mass | rho s u^t
+    RADIATION = 9  # the energy density that the normal observer sees | -R^t_t
+    RADIATION_VELOCITY = 10  # utilde_R^i | R^t_i
+
+
+cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
+    CENTRE_FRAME = 0
+    SHELL_FACE_FRAME = 11
+    LANE_FACE_FRAME = 22
+    CONNECTION = 33
+    TABLE_SLOTS = 47
+
+
+cpdef enum Counter:
+    CELL_UPDATES
+    IMEX_FALLBACKS
+    ENTROPY_INVERSIONS
+    NEIGHBOUR_AVERAGES
+    CELLS_WITHOUT_NEIGHBOURS
+    OUTSIDE_OPACITY_TABLE
+    # Each rung of the implicit solver is followed by its iterations.
+    IMPLICIT_GAS
+    IMPLICIT_GAS_ITERATIONS
+    IMPLICIT_RADIATION
+    IMPLICIT_RADIATION_ITERATIONS
+    IMPLICIT_OTHER_SET
+    IMPLICIT_OTHER_SET_ITERATIONS
+    IMPLICIT_FLUID_FRAME
+    IMPLICIT_FLUID_FRAME_ITERATIONS
+    IMPLICIT_ENTROPY
+    IMPLICIT_ENTROPY_ITERATIONS
+    IMPLICIT_FAILURES
+    DENSITY_FLOORS
+    RADIATION_FLOORS
+    # Each of these is followed by its count on faces.
+    TEMPERATURE_FLOORS
+    FACE_TEMPERATURE_FLOORS
+    TEMPERATURE_CEILINGS
+    FACE_TEMPERATURE_CEILINGS
+    MAGNETISATION_CEILINGS
+    FACE_MAGNETISATION_CEILINGS
+    LORENTZ_CEILINGS
+    FACE_LORENTZ_CEILINGS
+    RADIATION_LORENTZ_CEILINGS
+    FACE_RADIATION_LORENTZ_CEILINGS
+    COUNTERS
+
+
+cpdef enum Ledger:  # sums of conserved variables that were added; each mass precedes its energy
+    FLOOR_MASS
+    FLOOR_ENERGY
+    FALLBACK_MASS
+    FALLBACK_ENERGY
+    AXIS_MASS
+    AXIS_ENERGY
+    LEDGER_ENTRIES
+
+
+cpdef enum Gauge:  # time integrals of fluxes, summed over a surface of faces
+    GAUGED_MASS = 0
+    GAUGED_ENERGY = 1
+    GAUGED_ANGULAR_MOMENTUM = 2
+    GAUGED_QUANTITIES = 3
+    HORIZON_GAUGE = 6  # after the two ends of each storage axis
+    GAUGES = 7
+
+
+cpdef enum OpacityKind:
+    CONSTANT
+    KRAMERS
+    POWER_LAW
+    TABULATED
+
+
+cdef struct Layout:
+    int first[3]  # index of the first cell that is no ghost, by storage axis
+    int stop[3]
+    int direction[3]  # the coordinate that runs along the axis; -1 if none does
+    long stride[3]  # in doubles
+    double spacing[3]  # cell size in code coordinates
+    bint closed[3][2]  # nothing crosses this end of the axis
+    bint poles[2]  # the ends of the lanes are the polar axis
+    int horizon_axis
+    int horizon_face  # -1 if there is none
+    long width  # doubles from one variable to the next
+    int variables
+    int rows
+    bint curved
+
+
+cdef struct Limits:
+    double coldest  # u / rho
+    double hottest
+    double magnetisation  # b^2 / (2 rho)
+    double lorentz
+    double radiation_lorentz
+    bint keep_radiative_flux  # meet that ceiling by adding energy, not by cutting the flux
+
+
+cdef struct OpacityLaw:  # kappa per unit mass as a function of rho and Theta = p / rho
+    int kind
+    double coefficient  # for POWER_LAW, its logarithm
+    double powers[2]
+    double origin[2]  # a table's first ln rho and ln Theta,
+    double resolution[2]  # its points per unit of each,
+    int points[2]  # and its shape
+
+
+cdef struct Physics:
+    double gamma
+    double limiter_theta
+    bint radiative
+    bint coupled  # some opacity is not zero
+    bint entropy_only  # never invert the energy equation
+    double emission  # 4 pi B = emission Theta^4
+    double tolerance  # of the implicit step
+    int first_attempt  # where the implicit solver enters its ladder
+    OpacityLaw opacity[2]  # absorption, scattering
+    Limits limits
+
+
+cdef struct Setup:
+    Layout layout
+    Physics physics
+    const double* geometry
+    long geometry_stride  # between shells; zero where they are all alike
+    const double* floors  # (shell, rho or E_R, lane)
+    const double* opacity_tables[2]
+    # One row per shell, so that no two threads share a sum.
+    long long* counters
+    double* ledger
+    double* gauges
+
+
+cdef struct Box:  # a block of cells, by storage axis
+    int first[3]
+    int stop[3]
+
+
+cdef class Model:
+    cdef Setup setup
+    cdef readonly int threads
+    cdef object arrays
+
+
+cdef class ShellTask:
+    cdef Model model
+    cdef int run_shell(self, int shell) noexcept nogil
+
+
+cdef inline long offset_of(const Layout* layout, int shell, int row, int lane) noexcept nogil:
+    return shell * layout.stride[0] + row * layout.stride[1] + lane
+
+
+cdef inline const double* geometry_at(
+    const Setup* setup, int slot, int shell, int lane
+) noexcept nogil:
+    return setup.geometry + shell * setup.geometry_stride + slot * setup.layout.width + lane
+
+
+cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil:
+    return setup.counters + shell * <int>COUNTERS

@@ -1,0 +1,189 @@
+# Sweeps over one shell that fill a plane (row, variable, lane) of a thread's scratch.
+
+from koral._core.closure cimport Light, light_stress
+from koral._core.constrained_transport cimport clear_face
+from koral._core.fluxes cimport Face, gas_flux, light_flux
+from koral._core.gas cimport Gas, Motion, gas_stress, motion_of
+from koral._core.metric cimport Frame, frame_at
+from koral._core.model cimport (
+    CENTRE_FRAME, CONNECTION, LANE, LANE_FACE_FRAME, RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME,
+    VELOCITY, Box, Layout, Setup, counters_of, geometry_at, offset_of,
+)
+from koral._core.simd cimport (
+    LANES, lanes_between, load, maximum, no_lanes, prefetch, real, splat, store, vectors_over,
+)
+from koral._core.sources cimport geometric_source
+from koral._core.speeds cimport gas_speed, light_speed, thick_limit, total_extinction
+from koral._core.variables cimport load_gas, load_light, prefetch_row
+from koral._core.vectors cimport Stress
+
+
+cdef enum:  # the slots of a plane of cell centres; sources are in their variables' own slots
+    GAS_SPEED = 4  # by storage axis
+    LIGHT_SPEED = 7
+
+
+cdef struct Memory:  # of the signal speeds, from one stage to the next
+    double* speeds  # a field with two variables for each axis that exists; NULL for none
+    bint recall  # take the larger of them and the new ones; otherwise store the new ones
+
+
+cdef inline Box shell_box(const Layout* layout, int across, bint with_closed) noexcept nogil:
+    """A shell's faces across one axis (or its cells, for -1) and one ghost layer to the sides.
+
+    Edge fields need those ghosts, except at a closed end.
+    """
+    cdef Box box
+    cdef int axis
+    for axis in range(<int>ROW, 3):
+        box.first[axis], box.stop[axis] = layout.first[axis], layout.stop[axis]
+        if axis == across:
+            box.stop[axis] += 1
+        elif layout.direction[axis] >= 0:
+            box.first[axis] -= with_closed or not layout.closed[axis][0]
+            box.stop[axis] += with_closed or not layout.closed[axis][1]
+    return box
+
+
+cdef inline int aligned(int lane) noexcept nogil:
+    return lane - lane % LANES
+
+
+cdef inline void fill_centres(
+    const Setup* setup, const double* primitives, int shell, Memory memory, double* plane
+) noexcept nogil:
+    """Signal speeds and geometric sources."""
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, -1, True)
+    cdef int start = aligned(box.first[<int>LANE])
+    cdef int row, vector, lane
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+            lane = start + vector * LANES
+            prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 22, lane)
+            centre_terms(
+                setup, shell, lane, primitives + offset_of(layout, shell, row, lane),
+                plane + offset_of(layout, 0, row, lane),
+            )
+        if memory.speeds != NULL:
+            share_speeds(setup, memory, shell, row, start, box.stop[<int>LANE], plane)
+
+
+cdef inline void share_speeds(
+    const Setup* setup, Memory memory, int shell, int row, int start, int stop, double* plane
+) noexcept nogil:
+    cdef const Layout* layout = &setup.layout
+    cdef int axes = 1 + (layout.direction[0] >= 0) + (layout.direction[1] >= 0)
+    cdef double* kept = memory.speeds + (shell * layout.rows + row) * 2 * axes * layout.width + start
+    cdef double* speeds
+    cdef int fluid, axis, vector, at
+    for fluid in range(1 + setup.physics.radiative):
+        for axis in range(3):
+            if layout.direction[axis] < 0:
+                continue
+            speeds = plane + offset_of(layout, 0, row, start)
+            speeds += ((LIGHT_SPEED if fluid else GAS_SPEED) + axis) * layout.width
+            for vector in range(vectors_over(stop - start)):
+                at = vector * LANES
+                if memory.recall:
+                    store(speeds + at, maximum(load(kept + at), load(speeds + at)))
+                else:
+                    store(kept + at, load(speeds + at))
+            kept += layout.width
+
+
+cdef inline void centre_terms(
+    const Setup* setup, int shell, int lane, const double* cell, double* out
+) noexcept nogil:
+    cdef const Layout* layout = &setup.layout
+    cdef long width = layout.width
+    cdef double gamma = setup.physics.gamma
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    cdef Gas gas = load_gas(&frame, cell, width)
+    cdef Motion motion = motion_of(gas)
+    cdef int axis, direction
+    for axis in range(3):
+        direction = layout.direction[axis]
+        if direction >= 0:
+            store(out + (GAS_SPEED + axis) * width, gas_speed(&frame, direction, gas, motion, gamma))
+    if layout.curved:
+        store_sources(setup, shell, lane, gas_stress(gas, motion, gamma), out + VELOCITY * width)
+    if not setup.physics.radiative:
+        return
+
+    cdef Light light = load_light(&frame, cell, width)
+    cdef real extinction_rate = total_extinction(setup, gas)
+    cdef real c2
+    for axis in range(3):
+        direction = layout.direction[axis]
+        if direction >= 0:
+            c2 = thick_limit(&frame, direction, layout.spacing[axis], extinction_rate)
+            store(out + (LIGHT_SPEED + axis) * width, light_speed(&frame, direction, light, c2))
+    if layout.curved:
+        store_sources(setup, shell, lane, light_stress(light), out + RADIATION_VELOCITY * width)
+
+
+cdef inline void store_sources(
+    const Setup* setup, int shell, int lane, Stress stress, double* out
+) noexcept nogil:
+    store(out, geometric_source(setup, 0, shell, lane, stress))
+    store(out + setup.layout.width, geometric_source(setup, 1, shell, lane, stress))
+
+
+cdef inline void fill_fluxes(
+    const Setup* setup, const double* primitives, int axis, int shell, bint counted,
+    bint with_light, const double* centres_below, const double* centres, double* plane,
+    const double* upcoming, const double* also_upcoming,
+) noexcept nogil:
+    """Fluxes through the lower faces, across `axis`, of a shell's cells.
+
+    The two upcoming shells of fields are fetched into the cache meanwhile.
+    """
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, axis, False)
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef int slot = CENTRE_FRAME  # the metric does not vary along rows
+    if axis != ROW:
+        slot = SHELL_FACE_FRAME if axis == SHELL else LANE_FACE_FRAME
+    cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
+    cdef Face face
+    face.direction = layout.direction[axis]
+    face.stride = layout.stride[axis]
+    face.counters = counters_of(setup, shell) + 1
+    cdef long at, speed
+    cdef int row, vector, lane
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(stop - aligned(first))):
+            lane = aligned(first) + vector * LANES
+            at = offset_of(layout, 0, row, lane)
+            face.frame = frame_at(setup, slot, shell, lane)
+            face.cell = primitives + offset_of(layout, shell, row, lane)
+            face.flux = plane + at
+            face.lanes = lanes_between(lane, first, stop)
+            face.counted = no_lanes()
+            if counted:
+                face.counted = face.lanes
+            speed = at + (GAS_SPEED + axis) * layout.width
+            prefetch_row(layout, upcoming, row, lane)
+            gas_flux(setup, &face, maximum(load(centres_below + speed), load(centres + speed)))
+            prefetch_row(layout, also_upcoming, row, lane)
+            prefetch(geometry_at(setup, next_slot, shell + 1, 0), 14, lane)
+            if with_light:
+                speed = at + (LIGHT_SPEED + axis) * layout.width
+                light_flux(setup, &face, maximum(load(centres_below + speed), load(centres + speed)))
+
+
+cdef inline void close_face(const Layout* layout, int axis, int face, double* plane) noexcept nogil:
+    """Through a wall only pressure acts. Mirrored ghosts do that exactly only without a shift."""
+    cdef int variable, row, vector, direction = layout.direction[axis]
+    cdef double* values
+    for variable in range(layout.variables):
+        if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
+            continue
+        values = plane + variable * layout.width
+        if axis != SHELL:
+            clear_face(layout, values, axis, face)
+            continue
+        for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
+            for vector in range(layout.width // LANES):
+                store(values + offset_of(layout, 0, row, vector * LANES), splat(0.0))

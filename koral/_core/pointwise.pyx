@@ -1,0 +1,67 @@
+"""The core's physics on plain lists of cells, in the normal observer's frame, for `State`.
+
+Arrays are (quantity, cell), and the number of cells is a multiple of the widest vector.
+"""
+
+from koral._core.closure cimport Light, invert_light, light_stress
+from koral._core.gas cimport Gas, Motion, entropy_of, gas_stress, motion_of
+from koral._core.simd cimport LANES, load, store
+from koral._core.vectors cimport (
+    FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
+)
+
+
+cdef inline void store_stress(double* at, long width, Stress s) noexcept nogil:
+    """As a full 4 x 4 matrix."""
+    store_four(at, width, FourVector(s.tt, s.t))
+    store_four(at + 4 * width, width, FourVector(s.t.x, Vector(s.diagonal.x, s.xy, s.xz)))
+    store_four(at + 8 * width, width, FourVector(s.t.y, Vector(s.xy, s.diagonal.y, s.yz)))
+    store_four(at + 12 * width, width, FourVector(s.t.z, Vector(s.xz, s.yz, s.diagonal.z)))
+
+
+def describe_gas(const double[:, ::1] cells, double[:, ::1] out, double gamma):
+    """(rho, u, velocity, field) gives (b^2, b^mu, T^{mu nu})."""
+    cdef long width = cells.shape[1], vector, at
+    cdef Gas gas
+    cdef Motion motion
+    for vector in range(width // LANES):
+        at = vector * LANES
+        gas = Gas(
+            load(&cells[0, at]), load(&cells[1, at]),
+            load_vector(&cells[2, at], width), load_vector(&cells[5, at], width),
+        )
+        motion = motion_of(gas)
+        store(&out[0, at], motion.b_squared)
+        store_four(&out[1, at], width, motion.b)
+        store_stress(&out[5, at], width, gas_stress(gas, motion, gamma))
+
+
+def describe_light(const double[:, ::1] cells, double[:, ::1] out):
+    """(E_R, velocity) gives R^{mu nu}."""
+    cdef long width = cells.shape[1], vector, at
+    for vector in range(width // LANES):
+        at = vector * LANES
+        store_stress(
+            &out[0, at], width,
+            light_stress(Light(load(&cells[0, at]), load_vector(&cells[1, at], width))),
+        )
+
+
+def rest_frames(const double[:, ::1] cells, double[:, ::1] out):
+    """(energy density, flux) gives (E_R, velocity), relative to whoever measured them."""
+    cdef long width = cells.shape[1], vector, at
+    cdef Light light
+    for vector in range(width // LANES):
+        at = vector * LANES
+        light = invert_light(load_four(&cells[0, at], width))
+        store(&out[0, at], light.energy)
+        store_vector(&out[1, at], width, light.velocity)
+
+
+def entropies(const double[:, ::1] cells, double[:, ::1] out, double gamma):
+    """(rho, u) gives the entropy per unit mass."""
+    cdef long vector, at
+    cdef Vector zero = uniform(0, 0, 0)
+    for vector in range(cells.shape[1] // LANES):
+        at = vector * LANES
+        store(&out[0, at], entropy_of(Gas(load(&cells[0, at]), load(&cells[1, at]), zero, zero), gamma))

@@ -1,0 +1,49 @@
+# The polar axis, which is an end of the lanes.
+
+from koral._core.metric cimport Frame, frame_at
+from koral._core.model cimport (
+    AXIS_MASS, CENTRE_FRAME, FIELD, LANE, RADIATION_VELOCITY, ROW, VELOCITY, Layout, Setup,
+    offset_of,
+)
+from koral._core.simd cimport lanes_between
+from koral._core.variables cimport account_of, conserve_primitives
+
+
+cdef inline void copy_to_pole(const Layout* layout, double* edge, int inward) noexcept nogil:
+    """Overwrite the two cells at `edge` from the third, and mirror them into the ghosts.
+
+    The velocities' theta parts fall to zero on the axis. The paper copies the gas velocity alone;
+    that gives dense cells on the axis the speed of a thin jet, and their energy runs away.
+    """
+    cdef int variable, cell
+    cdef bint odd
+    cdef double* values
+    for variable in range(layout.variables):
+        values = edge + variable * layout.width
+        odd = variable - 1 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+        for cell in range(2):
+            if not FIELD <= variable < FIELD + 3:
+                values[cell * inward] = values[2 * inward] * ((cell + 0.5) / 2.5 if odd else 1.0)
+            values[-(cell + 1) * inward] = (-1.0 if odd else 1.0) * values[cell * inward]
+
+
+cdef inline void treat_poles(
+    const Setup* setup, int shell, double* primitives, double* conserved
+) noexcept nogil:
+    """`conserved` is NULL where it need not follow."""
+    cdef const Layout* layout = &setup.layout
+    cdef int row, side, edge, lowest
+    cdef long at
+    cdef Frame frame
+    for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
+        for side in range(1 - layout.poles[0], 1 + layout.poles[1]):
+            edge = layout.stop[<int>LANE] - 1 if side else layout.first[<int>LANE]
+            copy_to_pole(layout, primitives + offset_of(layout, shell, row, edge), 1 - 2 * side)
+            if conserved != NULL:
+                lowest = edge - side
+                at = offset_of(layout, shell, row, lowest)
+                frame = frame_at(setup, CENTRE_FRAME, shell, lowest)
+                conserve_primitives(
+                    setup, &frame, lanes_between(0, 0, 2), primitives + at, conserved + at,
+                    account_of(setup, AXIS_MASS, shell, lowest),
+                )

@@ -1,0 +1,84 @@
+"""What is kept at the face between two bands whose time steps differ."""
+
+import numpy as np
+
+from cython.parallel cimport prange
+
+from koral._core.model cimport FIELD, SHELL, Model
+
+cdef enum:
+    STENCIL = 2  # shells of the slower band that the faster band reads
+
+
+cdef void blend(
+    double* result, const double* first, const double* second, double share, long size
+) noexcept nogil:
+    cdef long at
+    for at in range(size):
+        result[at] = first[at] + share * (second[at] - first[at])
+
+
+cdef class Seam:
+    """`face` is the first shell above it. `register` sums the faster less the slower side's fluxes."""
+
+    cdef public int face
+    cdef public bint slow_above
+    cdef readonly object register
+    cdef Model model
+    cdef double[:, :, ::1] sums
+    cdef double[:, ::1] before, after
+    cdef double time, dt
+
+    def __init__(self, Model model, register):
+        self.model = model
+        self.sums = self.register = register
+        self.before, self.after = np.zeros((2, STENCIL, register.size))
+
+    @property
+    def slow_shell(self):
+        """The slower band's shell at the seam."""
+        return self.face if self.slow_above else self.face - 1
+
+    cdef double* stencil(self, double[:, :, :, ::1] primitives) noexcept:
+        return &primitives[self.face if self.slow_above else self.face - STENCIL, 0, 0, 0]
+
+    cdef void mix(
+        self, double* result, const double* first, const double* second, double share
+    ) noexcept:
+        cdef long shell, at, size = self.before.shape[1]
+        for shell in prange(<int>STENCIL, nogil=True, num_threads=self.model.threads):
+            at = shell * size
+            blend(result + at, first + at, second + at, share, size)
+
+    cdef void copy(self, double* result, const double* source) noexcept:
+        self.mix(result, source, source, 0)
+
+    def open(self, double[:, :, :, ::1] primitives, double time, double dt):
+        """Before the slower side's step."""
+        self.time, self.dt = time, dt
+        self.copy(&self.before[0, 0], self.stencil(primitives))
+
+    def predict(self, double[:, :, :, ::1] primitives):
+        """After the slower side's step."""
+        self.copy(&self.after[0, 0], self.stencil(primitives))
+
+    def interpolate(self, double[:, :, :, ::1] primitives, double time):
+        """Put the slower side, as it is at `time`, where the faster side will read it."""
+        self.mix(
+            self.stencil(primitives), &self.before[0, 0], &self.after[0, 0],
+            (time - self.time) / self.dt,
+        )
+
+    def close(self, double[:, :, :, ::1] primitives, double[:, :, :, ::1] conserved):
+        """After the faster side's steps: the slow shell takes the register, which is emptied."""
+        self.copy(self.stencil(primitives), &self.after[0, 0])
+        cdef int across = FIELD + self.model.setup.layout.direction[<int>SHELL]
+        cdef double inward = (2 * self.slow_above - 1) / self.model.setup.layout.spacing[<int>SHELL]
+        cdef double factor
+        cdef int shell = self.slow_shell, row, variable, lane
+        for row in range(self.sums.shape[0]):
+            for variable in range(self.sums.shape[1]):
+                factor = 1 if variable == across else inward  # see constrained_transport.pxd
+                for lane in range(self.sums.shape[2]):
+                    conserved[shell, row, variable, lane] += factor * self.sums[row, variable, lane]
+                    self.sums[row, variable, lane] = 0

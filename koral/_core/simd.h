@@ -1,0 +1,129 @@
+/* A vector of doubles and its few operations. The compiler's flags choose the width. */
+#ifndef KORAL_SIMD_H
+#define KORAL_SIMD_H
+
+#if defined(__AVX512DQ__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
+#else
+#define LANES 2 /* no intrinsics: this width builds on any processor */
+#endif
+
+#if LANES > 2
+#include <immintrin.h>
+#endif
+
+#define SIMD static inline __attribute__((always_inline))
+#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+
+typedef double real __attribute__((vector_size(8 * LANES)));
+typedef double simd_stored __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef unsigned long long simd_bits __attribute__((vector_size(8 * LANES)));
+
+/* For a nested struct literal Cython writes a conversion to Python that it never calls, but that
+   must compile. */
+#define PyFloat_FromDouble(x) PyFloat_FromDouble(_Generic((x), real: Py_NAN, default: (x)))
+
+SIMD real simd_load(const double *from) { return *(const simd_stored *)from; }
+SIMD void simd_store(double *to, real x) { *(simd_stored *)to = x; }
+SIMD real simd_splat(double x) { return x - (real){0}; }
+SIMD real simd_abs(real x) { return (real)((simd_bits)x & 0x7fffffffffffffffULL); }
+
+/* Called for each vector of a row, this asks the cache for a whole block of `rows` rows. */
+SIMD void simd_prefetch(const double *block, int rows, int lane) {
+    _Pragma("GCC unroll 16") for (int line = 0; line < rows * LANES; line += 8)
+        __builtin_prefetch(block + lane * rows + line, 0, 2);
+}
+
+#if LANES == 8
+
+typedef __mmask8 mask;
+SIMD mask simd_less(real a, real b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+SIMD mask simd_at_most(real a, real b) { return _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ); }
+SIMD real simd_select(mask m, real a, real b) { return _mm512_mask_blend_pd(m, b, a); }
+SIMD void simd_store_where(mask m, double *to, real x) { _mm512_mask_storeu_pd(to, m, x); }
+SIMD int simd_any(mask m) { return m != 0; }
+SIMD int simd_count(mask m) { return __builtin_popcount(m); }
+SIMD real simd_min(real a, real b) { return _mm512_min_pd(a, b); }
+SIMD real simd_max(real a, real b) { return _mm512_max_pd(a, b); }
+
+/* The divider is slow at this width, so a 14-bit estimate is refined to the last bit or two.
+   Zero and infinity give NaN. */
+SIMD real simd_reciprocal(real x) {
+    real estimate = _mm512_rcp14_pd(x), error = 1.0 - x * estimate;
+    real better = estimate + estimate * error;
+    return better + better * (error * error);
+}
+SIMD real simd_rsqrt(real x) {
+    real estimate = _mm512_rsqrt14_pd(x), error = 1.0 - x * estimate * estimate;
+    return estimate + estimate * error * (0.5 + error * (0.375 + 0.3125 * error));
+}
+SIMD real simd_sqrt(real x) { return x * simd_rsqrt(simd_max(simd_splat(1e-300), x)); }
+
+#else
+
+typedef long long mask __attribute__((vector_size(8 * LANES)));
+SIMD mask simd_less(real a, real b) { return (mask)(a < b); }
+SIMD mask simd_at_most(real a, real b) { return (mask)(a <= b); }
+#if LANES == 4
+SIMD real simd_select(mask m, real a, real b) { return _mm256_blendv_pd(b, a, (real)m); }
+SIMD int simd_any(mask m) { return _mm256_movemask_pd((real)m) != 0; }
+SIMD int simd_count(mask m) { return __builtin_popcount(_mm256_movemask_pd((real)m)); }
+SIMD real simd_min(real a, real b) { return _mm256_min_pd(a, b); }
+SIMD real simd_max(real a, real b) { return _mm256_max_pd(a, b); }
+SIMD real simd_sqrt(real x) { return _mm256_sqrt_pd(x); }
+#else
+SIMD real simd_select(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
+SIMD int simd_any(mask m) { return (m[0] | m[1]) != 0; }
+SIMD int simd_count(mask m) { return -(int)(m[0] + m[1]); }
+SIMD real simd_min(real a, real b) { return simd_select(simd_less(a, b), a, b); }
+SIMD real simd_max(real a, real b) { return simd_select(simd_less(b, a), a, b); }
+SIMD real simd_sqrt(real x) { return (real){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
+#endif
+SIMD void simd_store_where(mask m, double *to, real x) {
+    simd_store(to, simd_select(m, x, simd_load(to)));
+}
+SIMD real simd_reciprocal(real x) { return 1.0 / x; }
+SIMD real simd_rsqrt(real x) { return 1.0 / simd_sqrt(x); }
+
+#endif
+
+SIMD int simd_rarely(mask m) { return __builtin_expect(simd_any(m), 0); }
+SIMD mask simd_no_lanes(void) { return (mask){0}; }
+
+/* The lanes of the vector that starts at `index` whose own index is in [start, stop). */
+SIMD mask simd_lanes_between(int index, int start, int stop) {
+    static const double offsets[8] = {0, 1, 2, 3, 4, 5, 6, 7};
+    real own = simd_load(offsets) + (double)index;
+    return simd_at_most(simd_splat(start), own) & simd_less(own, simd_splat(stop));
+}
+
+SIMD double simd_sum(real x) {
+    double sum = 0;
+    EACH_LANE sum += x[lane];
+    return sum;
+}
+SIMD double simd_largest(real x) {
+    double largest = x[0];
+    EACH_LANE largest = x[lane] > largest ? x[lane] : largest;
+    return largest;
+}
+SIMD real simd_gather(const double *table, real index) {
+    real found = index;
+    EACH_LANE found[lane] = table[(long)index[lane]];
+    return found;
+}
+
+/* Adding this pushes a double's fraction out of its mantissa. */
+#define SIMD_INTEGER_SHIFT 0x1.8p52
+SIMD real simd_round(real x) { return (x + SIMD_INTEGER_SHIFT) - SIMD_INTEGER_SHIFT; }
+SIMD real simd_power_of_two(real n) {
+    return (real)(((simd_bits)(n + SIMD_INTEGER_SHIFT) + 1023) << 52);
+}
+SIMD real simd_binary_exponent(real x) {
+    simd_bits shift = (simd_bits)simd_splat(SIMD_INTEGER_SHIFT);
+    return (real)(((simd_bits)x >> 52) | shift) - (SIMD_INTEGER_SHIFT + 1023);
+}
+
+#endif

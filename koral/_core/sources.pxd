@@ -1,0 +1,22 @@
+# The geometric source of momentum, sqrt(-g) T^kappa_lambda Gamma^lambda_{k kappa}.
+#
+# Only x1 and x2 have one: time and x3 are symmetries. `koral.geometry` has moved the corrected
+# Christoffel symbols into the normal observer's frame, where seven components of T take part.
+
+from koral._core.model cimport CONNECTION, Setup, geometry_at
+from koral._core.simd cimport load, real
+from koral._core.vectors cimport Stress, dot, load_vector
+
+
+cdef inline real geometric_source(
+    const Setup* setup, int direction, int shell, int lane, Stress stress
+) noexcept nogil:
+    cdef long width = setup.layout.width
+    cdef const double* weights = geometry_at(setup, CONNECTION + 7 * direction, shell, lane)
+    return (
+        load(weights) * stress.tt
+        + dot(load_vector(weights + width, width), stress.diagonal)
+        + load(weights + 4 * width) * stress.t.x
+        + load(weights + 5 * width) * stress.t.z
+        + load(weights + 6 * width) * stress.xz
+    )

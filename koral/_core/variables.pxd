@@ -1,0 +1,119 @@
+# Between a field's storage, in code coordinates, and the physics, in the normal observer's frame.
+
+from koral._core.closure cimport Light, invert_light, light_from, light_moments
+from koral._core.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
+from koral._core.metric cimport (
+    Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
+)
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, LANE, LEDGER_ENTRIES, RADIATION, RADIATION_VELOCITY, SHELL,
+    VELOCITY, Layout, Setup,
+)
+from koral._core.simd cimport (
+    finite, lane_sum, lanes_between, load, mask, no_lanes, prefetch, real, select, splat, store_where,
+)
+from koral._core.vectors cimport (
+    FourVector, load_vector, store_four_where, store_vector_where,
+)
+
+
+cdef inline void prefetch_row(
+    const Layout* layout, const double* shell, int row, int lane
+) noexcept nogil:
+    """Rows are too short for the processor to see what is coming, so tell it."""
+    if layout.variables > RADIATION:
+        prefetch(shell + row * layout.stride[1], 13, lane)
+    else:
+        prefetch(shell + row * layout.stride[1], 9, lane)
+
+
+cdef inline Gas load_gas(const Frame* frame, const double* cell, long width) noexcept nogil:
+    return Gas(
+        load(cell + DENSITY * width),
+        load(cell + ENERGY * width),
+        vector_to_frame(frame, load_vector(cell + VELOCITY * width, width)),
+        field_to_frame(frame, load_vector(cell + FIELD * width, width)),
+    )
+
+
+cdef inline Light load_light(const Frame* frame, const double* cell, long width) noexcept nogil:
+    return light_from(
+        load(cell + RADIATION * width),
+        vector_to_frame(frame, load_vector(cell + RADIATION_VELOCITY * width, width)),
+    )
+
+
+cdef inline void store_gas(
+    mask lanes, const Frame* frame, double* cell, long width, Gas gas, real entropy
+) noexcept nogil:
+    """Store all but the field, which only the induction equation changes."""
+    store_where(lanes, cell + DENSITY * width, gas.density)
+    store_where(lanes, cell + ENERGY * width, gas.energy)
+    store_vector_where(
+        lanes, cell + VELOCITY * width, width, vector_from_frame(frame, gas.velocity)
+    )
+    store_where(lanes, cell + ENTROPY * width, entropy)
+
+
+cdef inline void store_light(
+    mask lanes, const Frame* frame, double* cell, long width, FourVector moments
+) noexcept nogil:
+    cdef Light light = invert_light(moments)
+    store_where(lanes, cell + RADIATION * width, moments.t)
+    store_vector_where(
+        lanes, cell + RADIATION_VELOCITY * width, width, vector_from_frame(frame, light.velocity)
+    )
+
+
+cdef struct Account:  # where one vector of cells books what it gains
+    double* entries  # mass, then energy; NULL to book nothing
+    mask lanes
+
+
+cdef inline Account account_of(const Setup* setup, int entry, int shell, int lane) noexcept nogil:
+    """The ledger covers the cells outside the horizon."""
+    cdef const Layout* layout = &setup.layout
+    cdef int first = layout.horizon_face if layout.horizon_axis == LANE else 0
+    if layout.horizon_axis == SHELL and shell < layout.horizon_face:
+        return Account(NULL, no_lanes())
+    return Account(
+        setup.ledger + shell * <int>LEDGER_ENTRIES + entry, lanes_between(lane, first, layout.width)
+    )
+
+
+cdef inline void book(Account account, mask lanes, real mass, real energy) noexcept nogil:
+    if account.entries != NULL:
+        lanes = lanes & account.lanes
+        account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
+        account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
+
+
+cdef inline void conserve_primitives(
+    const Setup* setup, const Frame* frame, mask lanes, double* primitives, double* conserved,
+    Account account,
+) noexcept nogil:
+    """Make the entropy and the conserved variables, but for the field, follow the primitives.
+
+    The difference is booked in `account`. `conserved` may be NULL.
+    """
+    cdef long width = setup.layout.width
+    cdef Gas gas = load_gas(frame, primitives, width)
+    cdef real entropy = entropy_of(gas, setup.physics.gamma)
+    store_where(lanes, primitives + ENTROPY * width, entropy)
+    if conserved == NULL:
+        return
+
+    cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
+    cdef real mass = frame.volume * local.mass
+    cdef FourVector momentum = momentum_from_frame(frame, frame.volume, local.momentum, local.mass)
+    cdef real added_mass = mass - load(conserved + DENSITY * width)
+    cdef real added_energy = momentum.t - load(conserved + ENERGY * width)
+    store_where(lanes, conserved + DENSITY * width, mass)
+    store_four_where(lanes, conserved + ENERGY * width, width, momentum)
+    store_where(lanes, conserved + ENTROPY * width, mass * entropy)
+    if setup.physics.radiative:
+        momentum = light_moments(load_light(frame, primitives, width))
+        momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
+        added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
+        store_four_where(lanes, conserved + RADIATION * width, width, momentum)
+    book(account, lanes, added_mass, added_energy)

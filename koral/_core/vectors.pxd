@@ -1,0 +1,136 @@
+# Three- and four-vectors of cells. Unless said otherwise their axes are orthonormal.
+
+from koral._core.simd cimport load, mask, real, select, splat, store, store_where
+
+
+cdef struct Vector:
+    real x
+    real y
+    real z
+
+
+cdef struct FourVector:
+    real t
+    Vector space
+
+
+cdef struct Stress:  # a symmetric tensor, indices up
+    real tt
+    Vector t
+    Vector diagonal
+    real xy
+    real xz
+    real yz
+
+
+cdef inline Vector uniform(double x, double y, double z) noexcept nogil:
+    return Vector(splat(x), splat(y), splat(z))
+
+
+cdef inline real dot(Vector a, Vector b) noexcept nogil:
+    return a.x * b.x + a.y * b.y + a.z * b.z
+
+
+cdef inline Vector cross(Vector a, Vector b) noexcept nogil:
+    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+
+
+cdef inline Vector scaled(real factor, Vector a) noexcept nogil:
+    return Vector(factor * a.x, factor * a.y, factor * a.z)
+
+
+cdef inline Vector plus(Vector a, real factor, Vector b) noexcept nogil:
+    """a + factor b"""
+    return Vector(a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z)
+
+
+cdef inline Vector mixed(real first, Vector a, real second, Vector b) noexcept nogil:
+    """first a + second b"""
+    return plus(scaled(first, a), second, b)
+
+
+cdef inline real component(Vector a, int direction) noexcept nogil:
+    if direction == 0:
+        return a.x
+    if direction == 1:
+        return a.y
+    return a.z
+
+
+cdef inline Vector select_vector(mask lanes, Vector a, Vector b) noexcept nogil:
+    return Vector(select(lanes, a.x, b.x), select(lanes, a.y, b.y), select(lanes, a.z, b.z))
+
+
+cdef inline FourVector four_zero() noexcept nogil:
+    return FourVector(splat(0.0), uniform(0, 0, 0))
+
+
+cdef inline FourVector four_plus(FourVector a, real factor, FourVector b) noexcept nogil:
+    return FourVector(a.t + factor * b.t, plus(a.space, factor, b.space))
+
+
+cdef inline FourVector four_sum(FourVector a, FourVector b) noexcept nogil:
+    return four_plus(a, splat(1.0), b)
+
+
+cdef inline FourVector four_difference(FourVector a, FourVector b) noexcept nogil:
+    return four_plus(a, splat(-1.0), b)
+
+
+cdef inline FourVector select_four(mask lanes, FourVector a, FourVector b) noexcept nogil:
+    return FourVector(select(lanes, a.t, b.t), select_vector(lanes, a.space, b.space))
+
+
+cdef inline Stress isotropic(real pressure) noexcept nogil:
+    """pressure times the flat metric"""
+    cdef real zero = splat(0.0)
+    return Stress(
+        -pressure, uniform(0, 0, 0), Vector(pressure, pressure, pressure), zero, zero, zero
+    )
+
+
+cdef inline Stress plus_outer(Stress base, real factor, FourVector a) noexcept nogil:
+    """base + factor a a"""
+    cdef Vector s = a.space
+    cdef Vector f = scaled(factor, s)
+    cdef Vector d = base.diagonal
+    return Stress(
+        base.tt + factor * a.t * a.t,
+        plus(base.t, a.t, f),
+        Vector(d.x + f.x * s.x, d.y + f.y * s.y, d.z + f.z * s.z),
+        base.xy + f.x * s.y,
+        base.xz + f.x * s.z,
+        base.yz + f.y * s.z,
+    )
+
+
+# In storage the components of a vector are `width` doubles apart.
+
+cdef inline Vector load_vector(const double* at, long width) noexcept nogil:
+    return Vector(load(at), load(at + width), load(at + 2 * width))
+
+
+cdef inline FourVector load_four(const double* at, long width) noexcept nogil:
+    return FourVector(load(at), load_vector(at + width, width))
+
+
+cdef inline void store_vector(double* at, long width, Vector a) noexcept nogil:
+    store(at, a.x)
+    store(at + width, a.y)
+    store(at + 2 * width, a.z)
+
+
+cdef inline void store_four(double* at, long width, FourVector a) noexcept nogil:
+    store(at, a.t)
+    store_vector(at + width, width, a.space)
+
+
+cdef inline void store_vector_where(mask lanes, double* at, long width, Vector a) noexcept nogil:
+    store_where(lanes, at, a.x)
+    store_where(lanes, at + width, a.y)
+    store_where(lanes, at + 2 * width, a.z)
+
+
+cdef inline void store_four_where(mask lanes, double* at, long width, FourVector a) noexcept nogil:
+    store_where(lanes, at, a.t)
+    store_vector_where(lanes, at + width, width, a.space)

@@ -1,0 +1,112 @@
+"""Compile the core: each vector kernel once for every instruction set.
+
+KORAL_BUILD_SETS=avx2,portable builds fewer sets; KORAL_OPENMP=0 builds without threads.
+"""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+CORE = Path("koral/_core")
+PLAIN_MODULES = ["ghosts", "machine", "model", "seams"]
+VECTOR_MODULES = ["recovery", "transport", "overwrites", "courant", "pointwise"]
+INSTRUCTION_SETS = {
+    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
+    "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
+    "portable": [],
+}
+# Never -ffast-math: the kernels rely on comparisons with NaN.
+FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-w"]
+MACROS = [("CYTHON_INLINE", "inline __attribute__((always_inline))")]
+DIRECTIVES = {
+    "language_level": 3,
+    "boundscheck": False,
+    "wraparound": False,
+    "initializedcheck": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
+
+
+def instruction_sets() -> list[str]:
+    """The sets to build on this machine."""
+    if wanted := os.environ.get("KORAL_BUILD_SETS"):
+        return wanted.split(",")
+    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    return list(INSTRUCTION_SETS) if is_x86 else ["portable"]
+
+
+def extension(package: str, module: str, flags: list[str]) -> Extension:
+    """One .pyx file of the core, as a module of `package`."""
+    return Extension(
+        f"{package}.{module}",
+        [str(CORE / f"{module}.pyx")],
+        include_dirs=[str(CORE)],
+        define_macros=MACROS,
+        extra_compile_args=FLAGS + flags,
+        depends=[str(CORE / "simd.h")],
+    )
+
+
+class BuildCore(build_ext):
+    """Translates and compiles in parallel, with OpenMP if the compiler has it."""
+
+    def build_extensions(self) -> None:
+        """Run Cython, then the C compiler."""
+        openmp = self.openmp_flags()
+        if not openmp:
+            print("koral: building without OpenMP; runs will be serial", file=sys.stderr)
+        for module in self.extensions:
+            module.extra_compile_args = module.extra_compile_args + openmp
+            module.extra_link_args = openmp
+        self.translate()
+        self.parallel = os.cpu_count()
+        super().build_extensions()
+
+    def translate(self) -> None:
+        """Write the C files, apart for each package, since the sets share their sources."""
+        from Cython.Build import cythonize
+
+        for package in dict.fromkeys(module.name.rpartition(".")[0] for module in self.extensions):
+            modules = [m for m in self.extensions if m.name.rpartition(".")[0] == package]
+            translated = cythonize(
+                modules,
+                build_dir=str(Path(self.build_temp, "cython", package)),
+                compiler_directives=DIRECTIVES,
+                nthreads=os.cpu_count() if sys.platform == "linux" else 0,
+            )
+            for module, result in zip(modules, translated, strict=True):
+                module.sources = result.sources
+
+    def openmp_flags(self) -> list[str]:
+        """["-fopenmp"] if a small program builds with it."""
+        if os.environ.get("KORAL_OPENMP") == "0":
+            return []
+        flags = ["-fopenmp"]
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=flags)
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)
+            except (CompileError, LinkError):
+                return []
+        return flags
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=[
+            extension(f"koral._core.{name}", module, INSTRUCTION_SETS[name])
+            for module in VECTOR_MODULES
+            for name in instruction_sets()
+        ]
+        + [extension("koral._core", module, []) for module in PLAIN_MODULES],
+        cmdclass={"build_ext": BuildCore},
+    )
