@@ -1,0 +1,141 @@
+"""Checks of users' arguments. Each error names the argument and says what would do."""
+
+import difflib
+import functools
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+import numpy.typing as npt
+
+Array = npt.NDArray[np.float64]
+Parameters = ParamSpec("Parameters")
+Result = TypeVar("Result")
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    infinite: bool = False,
+) -> float:
+    """`value` as a float within the bounds; it must be finite unless `infinite` allows +inf."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    result = float(value)
+    if not (math.isfinite(result) or (infinite and result == math.inf)):
+        raise ValueError(f"{name} must be a finite number, not {result}.")
+    bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    if (
+        (above is not None and result <= above)
+        or (at_least is not None and result < at_least)
+        or (below is not None and result >= below)
+        or (at_most is not None and result > at_most)
+    ):
+        rule = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
+        raise ValueError(f"{name} must be {rule}, not {result:g}.")
+    return result
+
+
+def integer(name: str, value: Any, *, at_least: int) -> int:
+    """`value` as an int; a float with no fraction will do."""
+    result = number(name, value, at_least=at_least)
+    if not result.is_integer():
+        raise ValueError(f"{name} must be a whole number, not {result:g}.")
+    return int(result)
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value`, if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def items(name: str, value: Any, form: str) -> tuple[Any, ...]:
+    """`value` as a tuple with one item for each in `form`, such as "(low, high)"."""
+    is_sequence = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim)
+    if not is_sequence:
+        raise TypeError(f"{name} must be {form}, not {value!r}.")
+    if len(value) != form.count(",") + 1:
+        raise ValueError(f"{name} must be {form}, but it has {len(value)} items.")
+    return tuple(value)
+
+
+def interval(name: str, value: Any, **bounds: Any) -> tuple[float, float]:
+    """A rising pair of numbers within the bounds."""
+    low, high = (number(name, end, **bounds) for end in items(name, value, "(low, high)"))
+    if low >= high:
+        raise ValueError(f"{name} must run from low to high, not from {low:g} to {high:g}.")
+    return low, high
+
+
+def instance(name: str, value: Any, kind: type[Result]) -> Result:
+    """`value`, if it is of the given class of this package."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a koral.{kind.__name__}(...), not {value!r}.")
+    return value
+
+
+def optional(name: str, value: Any, kind: type[Result]) -> Result | None:
+    """Like `instance`, but None will do."""
+    return None if value is None else instance(name, value, kind)
+
+
+def suggestion(word: Any, options: Iterable[str]) -> str:
+    """A sentence that offers the closest option, and all of them."""
+    options = list(options)
+    close = difflib.get_close_matches(str(word).lower(), options, n=1)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from: {', '.join(options)}."
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """`value`, if it is one of the options."""
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, options)}")
+    return value
+
+
+def spell_checked(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
+    """Answer an unknown keyword with the one that was probably meant."""
+    known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
+    owner = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
+        for keyword in kwargs:
+            if keyword not in known:
+                raise TypeError(f"{owner} has no option {keyword!r}. {suggestion(keyword, known)}")
+        return function(*args, **kwargs)
+
+    return checked
+
+
+def settings_class(cls: type[Result]) -> type[Result]:
+    """Spell-check the constructor of a dataclass."""
+    cls.__init__ = spell_checked(cls.__init__)  # type: ignore[method-assign]
+    return cls
+
+
+def set_fields(settings: object, **values: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(settings, name, value)
+
+
+def read_only(values: npt.ArrayLike) -> Array:
+    """A copy that cannot be written to."""
+    copy = np.array(values, dtype=np.float64, order="C")
+    copy.flags.writeable = False
+    return copy

@@ -1,0 +1,196 @@
+"""Boundary conditions: what users may ask for, and how the ghost cells are filled."""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from koral import _checks, inputs
+from koral._checks import Array
+from koral._core import ghosts, overwrites
+from koral._core.model import Model
+from koral.fields import Fields
+from koral.grid import Grid
+from koral.layout import GHOSTS, SHELL
+
+Condition = str | Callable[..., Mapping[str, Any]]
+Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
+Sides = dict[str, tuple[Condition, Condition]]
+Box = dict[str, list[int]]
+
+KINDS = ("periodic", "outflow", "no_inflow", "reflecting", "fixed", "axis")
+WALLS = ("reflecting", "axis")
+
+
+def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
+    """A checked (low, high) pair of conditions for each axis."""
+    north, south = ("axis" if polar else "reflecting" for polar in grid.polar)
+    defaults: dict[str, Any] = {"r": ("outflow", "no_inflow"), "theta": (north, south)}
+    if boundaries is None:
+        boundaries = {}
+    elif isinstance(boundaries, str) or callable(boundaries):
+        boundaries = dict.fromkeys(grid.names, boundaries)
+    elif not isinstance(boundaries, Mapping):
+        raise TypeError(
+            f"boundaries must be a word, a function, or a dict such as "
+            f"{{{grid.names[0]!r}: (low, high)}}, not {boundaries!r}."
+        )
+    for name in boundaries:
+        _checks.choice("An axis in boundaries", name, grid.names)
+
+    sides: Sides = {}
+    for name, axis in zip(grid.names, grid.axes, strict=True):
+        label = f"boundaries[{name!r}]"
+        given = boundaries.get(name, defaults.get(name, "periodic"))
+        if isinstance(given, str) or callable(given):
+            given = (given, given)
+        low, high = (
+            side if callable(side) else _checks.choice(label, side, KINDS)
+            for side in _checks.items(label, given, "(low side, high side)")
+        )
+        if (low == "periodic") != (high == "periodic"):
+            raise ValueError(f"{label} must be 'periodic' on both sides or on neither.")
+        if low == "periodic" and name in ("r", "theta"):
+            raise ValueError(f"{label} cannot be 'periodic': the metric varies along {name}.")
+        wrong_side = (low == "axis" and axis.low >= math.pi / 2) or (
+            high == "axis" and axis.high <= math.pi / 2
+        )
+        if "axis" in (low, high) and (name != "theta" or wrong_side):
+            raise ValueError(f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall.")
+        needed = 5 if "axis" in (low, high) else GHOSTS if "reflecting" in (low, high) else 1
+        if axis.cells < needed:
+            raise ValueError(f"{label} needs at least {needed} cells in {name}, not {axis.cells}.")
+        sides[name] = low, high
+    return sides
+
+
+@dataclass(frozen=True)
+class Side:
+    """One end of one axis."""
+
+    name: str
+    axis: int  # in storage
+    high: bool
+    condition: Condition
+
+
+class Copy(NamedTuple):
+    """The arguments of `_core.ghosts.copy_cells`."""
+
+    box: Box
+    axis: int
+    origin: int
+    slope: int
+
+
+class GhostFiller:
+    """Fills ghosts axis by axis, each over the ghosts of the ones before, which fills corners."""
+
+    def __init__(self, grid: Grid, sides: Sides, gamma: float, model: Model) -> None:
+        self.grid = grid
+        self.gamma = gamma
+        self.model = model
+        self.sides = sorted(
+            (
+                Side(name, axis, bool(high), condition)
+                for name, axis in zip(grid.names, grid.layout.storage_axes, strict=True)
+                for high, condition in enumerate(sides[name])
+            ),
+            key=lambda side: side.axis,
+        )
+        self._points = grid.points(GHOSTS)
+        self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
+
+    def fill(
+        self, primitives: Array, shells: tuple[int, int], time: float, with_poles: bool = False
+    ) -> None:
+        """Fill the ghosts that adjoin these shells. After a stage, those at the poles are done."""
+        for side, box, copy in self._plan(shells, with_poles):
+            ghosts.copy_cells(self.model, *copy, primitives)
+            if side.condition == "no_inflow":
+                overwrites.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
+            elif callable(side.condition):
+                self._call(side, side.condition, box, primitives, time)
+
+    def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
+        with_poles |= any(callable(side.condition) for side in self.sides)  # for their corners
+        layout = self.grid.layout
+        first, stop = list(layout.first), list(layout.stop)
+        first[SHELL], stop[SHELL] = shells
+        plan = []
+        for side in self.sides:
+            axis = side.axis
+            edge = (layout.stop if side.high else layout.first)[axis]
+            if axis == SHELL and shells[side.high] != edge:
+                continue
+            box = {"first": first.copy(), "stop": stop.copy()}
+            box["first"][axis] = edge if side.high else edge - GHOSTS
+            box["stop"][axis] = box["first"][axis] + GHOSTS
+            if side.condition != "fixed" and (side.condition != "axis" or with_poles):
+                plan.append((side, box, self._copy(side, box, edge)))
+            if side.high:
+                stop[axis] += GHOSTS
+            else:
+                first[axis] -= GHOSTS
+        return plan
+
+    def _copy(self, side: Side, box: Box, edge: int) -> Copy:
+        layout, axis = self.grid.layout, side.axis
+        # Copies take the ghosts of later axes along, which is what corners of fixed sides need.
+        wide = {"first": box["first"].copy(), "stop": box["stop"].copy()}
+        for later in layout.storage_axes:
+            if later > axis:
+                wide["first"][later] -= GHOSTS
+                wide["stop"][later] += GHOSTS
+        cells = layout.stop[axis] - layout.first[axis]
+        if side.condition == "periodic" and cells > 1:
+            return Copy(wide, axis, -cells if side.high else cells, 1)
+        if side.condition in WALLS:
+            return Copy(wide, axis, 2 * edge - 1, -1)
+        return Copy(wide, axis, edge - side.high, 0)
+
+    def _call(
+        self, side: Side, function: Callable[..., Any], box: Box, primitives: Array, time: float
+    ) -> None:
+        """Fields that the user's function leaves out keep the copy of the nearest cell."""
+        layout = self.grid.layout
+        block = tuple(
+            slice(*(box[end][axis] - layout.first[axis] + GHOSTS for end in ("first", "stop")))
+            for axis in layout.storage_axes
+        )
+        points = self._points[block]
+        cells = layout.view(primitives, GHOSTS)[(slice(None), *block)]
+        copied = Fields(points, cells, self.gamma, None)
+        names = [
+            name for name in inputs.SCALARS + inputs.VECTORS
+            if copied.radiative or not name.startswith("radiation")
+        ]  # fmt: skip
+        given = function(time, *points.coordinates)
+        label = f"The function in boundaries[{side.name!r}]"
+        if not isinstance(given, Mapping):
+            raise TypeError(f"{label} must return a dict of fields by name, not {given!r}.")
+        try:
+            for name in given:
+                _checks.choice("A field", name, names)
+            values = inputs.checked_values(given, points)
+            values |= {name: getattr(copied, name) for name in names if name not in given}
+            if "radiation_energy" in given and "radiation_flux" not in given:
+                values["radiation_flux"] = values["radiation_flux"] * (
+                    values["radiation_energy"] / copied.radiation_energy
+                )
+            inputs.check_physical(values, points)
+        except ValueError as error:
+            raise ValueError(f"{label}, at t = {time:g}: {error}") from None
+        inputs.write_primitives(cells, values, points, self.gamma)
+
+    def driven_box(self, shells: tuple[int, int]) -> Box:
+        """These shells, and the first ghosts wherever those can send in faster signals."""
+        layout = self.grid.layout
+        box = {"first": list(layout.first), "stop": list(layout.stop)}
+        box["first"][SHELL], box["stop"][SHELL] = shells
+        for side in self.sides:
+            at_edge = side.axis != SHELL or shells[side.high] == layout.shells[side.high]
+            if at_edge and (side.condition == "fixed" or callable(side.condition)):
+                box["stop" if side.high else "first"][side.axis] += 1 if side.high else -1
+        return box

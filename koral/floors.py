@@ -1,0 +1,53 @@
+"""The floors and ceilings that keep a run physical."""
+
+from dataclasses import dataclass
+
+from koral import _checks
+
+
+@_checks.settings_class
+@dataclass(frozen=True, kw_only=True)
+class Floors:
+    """The limits of the paper's Section 3.4, and absolute floors, which are off by default.
+
+    coldest, hottest: bounds on u / rho.
+    magnetisation: the ceiling on b^2 / (2 rho), met by adding mass in the normal observer's frame.
+    lorentz, radiation_lorentz: ceilings on the Lorentz factors of the gas and of the radiation's
+        rest frame.
+    radiation_limit: how the latter is met. "keep_energy" cuts the flux; "keep_flux", as in the
+        paper, adds energy, which can run away at the front of a beam.
+    density, radiation_energy: floors on rho and E_R at r = 1, or everywhere on a Cartesian grid.
+    density_slope, radiation_slope: their powers of r.
+    """
+
+    coldest: float = 1e-10
+    hottest: float = 100.0
+    magnetisation: float = 100.0
+    lorentz: float = 50.0
+    radiation_lorentz: float = 50.0
+    radiation_limit: str = "keep_energy"
+    density: float = 0.0
+    density_slope: float = 0.0
+    radiation_energy: float = 0.0
+    radiation_slope: float = 0.0
+
+    def __post_init__(self) -> None:
+        number = _checks.number
+        coldest = number("coldest", self.coldest, at_least=0)
+        _checks.set_fields(
+            self,
+            coldest=coldest,
+            hottest=number("hottest", self.hottest, above=coldest, infinite=True),
+            magnetisation=number("magnetisation", self.magnetisation, above=0, infinite=True),
+            lorentz=number("lorentz", self.lorentz, above=1, at_most=1e6),
+            radiation_lorentz=number(
+                "radiation_lorentz", self.radiation_lorentz, above=1, at_most=1e6
+            ),
+            radiation_limit=_checks.choice(
+                "radiation_limit", self.radiation_limit, ["keep_energy", "keep_flux"]
+            ),
+            density=number("density", self.density, at_least=0),
+            density_slope=number("density_slope", self.density_slope),
+            radiation_energy=number("radiation_energy", self.radiation_energy, at_least=0),
+            radiation_slope=number("radiation_slope", self.radiation_slope),
+        )

@@ -1,0 +1,172 @@
+"""Grid: a spacetime, coordinate maps and cells."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from koral import _checks
+from koral._checks import Array
+from koral.axes import Axis, Logarithmic, Uniform
+from koral.layout import Layout
+from koral.points import Points
+from koral.spacetimes import Cartesian, Kerr, Spacetime, Spherical
+
+Span = tuple[float, float, int]
+BYTES_PER_STORED_CELL = 700  # a Simulation with radiation and one State, ghosts counted as cells
+POLAR_CAP = 0.05  # an edge in theta this close to a pole is taken for the axis
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Make one with `Grid.cartesian`, `Grid.spherical` or `Grid.kerr`.
+
+    An axis is given as (low face, high face, cells), and only the axes given exist.
+    """
+
+    spacetime: Spacetime
+    axes: tuple[Axis, ...]
+
+    @classmethod
+    @_checks.spell_checked
+    def cartesian(
+        cls, *, x: Span | None = None, y: Span | None = None, z: Span | None = None
+    ) -> "Grid":
+        """Flat space with uniform cells."""
+        return cls._build(Cartesian(), {"x": x, "y": y, "z": z})
+
+    @classmethod
+    @_checks.spell_checked
+    def spherical(cls, *, r: Span, theta: Span | None = None, phi: Span | None = None) -> "Grid":
+        """Flat space, with cells uniform in ln r. Without theta it is the equatorial plane."""
+        return cls._build(Spherical(), {"r": r, "theta": theta, "phi": phi})
+
+    @classmethod
+    @_checks.spell_checked
+    def kerr(
+        cls, spin: float = 0.0, *, r: Span, theta: Span | None = None, phi: Span | None = None
+    ) -> "Grid":
+        """A black hole in Kerr-Schild coordinates, with cells as in `spherical`."""
+        spacetime = Kerr(spin)
+        grid = cls._build(spacetime, {"r": r, "theta": theta, "phi": phi})
+        if grid.axes[0].low >= spacetime.horizon:
+            warnings.warn(
+                f"r starts at {grid.axes[0].low:g}, outside the horizon at {spacetime.horizon:g}, "
+                "so the inner boundary can act on the flow. Start inside it for accretion runs.",
+                stacklevel=3,
+            )
+        return grid
+
+    @classmethod
+    def _build(cls, spacetime: Spacetime, spans: Mapping[str, Span | None]) -> "Grid":
+        axes = tuple(
+            _checked_axis(name, direction, span)
+            for direction, (name, span) in enumerate(spans.items())
+            if span is not None or name == "r"
+        )
+        if not axes:
+            raise ValueError("A grid needs an axis: give x=, y= or z= as (low, high, cells).")
+        grid = cls(spacetime, axes)
+        _check_memory(grid.layout)
+        return grid
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Cells along each axis."""
+        return tuple(axis.cells for axis in self.axes)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the axes, such as ("r", "theta")."""
+        return tuple(self.spacetime.coordinates[axis.direction] for axis in self.axes)
+
+    @property
+    def spin(self) -> float:
+        """The black hole's spin; zero in flat space."""
+        return getattr(self.spacetime, "spin", 0.0)
+
+    @property
+    def horizon(self) -> float | None:
+        """The radius of the event horizon, if there is one."""
+        return self.spacetime.horizon
+
+    def _index(self, name: str) -> int:
+        if name not in self.names:
+            raise AttributeError(f"This grid has no axis {name}; it has {', '.join(self.names)}.")
+        return self.names.index(name)
+
+    def _centres(self, name: str) -> Array:
+        return _checks.read_only(self.points().coordinates[self._index(name)])
+
+    x = property(lambda self: self._centres("x"), doc="Cell centres, of the grid's shape.")
+    y = property(lambda self: self._centres("y"), doc=x.__doc__)
+    z = property(lambda self: self._centres("z"), doc=x.__doc__)
+    r = property(lambda self: self._centres("r"), doc=x.__doc__)
+    theta = property(lambda self: self._centres("theta"), doc=x.__doc__)
+    phi = property(lambda self: self._centres("phi"), doc=x.__doc__)
+
+    def faces(self, name: str) -> Array:
+        """The coordinates of the faces along one axis."""
+        axis = self.axes[self._index(name)]
+        return _checks.read_only(axis.map.to_user(axis.code_faces()))
+
+    @property
+    def volume(self) -> Array:
+        """sqrt(-g) times each cell's coordinate volume. Absent angles count in full."""
+        sqrtg = self.points().code_frame.sqrtg
+        return _checks.read_only(np.broadcast_to(sqrtg * self.code_volume, self.shape))
+
+    @property
+    def code_volume(self) -> float:
+        """The volume of a cell in code coordinates."""
+        sizes = [1.0, 2.0, 2 * math.pi] if self.spacetime.spherical else [1.0, 1.0, 1.0]
+        for axis in self.axes:
+            sizes[axis.direction] = axis.spacing
+        return math.prod(sizes)
+
+    @property
+    def polar(self) -> tuple[bool, bool]:
+        """Whether the grid reaches the north and the south pole."""
+        if "theta" not in self.names:
+            return False, False
+        return self.axes[1].low <= POLAR_CAP, self.axes[1].high >= math.pi - POLAR_CAP
+
+    @cached_property
+    def layout(self) -> Layout:
+        """How the cells are stored."""
+        return Layout(self.shape)
+
+    def points(self, ghosts: int = 0) -> Points:
+        """The cell centres, with the metric there."""
+        return Points(self.spacetime, self.axes, [axis.code_centres(ghosts) for axis in self.axes])
+
+
+def _checked_axis(name: str, direction: int, span: Any) -> Axis:
+    *ends, cells = _checks.items(name, span, "(low face, high face, cells)")
+    low, high = _checks.interval(name, ends, **({"above": 0} if name == "r" else {}))
+    cells = _checks.integer(f"The number of cells in {name}", cells, at_least=1)
+    slack = 1 + 1e-6  # pi in single precision
+    if name == "theta" and (low < 0 or high > math.pi * slack):
+        raise ValueError(
+            f"theta must lie between 0 and pi, in radians, not degrees; got {low:g} to {high:g}."
+        )
+    if name == "phi" and high - low > 2 * math.pi * slack:
+        raise ValueError(
+            f"phi may span at most 2 pi, in radians, not degrees; got {low:g} to {high:g}."
+        )
+    return Axis(direction, low, high, cells, Logarithmic() if name == "r" else Uniform())
+
+
+def _check_memory(layout: Layout) -> None:
+    needed = math.prod(layout.extent) * BYTES_PER_STORED_CELL
+    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed > present:
+        raise MemoryError(
+            f"A grid of shape {layout.shape} needs about {needed / 1e9:,.1f} GB of memory, and "
+            f"this machine has {present / 1e9:.1f} GB. Use fewer cells."
+        )

@@ -1,0 +1,149 @@
+"""State: named physical fields on a grid, at one time."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from koral import _checks, inputs, magnetic
+from koral._checks import Array
+from koral._core.model import Variable
+from koral.fields import Fields
+from koral.grid import Grid
+from koral.inputs import Field
+from koral.layout import GHOSTS
+from koral.units import Units
+
+GAS_VARIABLES, ALL_VARIABLES = 9, 13
+FIELD = slice(Variable.FIELD, Variable.ENTROPY)
+CELLS_AT_ONCE = 8192
+
+
+class State(Fields):
+    """Gas, magnetic field and radiation on a grid. A state never changes.
+
+    Each field is a number, an array of the grid's shape, or a function of the grid's axes, which
+    fills the ghost cells too. A vector is three of those, or one function that returns three.
+
+    velocity: utilde^i, relative to the normal observer; u^i in flat space.
+    magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
+    radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
+        Leave them out for a run without radiation.
+    units: a `Units` gives the run a physical scale.
+    """
+
+    @_checks.spell_checked
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        gamma: float,
+        density: Field,
+        pressure: Field,
+        velocity: Field = (0, 0, 0),
+        magnetic_field: Field | None = None,
+        vector_potential: Callable[..., Any] | None = None,
+        radiation_energy: Field | None = None,
+        radiation_flux: Field | None = None,
+        units: Units | None = None,
+        time: float = 0.0,
+    ) -> None:
+        grid = _checks.instance("grid", grid, Grid)
+        gamma = _checks.number("gamma", gamma, above=1, at_most=2)
+        time = _checks.number("time", time)
+        units = _checks.optional("units", units, Units)
+        if vector_potential is not None and magnetic_field is not None:
+            raise ValueError("Give magnetic_field or vector_potential, not both.")
+        if vector_potential is not None and not callable(vector_potential):
+            raise TypeError("vector_potential must be a function that returns (A_1, A_2, A_3).")
+        if radiation_flux is not None and radiation_energy is None:
+            raise ValueError("radiation_flux needs radiation_energy; give both or neither.")
+
+        given: dict[str, Any] = {"density": density, "pressure": pressure, "velocity": velocity}
+        given["magnetic_field"] = (0, 0, 0) if magnetic_field is None else magnetic_field
+        if radiation_energy is not None:
+            given["radiation_energy"] = radiation_energy
+            given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
+        points = grid.points(GHOSTS)
+        values = inputs.checked_values(given, points, GHOSTS)
+        inputs.check_physical(values, points, GHOSTS)
+        if vector_potential is not None:
+            values["magnetic_field"] = points.to_user(magnetic.curl(grid, vector_potential))
+            inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, GHOSTS)
+
+        storage = grid.layout.allocate(GAS_VARIABLES if radiation_energy is None else ALL_VARIABLES)
+        inputs.write_primitives(grid.layout.view(storage, GHOSTS), values, points, gamma)
+        self._adopt(grid, storage, gamma, units, time, grid.polar)
+        if magnetic_field is not None:
+            self._check_divergence()
+
+    def _adopt(
+        self,
+        grid: Grid,
+        storage: Array,
+        gamma: float,
+        units: Units | None,
+        time: float,
+        poles: tuple[bool, bool],
+    ) -> None:
+        super().__init__(grid.points(), grid.layout.view(storage), gamma, units)
+        self._grid = grid
+        self._storage = storage
+        self._time = time
+        self._poles = poles
+
+    @classmethod
+    def _from_storage(
+        cls,
+        grid: Grid,
+        storage: Array,
+        gamma: float,
+        units: Units | None,
+        time: float,
+        poles: tuple[bool, bool],
+    ) -> "State":
+        """A state over primitives that nobody will change while it is in use."""
+        state = cls.__new__(cls)
+        state._adopt(grid, storage, gamma, units, time, poles)
+        return state
+
+    def _blocks(self) -> Iterator[tuple[slice, Fields]]:
+        """The state in pieces along its first axis, to bound the memory of derived fields."""
+        shape = self.grid.shape
+        step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
+        for first in range(0, shape[0], step):
+            part = slice(first, first + step)
+            yield part, Fields(self._points[(part,)], self._cells[:, part], self.gamma, self.units)
+
+    @property
+    def grid(self) -> Grid:
+        """The grid."""
+        return self._grid
+
+    @property
+    def time(self) -> float:
+        """The time, in GM/c^3."""
+        return self._time
+
+    def divergence(self) -> float:
+        """max |div B| over inner and polar corners, relative to max |sqrt(-g) B^i / dx^i|."""
+        terms, scale = magnetic.divergence_terms(self.grid, self._cells[FIELD], self._poles)
+        return float(np.abs(terms.sum(axis=0)).max(initial=0)) / scale if scale != 0 else 0.0
+
+    def _check_divergence(self) -> None:
+        terms, scale = magnetic.divergence_terms(self.grid, self._cells[FIELD], (False, False))
+        largest = np.abs(terms.sum(axis=0)).max(initial=0)
+        if largest <= 1e-10 * scale:
+            return
+        # Single precision, or sampling a smooth field, leaves a little. A wrong field leaves terms
+        # that do not cancel at all.
+        problem = f"magnetic_field has a divergence of {largest / scale:.1e} (see State.divergence)"
+        remedy = "Give vector_potential instead, whose curl has none."
+        if largest > max(0.1 * np.abs(terms).sum(axis=0).max(), 1e-6 * scale):
+            raise ValueError(f"{problem}. {remedy}")
+        warnings.warn(f"{problem}, which the run will keep. {remedy}", stacklevel=4)
+
+    def __repr__(self) -> str:
+        kind = "with" if self.radiative else "without"
+        return f"<koral.State at t = {self.time:g} on {self.grid.shape} cells, {kind} radiation>"

@@ -1,0 +1,35 @@
+"""How many threads a run uses."""
+
+import os
+import warnings
+
+from koral import _checks
+from koral._core import machine
+
+
+def default_threads() -> int:
+    """OMP_NUM_THREADS if it is set, and else the cores that this process may use."""
+    if not machine.has_openmp():
+        return 1
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def checked_threads(threads: int | None) -> int:
+    """The count to use for a `threads` argument."""
+    if threads is None:
+        return default_threads()
+    threads = _checks.integer("threads", threads, at_least=1)
+    _checks.number("threads", threads, at_most=1024)
+    if threads > 1 and not machine.has_openmp():
+        warnings.warn(
+            f"threads={threads}, but koral was built without OpenMP and is serial. "
+            "Install it again with a compiler that has OpenMP.",
+            stacklevel=4,
+        )
+        return 1
+    return threads
