@@ -1,0 +1,79 @@
+"""Chooses how often each shell steps."""
+
+import itertools
+import math
+
+import numpy as np
+import numpy.typing as npt
+
+from koral._checks import Array
+from koral.grid import Grid
+from koral.layout import GHOSTS
+
+Levels = npt.NDArray[np.int_]
+DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
+NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side
+
+
+def light_crossing_rates(grid: Grid) -> Array:
+    """For each shell, about how often light crosses its narrowest cell in unit time."""
+    frame = grid.points().code_frame
+    rate = sum(
+        (frame.lapse / frame.scale[axis.direction] + np.abs(frame.shift[axis.direction]))
+        / axis.spacing
+        for axis in grid.axes
+    )
+    return np.broadcast_to(rate, grid.shape).reshape(grid.shape[0], -1).max(axis=1)
+
+
+def depth(light_rates: Array) -> int:
+    """How many levels a grid has use for, beyond the first."""
+    levels = int(math.log2(light_rates.max() / light_rates.min()))
+    return max(0, min(levels, DEEPEST, len(light_rates) // (2 * NARROWEST) - 1))
+
+
+def choose_levels(courant_numbers: Array, light_rates: Array, joined: int) -> Levels:
+    """How many times each shell must halve a step in which it would have these Courant numbers.
+
+    They are relative to the allowed one. The first `joined` shells share a level.
+    """
+    # A fast signal may travel during the step, so a shell expects those within reach, at the same
+    # fraction of the speed of light.
+    shells = np.arange(len(light_rates))
+    fraction = courant_numbers / light_rates
+    reach = np.minimum(courant_numbers, 2.0**DEEPEST) / 2
+    expected = fraction.copy()
+    for distance in range(1, min(math.ceil(reach.max()), len(shells) - 1) + 1):
+        arriving = np.where(reach + 1 > distance, fraction, 0)
+        np.maximum(expected[distance:], arriving[:-distance], out=expected[distance:])
+        np.maximum(expected[:-distance], arriving[distance:], out=expected[:-distance])
+    needed = np.minimum(expected * light_rates, courant_numbers.max())
+    levels = np.ceil(np.log2(np.maximum(needed, 1)) - 1e-9).astype(int)
+    levels[:joined] = levels[:joined].max(initial=0)
+    return graded(levels)
+
+
+def graded(levels: Levels) -> Levels:
+    """Raise levels until neighbours differ by at most one and no band is too narrow."""
+    levels = levels.copy()
+    for level in range(levels.max(), levels.min(), -1):
+        for first, stop in runs(levels == level, of=True):
+            faster_beside = (levels[max(first - 1, 0) : stop + 1] > level).any()
+            if stop - first < NARROWEST and not faster_beside:
+                first = min(first, max(len(levels) - NARROWEST, 0))
+                _raise(levels, first, first + NARROWEST, level)
+        while narrow := [run for run in runs(levels < level, of=True) if run[1] - run[0] < NARROWEST]:
+            _raise(levels, *narrow[0], level)
+        for first, stop in runs(levels >= level, of=True):
+            _raise(levels, max(first - NARROWEST, 0), stop + NARROWEST, level - 1)
+    return levels
+
+
+def _raise(levels: Levels, first: int, stop: int, level: int) -> None:
+    np.maximum(levels[first:stop], level, out=levels[first:stop])
+
+
+def runs(values: npt.NDArray[np.generic], of: bool | None = None) -> list[tuple[int, int]]:
+    """The (first, stop) of each stretch of equal values; with `of`, only of that value."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return [(a, b) for a, b in itertools.pairwise(edges) if of is None or values[a] == of]

@@ -1,0 +1,123 @@
+"""Gathers a run's settings into the `Model` that the kernels take."""
+
+from typing import Any
+
+import numpy as np
+
+from koral import geometry
+from koral._checks import Array
+from koral._core.model import Counter, Gauge, Ledger, Model
+from koral.boundaries import WALLS
+from koral.floors import Floors
+from koral.grid import Grid
+from koral.layout import LANE, SHELL, aligned_zeros
+from koral.opacity import CompiledLaw, compile_law
+from koral.radiation import Radiation
+from koral.settings import Settings
+
+NO_CEILING = 1e100  # infinity times zero would be NaN
+
+
+class Tallies:
+    """What the kernels count and sum, shell by shell."""
+
+    def __init__(self, grid: Grid) -> None:
+        shells = grid.layout.extent[SHELL]
+        self.counters = np.zeros((shells, Counter.COUNTERS), dtype=np.longlong)
+        self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
+        self.gauges = np.zeros((shells, Gauge.GAUGES, Gauge.GAUGED_QUANTITIES))
+
+    def counts(self) -> dict[str, int]:
+        """The counters by name."""
+        totals = self.counters.sum(axis=0)
+        return {Counter(index).name.lower(): int(total) for index, total in enumerate(totals)}
+
+
+def horizon_face(grid: Grid) -> int | None:
+    """The radial face nearest to the horizon (the first, if the grid starts outside it)."""
+    if grid.horizon is None:
+        return None
+    return int(np.argmin(np.abs(grid.faces("r") - grid.horizon)))
+
+
+def build_model(settings: Settings, tallies: Tallies, threads: int, first_attempt: int = 0) -> Model:
+    """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
+    radiation = settings.radiation or Radiation()
+    laws = [
+        compile_law(name, law, settings.units, settings.table_ranges)
+        for name, law in radiation.laws.items()
+    ]
+    return Model(
+        _layout(settings),
+        _physics(settings, radiation, laws) | {"first_attempt": first_attempt},
+        geometry.geometry_table(settings.grid),
+        _floor_table(settings.grid, settings.floors),
+        laws[0].table,
+        laws[1].table,
+        tallies.counters,
+        tallies.ledger,
+        tallies.gauges,
+        threads,
+    )
+
+
+def _layout(settings: Settings) -> dict[str, Any]:
+    grid = settings.grid
+    layout = grid.layout
+    variables = 13 if settings.radiation else 9
+    _, rows, width = layout.extent
+    direction, spacing, closed = [-1] * 3, [1.0] * 3, [[False, False]] * 3
+    for name, axis, storage in zip(grid.names, grid.axes, layout.storage_axes, strict=True):
+        direction[storage], spacing[storage] = axis.direction, axis.spacing
+        closed[storage] = [condition in WALLS for condition in settings.boundaries[name]]
+    radial, face = layout.storage_axes[0], horizon_face(grid)
+    return {
+        "first": layout.first,
+        "stop": layout.stop,
+        "direction": direction,
+        "stride": [rows * variables * width, variables * width, 1],
+        "spacing": spacing,
+        "closed": closed,
+        "poles": settings.poles,
+        "horizon_axis": radial,
+        "horizon_face": -1 if face is None else layout.first[radial] + face,
+        "width": width,
+        "variables": variables,
+        "rows": rows,
+        "curved": geometry.is_curved(grid),
+    }
+
+
+def _physics(settings: Settings, radiation: Radiation, laws: list[CompiledLaw]) -> dict[str, Any]:
+    scheme, floors = settings.scheme, settings.floors
+    return {
+        "gamma": settings.gamma,
+        "limiter_theta": scheme.limiter_theta,
+        "radiative": settings.radiation is not None,
+        "coupled": not all(law.vanishes for law in laws),
+        "entropy_only": scheme.inversion == "entropy",
+        "emission": radiation.emission_constant(settings.units),
+        "tolerance": scheme.implicit_tolerance,
+        "opacity": [vars(law) | {"points": law.table.shape} for law in laws],
+        "limits": {
+            "coldest": floors.coldest,
+            "hottest": min(floors.hottest, NO_CEILING),
+            "magnetisation": min(floors.magnetisation, NO_CEILING),
+            "lorentz": floors.lorentz,
+            "radiation_lorentz": floors.radiation_lorentz,
+            "keep_radiative_flux": floors.radiation_limit == "keep_flux",
+        },
+    }
+
+
+def _floor_table(grid: Grid, floors: Floors) -> Array:
+    radius: Array | float = 1.0
+    if grid.spacetime.spherical:
+        points = geometry.stored_points(grid)
+        radius = geometry.as_shells_and_lanes(points.position[0], points)
+    elif floors.density_slope or floors.radiation_slope:
+        raise ValueError("floors has a slope in r, but the grid is Cartesian; leave the slope out.")
+    table = aligned_zeros(grid.layout.extent[SHELL], 2, grid.layout.extent[LANE])
+    table[:, 0] = floors.density * radius**floors.density_slope
+    table[:, 1] = floors.radiation_energy * radius**floors.radiation_slope
+    return table
