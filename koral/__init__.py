@@ -1,0 +1,38 @@
+"""General-relativistic radiation magnetohydrodynamics with the M1 closure."""
+
+from koral import problems
+from koral._version import __version__
+from koral.errors import FileFormatError, FolderInUseError, SimulationError
+from koral.floors import Floors
+from koral.grid import Grid
+from koral.opacity import Kramers, PowerLaw, Tabulated, Thomson
+from koral.output import Average, Output, Run, open_run, read_snapshot
+from koral.radiation import Radiation
+from koral.scheme import Scheme
+from koral.simulation import Simulation
+from koral.state import State
+from koral.units import Units
+
+__all__ = [
+    "Average",
+    "FileFormatError",
+    "Floors",
+    "FolderInUseError",
+    "Grid",
+    "Kramers",
+    "Output",
+    "PowerLaw",
+    "Radiation",
+    "Run",
+    "Scheme",
+    "Simulation",
+    "SimulationError",
+    "State",
+    "Tabulated",
+    "Thomson",
+    "Units",
+    "__version__",
+    "open_run",
+    "problems",
+    "read_snapshot",
+]

@@ -1,0 +1,8 @@
+"""What a run writes, and how it is read back."""
+
+from koral.output.averages import Average
+from koral.output.options import Output
+from koral.output.reader import Run, open_run
+from koral.output.snapshots import read_snapshot
+
+__all__ = ["Average", "Output", "Run", "open_run", "read_snapshot"]

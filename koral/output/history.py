@@ -1,0 +1,60 @@
+"""The history: one row of totals, fluxes and counters at each of its times."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from koral._checks import Array
+from koral.output import files
+from koral.output.records import Record
+
+# Each rate is the mean since the row before, of what the scheme moved through the horizon.
+RATES = {
+    "accretion_rate": ("accreted_mass", 1),
+    "energy_flux": ("accreted_energy", -1),
+    "angular_momentum_flux": ("accreted_angular_momentum", -1),
+}
+
+
+class History:
+    """Columns by name. One that is added or dropped at a resume is NaN where it was not taken."""
+
+    def __init__(self, columns: Mapping[str, Array] | None = None) -> None:
+        self.columns = {name: values.tolist() for name, values in (columns or {}).items()}
+
+    def __len__(self) -> int:
+        return len(self.columns.get("time", ()))
+
+    @property
+    def last_time(self) -> float:
+        """The time of the newest row."""
+        return self.columns["time"][-1] if len(self) else -math.inf
+
+    def append(self, measured: Mapping[str, float]) -> None:
+        """Add a row, with the rates since the row before."""
+        rows, row = len(self), dict(measured)
+        for name, (total, sign) in RATES.items():
+            change = measured[total] - self.columns[total][-1] if rows else 0.0
+            row[name] = sign * change / (measured["time"] - self.last_time)
+        for name in self.columns | row:
+            self.columns.setdefault(name, [math.nan] * rows).append(row.get(name, math.nan))
+
+    def store(self, group: h5py.Group) -> None:
+        """As one dataset for each column."""
+        columns = group.create_group("history", track_order=True)
+        for name, values in self.columns.items():
+            columns[name] = np.array(values)
+
+
+def stored_columns(group: h5py.Group) -> dict[str, Array]:
+    """The columns that `History.store` wrote."""
+    return {name: dataset[...] for name, dataset in group["history"].items()}
+
+
+def write_history(path: Path, history: History, settings: Record) -> None:
+    """Replace the history file."""
+    with files.writing(path, "history", settings) as file:
+        history.store(file)

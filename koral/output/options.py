@@ -1,0 +1,63 @@
+"""Output: where a run writes, and how often."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+
+from koral import _checks
+from koral.state import State
+
+Column = Callable[[State], float]
+
+
+@_checks.settings_class
+@dataclass(frozen=True)
+class Output:
+    """A run's folder. Cadences are in GM/c^3, and outputs fall exactly on their multiples.
+
+    snapshot_every: without it, a snapshot is written at the start and the end of each `run`.
+    history_every: by default with each snapshot.
+    average_every: the length of a window of time averages; by default `snapshot_every`.
+    checkpoint_every, checkpoint_minutes: by simulated and by wall-clock time. A checkpoint is also
+        written at the start and at the end of each `run`.
+    keep_checkpoints: how many of the newest stay.
+    columns: more history columns, as {name: function of the State}.
+    overwrite: delete the results that the folder holds.
+    """
+
+    folder: str | os.PathLike[str]
+    _: KW_ONLY
+    snapshot_every: float | None = None
+    history_every: float | None = None
+    average_every: float | None = None
+    checkpoint_every: float | None = None
+    checkpoint_minutes: float = 15.0
+    keep_checkpoints: int = 2
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    overwrite: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.folder, str | os.PathLike) or not os.fspath(self.folder):
+            raise TypeError(f"folder must be a path such as 'runs/demo', not {self.folder!r}.")
+        for name in ("snapshot_every", "history_every", "average_every", "checkpoint_every"):
+            if (every := getattr(self, name)) is not None:
+                _checks.set_fields(self, **{name: _checks.number(name, every, above=0)})
+        if not isinstance(self.columns, Mapping):
+            raise TypeError("columns must be a dict of {name: function of the State}.")
+        for name, function in self.columns.items():
+            if not (isinstance(name, str) and name.isidentifier() and callable(function)):
+                raise ValueError(
+                    f"columns[{name!r}] must be a function of the State, named with letters, "
+                    "digits and underscores."
+                )
+        _checks.set_fields(
+            self,
+            folder=Path(self.folder).expanduser(),
+            checkpoint_minutes=_checks.number(
+                "checkpoint_minutes", self.checkpoint_minutes, above=0
+            ),
+            keep_checkpoints=_checks.integer("keep_checkpoints", self.keep_checkpoints, at_least=2),
+            columns=dict(self.columns),
+            overwrite=_checks.flag("overwrite", self.overwrite),
+        )

@@ -1,0 +1,33 @@
+"""Ready-made problems. Each function returns a Simulation; its module holds the exact answer."""
+
+from koral.problems.alfven import alfven_wave
+from koral.problems.atmosphere import radiative_atmosphere
+from koral.problems.beams import light_beam
+from koral.problems.bondi import radiative_bondi
+from koral.problems.fishbone import fishbone_moncrief
+from koral.problems.linear_waves import LinearWave, linear_wave
+from koral.problems.michel import michel_flow
+from koral.problems.pulses import thick_pulse, thin_pulse
+from koral.problems.radiative_torus import torus
+from koral.problems.shadows import double_shadow, single_shadow
+from koral.problems.shock_tubes import TUBES, shock_tube
+from koral.problems.vortex import orszag_tang
+
+__all__ = [
+    "TUBES",
+    "LinearWave",
+    "alfven_wave",
+    "double_shadow",
+    "fishbone_moncrief",
+    "light_beam",
+    "linear_wave",
+    "michel_flow",
+    "orszag_tang",
+    "radiative_atmosphere",
+    "radiative_bondi",
+    "shock_tube",
+    "single_shadow",
+    "thick_pulse",
+    "thin_pulse",
+    "torus",
+]

@@ -1,0 +1,143 @@
+"""Linear waves in radiating, magnetised gas: the paper's Section 4.1."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from koral import _checks
+from koral._checks import Array
+from koral.grid import Grid
+from koral.radiation import Radiation
+from koral.simulation import Simulation
+from koral.state import State
+
+GAMMA = 5 / 3
+WAVENUMBER = 2 * math.pi
+VARIABLES = ("rho", "u", "ux", "uy", "By", "E", "Fx", "Fy")  # E and F in the gas's frame
+
+
+@_checks.settings_class
+@dataclass(frozen=True)
+class LinearWave:
+    """A wave of unit length that moves along +x through gas at rest with unit density.
+
+    mode: "sonic" (without a field), "fast" or "slow".
+    pressure_ratio: radiation over gas pressure; zero leaves radiation out.
+    field: (B^x, B^y); by default the paper's, both 0.1 sqrt(rho + Gamma u).
+    """
+
+    mode: str = "sonic"
+    absorption: float = 0.0
+    scattering: float = 0.0
+    pressure_ratio: float = 0.0
+    sound_speed: float = 0.1
+    field: tuple[float, float] | None = None
+    amplitude: float = 1e-6
+
+    def __post_init__(self) -> None:
+        _checks.choice("mode", self.mode, ["sonic", "fast", "slow"])
+        _checks.number("sound_speed", self.sound_speed, above=0, below=math.sqrt(GAMMA - 1))
+        for name in ("absorption", "scattering", "pressure_ratio", "amplitude"):
+            _checks.number(name, getattr(self, name), at_least=0)
+        if (self.absorption or self.scattering) and not self.pressure_ratio:
+            raise ValueError("An opacity needs radiation: give pressure_ratio as well.")
+        if self.field is not None:
+            _checks.items("field", self.field, "(Bx, By)")
+            if self.mode == "sonic" or not all(self.field):
+                raise ValueError("field is for the fast and slow modes, and needs both components.")
+
+    @cached_property
+    def background(self) -> dict[str, float]:
+        """The unperturbed VARIABLES, and Bx."""
+        energy = self.sound_speed**2 / (GAMMA * (GAMMA - 1 - self.sound_speed**2))
+        strength = 0.0 if self.mode == "sonic" else 0.1 * math.sqrt(1 + GAMMA * energy)
+        bx, by = self.field or (strength, strength)
+        light = 3 * self.pressure_ratio * (GAMMA - 1) * energy
+        return dict.fromkeys(VARIABLES, 0.0) | {"rho": 1, "u": energy, "Bx": bx, "By": by, "E": light}
+
+    def _equations(self) -> tuple[Array, Array, Array]:
+        """The matrices of the linearised equations, A dq/dt + B dq/dx = C q."""
+        rho, u, ux, uy, by, e, fx, fy = np.eye(len(VARIABLES))
+        u0, bx0, by0, e0 = (self.background[name] for name in ("u", "Bx", "By", "E"))
+        inertia = 1 + GAMMA * u0 + bx0**2 + by0**2
+        b_t = bx0 * ux + by0 * uy
+        heating = self.absorption * (e - 4 * e0 * (u / u0 - rho))
+        chi = self.absorption + self.scattering
+        equations = [
+            (rho, ux, 0 * rho),
+            (u, GAMMA * u0 * ux, heating),
+            (inertia * ux - bx0 * b_t, (GAMMA - 1) * u + by0 * by, chi * fx),
+            (inertia * uy - by0 * b_t, -bx0 * by, chi * fy),
+            (by, by0 * ux - bx0 * uy, 0 * rho),
+            (e, fx + 4 / 3 * e0 * ux, -heating),
+            (fx + 4 / 3 * e0 * ux, e / 3, -chi * fx),
+            (fy + 4 / 3 * e0 * uy, 0 * rho, -chi * fy),
+        ]
+        a, b, c = np.array(equations).swapaxes(0, 1)
+        return a, b, c
+
+    @cached_property
+    def _eigenmode(self) -> tuple[complex, Any]:
+        a, b, c = self._equations()
+        frequencies, vectors = scipy.linalg.eig(WAVENUMBER * b - 1j * c, a)
+        # The others that travel are waves of light, which hardly move the gas.
+        kinetic = (np.abs(vectors[2:4]) ** 2).sum(axis=0)
+        radiative = (np.abs(vectors[6:]) ** 2).sum(axis=0) / (self.background["E"] or 1)
+        travelling = np.flatnonzero(frequencies.real > 1e-9)
+        gas_share = kinetic[travelling] / (kinetic + radiative)[travelling]
+        wanted = 1 if self.mode == "sonic" else 2
+        if len(travelling) < wanted:
+            raise ValueError(f"With these opacities the {self.mode} mode decays without travelling.")
+        gas_modes = travelling[np.argsort(gas_share)[-wanted:]]
+        by_speed = gas_modes[np.argsort(frequencies[gas_modes].real)]
+        chosen = by_speed[0 if self.mode == "slow" else -1]
+        return frequencies[chosen], vectors[:, chosen] * self.amplitude / vectors[0, chosen]
+
+    @property
+    def frequency(self) -> complex:
+        """omega in exp(i (omega t - k x)); its imaginary part is the rate of damping."""
+        return complex(self._eigenmode[0])
+
+    @property
+    def period(self) -> float:
+        """The time in which the wave crosses its domain."""
+        return 2 * math.pi / self.frequency.real
+
+    @property
+    def perturbation(self) -> dict[str, complex]:
+        """The complex amplitude of each of VARIABLES."""
+        return dict(zip(VARIABLES, self._eigenmode[1].tolist(), strict=True))
+
+    def fields(self, x: Array, time: float = 0.0) -> dict[str, Any]:
+        """The exact solution, under the names that State takes."""
+        phase = np.exp(1j * (self.frequency * time - WAVENUMBER * x))
+        q = {name: self.background[name] + (d * phase).real for name, d in self.perturbation.items()}
+        fields = {
+            "density": q["rho"],
+            "pressure": (GAMMA - 1) * q["u"],
+            "velocity": (q["ux"], q["uy"], 0),
+            "magnetic_field": (self.background["Bx"], q["By"], 0),
+        }
+        if self.pressure_ratio:
+            fields |= {"radiation_energy": q["E"], "radiation_flux": (q["Fx"], q["Fy"], 0)}
+        return fields
+
+    @property
+    def radiation(self) -> Radiation | None:
+        """Opacities, and the emission that keeps the background in equilibrium."""
+        if not self.pressure_ratio:
+            return None
+        constant = self.background["E"] / ((GAMMA - 1) * self.background["u"]) ** 4
+        return Radiation(absorption=self.absorption, scattering=self.scattering, constant=constant)
+
+
+def linear_wave(wave: LinearWave | None = None, cells: int = 64, **options: Any) -> Simulation:
+    """One wavelength in a periodic box. `options` go to Simulation."""
+    wave = wave or LinearWave()
+    grid = Grid.cartesian(x=(0, 1, cells))
+    state = State(grid, gamma=GAMMA, **wave.fields(grid.x))
+    return Simulation(state, boundaries="periodic", radiation=wave.radiation, **options)

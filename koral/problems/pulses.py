@@ -1,0 +1,45 @@
+"""A pulse of radiation in scattering gas: free in 3D where it is thin, diffusing where thick."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from koral._checks import Array
+from koral.grid import Grid
+from koral.radiation import Radiation
+from koral.scheme import Scheme
+from koral.simulation import Simulation
+from koral.state import State
+
+BACKGROUND = 6.24e-40
+THICK_OPACITY = 1000.0
+
+
+def _pulse(grid: Grid, scattering: float, options: dict[str, Any]) -> Simulation:
+    def energy(*position: Array) -> Array:
+        return BACKGROUND * (1 + 100 * np.exp(-sum(x**2 for x in position) / 25)) ** 4
+
+    state = State(grid, gamma=5 / 3, density=1, pressure=9.18e-8, radiation_energy=energy)
+    defaults = {"scheme": Scheme(limiter_theta=2), "boundaries": "periodic"}
+    return Simulation(state, radiation=Radiation(scattering=scattering), **defaults | options)
+
+
+def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
+    """A shell of light expands at the speed of light. `options` go to Simulation."""
+    span = (-50, 50, cells)
+    return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, options)
+
+
+def thick_pulse(cells: int = 101, **options: Any) -> Simulation:
+    """It follows `diffused_energy`. `options` go to Simulation."""
+    return _pulse(Grid.cartesian(x=(-50, 50, cells)), THICK_OPACITY, options)
+
+
+def diffused_energy(x: Array, time: float) -> Array:
+    """The diffusion equation's solution: the pulse is a sum of Gaussians, and each one spreads."""
+    total = np.ones_like(x)
+    for k in range(1, 5):
+        spread = 25 + 4 * k * time / (3 * THICK_OPACITY)
+        total += math.comb(4, k) * 100**k * 5 / math.sqrt(spread) * np.exp(-k * x**2 / spread)
+    return BACKGROUND * total

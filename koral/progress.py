@@ -1,0 +1,53 @@
+"""Shows how far a run is: a bar in a terminal, plain lines in a batch log."""
+
+import datetime
+import sys
+from time import monotonic
+from typing import Any
+
+QUIET_SECONDS = 2.0  # shorter runs show nothing
+BAR_SECONDS, LINE_SECONDS = 0.25, 30.0
+
+
+class ProgressDisplay:
+    """Writes to standard error."""
+
+    def __init__(self, zone_cycles: int) -> None:
+        self.started = monotonic()
+        self.due = self.started + QUIET_SECONDS
+        self.first_zone_cycles = zone_cycles
+        self.shown = False
+        self.bar: Any = None
+
+    def update(self, time: float, done: float, zone_cycles: int) -> None:
+        """`done` is the fraction of this run that is behind."""
+        now = monotonic()
+        if now < self.due and not (self.shown and done >= 1):
+            return
+        elapsed, self.shown = now - self.started, True
+        speed = (zone_cycles - self.first_zone_cycles) / elapsed
+        left = datetime.timedelta(seconds=round(min(elapsed * (1 - done) / max(done, 1e-12), 1e9)))
+        text = f"t = {time:.6g}  {done:4.0%}  {speed:.2e} zone-cycles/s  {left} left"
+        if not sys.stderr.isatty():
+            print(text, file=sys.stderr, flush=True)
+            self.due = now + LINE_SECONDS
+            return
+        if self.bar is None:
+            self._open_bar()
+        self.bar.update(self.bar.task_ids[0], completed=done, description=text, refresh=True)
+        self.due = now + BAR_SECONDS
+
+    def _open_bar(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress
+
+        self.bar = Progress(
+            BarColumn(), "{task.description}", console=Console(stderr=True), auto_refresh=False
+        )
+        self.bar.add_task("", total=1)
+        self.bar.start()
+
+    def close(self) -> None:
+        """Give the terminal back."""
+        if self.bar is not None:
+            self.bar.stop()

@@ -1,0 +1,64 @@
+"""Rebuilds a run's settings from a checkpoint and from what the user passes again."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from koral import _checks
+from koral.boundaries import Boundaries, resolve
+from koral.output import Output
+from koral.output.folder import Folder
+from koral.output.records import (
+    Record,
+    from_record,
+    functions_in,
+    to_record,
+    without_function_names,
+)
+from koral.radiation import Radiation
+from koral.settings import Settings
+
+
+def resumed_settings(
+    record: Record, boundaries: Boundaries | None, radiation: Radiation | None
+) -> Settings:
+    """What is passed again must be what the run had, apart from its functions' names."""
+    names = [field.name for field in dataclasses.fields(Settings)]
+    settings = Settings(**{name: from_record(record[name]) for name in names})
+    if isinstance(boundaries, Mapping):
+        boundaries = {**settings.boundaries, **boundaries}
+    again = {
+        "boundaries": None if boundaries is None else resolve(settings.grid, boundaries),
+        "radiation": _checks.optional("radiation", radiation, Radiation),
+    }
+    missing = [
+        f"{name}= (with {', '.join(functions)})"
+        for name, given in again.items()
+        if given is None and (functions := list(dict.fromkeys(functions_in(record[name]))))
+    ]
+    if missing:
+        raise ValueError(
+            "This run uses functions of your own, which no file holds. In Python, pass "
+            f"{' and '.join(missing)} to Simulation.resume as you did to Simulation."
+        )
+    changes: dict[str, Any] = {name: given for name, given in again.items() if given is not None}
+    for name, given in changes.items():
+        if without_function_names(to_record(given)) != without_function_names(record[name]):
+            raise ValueError(
+                f"{name} differs from the run's, which was {record[name]}. Pass the same, or "
+                "start a new Simulation from a snapshot."
+            )
+    return dataclasses.replace(settings, **changes)
+
+
+def resumed_output(record: Record, folder: Folder, changes: Mapping[str, Any]) -> Output:
+    """The run's Output, in the folder where it now is, with the changes that are not None."""
+    options = {name: from_record(value) for name, value in record["output"].items() if name != "columns"}
+    columns = record["output"]["columns"]
+    if columns and changes["columns"] is None:
+        raise ValueError(
+            f"This run has history columns of your own ({', '.join(columns)}). In "
+            "Python, pass columns= to Simulation.resume again, or columns={} to drop them."
+        )
+    options |= {name: value for name, value in changes.items() if value is not None}
+    return Output(folder.path, **options)

@@ -1,0 +1,359 @@
+"""Simulation: the run loop and its outputs."""
+
+import json
+import math
+import os
+import shlex
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from time import monotonic
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+
+from koral import _checks, resuming
+from koral._checks import Array
+from koral.boundaries import Boundaries, resolve
+from koral.errors import SimulationError
+from koral.floors import Floors
+from koral.grid import Grid
+from koral.interrupts import Interrupts
+from koral.layout import GHOSTS
+from koral.output import Output
+from koral.output.cadence import Cadence, same_time
+from koral.output.checkpoints import Checkpoint, Progress, newest_sound_checkpoint
+from koral.output.folder import Folder
+from koral.output.options import Column
+from koral.output.recorder import Recorder
+from koral.output.records import Record, to_record
+from koral.progress import ProgressDisplay
+from koral.radiation import Radiation
+from koral.scheme import Scheme
+from koral.settings import Settings, table_ranges
+from koral.state import State
+from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
+from koral.stepping.budget import budget
+from koral.stepping.stages import Stages
+from koral.stepping.stepper import Stepper
+from koral.threads import checked_threads
+
+
+class Simulation:
+    """Advances a State in time. The state that it is given is left as it is.
+
+    boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
+        "periodic", "outflow", "no_inflow", "reflecting", "fixed" and "axis". A function gets the
+        time and the ghost cells' coordinates, and returns fields by name. By default r is
+        ("outflow", "no_inflow"), theta is "axis" at a pole and else "reflecting", and the rest
+        is "periodic".
+    radiation: the opacities; without them radiation streams freely.
+    output: where to write; without it nothing is written.
+    threads: by default OMP_NUM_THREADS, or all cores. The result does not depend on it.
+    parameters: numbers and text of your own, stored with the settings in every file.
+    """
+
+    @_checks.spell_checked
+    def __init__(
+        self,
+        state: State,
+        *,
+        boundaries: Boundaries | None = None,
+        radiation: Radiation | None = None,
+        scheme: Scheme | None = None,
+        floors: Floors | None = None,
+        output: Output | None = None,
+        threads: int | None = None,
+        parameters: Mapping[str, Any] | None = None,
+    ) -> None:
+        _checks.instance("state", state, State)
+        radiation = _checks.optional("radiation", radiation, Radiation)
+        output = _checks.optional("output", output, Output)
+        if radiation is not None and not state.radiative:
+            raise ValueError(
+                "radiation gives opacities, but the state has no radiation field. "
+                "Give State radiation_energy=, or leave radiation out."
+            )
+        settings = Settings(
+            grid=state.grid,
+            gamma=state.gamma,
+            units=state.units,
+            boundaries=resolve(state.grid, boundaries),
+            radiation=radiation or (Radiation() if state.radiative else None),
+            scheme=_checks.optional("scheme", scheme, Scheme) or Scheme(),
+            floors=_checks.optional("floors", floors, Floors) or Floors(),
+            table_ranges=table_ranges(state),
+        )
+        try:
+            record = json.loads(json.dumps(to_record(dict(parameters or {}))))
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"parameters must be a dict of numbers and text: {error}.") from None
+        self._set_up(settings, state._storage, Progress(state.time), output, threads, record)
+        self._stages.start(state.time)
+
+    def _set_up(
+        self,
+        settings: Settings,
+        primitives: Array,
+        progress: Progress,
+        output: Output | None,
+        threads: int | None,
+        parameters: Record,
+        resumed: Checkpoint | None = None,
+    ) -> None:
+        self._settings = settings
+        self._progress = progress
+        self._threads = checked_threads(threads)
+        self._recorder = output and Recorder(output, settings, parameters, progress, resumed)
+        self._stages = Stages(settings, primitives, self._threads)
+        self._stepper = Stepper(settings, self._stages)
+        self._last_good = settings.grid.layout.copy(primitives)
+        self._state: State | None = None
+        self._torn = False  # a step began and did not end well
+
+    @classmethod
+    @_checks.spell_checked
+    def resume(
+        cls,
+        folder: str | os.PathLike[str],
+        *,
+        threads: int | None = None,
+        boundaries: Boundaries | None = None,
+        radiation: Radiation | None = None,
+        columns: Mapping[str, Column] | None = None,
+        snapshot_every: float | None = None,
+        history_every: float | None = None,
+        average_every: float | None = None,
+        checkpoint_every: float | None = None,
+        checkpoint_minutes: float | None = None,
+    ) -> "Simulation":
+        """Continue bit for bit from a folder's newest sound checkpoint.
+
+        boundaries, radiation, columns: needed again only if they held functions of your own.
+        The cadences, if given, replace the run's at once.
+        """
+        place = Folder(folder)
+        checkpoint = newest_sound_checkpoint(place)
+        record = checkpoint.settings
+        settings = resuming.resumed_settings(record, boundaries, radiation)
+        changes = {
+            "columns": columns,
+            "snapshot_every": snapshot_every,
+            "history_every": history_every,
+            "average_every": average_every,
+            "checkpoint_every": checkpoint_every,
+            "checkpoint_minutes": checkpoint_minutes,
+        }
+        output = resuming.resumed_output(record, place, changes)
+        primitives = settings.grid.layout.allocate(len(checkpoint.arrays["primitives"]))
+        simulation = cls.__new__(cls)
+        simulation._set_up(
+            settings, primitives, checkpoint.progress, output, threads, record["parameters"],
+            checkpoint,
+        )  # fmt: skip
+        for name, values in simulation._arrays().items():
+            values[...] = checkpoint.arrays[name]
+        simulation._stages.mirror_primitives()
+        return simulation
+
+    @property
+    def time(self) -> float:
+        """The present time, in GM/c^3."""
+        return self._progress.time
+
+    @property
+    def steps(self) -> int:
+        """Steps taken so far. In one step the slowest band moves once and the others more often."""
+        return self._progress.steps
+
+    @property
+    def zone_cycles(self) -> int:
+        """How many times a cell has been taken through a full time step."""
+        return self._progress.zone_cycles
+
+    @property
+    def until(self) -> float | None:
+        """The time for which the latest `run` was headed, even before a resume."""
+        return self._progress.until
+
+    @property
+    def grid(self) -> Grid:
+        """The grid."""
+        return self._settings.grid
+
+    @property
+    def threads(self) -> int:
+        """The number of threads in use."""
+        return self._threads
+
+    @property
+    def radiation(self) -> Radiation | None:
+        """The opacities; None without a radiation field."""
+        return self._settings.radiation
+
+    @property
+    def state(self) -> State:
+        """The present state. It stays as it is when the simulation moves on."""
+        if self._state is None:
+            self._state = self._state_over(self.grid.layout.copy(self._stages.primitives))
+        return self._state
+
+    @property
+    def counters(self) -> dict[str, int]:
+        """How often each rung of the solvers and each floor has acted, counted in every stage."""
+        return self._stages.tallies.counts()
+
+    def measure(self) -> dict[str, Any]:
+        """Totals, accumulated fluxes, the ledger and the counters: a history row without rates."""
+        return {
+            "time": self.time,
+            "step": self.steps,
+            **budget(self.grid, self._stages),
+            "divergence": self._live_state().divergence(),
+            **self.counters,
+        }
+
+    def _state_over(self, primitives: Array, time: float | None = None) -> State:
+        settings = self._settings
+        north, south = (a and b for a, b in zip(self.grid.polar, settings.poles, strict=True))
+        return State._from_storage(
+            self.grid, primitives, settings.gamma, settings.units,
+            self.time if time is None else time, (north, south),
+        )  # fmt: skip
+
+    def _live_state(self) -> State:
+        """The state without a copy, for use before the next step."""
+        return self._state_over(self._stages.primitives)
+
+    def _arrays(self) -> dict[str, npt.NDArray[Any]]:
+        """Views of the arrays that a checkpoint holds."""
+        layout, stages = self.grid.layout, self._stages
+        shells = slice(*layout.shells)
+        return {
+            "primitives": layout.view(stages.primitives, GHOSTS),
+            "conserved": layout.view(stages.conserved),
+            "exchange": layout.view(stages.exchange),
+            "counters": stages.tallies.counters,
+            "ledger": stages.tallies.ledger[shells],
+            "gauges": stages.tallies.gauges[shells],
+        }
+
+    @_checks.spell_checked
+    def run(
+        self,
+        until: float | None = None,
+        *,
+        steps: int | None = None,
+        wall_minutes: float | None = None,
+        callback: Callable[["Simulation"], object] | None = None,
+        callback_every: float | None = None,
+        progress: bool = True,
+    ) -> bool:
+        """Advance to exactly `until`, or by `steps`, whichever comes first.
+
+        wall_minutes: stop and save after this long, and return False instead of True.
+        callback: is given the simulation after each step, or at multiples of `callback_every`.
+        progress: show time, speed and time left on standard error, once two seconds have passed.
+
+        Ctrl-C and SIGTERM finish the step, save, and then act as they usually do.
+        """
+        if until is None and steps is None:
+            raise ValueError("run needs until= (a time) or steps= (a count).")
+        end = math.inf if until is None else _checks.number("until", until)
+        if end < self.time and not same_time(end, self.time):
+            raise ValueError(f"until is {end:g}, but the simulation is already at t = {self.time:g}.")
+        count = math.inf if steps is None else _checks.integer("steps", steps, at_least=0)
+        deadline = math.inf
+        if wall_minutes is not None:
+            deadline = monotonic() + 60 * _checks.number("wall_minutes", wall_minutes, above=0)
+        if callback_every is not None:
+            callback_every = _checks.number("callback_every", callback_every, above=0)
+        if not callable(callback) and (callback is not None or callback_every is not None):
+            raise TypeError(f"callback must be a function of the simulation, not {callback!r}.")
+        if self._torn:
+            raise SimulationError(
+                "This simulation broke off inside a step and cannot go on. Use Simulation.resume."
+            )
+
+        with ExitStack() as stack:
+            interrupts = stack.enter_context(Interrupts())
+            recorder, calls = self._recorder, Cadence(callback_every)
+            self._progress.until = None if until is None else end
+            if recorder:
+                stack.enter_context(recorder.writing())
+                recorder.begin(self)
+            display = ProgressDisplay(self.zone_cycles)
+            stack.callback(display.close)
+            first_time, first_step = self.time, self.steps
+            rates = self._checked_rates(self.time)
+            while self.time < end and self.steps - first_step < count:
+                if interrupts.received or monotonic() > deadline:
+                    return self._stop_early(interrupts)
+                stop = min(calls.after(self.time), recorder.next_time() if recorder else end, end)
+                rates = self._step(rates, end if same_time(stop, end) else stop)
+                if recorder:
+                    recorder.after_step(self)
+                if callback and (callback_every is None or calls.is_due(self.time)):
+                    callback(self)
+                if progress:
+                    by_time = (self.time - first_time) / (end - first_time)
+                    done = max(by_time, (self.steps - first_step) / count)
+                    display.update(self.time, done, self.zone_cycles)
+            if recorder:
+                recorder.end(self)
+        if interrupts.received:
+            interrupts.deliver()
+        return True
+
+    def _step(self, rates: Array, stop: float) -> Array:
+        """Take one step, no further than `stop`; return the new state's crossing rates."""
+        progress, started, before = self._progress, monotonic(), self.time
+        dt = self._stepper.longest_step(rates)
+        time = before + dt
+        if time >= stop or same_time(time, stop):
+            dt, time = stop - before, stop
+        self._last_good[...] = self._stages.primitives
+        self._torn, self._state = True, None
+        progress.zone_cycles += self._stepper.step(before, dt, rates)
+        progress.time, progress.steps = time, progress.steps + 1
+        rates = self._checked_rates(before)
+        self._torn = False
+        progress.wall_seconds += monotonic() - started
+        return rates
+
+    def _checked_rates(self, last_good_time: float) -> Array:
+        rates = self._stepper.crossing_rates()
+        fastest = rates.max()
+        if not (np.isfinite(fastest) and fastest * abs(self.time) * SHORTEST_STEP < 1):
+            self._break_down(rates, last_good_time)
+        return rates
+
+    def _break_down(self, rates: Array, last_good_time: float) -> NoReturn:
+        message = describe_breakdown(self._live_state(), rates)
+        storage = self._last_good if self._torn else self._stages.primitives
+        last_good = self._state_over(self.grid.layout.copy(storage), last_good_time)
+        if recorder := self._recorder:
+            recorder.write_state(recorder.folder.last_good, last_good)
+            recorder.flush_history()
+            message += f" The state at t = {last_good_time:.9g} is in {recorder.folder.last_good}."
+        remedy = "A lower Courant number or limiter_theta, or tighter Floors, may get past this."
+        raise SimulationError(f"{message} {remedy}", last_good)
+
+    def _stop_early(self, interrupts: Interrupts) -> bool:
+        cause = interrupts.received.name if interrupts.received else "the wall-time limit"
+        message = f"Stopped by {cause} at t = {self.time:.9g}."
+        if self._recorder:
+            self._recorder.checkpoint(self)
+            folder = str(self._recorder.folder.path)
+            message += (
+                f" Saved. Continue with `koral resume {shlex.quote(folder)}` "
+                f"or koral.Simulation.resume({folder!r})."
+            )
+        print(message, file=sys.stderr, flush=True)
+        if interrupts.received:
+            interrupts.deliver()
+        return False
+
+    def __repr__(self) -> str:
+        return f"<koral.Simulation at t = {self.time:g} on {self.grid.shape} cells>"
