@@ -22,7 +22,15 @@ INSTRUCTION_SETS = {
     "portable": [],
 }
 # Never -ffast-math: the kernels rely on comparisons with NaN.
-FLAGS = ["-O2", "-g0", "-ftree-vectorize", "-fno-math-errno", "-fno-wrapv", "-ffp-contract=fast", "-w"]
+FLAGS = [
+    "-O2",
+    "-g0",
+    "-ftree-vectorize",
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-ffp-contract=fast",
+    "-w",
+]
 MACROS = [("CYTHON_INLINE", "inline __attribute__((always_inline))")]
 DIRECTIVES = {
     "language_level": 3,

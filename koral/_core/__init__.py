@@ -3,12 +3,14 @@
 import importlib
 import importlib.util
 import os
+from importlib.machinery import EXTENSION_SUFFIXES
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 try:
     from koral._core import ghosts, machine, model, seams
 except ImportError as error:
-    if importlib.util.find_spec("koral._core.machine") is not None:
+    if any(Path(__file__).parent.glob(f"machine{EXTENSION_SUFFIXES[0]}")):
         raise
     raise ImportError(
         "koral was imported from a source folder whose core is not compiled. Run `pip install .` "

@@ -5,7 +5,7 @@
 # holds all that the face does to its two shells, and bands can hand it to each other whole.
 
 from koral._core.model cimport FIELD, LANE, ROW, SHELL, Layout
-from koral._core.simd cimport LANES, load, splat, store, vectors_over
+from koral._core.simd cimport LANES, load, real, store, vectors_over
 
 
 cdef inline long field_slot(const Layout* layout, int axis) noexcept nogil:
@@ -20,11 +20,13 @@ cdef inline long row_start(const Layout* layout, int row) noexcept nogil:
     return row * layout.stride[<int>ROW] + layout.first[<int>LANE]
 
 
-cdef inline void clear_face(const Layout* layout, double* values, int axis, int face) noexcept nogil:
+cdef inline void clear_face(
+    const Layout* layout, double* values, int axis, int face
+) noexcept nogil:
     """Zero one variable on all faces at this index of the row or lane axis."""
     cdef int row, lane
     if axis == LANE:
-        for row in range(layout.first[<int>ROW], layout.stop[<int>ROW] + (layout.direction[1] >= 0)):
+        for row in range(layout.rows):
             values[row * layout.stride[<int>ROW] + face] = 0
     else:
         for lane in range(layout.width):
@@ -60,6 +62,7 @@ cdef inline void constrain_shell_face(
     cdef long normal = field_slot(layout, SHELL), along, step, at
     cdef int axis, row, vector
     cdef double per_cell
+    cdef real change
     for axis in range(<int>LANE, <int>SHELL, -1):
         if layout.direction[axis] < 0:
             continue
@@ -71,13 +74,11 @@ cdef inline void constrain_shell_face(
         for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
             for vector in range(vectors_over(row_cells(layout, 0))):
                 at = row_start(layout, row) + vector * LANES
-                if axis == LANE:
-                    store(face + normal + at, splat(0.0))
+                change = per_cell * (load(edges + at + step) - load(edges + at))
+                if axis == ROW:
+                    change = change + load(face + normal + at)
+                store(face + normal + at, change)
                 store(face + along + at, 0.5 * (load(edges + at) + load(edges + at + step)))
-                store(
-                    face + normal + at,
-                    load(face + normal + at) + per_cell * (load(edges + at + step) - load(edges + at)),
-                )
 
 
 cdef inline void constrain_within_shell(

@@ -1,9 +1,10 @@
 # The backward-Euler equations for the four-force, and their Newton step.
 #
-# The four-force on the gas is G = heating u + rho chi Fhat, with heating = rho kappa_a (Ehat - 4 pi B).
+# The force on the gas is G = heating u + rho chi Fhat, with heating = rho kappa_a (Ehat - 4 pi B).
 # Radiation loses what the gas gains, so everything is a function of the gas's u and velocity.
-# The lab-frame energy equation is combined with the momentum equations into their projection on
-# the gas's four-velocity: the same root, without the stiffness of scattering in that row.
+# The four lab-frame equations are projected along and across the gas's four-velocity. The root is
+# the same, but heating then appears only in the one and the flux only in the other three, which
+# lets Newton's method start far from equilibrium.
 
 from koral._core.closure cimport Comoving, rest_pressure_change, seen_by_gas
 from koral._core.gas cimport Gas, entropy_of, temperature_of
@@ -35,6 +36,7 @@ cdef struct Step:  # a change of the gas's primitives
 cdef struct Point:  # an iterate with all that the residual and its derivatives share
     Iterate at
     FourVector gained  # with what the start held already
+    real warmed  # its part along the four-velocity, over lorentz
     double gamma
     real dt
     real lorentz
@@ -49,7 +51,9 @@ cdef struct Point:  # an iterate with all that the residual and its derivatives 
     real entropy_gain  # s - s_start, for the entropy equation
 
 
-cdef inline Point point_at(const Setup* setup, Iterate at, FourVector ahead, real dt) noexcept nogil:
+cdef inline Point point_at(
+    const Setup* setup, Iterate at, FourVector ahead, real dt
+) noexcept nogil:
     cdef Point point
     cdef Gas gas = at.gas
     cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
@@ -61,11 +65,13 @@ cdef inline Point point_at(const Setup* setup, Iterate at, FourVector ahead, rea
     point.per_lorentz = rsqrt(lorentz_squared)
     point.lorentz = lorentz_squared * point.per_lorentz
     point.speed = scaled(point.per_lorentz, gas.velocity)
+    point.warmed = point.gained.t - dot(point.speed, point.gained.space)
     point.inertia = (
         (gas.density + point.gamma * gas.energy) * lorentz_squared + dot(gas.field, gas.field)
     )
     point.seen = seen_by_gas(at.moments, FourVector(point.lorentz, gas.velocity))
-    point.emitted = setup.physics.emission * (temperature * temperature) * (temperature * temperature)
+    cdef real squared = temperature * temperature
+    point.emitted = setup.physics.emission * squared * squared
     point.absorption = extinction(setup, ABSORPTION, gas.density, temperature)
     point.scattering = extinction(setup, SCATTERING, gas.density, temperature)
     point.heating = point.absorption.rate * (point.seen.energy - point.emitted)
@@ -77,20 +83,18 @@ cdef inline FourVector residual(
     Point* point, int equation, Gas start, FourVector ahead
 ) noexcept nogil:
     cdef Gas gas = point.at.gas
-    cdef FourVector gained = point.gained
     cdef real warmed = ahead.t - dot(point.speed, ahead.space)
     if equation == LAB_FRAME:
-        warmed = gained.t - dot(point.speed, gained.space)
+        warmed = point.warmed
     elif equation == FLUID_FRAME:
         warmed = warmed + gas.energy - start.energy
     else:  # rho Theta ds
         point.entropy_gain = entropy_of(gas, point.gamma) - entropy_of(start, point.gamma)
         warmed = warmed + (point.gamma - 1.0) * gas.energy * point.entropy_gain
-    cdef Vector force = mixed(
-        point.absorption.rate + point.scattering.rate, point.seen.flux, point.heating, gas.velocity
-    )
+    cdef Vector pushed = plus(point.gained.space, -point.lorentz * point.warmed, gas.velocity)
+    cdef real depth = point.dt * (point.absorption.rate + point.scattering.rate)
     return FourVector(
-        warmed - point.dt * point.per_lorentz * point.heating, plus(gained.space, -point.dt, force)
+        warmed - point.dt * point.per_lorentz * point.heating, plus(pushed, -depth, point.seen.flux)
     )
 
 
@@ -159,24 +163,25 @@ cdef inline FourVector residual_change(const Point* point, int equation, Step st
         point.absorption.rate + point.scattering.rate, d_seen_flux,
         d_absorption + d_scattering, seen.flux,
     )
-    d_force = plus(plus(d_force, d_heating, u), point.heating, step.velocity)
 
-    cdef real d_warmed
     cdef Vector gained = point.gained.space
-    if equation == LAB_FRAME:
-        d_warmed = gain.t - dot(point.speed, gain.space) - point.per_lorentz * (
-            dot(step.velocity, gained) - d_lorentz * dot(point.speed, gained)
-        )
-    elif equation == FLUID_FRAME:
+    cdef real d_warmed = gain.t - dot(point.speed, gain.space) - point.per_lorentz * (
+        dot(step.velocity, gained) - d_lorentz * dot(point.speed, gained)
+    )
+    cdef Vector d_pushed = plus(
+        plus(gain.space, -(d_lorentz * point.warmed + point.lorentz * d_warmed), u),
+        -point.lorentz * point.warmed, step.velocity,
+    )
+    if equation == FLUID_FRAME:
         d_warmed = point.at.gas.energy * step.growth
-    else:
+    elif equation == ENTROPY_EQUATION:
         d_warmed = point.at.gas.energy * (
             (1.0 + (point.gamma - 1.0) * point.entropy_gain) * step.growth
             - point.gamma * d_log_density
         )
     return FourVector(
         d_warmed - point.dt * point.per_lorentz * (d_heating + point.heating * d_log_density),
-        plus(gain.space, -point.dt, d_force),
+        plus(d_pushed, -point.dt, d_force),
     )
 
 

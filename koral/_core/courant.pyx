@@ -9,7 +9,8 @@ from koral._core.model cimport (
     CENTRE_FRAME, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
 )
 from koral._core.simd cimport (
-    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat, vectors_over,
+    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat,
+    vectors_over,
 )
 from koral._core.speeds cimport gas_speed, light_speed
 from koral._core.variables cimport load_gas, load_light, prefetch_row
@@ -43,6 +44,7 @@ cdef double shell_rate(
     const Setup* setup, const double* primitives, const Box* box, int shell
 ) noexcept nogil:
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef const double* next_row = primitives + offset_of(&setup.layout, shell, 1, 0)
     cdef real largest = splat(0.0)
     cdef real rate
     cdef Frame frame
@@ -50,7 +52,7 @@ cdef double shell_rate(
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - first)):
             lane = first + vector * LANES
-            prefetch_row(&setup.layout, primitives + offset_of(&setup.layout, shell, 1, 0), row, lane)
+            prefetch_row(&setup.layout, next_row, row, lane)
             prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
             frame = frame_at(setup, CENTRE_FRAME, shell, lane)
             rate = crossing_rate(

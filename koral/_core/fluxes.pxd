@@ -66,7 +66,9 @@ cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noex
     cdef double theta = setup.physics.limiter_theta
     cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
     cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
-    cdef VectorSides velocity = reconstruct_vector(face.cell + VELOCITY * width, width, stride, theta)
+    cdef VectorSides velocity = reconstruct_vector(
+        face.cell + VELOCITY * width, width, stride, theta
+    )
     cdef VectorSides field = reconstruct_vector(face.cell + FIELD * width, width, stride, theta)
     cdef GasSide left = gas_side(
         setup, face, density.left, energy.left, velocity.left, field.left, speed

@@ -18,12 +18,12 @@ from koral._core.simd cimport (
     reciprocal, select, splat, sqrt,
 )
 from koral._core.vectors cimport (
-    FourVector, dot, four_difference, four_sum, four_zero, mixed, plus, select_four,
+    FourVector, Vector, dot, four_difference, four_sum, four_zero, mixed, plus, scaled, select_four,
 )
 
 
 cdef enum:
-    MAX_ITERATIONS = 50
+    MAX_ITERATIONS = 100  # cold gas with Kramers opacity warms by only 30% in each
     MAX_HALVINGS = 33  # down to the paper's 1e-10
     ATTEMPTS = 6  # three energy equations, each with two sets of primitives
 
@@ -43,9 +43,10 @@ cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept no
     )
 
 
-cdef inline real within_a_decade(real growth) noexcept nogil:
-    """The largest share of a step, up to all, that changes an energy by at most a factor of 10."""
-    cdef real excess = maximum(growth * (1.0 / 9), growth * (-1.0 / 0.9))
+cdef inline real trusted_share(const Point* point, Step step) noexcept nogil:
+    """As much of a step, up to all, as raises u tenfold or the rapidity by about a half."""
+    cdef real stride = 2.0 * point.per_lorentz * sqrt(dot(step.velocity, step.velocity))
+    cdef real excess = maximum(step.growth * (1.0 / 9), stride)
     return select(less(splat(1.0), excess), reciprocal(excess), splat(1.0))
 
 
@@ -54,7 +55,8 @@ cdef inline mask move_gas(
 ) noexcept nogil:
     """Step the gas's primitives; return the lanes where the radiation is still physical."""
     cdef Gas gas = point.at.gas
-    gas.energy = gas.energy + share * step.growth * gas.energy
+    # A fall of u is held to a tenth on its own: damping the velocity with it can stall both.
+    gas.energy = gas.energy + maximum(share * step.growth, splat(-0.9)) * gas.energy
     gas.velocity = plus(gas.velocity, share, step.velocity)
     cdef Motion motion = motion_of(gas)
     gas.density = start.conserved.mass * motion.per_lorentz
@@ -104,13 +106,14 @@ cdef inline mask step_is_last(
     cdef real heat = point.at.gas.energy
     cdef real light = point.at.moments.t
     cdef real d_heat = step.growth * heat
+    cdef Vector d_speed = scaled(point.per_lorentz, step.velocity)
     cdef real light_noise = select(on_gas, noise, splat(0.0))
     # Near a beam the rest frame, which the radiative primitives describe, is the small quantity.
     cdef real light_scale = select(on_gas, light, 3.0 * point.seen.pressure)
     return (
         at_most(d_heat * d_heat, tolerance * heat * heat + noise * noise)
         & at_most(
-            point.inertia * dot(step.velocity, step.velocity) * point.per_lorentz * point.per_lorentz,
+            point.inertia * dot(d_speed, d_speed),
             tolerance * minimum(heat, light) + 1e-2 * noise,
         )
         & at_most(
@@ -141,7 +144,7 @@ cdef inline mask iterate(
         lanes = lanes & finite(gain.t)
         last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.physics.tolerance)
 
-        share = within_a_decade(step.growth)
+        share = trusted_share(&point, step)
         pending = lanes
         for _ in range(MAX_HALVINGS):
             if any_lane(pending & on_gas):

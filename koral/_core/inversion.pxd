@@ -6,8 +6,8 @@
 from koral._core.elementary cimport exp, log
 from koral._core.gas cimport Current, Gas, select_gas
 from koral._core.simd cimport (
-    any_lane, at_most, finite, less, magnitude, mask, maximum, no_lanes, positive, real,
-    reciprocal, rsqrt, select, splat, sqrt,
+    any_lane, at_most, finite, less, magnitude, mask, maximum, no_lanes, positive, real, reciprocal,
+    rsqrt, select, splat, sqrt,
 )
 from koral._core.vectors cimport Vector, dot, plus, scaled
 

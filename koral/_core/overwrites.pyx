@@ -2,13 +2,10 @@
 
 from cython.parallel cimport prange
 
-from koral._core.metric cimport (
-    Frame, face_normal, frame_at, vector_from_frame, vector_to_frame,
-)
+from koral._core.metric cimport Frame, face_normal, frame_at, vector_from_frame, vector_to_frame
 from koral._core.model cimport (
-    CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE,
-    NEIGHBOUR_AVERAGES, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup,
-    counters_of, offset_of,
+    CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE, NEIGHBOUR_AVERAGES,
+    RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup, counters_of, offset_of,
 )
 from koral._core.poles cimport treat_poles
 from koral._core.simd cimport (
@@ -169,7 +166,7 @@ def stop_inflow(Model model, Box box, int axis, int side, double[:, :, :, ::1] p
     """Keep gas and radiation in `box`, the ghosts at one end of `axis`, from flowing in."""
     cdef const Setup* setup = &model.setup
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
-    cdef int shell, row, vector, lane, fluid
+    cdef int shell, row, vector, lane, fluid, variable
     cdef Frame frame
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
@@ -177,9 +174,9 @@ def stop_inflow(Model model, Box box, int axis, int side, double[:, :, :, ::1] p
                 lane = first + vector * LANES
                 frame = frame_at(setup, CENTRE_FRAME, shell, lane)
                 for fluid in range(1 + setup.physics.radiative):
+                    variable = RADIATION_VELOCITY if fluid else VELOCITY
                     stop_flow(
                         &frame, setup.layout.direction[axis], 2 * side - 1,
-                        lanes_between(lane, first, stop),
-                        &primitives[shell, row, <int>(RADIATION_VELOCITY if fluid else VELOCITY), lane],
+                        lanes_between(lane, first, stop), &primitives[shell, row, variable, lane],
                         setup.layout.width,
                     )

@@ -6,8 +6,8 @@ from koral._core.fluxes cimport Face, gas_flux, light_flux
 from koral._core.gas cimport Gas, Motion, gas_stress, motion_of
 from koral._core.metric cimport Frame, frame_at
 from koral._core.model cimport (
-    CENTRE_FRAME, CONNECTION, LANE, LANE_FACE_FRAME, RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME,
-    VELOCITY, Box, Layout, Setup, counters_of, geometry_at, offset_of,
+    CENTRE_FRAME, CONNECTION, LANE, LANE_FACE_FRAME, RADIATION_VELOCITY, ROW, SHELL,
+    SHELL_FACE_FRAME, VELOCITY, Box, Layout, Setup, counters_of, geometry_at, offset_of,
 )
 from koral._core.simd cimport (
     LANES, lanes_between, load, maximum, no_lanes, prefetch, real, splat, store, vectors_over,
@@ -74,7 +74,8 @@ cdef inline void share_speeds(
 ) noexcept nogil:
     cdef const Layout* layout = &setup.layout
     cdef int axes = 1 + (layout.direction[0] >= 0) + (layout.direction[1] >= 0)
-    cdef double* kept = memory.speeds + (shell * layout.rows + row) * 2 * axes * layout.width + start
+    cdef double* kept = memory.speeds + start
+    kept += (shell * layout.rows + row) * 2 * axes * layout.width
     cdef double* speeds
     cdef int fluid, axis, vector, at
     for fluid in range(1 + setup.physics.radiative):
@@ -101,11 +102,13 @@ cdef inline void centre_terms(
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Gas gas = load_gas(&frame, cell, width)
     cdef Motion motion = motion_of(gas)
+    cdef real speed
     cdef int axis, direction
     for axis in range(3):
         direction = layout.direction[axis]
         if direction >= 0:
-            store(out + (GAS_SPEED + axis) * width, gas_speed(&frame, direction, gas, motion, gamma))
+            speed = gas_speed(&frame, direction, gas, motion, gamma)
+            store(out + (GAS_SPEED + axis) * width, speed)
     if layout.curved:
         store_sources(setup, shell, lane, gas_stress(gas, motion, gamma), out + VELOCITY * width)
     if not setup.physics.radiative:
@@ -170,7 +173,9 @@ cdef inline void fill_fluxes(
             prefetch(geometry_at(setup, next_slot, shell + 1, 0), 14, lane)
             if with_light:
                 speed = at + (LIGHT_SPEED + axis) * layout.width
-                light_flux(setup, &face, maximum(load(centres_below + speed), load(centres + speed)))
+                light_flux(
+                    setup, &face, maximum(load(centres_below + speed), load(centres + speed))
+                )
 
 
 cdef inline void close_face(const Layout* layout, int axis, int face, double* plane) noexcept nogil:

@@ -61,7 +61,9 @@ def rest_frames(const double[:, ::1] cells, double[:, ::1] out):
 def entropies(const double[:, ::1] cells, double[:, ::1] out, double gamma):
     """(rho, u) gives the entropy per unit mass."""
     cdef long vector, at
+    cdef Gas gas
     cdef Vector zero = uniform(0, 0, 0)
     for vector in range(cells.shape[1] // LANES):
         at = vector * LANES
-        store(&out[0, at], entropy_of(Gas(load(&cells[0, at]), load(&cells[1, at]), zero, zero), gamma))
+        gas = Gas(load(&cells[0, at]), load(&cells[1, at]), zero, zero)
+        store(&out[0, at], entropy_of(gas, gamma))

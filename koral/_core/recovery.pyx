@@ -2,7 +2,7 @@
 
 from libc.math cimport NAN
 
-from koral._core.closure cimport realisable
+from koral._core.closure cimport light_moments, realisable
 from koral._core.coupling cimport Iterate
 from koral._core.floors cimport limit_gas, limit_moments
 from koral._core.gas cimport Gas, entropy_of, temperature_of
@@ -11,8 +11,8 @@ from koral._core.inversion cimport invert_gas
 from koral._core.metric cimport Frame, field_to_frame, frame_at
 from koral._core.model cimport (
     CELL_UPDATES, CENTRE_FRAME, DENSITY, ENTROPY, ENTROPY_INVERSIONS, FALLBACK_MASS, FIELD,
-    FLOOR_MASS, IMEX_FALLBACKS, LANE, OUTSIDE_OPACITY_TABLE, RADIATION, ROW, Layout, Model, Setup,
-    ShellTask, counters_of, geometry_at, offset_of,
+    FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, RADIATION, ROW, Layout, Model, Setup, ShellTask,
+    counters_of, geometry_at, offset_of,
 )
 from koral._core.opacity cimport outside_tables
 from koral._core.poles cimport treat_poles
@@ -20,13 +20,16 @@ from koral._core.simd cimport (
     LANES, any_lane, count, finite, lanes_between, load, mask, no_lanes, positive, prefetch, rarely,
     real, reciprocal, select, splat, store, store_where, vectors_over,
 )
-from koral._core.totals cimport (
-    Totals, book_change, follow_gas, load_totals, select_totals, store_totals,
+from koral._core.starting cimport (
+    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange,
 )
-from koral._core.variables cimport account_of, load_gas, prefetch_row, store_gas, store_light
+from koral._core.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
+from koral._core.variables cimport (
+    account_of, load_gas, load_light, prefetch_row, store_gas, store_light,
+)
 from koral._core.vectors cimport (
-    FourVector, Vector, dot, four_plus, four_sum, four_zero, load_four, load_vector, scaled,
-    select_four, store_four, store_vector_where,
+    FourVector, Vector, dot, four_plus, four_sum, four_zero, load_vector, scaled, store_four,
+    store_vector_where,
 )
 
 cdef enum:
@@ -38,83 +41,17 @@ cdef struct Job:
     const double* guess
     double* primitives
     double* exchange
-    double dt
-    double carry
-    double fallback_dt
-
-
-cdef struct Inverted:  # cells that are ready for the four-force
-    Gas gas
-    Totals totals
-    mask good
-    real dt  # for which it acts,
-    real head_start  # of which so much is in `totals` already, at the stored rate
-
-
-cdef inline Totals with_exchange(
-    Totals totals, double time, const double* exchange, long width
-) noexcept nogil:
-    cdef FourVector rate = load_four(exchange, width)
-    totals.gas.momentum = four_plus(totals.gas.momentum, splat(time), rate)
-    totals.light = four_plus(totals.light, splat(-time), rate)
-    totals.entropy = totals.entropy + time * load(exchange + 4 * width)
-    return totals
-
-
-cdef inline Inverted invert(
-    const Setup* setup, const Job* job, Gas guess, Totals given, const double* exchange, mask lanes,
-    long long* counters,
-) noexcept nogil:
-    """Invert with as much of the stored exchange as leaves the cell physical.
-
-    First with what the scheme carries and a head start on this stage's own exchange, which saves
-    Newton steps. Then with the former alone. If that overshoots, with none, and the implicit step
-    gets all of the time: first order, and as conservative.
-    """
-    cdef Inverted cells = Inverted(guess, given, no_lanes(), splat(job.dt), splat(0.0))
-    cdef bint by_entropy = setup.physics.entropy_only
-    cdef double head_start = job.dt if setup.physics.coupled and not by_entropy else 0
-    cdef double time
-    cdef Totals trial
-    cdef mask wanted, solved
-    cdef int attempt
-    for attempt in range(3):
-        if (attempt == 0 and head_start == 0) or (attempt == 1 and job.carry == 0):
-            continue
-        trial, wanted = given, lanes
-        if attempt < 2:
-            time = job.carry + (head_start if attempt == 0 else 0)
-            trial = with_exchange(given, time, exchange, setup.layout.width)
-            wanted = lanes & (realisable(trial.light) | ~realisable(given.light))
-        solved = invert_gas(
-            &cells.gas, trial.gas, trial.entropy, setup.physics.gamma, by_entropy, wanted
-        )
-        cells.totals = select_totals(solved, trial, cells.totals)
-        if attempt == 0:
-            cells.head_start = select(solved, splat(head_start), cells.head_start)
-        elif attempt == 2 and job.carry != 0:
-            cells.dt = select(lanes, splat(job.fallback_dt), cells.dt)
-            counters[<int>IMEX_FALLBACKS] += count(solved)
-        cells.good = cells.good | solved
-        lanes = lanes & ~solved
-        if not rarely(lanes):
-            break
-    return cells
+    Times times
 
 
 cdef inline FourVector apply_four_force(
-    const Setup* setup, Inverted* cells, real lapse, const double* exchange, long long* counters
+    const Setup* setup, Inverted* cells, real lapse, long long* counters
 ) noexcept nogil:
     """Returns all that the gas has gained over `dt`, the head start included."""
     cdef mask lanes = cells.good & positive(cells.dt)
-    cdef FourVector ahead = four_zero()
     if not any_lane(lanes):
-        return ahead
-    ahead = select_four(
-        positive(cells.head_start),
-        four_plus(ahead, cells.head_start, load_four(exchange, setup.layout.width)), ahead,
-    )
-    cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, ahead)
+        return four_zero()
+    cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead)
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
     cells.good = cells.good & ~exchange_implicitly(
         &solution, setup, &start, lapse * cells.dt, lanes, counters
@@ -126,7 +63,7 @@ cdef inline FourVector apply_four_force(
         cells.good
         & outside_tables(setup, cells.gas.density, temperature_of(cells.gas, setup.physics.gamma))
     )
-    return four_sum(ahead, solution.gained)
+    return four_sum(cells.ahead, solution.gained)
 
 
 cdef inline int recover_cells(
@@ -153,7 +90,9 @@ cdef inline int recover_cells(
     cdef Gas guess = load_gas(&frame, job.guess + offset, width)
     guess.field = field_to_frame(&frame, field)
     prefetch_row(layout, job.conserved + next_row, 0, lane)
-    cdef Inverted cells = invert(setup, job, guess, given, exchange + lane, lanes, counters)
+    cdef Inverted cells = invert_with_exchange(
+        setup, job.times, guess, given, exchange + lane, lanes, counters
+    )
     prefetch_row(layout, job.guess + next_row, 0, lane)
 
     cdef Totals before = cells.totals
@@ -166,6 +105,8 @@ cdef inline int recover_cells(
     if rarely(rescued):
         counters[<int>ENTROPY_INVERSIONS] += count(rescued)
         follow_gas(&cells.totals, cells.gas, gamma, rescued)
+        if setup.physics.coupled and not setup.physics.entropy_only:
+            borrow_from_light(setup, &cells, given, frame.lapse, rescued)
     cdef Totals after_rescue = cells.totals
 
     cdef mask limited = no_lanes()
@@ -174,13 +115,18 @@ cdef inline int recover_cells(
     prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
     if setup.physics.radiative:
         cells.good = cells.good & finite(given.light.t + dot(given.light.space, given.light.space))
+        if setup.physics.coupled and rarely(cells.good & ~realisable(cells.totals.light)):
+            borrow_from_gas(
+                setup, &cells, light_moments(load_light(&frame, job.guess + offset, width)),
+                frame.lapse, cells.good & ~rescued & ~realisable(cells.totals.light),
+            )
         reserve = 0.1 * load(job.guess + offset + RADIATION * width)
         limited = limit_moments(
             &cells.totals.light, splat(0.0), reserve, &setup.physics.limits, cells.good, counters
         )
     if setup.physics.coupled:
         prefetch(exchange + EXCHANGED * width, EXCHANGED, lane)
-        gained = apply_four_force(setup, &cells, frame.lapse, exchange + lane, counters)
+        gained = apply_four_force(setup, &cells, frame.lapse, counters)
 
     prefetch_row(layout, job.primitives + next_row, 0, lane)
     prefetch(floors + 2 * width, 2, lane)
@@ -209,10 +155,12 @@ cdef inline int recover_cells(
                 after_rescue, cells.totals,
             )
         if setup.physics.radiative or rarely(rescued | floored):
-            store_totals(setup, &frame, good, conserved, given, cells.totals)
+            store_totals(
+                setup, &frame, good, rescued | floored, limited, conserved, given, cells.totals
+            )
         store_where(good, conserved + ENTROPY * width, load(conserved + DENSITY * width) * entropy)
     cdef real per_time
-    if setup.physics.coupled and job.dt != 0 and (final or job.carry == 0):
+    if setup.physics.coupled and job.times.dt != 0 and (final or job.times.carry == 0):
         # After a failure there is no exchange to carry, and NaN makes the next stage do without.
         per_time = select(good, reciprocal(cells.dt), splat(NAN))
         store_four(exchange + lane, width, four_plus(four_zero(), per_time, gained))
@@ -268,9 +216,12 @@ cdef class Recovery(ShellTask):
     ):
         self.model = model
         self.first_final, self.stop_final = final_shells
+        cdef Times times = Times(dt, carry, fallback_dt)
+        if not model.setup.physics.coupled:
+            times.carry = 0
         self.job = Job(
             &conserved[0, 0, 0, 0], &guess[0, 0, 0, 0], &primitives[0, 0, 0, 0],
-            &exchange[0, 0, 0, 0], dt, carry if model.setup.physics.coupled else 0, fallback_dt,
+            &exchange[0, 0, 0, 0], times,
         )
 
     cdef int run_shell(self, int shell) noexcept nogil:

@@ -19,7 +19,7 @@ cdef void blend(
 
 
 cdef class Seam:
-    """`face` is the first shell above it. `register` sums the faster less the slower side's fluxes."""
+    """`face` is the first shell above it. `register` sums the fast less the slow fluxes."""
 
     cdef public int face
     cdef public bint slow_above

@@ -16,9 +16,8 @@ cdef inline real fastest(FourVector u, real c2, FourVector normal) noexcept nogi
     cdef real per_a = reciprocal(a)
     cdef real along = dot(normal.space, u.space)
     cdef real spread = c2 * (a * dot(normal.space, normal.space) - along * along * slack)
-    return (
-        magnitude(normal.t + u.t * along * slack * per_a) + sqrt(maximum(splat(0.0), spread)) * per_a
-    )
+    cdef real drift = normal.t + u.t * along * slack * per_a
+    return magnitude(drift) + sqrt(maximum(splat(0.0), spread)) * per_a
 
 
 cdef inline real gas_speed(
@@ -32,7 +31,9 @@ cdef inline real gas_speed(
     return fastest(FourVector(motion.lorentz, gas.velocity), c2, face_normal(frame, direction))
 
 
-cdef inline real light_speed(const Frame* frame, int direction, Light light, real c2) noexcept nogil:
+cdef inline real light_speed(
+    const Frame* frame, int direction, Light light, real c2
+) noexcept nogil:
     return fastest(rest_frame_of(light), c2, face_normal(frame, direction))
 
 

@@ -3,7 +3,7 @@
 from koral._core.gas cimport Current, Gas, gas_conserved, motion_of
 from koral._core.metric cimport Frame, momentum_from_frame, momentum_to_frame
 from koral._core.model cimport DENSITY, ENERGY, ENTROPY, RADIATION, Setup
-from koral._core.simd cimport load, mask, real, select, splat, store_where
+from koral._core.simd cimport load, mask, rarely, real, select, splat, store_where
 from koral._core.variables cimport Account, book
 from koral._core.vectors cimport (
     FourVector, four_difference, four_sum, four_zero, load_four, select_four, store_four_where,
@@ -63,26 +63,39 @@ cdef inline void book_change(
     book(account, lanes, frame.volume * mass, added.t)
 
 
-cdef inline void add_momentum(
-    const Frame* frame, mask lanes, double* at, long width, FourVector added, real added_mass
+cdef inline void store_momentum(
+    const Frame* frame, mask lanes, mask replaced, double* at, long width, Current before,
+    Current after,
 ) noexcept nogil:
-    added = momentum_from_frame(frame, frame.volume, added, added_mass)
-    store_four_where(lanes, at, width, four_sum(load_four(at, width), added))
+    cdef FourVector stored = load_four(at, width)
+    if rarely(replaced):
+        stored = select_four(replaced, four_zero(), stored)
+        before.mass = select(replaced, splat(0.0), before.mass)
+        before.momentum = select_four(replaced, four_zero(), before.momentum)
+    cdef FourVector added = momentum_from_frame(
+        frame, frame.volume, four_difference(after.momentum, before.momentum),
+        after.mass - before.mass,
+    )
+    store_four_where(lanes, at, width, four_sum(stored, added))
 
 
 cdef inline void store_totals(
-    const Setup* setup, const Frame* frame, mask lanes, double* cell, Totals before, Totals after
+    const Setup* setup, const Frame* frame, mask lanes, mask new_gas, mask new_light, double* cell,
+    Totals before, Totals after,
 ) noexcept nogil:
-    """Add the change, so that what did not change is not even rounded."""
+    """Add the change, so that what did not change is not even rounded.
+
+    In `new_gas` and `new_light` what was stored may have been anything, and is replaced.
+    """
     cdef long width = setup.layout.width
-    cdef real mass = after.gas.mass - before.gas.mass
-    store_where(lanes, cell + DENSITY * width, load(cell + DENSITY * width) + frame.volume * mass)
-    add_momentum(
-        frame, lanes, cell + ENERGY * width, width,
-        four_difference(after.gas.momentum, before.gas.momentum), mass,
+    cdef real zero = splat(0.0)
+    store_where(
+        lanes & new_gas, cell + DENSITY * width,
+        load(cell + DENSITY * width) + frame.volume * (after.gas.mass - before.gas.mass),
     )
+    store_momentum(frame, lanes, new_gas, cell + ENERGY * width, width, before.gas, after.gas)
     if setup.physics.radiative:
-        add_momentum(
-            frame, lanes, cell + RADIATION * width, width,
-            four_difference(after.light, before.light), splat(0.0),
+        store_momentum(
+            frame, lanes, new_light, cell + RADIATION * width, width, Current(zero, before.light),
+            Current(zero, after.light),
         )

@@ -68,8 +68,9 @@ cdef void compute_fluxes(
     if axis == SHELL:
         upcoming = job.conserved + here
         also_upcoming = upcoming if job.draft == NULL else job.draft + here
+    cdef bint counted = inside or (axis == SHELL and shell == layout.stop[axis])
     fill_fluxes(
-        setup, job.primitives, axis, shell, inside or (axis == SHELL and shell == layout.stop[axis]),
+        setup, job.primitives, axis, shell, counted,
         setup.physics.radiative and (inside or axis == SHELL),  # beside the run, only B is needed
         centres_below, this.centres, this.fluxes[axis], upcoming, also_upcoming,
     )
@@ -137,7 +138,9 @@ cdef void update_variable(
                     inside, to.draft + cell, load(to.draft_start + cell) + to.draft_weight * rate
                 )
             if own:
-                store_where(inside, to.conserved + cell, load(to.conserved + cell) + to.weight * rate)
+                store_where(
+                    inside, to.conserved + cell, load(to.conserved + cell) + to.weight * rate
+                )
 
 
 cdef void record_seam(
@@ -184,7 +187,7 @@ cdef void read_gauge(
             sums[<int>GAUGED_ANGULAR_MOMENTUM] += weight * flux[(VELOCITY + 2) * width]
             if setup.physics.radiative:
                 sums[<int>GAUGED_ENERGY] += weight * flux[RADIATION * width]
-                sums[<int>GAUGED_ANGULAR_MOMENTUM] += weight * flux[(RADIATION_VELOCITY + 2) * width]
+                sums[<int>GAUGED_ANGULAR_MOMENTUM] += weight * flux[(RADIATION + 3) * width]
 
 
 cdef void finish_shell(

@@ -10,11 +10,10 @@ from koral._core.model cimport (
     VELOCITY, Layout, Setup,
 )
 from koral._core.simd cimport (
-    finite, lane_sum, lanes_between, load, mask, no_lanes, prefetch, real, select, splat, store_where,
+    finite, lane_sum, lanes_between, load, mask, no_lanes, prefetch, real, select, splat,
+    store_where,
 )
-from koral._core.vectors cimport (
-    FourVector, load_vector, store_four_where, store_vector_where,
-)
+from koral._core.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
 
 
 cdef inline void prefetch_row(

@@ -1,0 +1,17 @@
+from koral._checks import Array
+from koral._core.model import Model
+
+def conserve(
+    model: Model, shells: tuple[int, int], primitives: Array, conserved: Array
+) -> None: ...
+def repair(
+    model: Model,
+    shells: tuple[int, int],
+    final_shells: tuple[int, int],
+    conserved: Array,
+    previous: Array,
+    primitives: Array,
+) -> None: ...
+def stop_inflow(
+    model: Model, box: dict[str, list[int]], axis: int, side: int, primitives: Array
+) -> None: ...

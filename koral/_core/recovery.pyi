@@ -1,0 +1,16 @@
+from koral._checks import Array
+from koral._core.model import Model, ShellTask
+
+class Recovery(ShellTask):
+    def __init__(
+        self,
+        model: Model,
+        final_shells: tuple[int, int],
+        conserved: Array,
+        guess: Array,
+        primitives: Array,
+        exchange: Array,
+        dt: float,
+        carry: float = 0,
+        fallback_dt: float = 0,
+    ) -> None: ...

@@ -1,0 +1,22 @@
+from koral._checks import Array
+from koral._core.model import Model, ShellTask
+
+SCRATCH_PLANES: int
+
+def transport(
+    model: Model,
+    shells: tuple[int, int],
+    own_shells: tuple[int, int],
+    primitives: Array,
+    conserved: Array,
+    weight: float,
+    scratch: Array,
+    follow_up: ShellTask,
+    lower_seam: Array | None = None,
+    upper_seam: Array | None = None,
+    seam_signs: tuple[float, float] = (0, 0),
+    draft_start: Array | None = None,
+    draft: Array | None = None,
+    draft_weight: float = 0,
+    speeds: Array | None = None,
+) -> tuple[int, float]: ...
