@@ -35,7 +35,10 @@ def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: An
         radiation_energy=lambda r, phi: np.where(in_beam(r, phi), 1, 1e-12),
         radiation_flux=lambda r, phi: (0, 0, 0.99999 * in_beam(r, phi)),
     )
-    defaults = {"scheme": Scheme(limiter_theta=1), "floors": Floors(radiation_lorentz=500)}
+    defaults: dict[str, Any] = {
+        "scheme": Scheme(limiter_theta=1),
+        "floors": Floors(radiation_lorentz=500),
+    }
     boundaries = {"r": "outflow", "phi": ("fixed", "outflow")}
     return Simulation(state, boundaries=boundaries, **defaults | options)
 

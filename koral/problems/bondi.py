@@ -52,10 +52,11 @@ def radiative_bondi(
         radiation_energy=lambda r: 3 * ratio * pressure(r),
         units=UNITS,
     )
+    # The gas is so cold that the energy equation's truncation error would heat it.
+    options = {"scheme": Scheme(inversion="entropy")} | options
     return Simulation(
         state,
         boundaries={"r": ("outflow", "fixed")},
         radiation=Radiation(absorption=Kramers(6.08e22), scattering=Thomson(0.4)),
-        # The gas is so cold that the energy equation's truncation error would heat it.
-        **{"scheme": Scheme(inversion="entropy")} | options,
+        **options,
     )

@@ -19,7 +19,9 @@ SPIN, INNER_EDGE, CENTRE, GAMMA = 0.9375, 6.0, 12.0, 4 / 3
 def _kepler_l() -> float:
     """u^t u_phi of the circular orbit at the centre."""
     a, r, root = SPIN, CENTRE, math.sqrt(CENTRE)
-    return (r * root + a) * (r**2 - 2 * a * root + a**2) / (r * root * (r * root - 3 * root + 2 * a))
+    return (
+        (r * root + a) * (r**2 - 2 * a * root + a**2) / (r * root * (r * root - 3 * root + 2 * a))
+    )
 
 
 def _potential_and_velocity(r: Any, theta: Any) -> tuple[Array, Array]:
@@ -68,4 +70,5 @@ def fishbone_moncrief(
         strength = math.sqrt(2 * pressure.max() / (beta * trial.b_squared.max()))
         fields["magnetic_field"] = strength * trial.magnetic_field
     floors = Floors(density=1e-5, density_slope=-1.5)
-    return Simulation(State(grid, **fields), **{"floors": floors} | options)
+    options = {"floors": floors} | options
+    return Simulation(State(grid, **fields), **options)

@@ -57,7 +57,13 @@ class LinearWave:
         strength = 0.0 if self.mode == "sonic" else 0.1 * math.sqrt(1 + GAMMA * energy)
         bx, by = self.field or (strength, strength)
         light = 3 * self.pressure_ratio * (GAMMA - 1) * energy
-        return dict.fromkeys(VARIABLES, 0.0) | {"rho": 1, "u": energy, "Bx": bx, "By": by, "E": light}
+        return dict.fromkeys(VARIABLES, 0.0) | {
+            "rho": 1,
+            "u": energy,
+            "Bx": bx,
+            "By": by,
+            "E": light,
+        }
 
     def _equations(self) -> tuple[Array, Array, Array]:
         """The matrices of the linearised equations, A dq/dt + B dq/dx = C q."""
@@ -91,7 +97,9 @@ class LinearWave:
         gas_share = kinetic[travelling] / (kinetic + radiative)[travelling]
         wanted = 1 if self.mode == "sonic" else 2
         if len(travelling) < wanted:
-            raise ValueError(f"With these opacities the {self.mode} mode decays without travelling.")
+            raise ValueError(
+                f"With these opacities the {self.mode} mode decays without travelling."
+            )
         gas_modes = travelling[np.argsort(gas_share)[-wanted:]]
         by_speed = gas_modes[np.argsort(frequencies[gas_modes].real)]
         chosen = by_speed[0 if self.mode == "slow" else -1]
@@ -115,7 +123,9 @@ class LinearWave:
     def fields(self, x: Array, time: float = 0.0) -> dict[str, Any]:
         """The exact solution, under the names that State takes."""
         phase = np.exp(1j * (self.frequency * time - WAVENUMBER * x))
-        q = {name: self.background[name] + (d * phase).real for name, d in self.perturbation.items()}
+        q = {
+            name: self.background[name] + (d * phase).real for name, d in self.perturbation.items()
+        }
         fields = {
             "density": q["rho"],
             "pressure": (GAMMA - 1) * q["u"],

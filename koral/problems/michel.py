@@ -43,9 +43,9 @@ def exact_solution(r: Array) -> tuple[Array, Array, Array]:
 def michel_flow(
     shape: Sequence[int] = (64, 32), magnetisation: float = 10.0, **options: Any
 ) -> Simulation:
-    """`shape` is (r), (r, theta) or (r, theta, phi); `magnetisation` is b^2 / rho at the inner edge.
+    """`shape` is the cells in r, and perhaps theta and phi. `options` go to Simulation.
 
-    `options` go to Simulation.
+    `magnetisation` is b^2 / rho at the inner edge.
     """
     _checks.number("magnetisation", magnetisation, at_least=0)
     if not 1 <= len(shape) <= 3:

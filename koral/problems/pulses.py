@@ -16,24 +16,28 @@ BACKGROUND = 6.24e-40
 THICK_OPACITY = 1000.0
 
 
-def _pulse(grid: Grid, scattering: float, options: dict[str, Any]) -> Simulation:
+def _pulse(grid: Grid, scattering: float, courant: float, options: dict[str, Any]) -> Simulation:
     def energy(*position: Array) -> Array:
         return BACKGROUND * (1 + 100 * np.exp(-sum(x**2 for x in position) / 25)) ** 4
 
     state = State(grid, gamma=5 / 3, density=1, pressure=9.18e-8, radiation_energy=energy)
-    defaults = {"scheme": Scheme(limiter_theta=2), "boundaries": "periodic"}
+    defaults: dict[str, Any] = {
+        "scheme": Scheme(limiter_theta=2, courant=courant),
+        "boundaries": "periodic",
+    }
     return Simulation(state, radiation=Radiation(scattering=scattering), **defaults | options)
 
 
 def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
     """A shell of light expands at the speed of light. `options` go to Simulation."""
     span = (-50, 50, cells)
-    return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, options)
+    # The original's Courant number: above it, cells behind the shell can lose more than they hold.
+    return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, 0.5, options)
 
 
 def thick_pulse(cells: int = 101, **options: Any) -> Simulation:
     """It follows `diffused_energy`. `options` go to Simulation."""
-    return _pulse(Grid.cartesian(x=(-50, 50, cells)), THICK_OPACITY, options)
+    return _pulse(Grid.cartesian(x=(-50, 50, cells)), THICK_OPACITY, 0.8, options)
 
 
 def diffused_energy(x: Array, time: float) -> Array:

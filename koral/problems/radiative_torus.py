@@ -139,7 +139,9 @@ def _grid(
     spin: float, shape: Any, inner_radius: float | None, outer_radius: float, polar_gap: float
 ) -> Grid:
     if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in (2, 3):
-        raise ValueError(f"shape must be the cells in (r, theta) or (r, theta, phi), not {shape!r}.")
+        raise ValueError(
+            f"shape must be the cells in (r, theta) or (r, theta, phi), not {shape!r}."
+        )
     cells = [_checks.integer("shape", count, at_least=1) for count in shape]
     if inner_radius is None:
         # The paper's 1.75 for spin 0 and 1.275 for 0.9, as fractions of the horizon.

@@ -8,7 +8,7 @@ from koral.problems.shock_tubes import Tube
 
 
 def hydrodynamic_solution(tube: Tube, x: Array, time: float) -> tuple[Array, Array, Array]:
-    """Density, pressure and three-velocity, for gas at rest with the higher pressure on the left."""
+    """Density, pressure and three-velocity, for gas at rest that the left side pushes."""
     gamma = tube.gamma
     (rho_l, p_l), (rho_r, p_r) = ((s["density"], s["pressure"]) for s in (tube.left, tube.right))
 
@@ -40,7 +40,9 @@ def hydrodynamic_solution(tube: Tube, x: Array, time: float) -> tuple[Array, Arr
     characteristic = (v - sound) / (1 - v * sound)
     xi = (x - sum(tube.extent) / 2) / time
     density, pressure, speed = (
-        np.select([xi > shock_speed, xi > v_star], [ahead, behind], np.interp(xi, characteristic, fan))
+        np.select(
+            [xi > shock_speed, xi > v_star], [ahead, behind], np.interp(xi, characteristic, fan)
+        )
         for ahead, behind, fan in ((rho_r, rho_shocked, rho), (p_r, p_star, p), (0, v_star, v))
     )
     return density, pressure, speed

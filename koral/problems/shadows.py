@@ -39,7 +39,8 @@ def _lit_blob(
         radiation_flux=lambda x, y: (flux * lit(x, y), -slope * flux * lit(x, y), 0),
     )
     radiation = Radiation(absorption=1, constant=AMBIENT_ENERGY / AMBIENT_TEMPERATURE**4)
-    return Simulation(state, radiation=radiation, **{"floors": Floors(radiation_lorentz=500)} | options)
+    options = {"floors": Floors(radiation_lorentz=500)} | options
+    return Simulation(state, radiation=radiation, **options)
 
 
 def single_shadow(shape: tuple[int, int] = (100, 50), **options: Any) -> Simulation:
@@ -53,7 +54,10 @@ def single_shadow(shape: tuple[int, int] = (100, 50), **options: Any) -> Simulat
 
 
 def double_shadow(shape: tuple[int, int] = (180, 30), **options: Any) -> Simulation:
-    """A slanting beam and its mirror image; steady by t = 20. `options` go to Simulation."""
+    """A slanting beam and its mirror image, which M1 merges into an unsteady flow.
+
+    To be run to t = 20. `options` go to Simulation.
+    """
     grid = Grid.cartesian(x=(-6, 3, shape[0]), y=(0, 1.5, shape[1]))
     defaults = {"boundaries": {"x": ("fixed", "outflow"), "y": ("reflecting", "fixed")}}
     return _lit_blob(

@@ -94,7 +94,9 @@ TUBES = {
     "komissarov_slow_shock": _komissarov(
         10, (1, 10, 1.53, 0, 18.28), (3.323, 55.36, 0.9571, -0.6822, 14.49), 2
     ),
-    "komissarov_switch_off": _komissarov(2, (0.1, 1, -2, 0, 0), (0.562, 10, -0.212, -0.59, 4.71), 1),
+    "komissarov_switch_off": _komissarov(
+        2, (0.1, 1, -2, 0, 0), (0.562, 10, -0.212, -0.59, 4.71), 1
+    ),
     "komissarov_switch_on": _komissarov(
         1, (1.78e-3, 0.1, -0.765, -1.386, 1.022), (0.01, 1, 0, 0, 0), 2
     ),
@@ -112,19 +114,24 @@ TUBES = {
 }
 
 
-def shock_tube(name: str = "ryu_jones_2a", cells: int | None = None, **options: Any) -> Simulation:
-    """One of TUBES, to be run to its `end_time`. `options` go to Simulation."""
-    tube = TUBES[_checks.choice("name", name, TUBES)]
+def shock_tube(
+    tube: str | Tube = "ryu_jones_2a", cells: int | None = None, **options: Any
+) -> Simulation:
+    """One of TUBES, or your own, to be run to its `end_time`. `options` go to Simulation."""
+    if not isinstance(tube, Tube):
+        tube = TUBES[_checks.choice("tube", tube, TUBES)]
     grid = Grid.cartesian(x=(*tube.extent, tube.cells if cells is None else cells))
     is_left = grid.x < sum(tube.extent) / 2
     fields: dict[str, Any] = {
-        field: np.where(is_left, *(np.array(side[field])[..., None] for side in (tube.left, tube.right)))
+        field: np.where(
+            is_left, *(np.array(side[field])[..., None] for side in (tube.left, tube.right))
+        )
         for field in tube.left
     }
-    defaults = {"scheme": tube.scheme, "floors": Floors(hottest=math.inf, magnetisation=math.inf)}
-    return Simulation(
-        State(grid, gamma=tube.gamma, **fields),
-        boundaries="outflow",
-        radiation=tube.radiation,
-        **defaults | options,
-    )
+    defaults: dict[str, Any] = {
+        "boundaries": "outflow",
+        "scheme": tube.scheme,
+        "floors": Floors(hottest=math.inf, magnetisation=math.inf),
+    }
+    state = State(grid, gamma=tube.gamma, **fields)
+    return Simulation(state, radiation=tube.radiation, **defaults | options)

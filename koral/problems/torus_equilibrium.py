@@ -68,7 +68,7 @@ class PennaTorus:
 
     def _rotation_integral(self, cylinder: Any) -> Any:
         """The integral of l dl / (lambda^2 - l^2), tabulated between the breaks."""
-        x = np.geomspace(*self.break_cylinders, 20001)
+        x = np.geomspace(self.break_cylinders[0], self.break_cylinders[1], 20001)
         ell = self._unclipped_l(x)
         integrand = ell / (x**2 - ell**2)
         steps = (integrand[1:] + integrand[:-1]) / 2 * np.diff(ell)

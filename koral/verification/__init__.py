@@ -1,0 +1,42 @@
+"""The test problems, each measured against what it must give. `koral verify` runs them."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from koral.verification import accretion, light, radiative_tubes, symmetries, tubes, waves
+from koral.verification.checks import Check
+
+SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
+    problem.__name__: problem
+    for problem in (
+        waves.linear_waves,
+        tubes.ryu_jones,
+        tubes.orszag_tang,
+        tubes.relativistic_tube,
+        radiative_tubes.radiative_tubes,
+        light.thin_pulse,
+        light.thick_pulse,
+        light.single_shadow,
+        light.double_shadow,
+        accretion.radiative_atmosphere,
+        light.light_beams,
+        accretion.radiative_bondi,
+        tubes.komissarov,
+        accretion.michel_flow,
+        accretion.fishbone_moncrief,
+        waves.alfven_wave,
+        symmetries.directions,
+        symmetries.mirror_torus,
+    )
+}
+
+
+def verify(name: str, full: bool, picture: Path | None = None) -> list[Check]:
+    """Run one problem, at full or reduced size, and save its figure if asked."""
+    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    checks = list(SUITE[name](figure, full))
+    if picture:
+        figure.savefig(picture, dpi=80)
+    return checks

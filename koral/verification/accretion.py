@@ -1,0 +1,102 @@
+"""Gas around a black hole: equilibria and steady flows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koral.problems import atmosphere, bondi, fishbone, michel
+from koral.verification.checks import (
+    ROUND_OFF,
+    Check,
+    advanced,
+    mean_error,
+    order_check,
+    plot_convergence,
+)
+
+# Accretion rate, outer temperature, pressure ratio; L / L_Edd of Sadowski et al. (2013); and the
+# time by which the initial radiation has left.
+BONDI_MODELS = [
+    ((10, 1e6, 1.2e-4), 6.51e-6, 2500),
+    ((1, 1e6, 1.2e-4), 8.73e-8, 2500),
+    ((10, 1e5, 1.2e-7), 3.26e-6, 2500),
+    ((10, 1e7, 1.2e-1), 1.45e-5, 6000),
+    ((100, 1e6, 1.2e-5), 2.00e-4, 4000),
+]
+
+
+def radiative_atmosphere(figure: Figure, full: bool) -> Iterator[Check]:
+    """A static atmosphere at luminosities up to Eddington's."""
+    left, right = figure.subplots(1, 2)
+    for luminosity in (1e-10, 0.1, 0.5, 1) if full else (0.5,):
+        state = advanced(atmosphere.radiative_atmosphere(luminosity), 2e9 if full else 1e8)
+        r, density = state.grid.r, state.density / atmosphere.BASE_DENSITY
+        exact = atmosphere.exact_density(r, luminosity) / atmosphere.BASE_DENSITY
+        drift = np.abs(density - exact).max()
+        yield Check(f"L = {luminosity:g}: drift of the density", drift, 0.01, "a second-order code")
+        left.semilogy(r, exact, "k-", linewidth=0.8)
+        left.semilogy(r, density, ".", label=f"L = {luminosity:g} $L_{{Edd}}$")
+        right.plot(r, density - exact)
+    left.set(xlabel="r", ylabel="density over the base's")
+    left.legend()
+    right.set(xlabel="r", ylabel="error")
+
+
+def radiative_bondi(figure: Figure, full: bool) -> Iterator[Check]:
+    """The luminosity of spherical accretion."""
+    left, right = figure.subplots(1, 2)
+    for model, published, time in BONDI_MODELS if full else BONDI_MODELS[:1]:
+        state = advanced(bondi.radiative_bondi(*model, cells=512 if full else 96), time)
+        r, label = state.grid.r, f"Mdot = {model[0]:g}, T = {model[1]:.0e}"
+        luminosity = (
+            -4 * math.pi * r**2 * state.radiation_stress[1, 0] / bondi.UNITS.eddington_luminosity
+        )
+        ratio = np.interp(1000, r, luminosity) / published
+        factor = max(ratio, 1 / ratio) if ratio > 0 else math.inf
+        yield Check(f"{label}: L at r = 1000, factor off", factor, 2, "Sadowski et al. 2013")
+        left.loglog(r, state.temperature, label=label)
+        (line,) = right.loglog(r[r < 1500], np.abs(luminosity[r < 1500]))
+        right.plot(1000, published, "x", color=line.get_color())
+    left.set(xlabel="r", ylabel="gas temperature (K)")
+    left.legend(fontsize="small")
+    right.set(xlabel="r", ylabel="|L| / $L_{Edd}$ (x: published)")
+
+
+def michel_flow(figure: Figure, full: bool) -> Iterator[Check]:
+    """Magnetised Michel flow, with radial bands."""
+    cells, errors = [64, 128, 256] if full else [64, 128], []
+    for count in cells:
+        simulation = michel.michel_flow((count, count // 4))
+        state = advanced(simulation, 100 if full else 30)
+        exact = michel.exact_solution(state.grid.r)[0]
+        errors.append(mean_error(state.density / exact, 1))
+    yield order_check("density", cells, errors)
+    yield Check("div B", state.divergence(), ROUND_OFF, "round-off")
+    rate = simulation.measure()["accreted_mass"] / state.time
+    yield Check("accretion rate", abs(rate / michel.ACCRETION_RATE - 1), 0.01, "exact solution")
+
+    left, right = figure.subplots(1, 2)
+    left.loglog(state.grid.r[:, 0], exact[:, 0], "k-", linewidth=0.8)
+    left.loglog(state.grid.r[::4], state.density[::4], "C0.", markersize=3)
+    left.set(xlabel="r", ylabel="density at all angles")
+    plot_convergence(right, cells, errors, "density")
+
+
+def fishbone_moncrief(figure: Figure, full: bool) -> Iterator[Check]:
+    """The Fishbone-Moncrief torus holds still, with radial bands."""
+    cells, errors = [64, 128, 256] if full else [64, 128], []
+    for count in cells:
+        state = advanced(fishbone.fishbone_moncrief((count, count)), 50 if full else 10)
+        exact = fishbone.exact_solution(state.grid.r, state.grid.theta)[0]
+        bulk = exact > 0.02  # the edge is a kink, where no scheme is second order
+        errors.append(mean_error(state.density[bulk], exact[bulk]))
+    yield order_check("density in the bulk", cells, errors)
+
+    left, right = figure.subplots(1, 2)
+    r, theta = np.ix_(state.grid.faces("r"), state.grid.faces("theta"))
+    mesh = left.pcolormesh(r * np.sin(theta), r * np.cos(theta), np.log10(state.density), vmin=-6)
+    figure.colorbar(mesh, label=f"log density at t = {state.time:g}")
+    left.set(xlabel="R", ylabel="z", aspect="equal", ylim=(-25, 25))
+    plot_convergence(right, cells, errors, "density")
