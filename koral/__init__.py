@@ -1,6 +1,6 @@
 """General-relativistic radiation magnetohydrodynamics with the M1 closure."""
 
-from koral import problems
+from koral import analysis, problems
 from koral._version import __version__
 from koral.errors import FileFormatError, FolderInUseError, SimulationError
 from koral.floors import Floors
@@ -32,6 +32,7 @@ __all__ = [
     "Thomson",
     "Units",
     "__version__",
+    "analysis",
     "open_run",
     "problems",
     "read_snapshot",

@@ -57,7 +57,9 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
             high == "axis" and axis.high <= math.pi / 2
         )
         if "axis" in (low, high) and (name != "theta" or wrong_side):
-            raise ValueError(f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall.")
+            raise ValueError(
+                f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall."
+            )
         needed = 5 if "axis" in (low, high) else GHOSTS if "reflecting" in (low, high) else 1
         if axis.cells < needed:
             raise ValueError(f"{label} needs at least {needed} cells in {name}, not {axis.cells}.")

@@ -1,4 +1,4 @@
-"""The table of metric quantities that the kernels read: frames and corrected Christoffel symbols."""
+"""The metric as the kernels read it: frames and corrected Christoffel symbols."""
 
 import numpy as np
 

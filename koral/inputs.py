@@ -64,7 +64,7 @@ def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0)
     """Refuse values that no gas or radiation can have, outside the ghosts."""
     inner = tuple(slice(ghosts, cells - ghosts) for cells in points.shape)
 
-    def require(good: npt.NDArray[np.bool_], name: str, rule: str) -> None:
+    def require(good: Any, name: str, rule: str) -> None:
         if not good[inner].all():
             index = np.argwhere(~good[inner])[0] + ghosts
             value = values[name][(..., *index)]
@@ -81,7 +81,9 @@ def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0)
         require(within, "radiation_flux", "no larger than radiation_energy")
 
 
-def write_primitives(cells: Array, values: Mapping[str, Array], points: Points, gamma: float) -> None:
+def write_primitives(
+    cells: Array, values: Mapping[str, Array], points: Points, gamma: float
+) -> None:
     """Fill `cells`, (variable, *points.shape), from named fields."""
     cells[Variable.DENSITY] = values["density"]
     cells[Variable.ENERGY] = values["pressure"] / (gamma - 1)

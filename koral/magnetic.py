@@ -27,7 +27,7 @@ def curl(grid: Grid, potential: Callable[..., Any]) -> Array:
     corners = Points(grid.spacetime, grid.axes, [axis.code_faces(GHOSTS) for axis in grid.axes])
     a = _code_potential(corners, potential)
     for side in np.flatnonzero(grid.polar):
-        _close_pole(a, corners, potential, side)
+        _close_pole(a, corners, potential, int(side))
     centres = grid.points(GHOSTS)
     field = np.zeros((3, *centres.shape))
     for index, axis in enumerate(grid.axes):

@@ -54,5 +54,7 @@ class Radiation:
         total = np.zeros_like(density)
         for name, law in self.laws.items():
             density_unit, temperature_unit, opacity_unit = law_units(name, law, units)
-            total += law(density * density_unit, pressure / density * temperature_unit) / opacity_unit
+            total += (
+                law(density * density_unit, pressure / density * temperature_unit) / opacity_unit
+            )
         return total

@@ -53,7 +53,9 @@ def resumed_settings(
 
 def resumed_output(record: Record, folder: Folder, changes: Mapping[str, Any]) -> Output:
     """The run's Output, in the folder where it now is, with the changes that are not None."""
-    options = {name: from_record(value) for name, value in record["output"].items() if name != "columns"}
+    options = {
+        name: from_record(value) for name, value in record["output"].items() if name != "columns"
+    }
     columns = record["output"]["columns"]
     if columns and changes["columns"] is None:
         raise ValueError(

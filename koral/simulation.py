@@ -111,6 +111,8 @@ class Simulation:
         self._last_good = settings.grid.layout.copy(primitives)
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
+        if self._recorder:
+            self._recorder.check_columns(self)
 
     @classmethod
     @_checks.spell_checked
@@ -262,7 +264,9 @@ class Simulation:
             raise ValueError("run needs until= (a time) or steps= (a count).")
         end = math.inf if until is None else _checks.number("until", until)
         if end < self.time and not same_time(end, self.time):
-            raise ValueError(f"until is {end:g}, but the simulation is already at t = {self.time:g}.")
+            raise ValueError(
+                f"until is {end:g}, but the simulation is already at t = {self.time:g}."
+            )
         count = math.inf if steps is None else _checks.integer("steps", steps, at_least=0)
         deadline = math.inf
         if wall_minutes is not None:
@@ -295,7 +299,7 @@ class Simulation:
                 if recorder:
                     recorder.after_step(self)
                 if callback and (callback_every is None or calls.is_due(self.time)):
-                    callback(self)
+                    self._call(callback)
                 if progress:
                     by_time = (self.time - first_time) / (end - first_time)
                     done = max(by_time, (self.steps - first_step) / count)
@@ -305,6 +309,14 @@ class Simulation:
         if interrupts.received:
             interrupts.deliver()
         return True
+
+    def _call(self, callback: Callable[["Simulation"], object]) -> None:
+        try:
+            callback(self)
+        except Exception:
+            if self._recorder:  # a slip in the user's code should not cost the work so far
+                self._recorder.checkpoint(self)
+            raise
 
     def _step(self, rates: Array, stop: float) -> Array:
         """Take one step, no further than `stop`; return the new state's crossing rates."""

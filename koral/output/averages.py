@@ -121,7 +121,7 @@ class OpenWindow:
         """The window's averages, as a file."""
         with files.writing(path, "average", settings) as file:
             file["start"], file["end"] = self.start, self.time
-            for name, total in self.integral.items():
+            for name, total in sorted(self.integral.items()):
                 file[f"quantities/{name}"] = total / (self.time - self.start)
 
 

@@ -95,7 +95,9 @@ class Run:
         paths = []
         for path in self.averages.paths:
             first, last = window_times(path)
-            if (first >= start or same_time(first, start)) and (last <= end or same_time(last, end)):
+            if (first >= start or same_time(first, start)) and (
+                last <= end or same_time(last, end)
+            ):
                 paths.append(path)
         return FileSeries(paths, read_average)
 

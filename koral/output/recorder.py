@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
@@ -65,6 +66,12 @@ class Recorder:
         if self.is_new:
             self._refuse_results()
 
+    def check_columns(self, source: Source) -> None:
+        """Refuse a column of the user's that would hide one of ours."""
+        if self.output.columns:
+            for name in self.output.columns.keys() & (source.measure() | history.RATES):
+                raise ValueError(f"columns[{name!r}] is a built-in column; choose another name.")
+
     def _refuse_results(self) -> None:
         if self.folder.results() and not self.output.overwrite:
             raise FileExistsError(
@@ -124,9 +131,9 @@ class Recorder:
         self.checkpoint(source)
         if not self.progress.snapshots:
             self._snapshot(source)
+        self._write_due(source)  # what an error kept the last `run` from writing
 
-    def after_step(self, source: Source) -> None:
-        """Write what is due."""
+    def _write_due(self, source: Source) -> None:
         time = self.progress.time
         if self.rows.is_due(time):
             self._add_row(source)
@@ -134,6 +141,11 @@ class Recorder:
             self._average(source, self.window, self.windows.every)
         if self.snapshots.is_due(time):
             self._snapshot(source)
+
+    def after_step(self, source: Source) -> None:
+        """Write what is due."""
+        time = self.progress.time
+        self._write_due(source)
         overdue = monotonic() - self.checkpoint_clock >= 60 * self.output.checkpoint_minutes
         if overdue or self.checkpoints.is_due(time):
             self.checkpoint(source)
@@ -153,8 +165,6 @@ class Recorder:
             return
         row = source.measure()
         for name, function in self.output.columns.items():
-            if name in row or name in history.RATES:
-                raise ValueError(f"columns[{name!r}] is a built-in column; choose another name.")
             row[name] = float(function(source.state))
         self.history.append(row)
 
@@ -183,7 +193,7 @@ class Recorder:
             self.write_state(self.folder.file("snapshot", progress.snapshots), source._live_state())
             progress.snapshots, progress.snapshot_time = progress.snapshots + 1, progress.time
 
-    def write_state(self, path: Any, state: State) -> None:
+    def write_state(self, path: Path, state: State) -> None:
         """A snapshot with this run's settings."""
         cadence = self.snapshots.every or 0.0
         snapshots.write_snapshot(path, state, self.record, self.progress.steps, cadence)
@@ -195,5 +205,7 @@ class Recorder:
         checkpoint.write(self.folder.file("checkpoint", progress.steps))
         self.checkpoint_clock = monotonic()
         self.flush_history()
-        for path in list(self.folder.series("checkpoint").values())[: -self.output.keep_checkpoints]:
+        for path in list(self.folder.series("checkpoint").values())[
+            : -self.output.keep_checkpoints
+        ]:
             path.unlink()

@@ -80,7 +80,9 @@ def functions_in(record: Any) -> list[str]:
     """The names of the user's functions in a record."""
     if isinstance(record, dict) and record.get("kind") == "function":
         return [str(record["name"])]
-    parts = record.values() if isinstance(record, dict) else record if isinstance(record, list) else []
+    parts = (
+        record.values() if isinstance(record, dict) else record if isinstance(record, list) else []
+    )
     return [name for part in parts for name in functions_in(part)]
 
 

@@ -42,10 +42,14 @@ def write_snapshot(path: Path, state: State, settings: Record, steps: int, caden
     """`settings` is the run's record, with at least its grid, gamma and units."""
     grid, count = state.grid, len(state._cells) - 1
     primitives = np.empty((*_full_shape(grid), count))
-    for index, (slot, unit) in enumerate(zip(_slots(count), _component_units(grid, count), strict=True)):
+    for index, (slot, unit) in enumerate(
+        zip(_slots(count), _component_units(grid, count), strict=True)
+    ):
         primitives[..., index] = state._cells[slot].reshape(primitives.shape[:3]) / unit
     if state.radiative:
-        primitives[..., NAMES.index("ERAD")] = state.radiation_rest_energy.reshape(primitives.shape[:3])
+        primitives[..., NAMES.index("ERAD")] = state.radiation_rest_energy.reshape(
+            primitives.shape[:3]
+        )
     datasets = {"t": state.time, "n_step": steps, "dump_cadence": cadence} | _header(state, count)
     with files.writing(path, "snapshot", settings) as file:
         file.attrs["poles"] = np.array(state._poles, dtype=np.int8)
@@ -100,7 +104,9 @@ def _state_in(file: h5py.File) -> State:
     count = primitives.shape[-1]
     storage = grid.layout.allocate(count + 1)
     cells = grid.layout.view(storage, GHOSTS)
-    for index, (slot, unit) in enumerate(zip(_slots(count), _component_units(grid, count), strict=True)):
+    for index, (slot, unit) in enumerate(
+        zip(_slots(count), _component_units(grid, count), strict=True)
+    ):
         cells[slot] = np.pad(primitives[..., index].reshape(grid.shape) * unit, GHOSTS, "edge")
     cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
     if count == len(NAMES):

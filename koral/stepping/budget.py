@@ -1,6 +1,6 @@
 """Totals over the cells outside the horizon, and all that has changed them.
 
-For mass, and likewise for energy:  mass + accreted + escaped - floor - fallback - axis  is constant.
+For mass and for energy, total + accreted + escaped - floor - fallback - axis is constant.
 """
 
 import numpy as np

@@ -62,7 +62,9 @@ def graded(levels: Levels) -> Levels:
             if stop - first < NARROWEST and not faster_beside:
                 first = min(first, max(len(levels) - NARROWEST, 0))
                 _raise(levels, first, first + NARROWEST, level)
-        while narrow := [run for run in runs(levels < level, of=True) if run[1] - run[0] < NARROWEST]:
+        while narrow := [
+            run for run in runs(levels < level, of=True) if run[1] - run[0] < NARROWEST
+        ]:
             _raise(levels, *narrow[0], level)
         for first, stop in runs(levels >= level, of=True):
             _raise(levels, max(first - NARROWEST, 0), stop + NARROWEST, level - 1)

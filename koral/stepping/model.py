@@ -40,7 +40,9 @@ def horizon_face(grid: Grid) -> int | None:
     return int(np.argmin(np.abs(grid.faces("r") - grid.horizon)))
 
 
-def build_model(settings: Settings, tallies: Tallies, threads: int, first_attempt: int = 0) -> Model:
+def build_model(
+    settings: Settings, tallies: Tallies, threads: int, first_attempt: int = 0
+) -> Model:
     """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
     radiation = settings.radiation or Radiation()
     laws = [

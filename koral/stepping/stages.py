@@ -14,8 +14,8 @@ from koral._core.model import ShellTask
 from koral._core.seams import Seam
 from koral.boundaries import GhostFiller
 from koral.layout import GHOSTS, SHELL, aligned_zeros
-from koral.stepping.bands import Band, Shells
 from koral.settings import Settings
+from koral.stepping.bands import Band, Shells
 from koral.stepping.model import Tallies, build_model
 
 Method = TypeVar("Method", bound=Callable[..., Any])

@@ -6,11 +6,11 @@ from collections import defaultdict
 from koral._checks import Array
 from koral._core.seams import Seam
 from koral.layout import aligned_zeros
+from koral.settings import Settings
 from koral.stepping import levels as planning
 from koral.stepping.bands import Band
 from koral.stepping.integrators import INTEGRATORS
 from koral.stepping.levels import Levels
-from koral.settings import Settings
 from koral.stepping.model import horizon_face
 from koral.stepping.stages import Stages
 

@@ -1,0 +1,185 @@
+"""The `koral` command."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import koral
+from koral import _checks, _core
+from koral.threads import default_threads
+
+app = typer.Typer(
+    help="General-relativistic radiation magnetohydrodynamics.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
+WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
+Every = Annotated[float | None, Option(help="In GM/c^3.")]
+USERS_MISTAKES = (
+    ValueError,
+    TypeError,
+    OSError,
+    MemoryError,
+    koral.FolderInUseError,
+    koral.SimulationError,
+)
+
+
+@app.command()
+def run(
+    problem: Annotated[str, Argument(help="torus")],
+    output: Annotated[Path, Option(help="The folder to write to.")],
+    until: Annotated[float, Option(help="The end time, in GM/c^3.")] = 12000,
+    spin: float = 0.9,
+    mass: Annotated[float, Option(help="In solar masses.")] = 10,
+    shape: Annotated[str, Option(help="Cells in r, theta and perhaps phi.")] = "300x200",
+    pressure_factor: Annotated[
+        float, Option(help="1 is equilibrium; the paper's runs used 2.")
+    ] = 1,
+    snapshot_every: Annotated[
+        float | None, Option(help="By default 100, or at the end of a shorter run.")
+    ] = None,
+    history_every: Every = 10,
+    checkpoint_every: Every = None,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Delete the folder's results.")] = False,
+) -> None:
+    """Run the paper's radiative torus."""
+    _checks.choice("problem", problem, ["torus"])
+    until = _checks.number("--until", until, above=0)
+    counts = shape.lower().split("x")
+    if not all(count.strip().isdecimal() for count in counts):
+        raise ValueError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
+    simulation = koral.problems.torus(
+        spin,
+        mass,
+        [int(count) for count in counts],
+        pressure_factor,
+        threads=threads,
+        output=koral.Output(
+            output,
+            snapshot_every=min(100, until) if snapshot_every is None else snapshot_every,
+            history_every=history_every,
+            checkpoint_every=checkpoint_every,
+            overwrite=overwrite,
+        ),
+    )
+    _advance(simulation, until, wall_minutes, output)
+
+
+@app.command()
+def resume(
+    folder: Path,
+    until: Annotated[float | None, Option(help="By default where the run was headed.")] = None,
+    snapshot_every: Every = None,
+    history_every: Every = None,
+    checkpoint_every: Every = None,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+) -> None:
+    """Continue a run from its newest sound checkpoint."""
+    simulation = koral.Simulation.resume(
+        folder,
+        threads=threads,
+        snapshot_every=snapshot_every,
+        history_every=history_every,
+        checkpoint_every=checkpoint_every,
+    )
+    if until is None and simulation.until is None:
+        raise ValueError("This run had no end time; give one with --until.")
+    _advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
+
+
+def _advance(
+    simulation: koral.Simulation, until: float | None, minutes: float | None, folder: Path
+) -> None:
+    if simulation.run(until, wall_minutes=minutes):
+        print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
+
+
+@app.command()
+def info() -> None:
+    """Show the version, the instruction set and the threads."""
+    serial = "" if _core.machine.has_openmp() else " (serial: built without OpenMP)"
+    print(f"koral {koral.__version__}")
+    print(
+        f"instruction set: {_core.INSTRUCTION_SET} (available: {', '.join(_core.INSTRUCTION_SETS)})"
+    )
+    print(f"threads: {default_threads()}{serial}")
+
+
+@app.command()
+def verify(
+    names: Annotated[list[str] | None, Argument(help="By default all.")] = None,
+    output: Annotated[Path, Option(help="Where the figures and the table go.")] = Path(
+        "verification"
+    ),
+    quick: Annotated[bool, Option("--quick", help="Reduced sizes, as in the test suite.")] = False,
+    show: Annotated[bool, Option("--list", help="Only list the problems.")] = False,
+) -> None:
+    """Run the test problems and compare with what they must give."""
+    from koral import verification
+
+    chosen = [
+        _checks.choice("NAME", name, verification.SUITE) for name in names or verification.SUITE
+    ]
+    if show:
+        for name in chosen:
+            print(f"{name:22}{verification.SUITE[name].__doc__}")
+        return
+    output.mkdir(parents=True, exist_ok=True)
+    table, misses = ["| Problem | Check | Measured | Required | Basis |", "|---" * 5 + "|"], 0
+    for name in chosen:
+        print(name, flush=True)
+        for check in verification.verify(name, not quick, output / f"{name}.png"):
+            verdict = "ok" if check.passed else "MISS"
+            print(
+                f"  {verdict:5}{check.what:62}{check.measured:10.3g}  {check.required}", flush=True
+            )
+            cells = [name, check.what, f"{check.measured:.3g}", check.required, check.basis]
+            table.append(f"| {' | '.join(cells)} |")
+            misses += not check.passed
+    (output / "results.md").write_text("\n".join(table) + "\n")
+    print(f"{len(table) - 2 - misses} checks hold and {misses} miss. The figures are in {output}.")
+    if misses:
+        raise typer.Exit(1)
+
+
+@app.command()
+def bench(
+    rounds: Annotated[int, Option(min=1, help="Bursts of each case; the best counts.")] = 5,
+    threads: Annotated[int, Option(min=1, help="To compare with one.")] = 2,
+    large: Annotated[bool, Option(help="Also time ten times the cells (1 GB).")] = True,
+    developed: Annotated[
+        Path | None, Option(help="A 300x200 torus run that has become turbulent.")
+    ] = None,
+) -> None:
+    """Time the paper's torus at 300 x 200."""
+    from koral import benchmark
+
+    info()
+    for what, value in benchmark.report(rounds, threads, large, developed):
+        print(f"{what:64}{value}")
+    if not developed:
+        print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"koral: warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """A user's mistake gets its message and no traceback."""
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except USERS_MISTAKES as error:
+        sys.exit(f"koral: error: {error}")
