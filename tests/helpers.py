@@ -1,0 +1,91 @@
+"""Set-ups that several test files share."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import koral
+from koral.stepping.model import build_model
+from koral.stepping.stages import Solve
+
+TWO_PI = 2 * np.pi
+UNLIMITED = koral.Floors(
+    coldest=0, hottest=np.inf, magnetisation=np.inf, lorentz=1e6, radiation_lorentz=1e6
+)
+STRONG_COUPLING = koral.Radiation(absorption=300, scattering=500, constant=50)
+
+
+def stirred_box(shape=(16, 12), scale=1.0, radiative=True):
+    """Smooth, far from equilibrium, with every component of every field."""
+    spans = {name: (0, 1, cells) for name, cells in zip("xyz", shape, strict=False)}
+
+    def wave(*numbers):
+        return lambda *position: np.sin(
+            TWO_PI * sum(n * x for n, x in zip(numbers, position, strict=False)) + numbers[0]
+        )
+
+    a, b, c = wave(1, 1, 1), wave(2, -1, 1), wave(-1, 2, 1)
+    light = {"radiation_energy": lambda *x: scale * (1 + 0.8 * c(*x))} if radiative else {}
+    return koral.State(
+        koral.Grid.cartesian(**spans),
+        gamma=5 / 3,
+        density=lambda *x: scale * (1 + 0.5 * a(*x)),
+        pressure=lambda *x: scale * (0.3 + 0.2 * b(*x)),
+        velocity=lambda *x: (0.2 + 0.4 * b(*x), 0.3 * c(*x) - 0.1, 0.1 + 0.2 * a(*x)),
+        vector_potential=lambda *x: [0.04 * scale**0.5 * f(*x) for f in (c, a, b)],
+        **light,
+    )
+
+
+def small_torus(**options):
+    return koral.problems.torus(**{"shape": (40, 16), "pressure_factor": 2} | options)
+
+
+def same_bits(first, second):
+    """Whether two simulations are in the very same state."""
+    arrays = zip(first._arrays().values(), second._arrays().values(), strict=True)
+    return (first.time, first.steps) == (second.time, second.steps) and all(
+        np.array_equal(a, b, equal_nan=True) for a, b in arrays
+    )
+
+
+def conserved(simulation):
+    """A view of the conserved variables, (variable, *cells)."""
+    return simulation.grid.layout.view(simulation._stages.conserved)
+
+
+def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
+    """Invert the conserved variables and apply the four-force; return the number of failures."""
+    stages, shells = simulation._stages, simulation.grid.layout.shells
+    if first_attempt:
+        stages.model = build_model(simulation._settings, stages.tallies, 1, first_attempt)
+    start = stages.midway if guess is None else koral.Simulation(guess)._stages.primitives
+    solve = Solve(shells, stages.conserved, start, stages.primitives, dt)
+    failures = stages.recover(shells, solve)
+    if repair:
+        stages.repair(shells, solve)
+    simulation._state = None
+    return failures
+
+
+def directions(random, count):
+    vectors = random.normal(size=(3, count))
+    return vectors / np.linalg.norm(vectors, axis=0)
+
+
+def log_uniform(random, low, high, count):
+    return np.exp(random.uniform(np.log(low), np.log(high), count))
+
+
+def python(*arguments, cwd=None, **environment):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=200,
+        check=False,
+    )

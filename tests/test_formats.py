@@ -1,0 +1,96 @@
+"""Files of every format version open, and files that cannot be read say why."""
+
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import koral
+from koral.output import files
+
+VERSION_1 = Path(__file__).parent / "data" / "version_1"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(VERSION_1, tmp_path / "run")
+
+
+def test_version_1_opens_whole():
+    """A 16 x 8 torus of spin 0.9, run to t = 2."""
+    run = koral.open_run(VERSION_1)
+    state = run.snapshots[-1]
+    assert (state.time, state.grid.shape, state.grid.spin, state.units.mass) == (
+        2,
+        (16, 8),
+        0.9,
+        10,
+    )
+    stored = [state.density, state.radiation_energy, state.b_squared, state.four_velocity[3]]
+    assert [values[8, 3] for values in stored] == pytest.approx(
+        [3.609802257e-18, 2.48691809e-20, 3.008593391e-25, 0.006013166126], rel=1e-9, abs=0
+    )
+    assert run.history["time"].tolist() == [0, 1, 2]
+    assert run.history["mass"][-1] == pytest.approx(1.126793546e-10, rel=1e-9, abs=0)
+    assert run.average()["density"][8, 3] == pytest.approx(3.609492914e-18, rel=1e-9, abs=0)
+    assert run.radiation.absorption == koral.Kramers()
+
+
+def test_version_1_resumes(folder):
+    sim = koral.Simulation.resume(folder)
+    assert np.array_equal(sim.state.density, koral.open_run(folder).snapshots[-1].density)
+    sim.run(4)
+    run = koral.open_run(folder)
+    assert run.history["time"].tolist() == [0, 1, 2, 3, 4]
+    assert [window.end for window in run.averages] == [2, 4]
+
+
+def _write_foreign(path):
+    with h5py.File(path, "w") as file:
+        file["prims"] = [1]
+
+
+def _mark_newer(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = 99
+
+
+def _swap_in_class(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["settings"] = file.attrs["settings"].replace('"kerr"', '"os.system"')
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path: path.write_text("t, rho"), "not an HDF5 file"),
+        (lambda path: path.write_bytes(b""), "empty"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "truncated"),
+        (lambda path: shutil.copy(VERSION_1 / "history.h5", path), "but a koral history"),
+        (_write_foreign, "another program"),
+        (_mark_newer, "format version 99.*newer release"),
+        (_swap_in_class, "damaged"),
+    ],
+)
+def test_a_bad_snapshot_names_its_cause(folder, spoil, cause):
+    path = folder / "dumps" / "dump_00000001.h5"
+    spoil(path)
+    with pytest.raises(koral.FileFormatError, match=f"{path.name}.*{cause}"):
+        koral.open_run(folder).snapshots[-1]
+
+
+def test_a_newer_checkpoint_is_not_taken_for_a_damaged_one(folder, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(files.FORMAT_VERSIONS, "checkpoint", 99)
+        koral.Simulation.resume(folder).run(steps=1)
+    with pytest.raises(koral.FileFormatError, match="newer release"):
+        koral.Simulation.resume(folder)
+
+
+def test_a_folder_without_a_run_says_so(tmp_path):
+    with pytest.raises(FileNotFoundError, match="holds no koral run"):
+        koral.open_run(tmp_path)
+    with pytest.raises(FileNotFoundError, match="holds no checkpoint"):
+        koral.Simulation.resume(tmp_path)
