@@ -17,7 +17,7 @@ from koral.units import Units
 
 GAS_VARIABLES, ALL_VARIABLES = 9, 13
 FIELD = slice(Variable.FIELD, Variable.ENTROPY)
-CELLS_AT_ONCE = 8192
+CELLS_AT_ONCE = 4096
 
 
 class State(Fields):

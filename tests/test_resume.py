@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import resource
 import shutil
 import signal
 import subprocess
@@ -99,6 +100,20 @@ def test_a_full_disk_at_any_write(tmp_path, unbroken, monkeypatch, failing):
         with pytest.raises(OSError, match="No space left"):
             torus_in(tmp_path).run(12)
     open_everything(tmp_path)
+    assert_finishes_like(unbroken, tmp_path)
+
+
+def test_a_write_that_fails_halfway_leaves_no_part(tmp_path, unbroken):
+    sim = torus_in(tmp_path)
+    sim.run(4)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"Could not write .*too large"):
+            sim.run(12)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.rglob("*.partial"))
     assert_finishes_like(unbroken, tmp_path)
 
 

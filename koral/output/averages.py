@@ -1,6 +1,6 @@
 """Time averages of the flow, in windows that can be joined. They are averaged over phi as well."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -71,34 +71,61 @@ def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]
     return quantities
 
 
-def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
-    """The averaged quantities at one instant."""
-    dimensions = len(state.grid.shape)
-    around = "phi" in state.grid.names
-    result: dict[str, Array] = {}
+def _pieces(
+    state: State, radiation: Radiation | None
+) -> Iterator[tuple[str, tuple[slice, ...], Array]]:
+    """Each quantity's name, a place in its array, and the values there."""
     for part, fields in state._blocks():
         for name, values in _quantities(fields, radiation).items():
-            values = values.mean(axis=-1) if around else values
-            leading = values.shape[: values.ndim - dimensions + around]
-            if name not in result:
-                result[name] = np.empty(leading + state.grid.shape[: dimensions - around])
-            result[name][(*[slice(None)] * len(leading), part)] = values
+            components = [slice(None)] * (values.ndim - len(state.grid.shape))
+            yield (
+                name,
+                (*components, part),
+                values.mean(axis=-1) if "phi" in state.grid.names else values,
+            )
+
+
+def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
+    """The averaged quantities at one instant."""
+    result: dict[str, Array] = {}
+    for name, place, values in _pieces(state, radiation):
+        if name not in result:
+            shape = list(values.shape)
+            shape[len(place) - 1] = state.grid.shape[0]
+            result[name] = np.empty(shape)
+        result[name][place] = values
     return result
 
 
+@dataclass
 class OpenWindow:
     """A window that is still being summed, by the trapezoid rule over its samples."""
 
-    def __init__(self, time: float, first: dict[str, Array]) -> None:
-        self.start = self.time = time
-        self.latest = first
-        self.integral = {name: np.zeros_like(values) for name, values in first.items()}
+    start: float
+    time: float  # of the latest sample
+    latest: dict[str, Array]
+    integral: dict[str, Array]
 
-    def add(self, time: float, values: dict[str, Array]) -> None:
-        """Extend the window to a later sample."""
-        for name, total in self.integral.items():
-            total += (self.latest[name] + values[name]) * ((time - self.time) / 2)
-        self.time, self.latest = time, values
+    @classmethod
+    def starting_with(cls, state: State, radiation: Radiation | None) -> "OpenWindow":
+        """An empty window."""
+        first = sample(state, radiation)
+        zeros = {name: np.zeros_like(values) for name, values in first.items()}
+        return cls(state.time, state.time, first, zeros)
+
+    def add(self, state: State, radiation: Radiation | None) -> None:
+        """Extend the window to a later state."""
+        half = (state.time - self.time) / 2
+        for name, place, values in _pieces(state, radiation):
+            self.integral[name][place] += (self.latest[name][place] + values) * half
+            self.latest[name][place] = values
+        self.time = state.time
+
+    def restart(self) -> None:
+        """Begin the next window at the latest sample."""
+        self.start = self.time
+        for total in self.integral.values():
+            total[...] = 0
 
     def store(self, group: h5py.Group) -> None:
         """For a checkpoint."""
@@ -113,9 +140,7 @@ class OpenWindow:
         if "window" not in group:
             return None
         start, time = group["window/times"][...].tolist()
-        window = cls(start, _arrays(group["window/latest"]))
-        window.time, window.integral = time, _arrays(group["window/integral"])
-        return window
+        return cls(start, time, _arrays(group["window/latest"]), _arrays(group["window/integral"]))
 
     def write(self, path: Path, settings: Record) -> None:
         """The window's averages, as a file."""

@@ -20,43 +20,65 @@ UNFINISHED = ".partial"
 SEAL, SEAL_BYTES = b"koral sha256 ", 512
 
 
+class NewerFormatError(FileFormatError):
+    """The file is sound, so nothing may treat it as damaged."""
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a failed write to itself, since the HDF5 library does not recover well from one."""
+
+    error: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = content = memoryview(content).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(content)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
 @contextmanager
 def writing(path: Path, kind: str, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
-    """A new file of this kind, which appears at `path` once it is complete."""
-    # Built in memory, since the HDF5 library does not recover well from a full disk.
-    buffer = io.BytesIO()
-    sealed = kind == "checkpoint"
-    with h5py.File(buffer, "w", userblock_size=SEAL_BYTES if sealed else 0) as file:
-        file.attrs["format"] = f"koral {kind}"
-        file.attrs["format_version"] = FORMAT_VERSIONS[kind]
-        file.attrs["koral_version"] = __version__
-        file.attrs["settings"] = json.dumps(settings)
-        yield file
-    content = buffer.getbuffer()
-    if sealed:
-        content[:SEAL_BYTES] = _seal(hashlib.sha256(content[SEAL_BYTES:]))
-    write_whole(path, content)
-
-
-def _seal(digest: Any) -> bytes:
-    return (SEAL + digest.hexdigest().encode() + b"\n").ljust(SEAL_BYTES, b"\0")
-
-
-def write_whole(path: Path, content: bytes | memoryview) -> None:
-    """Replace `path` in one move, after the content has reached the disk."""
-    partial = path.with_name(path.name + UNFINISHED)
+    """A new file of this kind, which appears at `path` once all of it has reached the disk."""
+    partial, sealed = path.with_name(path.name + UNFINISHED), kind == "checkpoint"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        with _PatientFile(partial, "w+") as raw:
+            with h5py.File(raw, "w", userblock_size=SEAL_BYTES if sealed else 0) as file:
+                file.attrs["format"] = f"koral {kind}"
+                file.attrs["format_version"] = FORMAT_VERSIONS[kind]
+                file.attrs["koral_version"] = __version__
+                file.attrs["settings"] = json.dumps(settings)
+                yield file
+            if sealed:
+                seal = _seal_for(raw)
+                raw.seek(0)
+                raw.write(seal)
+            if raw.error:
+                raise raw.error
+            os.fsync(raw.fileno())
         partial.replace(path)
     except OSError as error:
-        partial.unlink(missing_ok=True)
         raise OSError(
             error.errno, f"Could not write {path}: {error.strerror}. Earlier files are intact."
         ) from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _seal_for(file: io.FileIO) -> bytes:
+    file.seek(SEAL_BYTES)
+    digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return (SEAL + digest.encode() + b"\n").ljust(SEAL_BYTES, b"\0")
 
 
 @contextmanager
@@ -80,9 +102,9 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
 
 
 def _check_seal(path: Path) -> None:
-    with path.open("rb") as file:
+    with io.FileIO(path) as file:
         seal = file.read(SEAL_BYTES)
-        if seal != _seal(hashlib.file_digest(file, "sha256")):
+        if seal != _seal_for(file):
             cause = "its checksum is wrong" if seal.startswith(SEAL) else "it has no checksum"
             raise FileFormatError(f"{path} is damaged, truncated or no checkpoint: {cause}.")
 
@@ -98,10 +120,6 @@ def _check_format(path: Path, kind: str, attributes: Mapping[str, Any]) -> None:
             f"{attributes.get('koral_version')}. This is koral {__version__}, which reads up to "
             f"version {FORMAT_VERSIONS[kind]}; install a newer release."
         )
-
-
-class NewerFormatError(FileFormatError):
-    """The file is sound, so nothing may treat it as damaged."""
 
 
 def settings_of(file: h5py.File) -> dict[str, Any]:

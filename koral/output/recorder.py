@@ -127,7 +127,7 @@ class Recorder:
         if not len(self.history):
             self._add_row(source)
         if self.windows.every and self.window is None:
-            self.window = OpenWindow(self.progress.time, self._sample(source))
+            self.window = OpenWindow.starting_with(source._live_state(), self.radiation)
         self.checkpoint(source)
         if not self.progress.snapshots:
             self._snapshot(source)
@@ -174,18 +174,15 @@ class Recorder:
             history.write_history(self.folder.history, self.history, self.record)
             self.rows_on_disk, self.history_clock = len(self.history), monotonic()
 
-    def _sample(self, source: Source) -> dict[str, Any]:
-        return averages.sample(source._live_state(), self.radiation)
-
     def _average(self, source: Source, window: OpenWindow, length: float) -> None:
         progress = self.progress
         closing = self.windows.is_due(progress.time) and progress.time > window.start
         if closing or progress.time - window.time >= length / averages.SAMPLES_PER_WINDOW:
-            window.add(progress.time, self._sample(source))
+            window.add(source._live_state(), self.radiation)
         if closing:
             window.write(self.folder.file("average", progress.averages), self.record)
             progress.averages += 1
-            self.window = OpenWindow(progress.time, window.latest)
+            window.restart()
 
     def _snapshot(self, source: Source) -> None:
         progress = self.progress

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from koral._checks import Array
 from koral.floors import Floors
@@ -45,7 +45,7 @@ def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: An
 
 def ray(radius: float, phi: Array) -> Array:
     """r along the null geodesic that starts sideways at `radius`: w'' + w = 3 w^2 for w = 1 / r."""
-    orbit = solve_ivp(
+    orbit = scipy.integrate.solve_ivp(
         lambda _, w: [w[1], 3 * w[0] ** 2 - w[0]], (0, phi.max()), [1 / radius, 0],
         dense_output=True, rtol=1e-10, atol=1e-12,
     )  # fmt: skip

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from koral import _checks
 from koral._checks import Array
 from koral.grid import Grid
+from koral.problems._roots import bisect
 from koral.problems._schwarzschild import radial_velocity
 from koral.simulation import Simulation
 from koral.state import State
@@ -29,14 +29,10 @@ def exact_solution(r: Array) -> tuple[Array, Array, Array]:
     """Density, pressure and u^r."""
     # Gas that kept its sonic speed would be hotter than the flow inside and colder outside.
     dividing = _SONIC_HEAT * (SONIC_RADIUS / r) ** 0.5
-    inside = r < SONIC_RADIUS
     target = _bernoulli(_SONIC_HEAT, SONIC_RADIUS)
-    root = find_root(
-        lambda heat, r: _bernoulli(heat, r) - target,
-        (np.where(inside, 1e-3, dividing), np.where(inside, dividing, 1)),
-        args=(r,),
+    heat = bisect(
+        lambda heat: _bernoulli(heat, r) - target, np.where(r < SONIC_RADIUS, 1e-3, 1), dividing
     )
-    heat = np.where(root.success, root.x, dividing)  # at the sonic point the roots merge
     return heat**3, heat**4, -_MASS_FLUX / (r**2 * heat**3)
 
 

@@ -1,7 +1,7 @@
 """The exact solution of a relativistic hydrodynamic shock tube."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from koral._checks import Array
 from koral.problems.shock_tubes import Tube
@@ -30,7 +30,9 @@ def hydrodynamic_solution(tube: Tube, x: Array, time: float) -> tuple[Array, Arr
         e, e_r = rho * h - p, rho_r * h_r - p_r
         return rho, np.sqrt((p - p_r) * (e - e_r) / ((e_r + p) * (e + p_r)))
 
-    p_star = brentq(lambda p: rarefied_speed(p) - shock(p)[1], p_r * 1.001, p_l, rtol=1e-14)
+    p_star = scipy.optimize.brentq(
+        lambda p: rarefied_speed(p) - shock(p)[1], p_r * 1.001, p_l, rtol=1e-14
+    )
     rho_shocked, v_star = shock(p_star)
     carried = rho_shocked / np.sqrt(1 - v_star**2)
     shock_speed = carried * v_star / (carried - rho_r)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import erf
+import scipy
 
 from koral._checks import Array
 from koral.floors import Floors
@@ -67,5 +67,7 @@ def double_shadow(shape: tuple[int, int] = (180, 30), **options: Any) -> Simulat
 
 def transmission(along: Array, across: Array) -> Array:
     """The share of a beam that arrives, at these distances from the blob's centre."""
-    column = math.sqrt(math.pi * BLOB_AREA) * (1 + erf(along / math.sqrt(BLOB_AREA))) / 2
+    column = (
+        math.sqrt(math.pi * BLOB_AREA) * (1 + scipy.special.erf(along / math.sqrt(BLOB_AREA))) / 2
+    )
     return np.exp(-BLOB_DENSITY * column * np.exp(-(across**2) / BLOB_AREA))

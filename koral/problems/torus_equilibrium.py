@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from koral._checks import Array
+from koral.problems._roots import bisect
 from koral.spacetimes import Kerr
 
 POLYTROPIC_INDEX = 3  # Gamma = 4/3, as for radiation
@@ -54,12 +54,14 @@ class PennaTorus:
     def cylinder(self, r: Any, theta: Any, clipped: bool = True) -> Array:
         """The radius lambda of the von Zeipel cylinder through a point: lambda^2 Omega = l."""
         law = self.angular_momentum if clipped else self._unclipped_l
+        tt, tz, zz = stationary_metric(self.spin, r, theta)
 
-        def mismatch(x: Array, r: Array, theta: Array) -> Array:
-            return x**2 * self._angular_velocity(r, theta, law(x)) - law(x)
+        def mismatch(x: Array) -> Array:
+            ell = law(x)
+            return x**2 * (tz + ell * tt) + ell * (zz + ell * tz)
 
         nearest = r * np.sin(theta)
-        return find_root(mismatch, (0.9 * nearest, 3 * nearest), args=(r, theta)).x
+        return bisect(mismatch, 0.9 * nearest, 3 * nearest)
 
     @cached_property
     def break_cylinders(self) -> Array:
