@@ -28,8 +28,11 @@ cdef inline TablePlace place_in_table(const OpacityLaw* law, int axis, real valu
     cdef real wanted = (log(value) - law.origin[axis]) * law.resolution[axis]
     cdef real last = splat(law.points[axis] - 1.0)
     cdef real held = clamp(wanted, splat(0.0), last)
-    cdef real node = clamp(nearest_integer(held - 0.5), splat(0.0), last - 1.0)
-    return TablePlace(node, held - node, less(wanted, splat(0.0)) | less(last, wanted))
+    cdef TablePlace place
+    place.node = clamp(nearest_integer(held - 0.5), splat(0.0), last - 1.0)
+    place.fraction = held - place.node
+    place.outside = less(wanted, splat(0.0)) | less(last, wanted)
+    return place
 
 
 cdef inline Extinction look_up(

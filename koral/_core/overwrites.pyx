@@ -12,7 +12,7 @@ from koral._core.simd cimport (
     LANES, any_lane, lanes_between, less, load, mask, positive, real, rsqrt, splat, sqrt,
     store_where, vectors_over,
 )
-from koral._core.variables cimport Account, account_of, conserve_primitives
+from koral._core.variables cimport account_of, conserve_primitives
 from koral._core.vectors cimport (
     FourVector, Vector, dot, load_vector, plus, scaled, store_vector_where,
 )
@@ -27,13 +27,10 @@ cdef void conserve_cells(
     """`conserved` may be NULL, and `entry` negative to keep the change out of the ledger."""
     cdef long offset = offset_of(&setup.layout, shell, row, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-    cdef Account account = Account(NULL, lanes)
-    if entry >= 0:
-        account = account_of(setup, entry, shell, lane)
     conserve_primitives(
         setup, &frame, lanes, primitives + offset,
         NULL if conserved == NULL else conserved + offset,
-        account,
+        account_of(setup, entry, shell, lane),
     )
 
 

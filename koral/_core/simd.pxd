@@ -1,5 +1,6 @@
 # Cython believes that `real` is a double, so scalar-looking code works on LANES cells at once.
-# It cannot assign a literal to one or divide by one: use splat and reciprocal.
+# It cannot assign a literal to one or divide by one: use splat and reciprocal. Nor can it put
+# a mask into a struct literal: set the members one by one.
 
 cdef extern from "simd.h" nogil:
     enum: LANES

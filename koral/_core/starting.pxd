@@ -47,7 +47,9 @@ cdef inline Inverted invert_with_exchange(
     Newton steps. Then with the former alone. If that overshoots, with none, and the implicit step
     gets all of the time: first order, and as conservative.
     """
-    cdef Inverted cells = Inverted(guess, given, no_lanes(), splat(times.dt), four_zero())
+    cdef Inverted cells
+    cells.gas, cells.totals, cells.good = guess, given, no_lanes()
+    cells.dt, cells.ahead = splat(times.dt), four_zero()
     cdef bint by_entropy = setup.physics.entropy_only
     cdef double head_start = times.dt if setup.physics.coupled and not by_entropy else 0
     cdef long width = setup.layout.width

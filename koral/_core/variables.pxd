@@ -10,7 +10,7 @@ from koral._core.model cimport (
     VELOCITY, Layout, Setup,
 )
 from koral._core.simd cimport (
-    finite, lane_sum, lanes_between, load, mask, no_lanes, prefetch, real, select, splat,
+    finite, lane_sum, lanes_between, load, mask, prefetch, real, select, splat,
     store_where,
 )
 from koral._core.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
@@ -70,14 +70,15 @@ cdef struct Account:  # where one vector of cells books what it gains
 
 
 cdef inline Account account_of(const Setup* setup, int entry, int shell, int lane) noexcept nogil:
-    """The ledger covers the cells outside the horizon."""
+    """The ledger covers the cells outside the horizon. A negative `entry` books nothing."""
     cdef const Layout* layout = &setup.layout
     cdef int first = layout.horizon_face if layout.horizon_axis == LANE else 0
-    if layout.horizon_axis == SHELL and shell < layout.horizon_face:
-        return Account(NULL, no_lanes())
-    return Account(
-        setup.ledger + shell * <int>LEDGER_ENTRIES + entry, lanes_between(lane, first, layout.width)
-    )
+    cdef Account account
+    account.lanes = lanes_between(lane, first, layout.width)
+    account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
+    if entry < 0 or (layout.horizon_axis == SHELL and shell < layout.horizon_face):
+        account.entries = NULL
+    return account
 
 
 cdef inline void book(Account account, mask lanes, real mass, real energy) noexcept nogil:

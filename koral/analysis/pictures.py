@@ -83,7 +83,7 @@ def draw_disc(
     if average.start != average.end:
         when = f"mean from t = {average.start:g} to {average.end:g}"
     axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal", title=when)
-    axes.set(xlabel="$x$ ($GM/c^2$)", ylabel="$z$ ($GM/c^2$)")
+    axes.set(xlabel="$x$ ($GM/c^2$)", ylabel="$z$ ($GM/c^2$)", facecolor="black")
     return meshes
 
 
@@ -95,7 +95,7 @@ def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float 
     panels: Sequence[Flow] = [first, last]
     if run.windows(halfway := (first.time + last.time) / 2):
         panels = [*panels, run.average(halfway)]
-    figure = Figure(figsize=(4.4 * len(panels), 5.3), layout="constrained")
+    figure = Figure(figsize=(4.4 * len(panels), 5.7), layout="constrained")
     row = figure.subplots(1, len(panels), sharey=True)
     for axes, flow in zip(row, panels, strict=True):
         meshes = draw_disc(axes, flow, run.radiation, extent, reference=first)
