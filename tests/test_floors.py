@@ -85,7 +85,11 @@ def test_both_forms_of_the_radiative_ceiling(limit):
         ),
         ({"pressure": 1e-12}, "face_temperature_floors", None),
         ({"velocity": (80, 0, 0)}, "face_lorentz_ceilings", ("mass", np.sqrt(50**2 - 1))),
-        ({"magnetic_field": (30, 0, 0)}, "face_magnetisation_ceilings", None),
+        (
+            {"magnetic_field": (30, 0, 0)},
+            "face_magnetisation_ceilings",
+            ("mass", (np.sqrt(2) + 3.5) / np.sqrt(2) * 2 / 5.5),
+        ),
         (
             {"radiation_energy": 1, "radiation_flux": (1, 0, 0)},
             "face_radiation_lorentz_ceilings",

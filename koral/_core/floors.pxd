@@ -4,7 +4,7 @@
 # Lanes outside `counted` are limited all the same, since their results are used too.
 
 from koral._core.closure cimport rest_pressure
-from koral._core.gas cimport Current, Gas, gas_conserved, motion_of
+from koral._core.gas cimport Current, Gas, gas_conserved, motion_of, select_gas
 from koral._core.inversion cimport invert_gas
 from koral._core.model cimport (
     DENSITY_FLOORS, LORENTZ_CEILINGS, MAGNETISATION_CEILINGS, RADIATION_FLOORS,
@@ -14,7 +14,7 @@ from koral._core.simd cimport (
     any_lane, clamp, count, less, mask, maximum, no_lanes, positive, rarely, real, reciprocal,
     rsqrt, select, splat,
 )
-from koral._core.vectors cimport FourVector, Vector, dot, scaled, select_four, uniform
+from koral._core.vectors cimport FourVector, Vector, dot, mixed, scaled, select_four, uniform
 
 
 cdef inline mask too_fast(Vector velocity, double lorentz) noexcept nogil:
@@ -42,8 +42,33 @@ cdef inline void add_mass(Gas* gas, real density, double gamma, mask lanes) noex
     invert_gas(gas, conserved, splat(0.0), gamma, False, lanes)
 
 
+cdef inline void add_mass_on_face(Gas* gas, real density, double gamma, mask lanes) noexcept nogil:
+    """The same without an inversion, since a face state has no energy to account for.
+
+    The added inertia shares the momentum, and the temperature stays as it is.
+    """
+    cdef real share = density * reciprocal(gas.density) - 1.0
+    cdef real enthalpy = gas.density + gamma * gas.energy
+    cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
+    cdef real per_lorentz = rsqrt(lorentz_squared)
+    cdef real added = share * enthalpy
+    cdef real inertia = enthalpy * lorentz_squared + added
+    # Across the field, its inertia shares too.
+    cdef real across = added * reciprocal(inertia + dot(gas.field, gas.field))
+    cdef Vector speed = mixed(
+        (1.0 - across) * per_lorentz, gas.velocity,
+        -across * per_lorentz * dot(gas.velocity, gas.field) * reciprocal(inertia), gas.field,
+    )
+    cdef real lorentz = rsqrt(1.0 - dot(speed, speed))
+    cdef real growth = (lorentz_squared * per_lorentz + share) * reciprocal(lorentz)
+    gas[0] = select_gas(
+        lanes, Gas(growth * gas.density, growth * gas.energy, scaled(lorentz, speed), gas.field),
+        gas[0],
+    )
+
+
 cdef inline mask limit_gas(
-    Gas* gas, real density_floor, const Physics* physics, mask lanes, mask counted,
+    Gas* gas, real density_floor, const Physics* physics, bint on_face, mask lanes, mask counted,
     long long* counters,
 ) noexcept nogil:
     cdef const Limits* limits = &physics.limits
@@ -64,7 +89,10 @@ cdef inline mask limit_gas(
     gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
     if any_lane(magnetised | thin):
         needed = maximum(needed * reciprocal(lorentz_squared), density_floor)
-        add_mass(gas, needed, physics.gamma, magnetised | thin)
+        if on_face:
+            add_mass_on_face(gas, needed, physics.gamma, magnetised | thin)
+        else:
+            add_mass(gas, needed, physics.gamma, magnetised | thin)
         gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
         fast = changed & too_fast(gas.velocity, limits.lorentz)
     gas.velocity = slowed(gas.velocity, limits.lorentz, fast)

@@ -48,7 +48,7 @@ cdef inline GasSide gas_side(
     cdef Gas gas = Gas(
         density, energy, vector_to_frame(frame, velocity), field_to_frame(frame, field)
     )
-    limit_gas(&gas, splat(0.0), &setup.physics, face.lanes, face.counted, face.counters)
+    limit_gas(&gas, splat(0.0), &setup.physics, True, face.lanes, face.counted, face.counters)
     cdef Motion motion = motion_of(gas)
     # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt.
     cdef Vector v = plus(

@@ -132,7 +132,7 @@ cdef inline int recover_cells(
     prefetch(floors + 2 * width, 2, lane)
     cdef mask good = cells.good
     cdef mask floored = limit_gas(
-        &cells.gas, load(floors + lane), &setup.physics, good, good, counters
+        &cells.gas, load(floors + lane), &setup.physics, False, good, good, counters
     )
     if rarely(floored):
         follow_gas(&cells.totals, cells.gas, gamma, floored)
