@@ -95,13 +95,13 @@ def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float 
     panels: Sequence[Flow] = [first, last]
     if run.windows(halfway := (first.time + last.time) / 2):
         panels = [*panels, run.average(halfway)]
-    figure = Figure(figsize=(4.4 * len(panels), 5.7), layout="constrained")
-    row = figure.subplots(1, len(panels), sharey=True)
-    for axes, flow in zip(row, panels, strict=True):
+    figure = Figure(figsize=(4.4 * len(panels), 5.6), layout="constrained")
+    maps, keys = figure.subfigures(2, 1, height_ratios=[6, 1])
+    for axes, flow in zip(maps.subplots(1, len(panels), sharey=True), panels, strict=True):
         meshes = draw_disc(axes, flow, run.radiation, extent, reference=first)
         axes.label_outer()
-    for mesh, where in zip(meshes, (row[0], row[-1]), strict=True):
-        figure.colorbar(mesh, ax=where, label=mesh.get_label(), location="bottom", aspect=30)
+    for mesh, axes in zip(meshes, keys.subplots(1, 2), strict=True):
+        keys.colorbar(mesh, cax=axes, label=mesh.get_label(), orientation="horizontal")
     if path is not None:
         figure.savefig(path, dpi=110)
     return figure
