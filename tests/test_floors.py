@@ -5,6 +5,8 @@ import pytest
 from helpers import conserved, recover
 
 import koral
+from koral.stepping.bands import Band
+from koral.stepping.stages import NO_SHELLS, Solve
 
 
 def floored(floors=None, **fields):
@@ -103,8 +105,10 @@ def test_face_states_are_limited_too(fields, counter, flux):
         grid, gamma=2, **{"density": 1, "pressure": 1, "velocity": (1, 0, 0)} | fields
     )
     sim = koral.Simulation(state)
-    sim.run(steps=1)
-    assert sim.counters[counter] >= 10  # both sides of five faces, in the first stage at least
+    stages, shells = sim._stages, grid.layout.shells
+    solve = Solve(NO_SHELLS, stages.conserved, stages.primitives, stages.midway, 0)
+    stages.transport(Band(shells), shells, stages.primitives, 1.0, solve)
+    assert sim.counters[counter] == 10  # both sides of five faces
     if flux:
-        through_low_end = sim._stages.tallies.gauges[0, 4, ("mass", "energy").index(flux[0])]
-        assert through_low_end / (4 * sim.time) == pytest.approx(flux[1])
+        through_low_end = stages.tallies.gauges[0, 4, ("mass", "energy").index(flux[0])]
+        assert through_low_end * grid.code_volume == pytest.approx(flux[1])
