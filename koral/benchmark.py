@@ -1,6 +1,7 @@
 """Times the paper's torus. `koral bench` prints the result.
 
-Machines drift, so the cases take turns in short bursts, and each one's best burst counts.
+Machines drift, so the cases take turns in short bursts. A rate is the median over the rounds, and a
+ratio is the median of the ratios within each round.
 """
 
 import math
@@ -8,7 +9,8 @@ import os
 import resource
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from statistics import median
 from time import perf_counter
 
 from koral.output import open_run
@@ -17,19 +19,19 @@ from koral.problems import torus
 from koral.scheme import Scheme
 from koral.simulation import Simulation
 
-SHAPE = (300, 200)
+SHAPE, LARGE_SHAPE = (300, 200), (949, 632)
 BURST = 4e5  # zone-cycles, rounded up to whole steps
 GLOBAL = Scheme(local_steps=False)
 PAPER_END = 12000
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class Speed:
     """One burst."""
 
     zone_cycles_per_second: float
     time_per_second: float
-    stage_seconds: dict[str, float] = field(compare=False)  # for one zone-cycle
+    stage_seconds: dict[str, float]  # for one zone-cycle
 
 
 def burst(simulation: Simulation) -> Speed:
@@ -48,12 +50,6 @@ def burst(simulation: Simulation) -> Speed:
         (simulation.time - time) / seconds,
         {name: part / cycles for name, part in split.items()},
     )
-
-
-def best_speeds(cases: dict[str, Simulation], rounds: int) -> dict[str, Speed]:
-    """Each case's best of so many bursts."""
-    bursts = [{name: burst(case) for name, case in cases.items()} for _ in range(rounds)]
-    return {name: max(speeds[name] for speeds in bursts) for name in cases}
 
 
 def peak_megabytes() -> float:
@@ -76,52 +72,53 @@ def report(
 ) -> Iterator[tuple[str, str]]:
     """Rows of (what, value)."""
     began = perf_counter()
-    cases = {"bands": torus(shape=SHAPE, threads=1)}
+    banded = torus(shape=SHAPE, threads=1)
     setup = perf_counter() - began
-    cases["bands"].run(steps=1, progress=False)
+    banded.run(steps=1, progress=False)
     memory = peak_megabytes()
-    cases["global"] = torus(shape=SHAPE, scheme=GLOBAL, threads=1)
-    cases["gas"] = torus(shape=SHAPE, radiative=False, scheme=GLOBAL, threads=1)
-    cases["threads"] = torus(shape=SHAPE, threads=threads)
-    if large:
-        cases["large"] = torus(shape=(949, 632), scheme=GLOBAL, threads=1)
+    cases = {
+        "threads": torus(shape=SHAPE, threads=threads),
+        "bands": banded,
+        "global": torus(shape=SHAPE, scheme=GLOBAL, threads=1),
+    }
     if developed:
         cases["developed"] = _continued(developed, GLOBAL, 1)
-        cases["developed threads"] = _continued(developed, Scheme(), threads)
-    speed = best_speeds(cases, rounds)
-    rate = {name: each.zone_cycles_per_second for name, each in speed.items()}
-
-    yield "Radiative zone-cycles/s, one core, global steps", f"{rate['global']:.3g}"
-    yield "Non-radiative zone-cycles/s, likewise", f"{rate['gas']:.3g}"
-    gain = speed["bands"].time_per_second / speed["global"].time_per_second
-    yield "Simulated time per second with bands, over global steps", f"{gain:.2f}"
-    yield f"{threads} threads over one, with bands", f"{rate['threads'] / rate['bands']:.2f}"
-    if developed:
-        yield (
-            "Rate in the developed state over that at the start",
-            f"{rate['developed'] / rate['global']:.2f}",
-        )
     if large:
-        yield (
-            "Rate at ten times the cells over that at 300 x 200",
-            f"{rate['large'] / rate['global']:.2f}",
-        )
-    pace = speed["developed threads" if developed else "threads"].time_per_second
+        cases["large"] = torus(shape=LARGE_SHAPE, scheme=GLOBAL, threads=1)
+    cases["gas"] = torus(shape=SHAPE, radiative=False, scheme=GLOBAL, threads=1)
+    cases["pace"] = _continued(developed, Scheme(), threads) if developed else cases["threads"]
+    bursts = [{name: burst(case) for name, case in cases.items()} for _ in range(rounds)]
+
+    def rate(name: str) -> str:
+        return f"{median(each[name].zone_cycles_per_second for each in bursts):.3g}"
+
+    def ratio(name: str, base: str, what: str = "zone_cycles_per_second") -> str:
+        return f"{median(getattr(b[name], what) / getattr(b[base], what) for b in bursts):.2f}"
+
+    yield "Radiative zone-cycles/s, one core, global steps", rate("global")
+    yield "Non-radiative zone-cycles/s, likewise", rate("gas")
+    gain = ratio("bands", "global", "time_per_second")
+    yield "Simulated time per second with bands, over global steps", gain
+    yield f"{threads} threads over one, with bands", ratio("threads", "bands")
+    if developed:
+        yield "Rate in the developed state over that at the start", ratio("developed", "global")
+    if large:
+        yield "Rate at ten times the cells over that at 300 x 200", ratio("large", "global")
+    hours = PAPER_END / median(each["pace"].time_per_second for each in bursts) / 3600
     when = "developed" if developed else "initial"
-    yield (
-        f"Hours to t = {PAPER_END} on {threads} threads, at the {when} pace",
-        f"{PAPER_END / pace / 3600:.2f}",
-    )
+    yield f"Hours to t = {PAPER_END} on {threads} threads, at the {when} pace", f"{hours:.2f}"
     yield "Set-up, seconds", f"{setup:.2f}"
     yield "Peak memory of one simulation, MB", f"{memory:.0f}"
-    for case, title in (
-        ("global", "global steps"),
-        ("bands", "bands"),
-        ("threads", f"bands, {threads} threads"),
-    ):
-        stages = speed[case].stage_seconds
-        for name, seconds in sorted(stages.items(), key=lambda item: -item[1]):
-            yield (
-                f"ns per zone-cycle, {title}: {name}",
-                f"{seconds * 1e9:.0f} ({seconds * rate[case]:.1%})",
-            )
+    titles = {"global": "global steps", "bands": "bands", "threads": f"bands, {threads} threads"}
+    for case, title in titles.items():
+        yield from _stage_rows(title, [each[case] for each in bursts])
+
+
+def _stage_rows(title: str, speeds: list[Speed]) -> Iterator[tuple[str, str]]:
+    stages = {
+        name: median(speed.stage_seconds.get(name, 0) for speed in speeds)
+        for name in speeds[0].stage_seconds
+    }
+    for name, seconds in sorted(stages.items(), key=lambda item: -item[1]):
+        share = seconds / sum(stages.values())
+        yield f"ns per zone-cycle, {title}: {name}", f"{seconds * 1e9:.0f} ({share:.1%})"

@@ -155,7 +155,7 @@ def verify(
 
 @app.command()
 def bench(
-    rounds: Annotated[int, Option(min=1, help="Bursts of each case; the best counts.")] = 5,
+    rounds: Annotated[int, Option(min=1, help="Bursts of each case.")] = 9,
     threads: Annotated[int, Option(min=1, help="To compare with one.")] = 2,
     large: Annotated[bool, Option(help="Also time ten times the cells (1 GB).")] = True,
     developed: Annotated[
