@@ -42,9 +42,8 @@ def main() -> None:
     print(f"instruction set: {_core.INSTRUCTION_SET}")
     for name in rounds[0]:
         ratio = median(rates[name] / rates["Athena++"] for rates in rounds)
-        print(
-            f"{name}: {median(rates[name] for rates in rounds):.3g} zone-cycles/s, ratio {ratio:.2f}"
-        )
+        rate = median(rates[name] for rates in rounds)
+        print(f"{name}: {rate:.3g} zone-cycles/s, ratio {ratio:.2f}")
 
 
 if __name__ == "__main__":
