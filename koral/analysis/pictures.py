@@ -96,7 +96,8 @@ def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float 
     if run.windows(halfway := (first.time + last.time) / 2):
         panels = [*panels, run.average(halfway)]
     figure = Figure(figsize=(4.4 * len(panels), 5.6), layout="constrained")
-    maps, keys = figure.subfigures(2, 1, height_ratios=[6, 1])
+    rows = figure.add_gridspec(2, 1, height_ratios=[6, 1])
+    maps, keys = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     for axes, flow in zip(maps.subplots(1, len(panels), sharey=True), panels, strict=True):
         meshes = draw_disc(axes, flow, run.radiation, extent, reference=first)
         axes.label_outer()
