@@ -107,7 +107,7 @@ cdef inline mask step_is_last(
     cdef real light = point.at.moments.t
     cdef real d_heat = step.growth * heat
     cdef Vector d_speed = scaled(point.per_lorentz, step.velocity)
-    cdef real light_noise = select(on_gas, noise, splat(0.0))
+    cdef real light_noise = select(on_gas, noise, 1e-14 * light)
     # Near a beam the rest frame, which the radiative primitives describe, is the small quantity.
     cdef real light_scale = select(on_gas, light, 3.0 * point.seen.pressure)
     return (
@@ -118,7 +118,7 @@ cdef inline mask step_is_last(
         )
         & at_most(
             gain.t * gain.t + dot(gain.space, gain.space),
-            tolerance * light * light_scale + light_noise * light_noise,
+            tolerance * light_scale * light_scale + light_noise * light_noise,
         )
     )
 
