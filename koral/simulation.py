@@ -50,7 +50,8 @@ class Simulation:
         is "periodic".
     radiation: the opacities; without them radiation streams freely.
     output: where to write; without it nothing is written.
-    threads: by default OMP_NUM_THREADS, or all cores. The result does not depend on it.
+    threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
+        The result does not depend on it.
     parameters: numbers and text of your own, stored with the settings in every file.
     """
 
@@ -104,7 +105,7 @@ class Simulation:
     ) -> None:
         self._settings = settings
         self._progress = progress
-        self._threads = checked_threads(threads)
+        self._threads = checked_threads(threads, math.prod(settings.grid.shape))
         self._recorder = output and Recorder(output, settings, parameters, progress, resumed)
         self._stages = Stages(settings, primitives, self._threads)
         self._stepper = Stepper(settings, self._stages)

@@ -6,6 +6,8 @@ import warnings
 from koral import _checks
 from koral._core import machine
 
+LEAST_CELLS_PER_THREAD = 2000  # with fewer, threads spend their time waiting for each other
+
 
 def default_threads() -> int:
     """OMP_NUM_THREADS if it is set, and else the cores that this process may use."""
@@ -19,10 +21,10 @@ def default_threads() -> int:
     return os.cpu_count() or 1
 
 
-def checked_threads(threads: int | None) -> int:
+def checked_threads(threads: int | None, cells: int) -> int:
     """The count to use for a `threads` argument."""
     if threads is None:
-        return default_threads()
+        return max(1, min(default_threads(), cells // LEAST_CELLS_PER_THREAD))
     threads = _checks.integer("threads", threads, at_least=1)
     _checks.number("threads", threads, at_most=1024)
     if threads > 1 and not machine.has_openmp():
