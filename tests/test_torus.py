@@ -84,7 +84,7 @@ def test_an_unperturbed_torus_in_3d_stays_axisymmetric():
 
 
 def test_the_funnel_survives_light_then_gas_then_field():
-    """Beams that circle the axis, and later a jet along it, each once made the energy run away."""
+    """Beams that circle the axis, and later a jet along it, can each make the energy run away."""
     sim = small_torus(shape=(56, 32))
     start = sim.measure()
     sim.run(1500, progress=False)
