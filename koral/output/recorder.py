@@ -1,6 +1,5 @@
 """Decides what is due after each step, and writes it."""
 
-import dataclasses
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -197,12 +196,11 @@ class Recorder:
 
     def checkpoint(self, source: Source) -> None:
         """Write a checkpoint and the history, and only then delete old checkpoints."""
-        progress = dataclasses.replace(self.progress)
+        progress = self.progress
         checkpoint = Checkpoint(self.record, progress, source._arrays(), self.history, self.window)
         checkpoint.write(self.folder.file("checkpoint", progress.steps))
         self.checkpoint_clock = monotonic()
         self.flush_history()
-        for path in list(self.folder.series("checkpoint").values())[
-            : -self.output.keep_checkpoints
-        ]:
+        written = list(self.folder.series("checkpoint").values())
+        for path in written[: -self.output.keep_checkpoints]:
             path.unlink()

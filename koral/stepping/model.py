@@ -14,6 +14,7 @@ from koral.layout import LANE, SHELL, aligned_zeros
 from koral.opacity import CompiledLaw, compile_law
 from koral.radiation import Radiation
 from koral.settings import Settings
+from koral.state import ALL_VARIABLES, GAS_VARIABLES
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
 
@@ -66,7 +67,7 @@ def build_model(
 def _layout(settings: Settings) -> dict[str, Any]:
     grid = settings.grid
     layout = grid.layout
-    variables = 13 if settings.radiation else 9
+    variables = ALL_VARIABLES if settings.radiation else GAS_VARIABLES
     _, rows, width = layout.extent
     direction, spacing, closed = [-1] * 3, [1.0] * 3, [[False, False]] * 3
     for name, axis, storage in zip(grid.names, grid.axes, layout.storage_axes, strict=True):

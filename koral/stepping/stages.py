@@ -49,7 +49,7 @@ def timed(method: Method) -> Method:
 
 
 class Stages:
-    """Between steps `primitives` and `conserved` are the state, and all else is scratch."""
+    """`primitives`, `conserved`, `exchange` and `tallies` outlive a step; the rest is scratch."""
 
     def __init__(self, settings: Settings, primitives: Array, threads: int) -> None:
         grid = settings.grid
