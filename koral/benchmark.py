@@ -15,7 +15,7 @@ from time import perf_counter
 
 from koral.output import open_run
 from koral.output.records import from_record
-from koral.problems import torus
+from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.scheme import Scheme
 from koral.simulation import Simulation
 
@@ -72,13 +72,14 @@ def report(
 ) -> Iterator[tuple[str, str]]:
     """Rows of (what, value)."""
     began = perf_counter()
-    banded = torus(shape=SHAPE, threads=1)
+    fastest = torus(shape=SHAPE, threads=1)
     setup = perf_counter() - began
-    banded.run(steps=1, progress=False)
+    fastest.run(steps=1, progress=False)
     memory = peak_megabytes()
     cases = {
         "threads": torus(shape=SHAPE, threads=threads),
-        "bands": banded,
+        "three": fastest,
+        "bands": torus(shape=SHAPE, scheme=Scheme(), threads=1),
         "global": torus(shape=SHAPE, scheme=GLOBAL, threads=1),
     }
     if developed:
@@ -86,7 +87,9 @@ def report(
     if large:
         cases["large"] = torus(shape=LARGE_SHAPE, scheme=GLOBAL, threads=1)
     cases["gas"] = torus(shape=SHAPE, radiative=False, scheme=GLOBAL, threads=1)
-    cases["pace"] = _continued(developed, Scheme(), threads) if developed else cases["threads"]
+    cases["pace"] = cases["threads"]
+    if developed:
+        cases["pace"] = _continued(developed, DEFAULT_SCHEME, threads)
     bursts = [{name: burst(case) for name, case in cases.items()} for _ in range(rounds)]
 
     def rate(name: str) -> str:
@@ -99,7 +102,8 @@ def report(
     yield "Non-radiative zone-cycles/s, likewise", rate("gas")
     gain = ratio("bands", "global", "time_per_second")
     yield "Simulated time per second with bands, over global steps", gain
-    yield f"{threads} threads over one, with bands", ratio("threads", "bands")
+    yield "Likewise with three stages, over two", ratio("three", "bands", "time_per_second")
+    yield f"{threads} threads over one, with bands and three stages", ratio("threads", "three")
     if developed:
         yield "Rate in the developed state over that at the start", ratio("developed", "global")
     if large:
@@ -109,7 +113,7 @@ def report(
     yield f"Hours to t = {PAPER_END} on {threads} threads, at the {when} pace", f"{hours:.2f}"
     yield "Set-up, seconds", f"{setup:.2f}"
     yield "Peak memory of one simulation, MB", f"{memory:.0f}"
-    titles = {"global": "global steps", "bands": "bands", "threads": f"bands, {threads} threads"}
+    titles = {"global": "global steps", "three": "3 stages", "threads": f"{threads} threads"}
     for case, title in titles.items():
         yield from _stage_rows(title, [each[case] for each in bursts])
 

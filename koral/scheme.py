@@ -12,7 +12,8 @@ class Scheme:
 
     courant: the time step over the time in which signals cross a cell, summed over directions.
     limiter_theta: of the minmod family, from 1 (most diffusive) to 2.
-    integrator: "imex" is ARS(2,2,2); "midpoint" is the paper's, first order in thick gas.
+    integrator: "imex" is ARS(2,2,2). "three_stage" takes steps up to twice as long, and is faster
+        where cells are about square. "midpoint" is the paper's, first order in thick gas.
     local_steps: let radial bands take time steps of their own. False is one global step.
     inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
         gas by truncation error, but misses the heating in shocks.
@@ -33,7 +34,9 @@ class Scheme:
             limiter_theta=_checks.number(
                 "limiter_theta", self.limiter_theta, at_least=1, at_most=2
             ),
-            integrator=_checks.choice("integrator", self.integrator, ["imex", "midpoint"]),
+            integrator=_checks.choice(
+                "integrator", self.integrator, ["imex", "three_stage", "midpoint"]
+            ),
             local_steps=_checks.flag("local_steps", self.local_steps),
             inversion=_checks.choice("inversion", self.inversion, ["energy", "entropy"]),
             implicit_tolerance=_checks.number(

@@ -61,7 +61,9 @@ def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
     stages, shells = simulation._stages, simulation.grid.layout.shells
     if first_attempt:
         stages.model = build_model(simulation._settings, stages.tallies, 1, first_attempt)
-    start = stages.midway if guess is None else koral.Simulation(guess)._stages.primitives
+    start = stages.stage_primitives[0]
+    if guess is not None:
+        start = koral.Simulation(guess)._stages.primitives
     solve = Solve(shells, stages.conserved, start, stages.primitives, dt)
     failures = stages.recover(shells, solve)
     if repair:

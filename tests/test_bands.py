@@ -23,7 +23,7 @@ def strip(cells, extent=(0, 1)):
     return koral.Grid.cartesian(x=(*extent, cells), y=(0, 1e6, 2))
 
 
-@pytest.mark.parametrize("integrator", ["imex", "midpoint"])
+@pytest.mark.parametrize("integrator", ["imex", "three_stage", "midpoint"])
 @pytest.mark.parametrize("shape", [(24, 13), (24, 6, 5)])
 def test_seams_conserve_and_keep_the_field_free_of_divergence(shape, integrator):
     sim = koral.Simulation(
@@ -60,20 +60,24 @@ def test_angular_momentum_is_conserved_across_seams():
         assert sim.measure()[total] == pytest.approx(before[total], rel=1e-13)
 
 
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
 @pytest.mark.parametrize("depth", [0.1, 10])
-def test_a_radiating_wave_crosses_seams_at_second_order(depth):
+def test_a_radiating_wave_crosses_seams_at_second_order(depth, integrator):
     wave, errors = LinearWave("fast", absorption=depth, pressure_ratio=depth), []
     for cells in (32, 64, 128):
         grid = strip(cells)
         sim = koral.Simulation(
-            koral.State(grid, gamma=5 / 3, **wave.fields(grid.x)), radiation=wave.radiation
+            koral.State(grid, gamma=5 / 3, **wave.fields(grid.x)),
+            radiation=wave.radiation,
+            scheme=koral.Scheme(integrator=integrator),
         )
         banded(sim, [0, 1, 1, 0]).run(wave.period)
         errors.append(np.abs(sim.state.density - wave.fields(grid.x, sim.time)["density"]).mean())
     assert errors[0] / errors[2] > 4**1.8
 
 
-def test_a_thick_pulse_diffuses_through_a_seam_without_a_mark():
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
+def test_a_thick_pulse_diffuses_through_a_seam_without_a_mark(integrator):
     grid, ends = strip(200, (-25, 25)), []
     state = koral.State(
         grid,
@@ -84,7 +88,10 @@ def test_a_thick_pulse_diffuses_through_a_seam_without_a_mark():
     )
     for pattern in ([0, 0], [0, 1]):
         sim = koral.Simulation(
-            state, boundaries="outflow", radiation=koral.Radiation(scattering=1000)
+            state,
+            boundaries="outflow",
+            radiation=koral.Radiation(scattering=1000),
+            scheme=koral.Scheme(integrator=integrator),
         )
         banded(sim, pattern).run(300)
         ends.append((sim.state.radiation_energy, sim.state.radiation_flux[0]))
@@ -92,8 +99,9 @@ def test_a_thick_pulse_diffuses_through_a_seam_without_a_mark():
         assert np.abs(seamed - plain).max() < 0.01 * plain.max()  # about a line's width in a plot
 
 
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
 @pytest.mark.parametrize("pattern", [[0, 1], [1, 0]])
-def test_a_front_of_light_crosses_a_seam_without_a_mark(pattern):
+def test_a_front_of_light_crosses_a_seam_without_a_mark(pattern, integrator):
     state = koral.State(
         strip(128),
         gamma=5 / 3,
@@ -102,8 +110,10 @@ def test_a_front_of_light_crosses_a_seam_without_a_mark(pattern):
         radiation_energy=lambda x, y: np.where(x < 0, 1, 1e-8),
         radiation_flux=lambda x, y: (0.999 * (x < 0), 0, 0),
     )
-    sim = banded(koral.Simulation(state, boundaries={"x": ("fixed", "outflow")}), pattern)
-    sim.run(0.8)
+    sim = koral.Simulation(
+        state, boundaries={"x": ("fixed", "outflow")}, scheme=koral.Scheme(integrator=integrator)
+    )
+    banded(sim, pattern).run(0.8)
     energy, x = sim.state.radiation_energy[:, 0], sim.grid.x[:, 0]
     assert energy[np.abs(x - 0.5) < 0.1] == pytest.approx(1, abs=0.01)
     assert x[np.argmax(energy < 0.5)] == pytest.approx(0.8, abs=2 / 128)
@@ -121,7 +131,19 @@ def test_bands_agree_with_global_steps_and_do_less_work():
     )
 
 
-def test_a_blast_in_cold_gas_outruns_no_band():
+def test_three_stages_agree_with_two_in_longer_steps():
+    two, three = (
+        small_torus(shape=(96, 64), scheme=koral.Scheme(integrator=name))
+        for name in ("imex", "three_stage")
+    )
+    two.run(20)
+    three.run(20)
+    assert two.zone_cycles > 1.4 / 0.8 * three.zone_cycles  # even where single waves set the step
+    assert np.abs(three.state.density - two.state.density).max() < 1e-3 * two.state.density.max()
+
+
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
+def test_a_blast_in_cold_gas_outruns_no_band(integrator):
     """Its speeds rise after the levels are chosen, and it travels into the slow bands."""
     grid = koral.Grid.spherical(r=(1, 100, 128), theta=(1, 2, 4))
     state = koral.State(
@@ -129,7 +151,8 @@ def test_a_blast_in_cold_gas_outruns_no_band():
     )
     ends = []
     for on in (True, False):
-        sim = koral.Simulation(state, boundaries="reflecting", scheme=koral.Scheme(local_steps=on))
+        scheme = koral.Scheme(local_steps=on, integrator=integrator)
+        sim = koral.Simulation(state, boundaries="reflecting", scheme=scheme)
         sim.run(100)
         assert sim.counters["neighbour_averages"] == 0
         ends.append(sim.state.density)

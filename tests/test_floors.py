@@ -106,7 +106,7 @@ def test_face_states_are_limited_too(fields, counter, flux):
     )
     sim = koral.Simulation(state)
     stages, shells = sim._stages, grid.layout.shells
-    solve = Solve(NO_SHELLS, stages.conserved, stages.primitives, stages.midway, 0)
+    solve = Solve(NO_SHELLS, stages.conserved, stages.primitives, stages.new_primitives(), 0)
     stages.transport(Band(shells), shells, stages.primitives, 1.0, solve)
     assert sim.counters[counter] == 10  # both sides of five faces
     if flux:

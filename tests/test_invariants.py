@@ -13,7 +13,7 @@ def measured_from_fields(state):
     return np.array([(state.density * state.four_velocity[0]).sum(), *(s.sum() for s in stress)])
 
 
-@pytest.mark.parametrize("integrator", ["imex", "midpoint"])
+@pytest.mark.parametrize("integrator", ["imex", "three_stage", "midpoint"])
 @pytest.mark.parametrize("shape", [(37,), (16, 13), (8, 9, 7)])
 def test_a_strongly_coupled_box_conserves(shape, integrator):
     state = stirred_box(shape)

@@ -71,7 +71,7 @@ def test_resume_anywhere_on_any_thread_count(tmp_path, unbroken, steps):
     assert_finishes_like(unbroken, moved, threads=1 + _core.machine.has_openmp())
 
 
-@pytest.mark.parametrize("integrator", ["imex", "midpoint"])
+@pytest.mark.parametrize("integrator", ["imex", "three_stage", "midpoint"])
 @pytest.mark.parametrize("shape", [(9,), (6, 5, 4)])
 def test_resume_with_fixed_ghosts(tmp_path, shape, integrator):
     options = {

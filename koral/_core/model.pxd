@@ -18,6 +18,10 @@ cpdef enum Variable:  # the primitive | the conserved variable, times sqrt(-g)
     RADIATION_VELOCITY = 10  # utilde_R^i | R^t_i
 
 
+cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
+    EXCHANGED = 5
+
+
 cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
     CENTRE_FRAME = 0
     SHELL_FACE_FRAME = 11

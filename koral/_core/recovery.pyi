@@ -13,4 +13,5 @@ class Recovery(ShellTask):
         dt: float,
         carry: float = 0,
         fallback_dt: float = 0,
+        keep: float = 0,
     ) -> None: ...

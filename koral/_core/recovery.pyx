@@ -10,30 +10,26 @@ from koral._core.implicit cimport Start, exchange_implicitly
 from koral._core.inversion cimport invert_gas
 from koral._core.metric cimport Frame, field_to_frame, frame_at
 from koral._core.model cimport (
-    CELL_UPDATES, CENTRE_FRAME, DENSITY, ENTROPY, ENTROPY_INVERSIONS, FALLBACK_MASS, FIELD,
-    FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, RADIATION, ROW, Layout, Model, Setup, ShellTask,
+    CELL_UPDATES, CENTRE_FRAME, DENSITY, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FALLBACK_MASS,
+    FIELD, FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, RADIATION, ROW, Layout, Model, Setup, ShellTask,
     counters_of, geometry_at, offset_of,
 )
 from koral._core.opacity cimport outside_tables
 from koral._core.poles cimport treat_poles
 from koral._core.simd cimport (
     LANES, any_lane, count, finite, lanes_between, load, mask, no_lanes, positive, prefetch, rarely,
-    real, reciprocal, select, splat, store, store_where, vectors_over,
+    real, reciprocal, select, splat, store_where, vectors_over,
 )
 from koral._core.starting cimport (
-    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange,
+    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange, store_exchange,
 )
 from koral._core.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
 from koral._core.variables cimport (
     account_of, load_gas, load_light, prefetch_row, store_gas, store_light,
 )
 from koral._core.vectors cimport (
-    FourVector, Vector, dot, four_plus, four_sum, four_zero, load_vector, scaled, store_four,
-    store_vector_where,
+    FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
 )
-
-cdef enum:
-    EXCHANGED = 5  # the rates at which the gas last gained energy, momentum and entropy
 
 
 cdef struct Job:
@@ -42,6 +38,7 @@ cdef struct Job:
     double* primitives
     double* exchange
     Times times
+    bint ends_step
 
 
 cdef inline FourVector apply_four_force(
@@ -159,12 +156,12 @@ cdef inline int recover_cells(
                 setup, &frame, good, rescued | floored, limited, conserved, given, cells.totals
             )
         store_where(good, conserved + ENTROPY * width, load(conserved + DENSITY * width) * entropy)
-    cdef real per_time
-    if setup.physics.coupled and job.times.dt != 0 and (final or job.times.carry == 0):
-        # After a failure there is no exchange to carry, and NaN makes the next stage do without.
-        per_time = select(good, reciprocal(cells.dt), splat(NAN))
-        store_four(exchange + lane, width, four_plus(four_zero(), per_time, gained))
-        store(exchange + 4 * width + lane, per_time * (given.gas.mass * entropy - given.entropy))
+    # A shell that will be recovered again needs the stored exchange again.
+    if setup.physics.coupled and job.times.dt != 0 and (final or not job.ends_step):
+        store_exchange(
+            job.times, &cells, gained, given.gas.mass * entropy - given.entropy, exchange + lane,
+            width,
+        )
 
     cells.gas.density = select(good, cells.gas.density, splat(NAN))
     store_gas(lanes, &frame, primitives, width, cells.gas, entropy)
@@ -191,9 +188,10 @@ cdef class Recovery(ShellTask):
     """Turns `conserved` into `primitives`, with the four-force acting for `dt`.
 
     The stored `exchange`, a rate, first acts for the time `carry`; cells that this leaves
-    unphysical do without and take `fallback_dt`. In `final_shells` the conserved variables are
-    brought up to date. Elsewhere they are left alone, so they may share an array with the
-    primitives, or be recovered again.
+    unphysical do without and take `fallback_dt`. It then becomes the new rate, mixed with the old
+    in the proportion `keep`. In `final_shells` the conserved variables are brought up to date.
+    Elsewhere they are left alone, so they may share an array with the primitives, or be recovered
+    again.
 
     Running it gives the number of failed cells. Their density is NaN and their field is valid;
     `repair` mends them, and treats the poles of their shells.
@@ -213,15 +211,16 @@ cdef class Recovery(ShellTask):
         double dt,
         double carry=0,
         double fallback_dt=0,
+        double keep=0,
     ):
         self.model = model
         self.first_final, self.stop_final = final_shells
-        cdef Times times = Times(dt, carry, fallback_dt)
+        cdef Times times = Times(dt, carry, fallback_dt, keep)
         if not model.setup.physics.coupled:
             times.carry = 0
         self.job = Job(
             &conserved[0, 0, 0, 0], &guess[0, 0, 0, 0], &primitives[0, 0, 0, 0],
-            &exchange[0, 0, 0, 0], times,
+            &exchange[0, 0, 0, 0], times, carry != 0 and keep == 0,
         )
 
     cdef int run_shell(self, int shell) noexcept nogil:

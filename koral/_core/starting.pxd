@@ -3,17 +3,20 @@
 # Only the sum of gas and radiation is given. Energy and momentum that are moved between them here
 # are noted in `ahead`, and the implicit equations count them as part of the exchange.
 
+from libc.math cimport NAN
+
 from koral._core.closure cimport realisable
 from koral._core.gas cimport Gas, temperature_of
 from koral._core.inversion cimport invert_gas
 from koral._core.model cimport IMEX_FALLBACKS, Setup
 from koral._core.opacity cimport ABSORPTION, SCATTERING, extinction
 from koral._core.simd cimport (
-    any_lane, count, less, load, mask, no_lanes, positive, rarely, real, select, splat,
+    any_lane, count, less, load, mask, no_lanes, positive, rarely, real, reciprocal, select, splat,
+    store,
 )
 from koral._core.totals cimport Totals, select_totals
 from koral._core.vectors cimport (
-    FourVector, four_difference, four_plus, four_sum, four_zero, load_four, select_four,
+    FourVector, four_difference, four_plus, four_sum, four_zero, load_four, select_four, store_four,
 )
 
 
@@ -21,6 +24,7 @@ cdef struct Times:
     double dt  # for which the four-force acts
     double carry  # for which the stored exchange acts before that
     double fallback_dt  # for which the four-force acts where the stored exchange overshoots
+    double keep  # the weight of the stored exchange in the next one
 
 
 cdef struct Inverted:
@@ -86,6 +90,30 @@ cdef inline Inverted invert_with_exchange(
         if not rarely(lanes):
             break
     return cells
+
+
+cdef inline void store_exchange(
+    Times times, const Inverted* cells, FourVector gained, real entropy_gained, double* exchange,
+    long width,
+) noexcept nogil:
+    """`entropy_gained` includes what was carried. After a failure NaN leaves nothing to carry."""
+    cdef real per_time = select(cells.good, reciprocal(cells.dt), splat(NAN))
+    cdef FourVector rate = four_plus(four_zero(), per_time, gained)
+    cdef real entropy_rate = per_time * entropy_gained
+    cdef real old, own
+    cdef mask carried
+    if times.keep != 0:
+        carried = less(cells.dt, splat(times.fallback_dt))
+        rate = select_four(
+            carried,
+            four_plus(rate, splat(times.keep), four_difference(load_four(exchange, width), rate)),
+            rate,
+        )
+        old = load(exchange + 4 * width)
+        own = entropy_rate - times.carry * per_time * old
+        entropy_rate = select(carried, own + times.keep * (old - own), entropy_rate)
+    store_four(exchange, width, rate)
+    store(exchange + 4 * width, entropy_rate)
 
 
 cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:

@@ -22,6 +22,7 @@ from koral.units import Units
 
 PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
+DEFAULT_SCHEME = Scheme(integrator="three_stage")
 RUN_OPTIONS = ("floors", "scheme", "output", "threads")
 
 
@@ -68,6 +69,7 @@ def torus(
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
     inner_radius, outer_radius, polar_gap: the grid's edges; the first is inside the horizon.
+    scheme: by default Scheme(integrator="three_stage"), the fastest on this grid.
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number
@@ -128,7 +130,7 @@ def torus(
         boundaries={"r": ("outflow", "no_inflow"), "theta": "axis"},
         radiation=radiation if radiative else None,
         floors=floors,
-        scheme=scheme,
+        scheme=scheme or DEFAULT_SCHEME,
         output=output,
         threads=threads,
         parameters={"problem": "torus", **parameters},

@@ -27,11 +27,10 @@ class Band:
         seam = self.seams[side]
         return seam is not None and seam.slow_above == (side == 0)
 
-    @cached_property
-    def reach(self) -> Shells:
-        """The shells of its first stage, which overlap faster neighbours to feed the second."""
-        first, stop = self.shells
-        return first - GHOSTS * self._is_slower(0), stop + GHOSTS * self._is_slower(1)
+    def reach(self, later_stages: int) -> Shells:
+        """The shells of a stage, which overlap faster neighbours to feed the later stages."""
+        (first, stop), overlap = self.shells, GHOSTS * later_stages
+        return first - overlap * self._is_slower(0), stop + overlap * self._is_slower(1)
 
     @cached_property
     def settled(self) -> Shells:

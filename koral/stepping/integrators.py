@@ -1,15 +1,72 @@
-"""The two-stage time integrators. L is the explicit rate of change and S the four-force."""
+"""The time integrators. L is the explicit rate of change and S the four-force."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from koral._checks import Array
 from koral._core.seams import Seam
 from koral.stepping.bands import Band, Shells
-from koral.stepping.stages import NO_SHELLS, Solve, Stages
+from koral.stepping.stages import NO_SHELLS, Draft, Solve, Stages
 
 
-class Imex:
-    """ARS(2,2,2) of Ascher, Ruuth & Spiteri (1997), which ends on an implicit solve.
+class Integrator(ABC):
+    """A step ends on an implicit solve, which a shell at a seam takes again later."""
+
+    stride = 1  # its step, over the Courant number times the time to cross a cell
+    farthest_wave = math.inf  # cells that one wave may cross in a step
+
+    def __init__(self, stages: Stages) -> None:
+        self.stages = stages
+        self.speeds: Array | None = None
+
+    @abstractmethod
+    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+        """Advance bands that share a time step."""
+
+    @abstractmethod
+    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
+        """The recovery that ends a step."""
+
+    def finish(self, shells: Shells, final_shells: Shells, dt: float) -> None:
+        """The last solve on its own."""
+        solve = self.last_solve(final_shells, dt)
+        if self.stages.recover(shells, solve):
+            self.stages.repair(shells, solve)
+
+    def early_stage(
+        self,
+        bands: Sequence[Band],
+        later_stages: int,
+        times: tuple[float, float],
+        weight: float,
+        draft: Draft,
+        solve: Solve,
+    ) -> None:
+        """From the primitives `solve.guess` at the first time to its result at the second."""
+        stages = self.stages
+        for band in bands:
+            stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
+            shells = band.reach(later_stages)
+            stages.transport(band, shells, solve.guess, weight, solve, draft, self.speeds)
+        for band in bands:
+            stages.fill_ghosts(solve.primitives, band.reach(later_stages), times[1])
+
+    def last_stage(
+        self, bands: Sequence[Band], times: tuple[float, float], weight: float, dt: float
+    ) -> None:
+        """Likewise, to the new primitives."""
+        stages = self.stages
+        for band in bands:
+            solve = self.last_solve(band.settled, dt)
+            stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
+            stages.transport(band, band.shells, solve.guess, weight, solve, None, self.speeds)
+        for band in bands:
+            stages.fill_ghosts(stages.primitives, band.shells, times[1])
+
+
+class Imex(Integrator):
+    """ARS(2,2,2) of Ascher, Ruuth & Spiteri (1997).
 
     U1 = U + g dt [L(U) + S(U1)]
     U' = U + dt [d L(U) + (1 - d) L(U1) + (1 - g) S(U1) + g S(U')]
@@ -19,79 +76,100 @@ class Imex:
     negative too. So the second stage uses no lower speeds than the first.
     """
 
-    first_stage = 1 - 1 / math.sqrt(2)  # g
-    first_weight = 1 - 1 / (2 * first_stage)  # d
-    source_weights = first_stage, 1 - first_stage  # of S(U') and of the solve before
+    g = 1 - 1 / math.sqrt(2)
+    d = 1 - 1 / (2 * g)
 
     def __init__(self, stages: Stages) -> None:
-        self.stages = stages
-        layout = stages.layout
-        self.speeds = layout.allocate(2 * len(layout.shape)) if self.first_weight < 0 else None
+        super().__init__(stages)
+        self.midway = stages.new_primitives()
+        self.speeds = stages.layout.allocate(2 * len(stages.layout.shape))
 
     def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
-        """Advance bands that share a time step."""
-        stages = self.stages
-        primitives, midway = stages.primitives, stages.midway
-        first_dt = self.first_stage * dt
-        solve = Solve(NO_SHELLS, midway, primitives, midway, first_dt)
-        draft = (stages.conserved, midway, first_dt)
-
-        for band in bands:
-            stages.seams(band.seams_to_slower, Seam.interpolate, primitives, time)
-            weight = self.first_weight * dt
-            stages.transport(band, band.reach, primitives, weight, solve, draft, self.speeds)
-        for band in bands:
-            stages.fill_ghosts(midway, band.reach, time + first_dt)
-
-        for band in bands:
-            stages.seams(band.seams_to_slower, Seam.interpolate, midway, time + first_dt)
-            self.second_stage(band, dt)
-        for band in bands:
-            stages.fill_ghosts(primitives, band.shells, time + dt)
-
-    def second_stage(self, band: Band, dt: float) -> None:
-        """From U1 to the new primitives."""
-        weight, solve = (1 - self.first_weight) * dt, self.last_solve(band.settled, dt)
-        self.stages.transport(
-            band, band.shells, self.stages.midway, weight, solve, None, self.speeds
+        stages, midway, h = self.stages, self.midway, self.g * dt
+        solve = Solve(NO_SHELLS, midway, stages.primitives, midway, h)
+        self.early_stage(
+            bands, 1, (time, time + h), self.d * dt, Draft(stages.conserved, midway, h), solve
         )
+        self.last_stage(bands, (time + h, time + dt), (1 - self.d) * dt, dt)
 
     def last_solve(self, final_shells: Shells, dt: float) -> Solve:
-        """The recovery that ends a step."""
-        stages, (implicit, carried) = self.stages, self.source_weights
+        stages = self.stages
         return Solve(
-            final_shells, stages.conserved, stages.midway, stages.primitives,
-            implicit * dt, carried * dt, dt,
+            final_shells, stages.conserved, self.midway, stages.primitives,
+            self.g * dt, (1 - self.g) * dt, dt,
         )  # fmt: skip
 
-    def finish(self, shells: Shells, final_shells: Shells, dt: float) -> None:
-        """The last solve on its own."""
-        solve = self.last_solve(final_shells, dt)
-        if self.stages.recover(shells, solve):
-            self.stages.repair(shells, solve)
+
+class ThreeStage(Integrator):
+    """Two Courant steps for the price of three stages, not four. With h = dt / 2:
+
+    U1 = U + h [L(U) + S(U1)]
+    U2 = U1 + h [L(U1) + S(U2)]
+    U' = U + dt [L(U) + L(U1) + L(U2)] / 3 + dt [S(U1) - S(U2) / 3 + S(U') / 3]
+
+    The explicit part is SSPRK(3,2) of Spiteri & Ruuth (2002). With any g in place of the two last
+    thirds the implicit part is L-stable and second order; 1/3 stays so in the diffusion limit.
+    """
+
+    stride = 2
+    farthest_wave = 1.4  # with centred slopes, long waves grow beyond 1.41
+
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages)
+        self.first, self.second = stages.new_primitives(), stages.new_primitives()
+        self.euler_step = stages.new_primitives()  # U + h L(U)
+
+    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+        stages, first, second, h = self.stages, self.first, self.second, dt / 2
+        self.early_stage(
+            bands, 2, (time, time + h), dt / 3, Draft(stages.conserved, self.euler_step, h),
+            Solve(NO_SHELLS, self.euler_step, stages.primitives, first, h),
+        )  # fmt: skip
+        # This leaves the exchange 3/2 S(U1) - 1/2 S(U2), which the last solve carries for 2/3 dt.
+        self.early_stage(
+            bands, 1, (time + h, time + dt), dt / 3, Draft(self.euler_step, second, h),
+            Solve(NO_SHELLS, second, first, second, h, carry=h, fallback_dt=dt, keep=1.5),
+        )  # fmt: skip
+        self.last_stage(bands, (time + dt, time + dt), dt / 3, dt)
+
+    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
+        stages = self.stages
+        return Solve(
+            final_shells, stages.conserved, self.second, stages.primitives, dt / 3, 2 * dt / 3, dt
+        )
 
 
-class Midpoint(Imex):
+class Midpoint(Integrator):
     """The paper's scheme. With P_h one explicit and then one implicit update over h:
 
     U1 = P_{dt/2}(U),  U' = U + P_dt(U1) - U1
     """
 
-    first_stage = 0.5
-    first_weight = 0.0
-    source_weights = 0.0, 1.0
-
     def __init__(self, stages: Stages) -> None:
         super().__init__(stages)
+        self.midway = stages.new_primitives()
         self.trial = stages.layout.copy(stages.conserved)
 
-    def second_stage(self, band: Band, dt: float) -> None:
-        """Add dt L(U1), and what the four-force exchanges in P_dt(U1)."""
-        stages, trial = self.stages, self.trial
-        stages.conserve(band.shells, stages.midway, trial)
-        solve = Solve(NO_SHELLS, trial, stages.midway, trial, dt)
-        stages.transport(band, band.shells, stages.midway, dt, solve, (trial, trial, dt))
-        self.finish(band.shells, band.settled, dt)
+    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+        stages, midway, trial, h = self.stages, self.midway, self.trial, dt / 2
+        solve = Solve(NO_SHELLS, midway, stages.primitives, midway, h)
+        self.early_stage(bands, 1, (time, time + h), 0, Draft(stages.conserved, midway, h), solve)
+        solve = Solve(NO_SHELLS, trial, midway, trial, dt)
+        for band in bands:  # add dt L(U1), and what the four-force exchanges in P_dt(U1)
+            stages.seams(band.seams_to_slower, Seam.interpolate, midway, time + h)
+            stages.conserve(band.shells, midway, trial)
+            stages.transport(band, band.shells, midway, dt, solve, Draft(trial, trial, dt))
+            self.finish(band.shells, band.settled, dt)
+        for band in bands:
+            stages.fill_ghosts(stages.primitives, band.shells, time + dt)
+
+    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
+        stages = self.stages
+        return Solve(final_shells, stages.conserved, self.midway, stages.primitives, 0, dt, dt)
 
 
-INTEGRATORS = {"imex": Imex, "midpoint": Midpoint}
+INTEGRATORS: dict[str, type[Integrator]] = {
+    "imex": Imex,
+    "three_stage": ThreeStage,
+    "midpoint": Midpoint,
+}

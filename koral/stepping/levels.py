@@ -15,14 +15,16 @@ DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
 NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side
 
 
-def light_crossing_rates(grid: Grid) -> Array:
-    """For each shell, about how often light crosses its narrowest cell in unit time."""
+def light_crossing_rates(grid: Grid, norm: int = 1) -> Array:
+    """For each shell, about how often light crosses its narrowest cell in unit time.
+
+    Norm 1 sums over directions, as the Courant number does; norm 2 is the most for any one ray.
+    """
     frame = grid.points().code_frame
     rate = sum(
-        (frame.lapse / frame.scale[axis.direction] + np.abs(frame.shift[axis.direction]))
-        / axis.spacing
-        for axis in grid.axes
-    )
+        (frame.lapse / frame.scale[axis.direction] / axis.spacing) ** norm for axis in grid.axes
+    ) ** (1 / norm)
+    rate = rate + sum(np.abs(frame.shift[axis.direction]) / axis.spacing for axis in grid.axes)
     return np.broadcast_to(rate, grid.shape).reshape(grid.shape[0], -1).max(axis=1)
 
 
@@ -32,16 +34,19 @@ def depth(light_rates: Array) -> int:
     return max(0, min(levels, DEEPEST, len(light_rates) // (2 * NARROWEST) - 1))
 
 
-def choose_levels(courant_numbers: Array, light_rates: Array, joined: int) -> Levels:
+def choose_levels(
+    courant_numbers: Array, light_rates: Array, joined: int, stride: int = 1
+) -> Levels:
     """How many times each shell must halve a step in which it would have these Courant numbers.
 
-    They are relative to the allowed one. The first `joined` shells share a level.
+    They are relative to the allowed one, which is `stride` times the usual.
+    The first `joined` shells share a level.
     """
     # A fast signal may travel during the step, so a shell expects those within reach, at the same
     # fraction of the speed of light.
     shells = np.arange(len(light_rates))
     fraction = courant_numbers / light_rates
-    reach = np.minimum(courant_numbers, 2.0**DEEPEST) / 2
+    reach = np.minimum(courant_numbers, 2.0**DEEPEST) * stride / 2
     expected = fraction.copy()
     for distance in range(1, min(math.ceil(reach.max()), len(shells) - 1) + 1):
         arriving = np.where(reach + 1 > distance, fraction, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from koral._checks import Array
 from koral._core import courant, overwrites, recovery, transport
-from koral._core.model import ShellTask
+from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
 from koral.boundaries import GhostFiller
 from koral.layout import GHOSTS, SHELL, aligned_zeros
@@ -20,7 +20,6 @@ from koral.stepping.model import Tallies, build_model
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 NO_SHELLS = (0, 0)
-EXCHANGED = 5
 
 
 class Solve(NamedTuple):
@@ -33,6 +32,15 @@ class Solve(NamedTuple):
     dt: float
     carry: float = 0.0
     fallback_dt: float = 0.0
+    keep: float = 0.0
+
+
+class Draft(NamedTuple):
+    """Asks for result = start + weight L."""
+
+    start: Array
+    result: Array
+    weight: float
 
 
 def timed(method: Method) -> Method:
@@ -61,9 +69,9 @@ class Stages:
 
         variables = primitives.shape[2]
         self.primitives = layout.copy(primitives)
-        self.midway = layout.allocate(variables)  # the primitives after the first stage
+        self.stage_primitives: list[Array] = []
         self.conserved = layout.allocate(variables)
-        self.exchange = layout.allocate(EXCHANGED if settings.radiation else 1)
+        self.exchange = layout.allocate(Exchange.EXCHANGED if settings.radiation else 1)
         self.rates = np.zeros(layout.extent[SHELL])
         self.scratch = aligned_zeros(threads, transport.SCRATCH_PLANES, *primitives.shape[1:])
 
@@ -79,10 +87,16 @@ class Stages:
                 "not positive, in the two ghost cells beyond the edge. Extend them there."
             )
 
+    def new_primitives(self) -> Array:
+        """Room for the primitives of a stage, which `mirror_primitives` prepares."""
+        self.stage_primitives.append(self.layout.allocate(self.primitives.shape[2]))
+        return self.stage_primitives[-1]
+
     def mirror_primitives(self) -> None:
-        """Give both arrays of primitives the parts that no stage writes: padding, fixed ghosts."""
+        """Give all arrays of primitives the parts that no stage writes: padding, fixed ghosts."""
         self.layout.fill_padding(self.primitives)
-        self.midway[...] = self.primitives
+        for array in self.stage_primitives:
+            array[...] = self.primitives
 
     @timed
     def conserve(self, shells: Shells, primitives: Array, conserved: Array) -> None:
@@ -106,12 +120,12 @@ class Stages:
         primitives: Array,
         weight: float,
         then: Solve,
-        draft: tuple[Array, Array, float] | None = None,
+        draft: Draft | None = None,
         speeds: Array | None = None,
     ) -> None:
         """Add `weight` times the explicit rate L to the band's conserved variables, then recover.
 
-        With draft = (start, result, h), also set result = start + h L on all of `shells`.
+        A draft is made on all of `shells`.
         """
         began = perf_counter()
         start, result, draft_weight = draft or (None, None, 0.0)

@@ -3,12 +3,14 @@
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from koral._checks import Array
 from koral._core.seams import Seam
 from koral.layout import aligned_zeros
 from koral.settings import Settings
 from koral.stepping import levels as planning
-from koral.stepping.bands import Band
+from koral.stepping.bands import Band, Shells
 from koral.stepping.integrators import INTEGRATORS
 from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
@@ -27,12 +29,14 @@ class Stepper:
         grid, scheme = settings.grid, settings.scheme
         self.stages = stages
         self.integrator = INTEGRATORS[scheme.integrator](stages)
-        self.courant = scheme.courant
-        self.highest_courant = max(scheme.courant, min(SLACK * scheme.courant, 0.95))
+        stride = self.integrator.stride
+        self.courant = stride * scheme.courant
+        self.highest_courant = stride * max(scheme.courant, min(SLACK * scheme.courant, 0.95))
         self.zone_cycles = 0
         self.cells_per_shell = math.prod(grid.shape[1:] or grid.shape)
 
         self.light_rates = planning.light_crossing_rates(grid)
+        self.ray_rates = planning.light_crossing_rates(grid, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
         self.depth = planning.depth(self.light_rates) if layered else 0
         face = horizon_face(grid)
@@ -43,9 +47,18 @@ class Stepper:
         self.steps_taken: dict[int, int] = defaultdict(int)
         self.fastest: dict[int, float] = defaultdict(float)
 
-    def crossing_rates(self) -> Array:
-        """Each shell's signal speed over cell size; infinite where a value is not finite."""
-        return self.stages.crossing_rates(self.stages.layout.shells)
+    def crossing_rates(self, shells: Shells | None = None) -> Array:
+        """Each shell's signal speed over cell size; infinite where a value is not finite.
+
+        Where the integrator's limit on a single wave is the tighter one, it counts instead.
+        """
+        first, stop = shells or self.stages.layout.shells
+        rates, offset = self.stages.crossing_rates((first, stop)), self.stages.layout.shells[0]
+        tightness = self.courant / self.integrator.farthest_wave
+        if tightness <= 1:
+            return rates
+        single_wave = np.minimum(rates, self.ray_rates[first - offset : stop - offset])
+        return np.maximum(rates, tightness * single_wave)
 
     def longest_step(self, rates: Array) -> float:
         """The step in which the fastest band meets its Courant limit."""
@@ -58,7 +71,8 @@ class Stepper:
         self.fastest.clear()
         if self.depth:
             numbers = rates * dt / self.courant
-            self.arrange(planning.choose_levels(numbers, self.light_rates, self.joined))
+            stride = self.integrator.stride
+            self.arrange(planning.choose_levels(numbers, self.light_rates, self.joined, stride))
         self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
         return self.zone_cycles
 
@@ -86,8 +100,7 @@ class Stepper:
             self.steps_taken[level] += 1
             if self.steps_taken[level] % STEPS_PER_LOOK == 0:
                 self.fastest[level] = max(
-                    float(self.stages.crossing_rates(band.shells).max())
-                    for band in self.bands[level]
+                    float(self.crossing_rates(band.shells).max()) for band in self.bands[level]
                 )
             crossings = span * self.fastest[level]
             # Beyond this the state is broken, which the simulation reports after the step.

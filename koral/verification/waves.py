@@ -56,6 +56,8 @@ def linear_waves(figure: Figure, full: bool) -> Iterator[Check]:
         )
         default = [_error(wave, count, None) for count in cells]
         yield order_check(f"{name}: default scheme", cells, default)
+        longer = [_error(wave, count, Scheme(integrator="three_stage")) for count in cells]
+        yield order_check(f"{name}: three stages", cells, longer)
 
         upper, lower = panels[:, index // 3]
         upper.loglog(cells, original, "kx", markersize=9)
