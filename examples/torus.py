@@ -1,6 +1,6 @@
 """A radiation-dominated torus feeds a spinning black hole, as in Sadowski et al. (2014).
 
-The paper's set-up on a coarser grid: about two minutes on two cores. Lengths are in GM/c^2 and
+The paper's set-up on a coarser grid: under two minutes on two cores. Lengths are in GM/c^2 and
 times in GM/c^3. Run it with `python examples/torus.py`; it replaces the results in runs/torus.
 """
 
@@ -13,16 +13,12 @@ sim = koral.problems.torus(
     mass=10,  # solar masses
     shape=(96, 64),  # cells in r and theta; the paper has (300, 200)
     pressure_factor=2,  # as in the paper's runs; 1 starts in equilibrium
-    output=koral.Output(folder, snapshot_every=100, history_every=10, overwrite=True),
+    output=koral.Output(folder, snapshot_every=50, history_every=10, overwrite=True),
 )
 sim.run(until=2000)
 
 run = koral.open_run(folder)
-history = run.history
-eddington = koral.Units(mass=10).eddington_rate
-rate = history["accretion_rate"][history["time"] > 1200].mean() / eddington
-print(f"Mean accretion rate after t = 1200: {rate:.0f} times Eddington")
-print(f"div B: {sim.state.divergence():.1e}")
-
-koral.analysis.picture(run, f"{folder}/torus.png")
-print(f"The snapshots and torus.png are in {folder}")
+accretion = koral.analysis.Accretion(run, start=1200, units="eddington")
+print(f"Mean accretion rate after t = 1200: {accretion.mean_rate:.0f} times Eddington")
+print(f"Efficiency: {accretion.mean_efficiency:.0%};  div B: {sim.state.divergence():.1e}")
+print(f"The report is {koral.analysis.report(run, start=1200)}")

@@ -1,5 +1,6 @@
 """The `koral` command."""
 
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -10,6 +11,7 @@ from typer import Argument, Option
 
 import koral
 from koral import _checks, _core
+from koral.analysis.page import table
 from koral.threads import default_threads
 
 app = typer.Typer(
@@ -103,6 +105,42 @@ def _advance(
 ) -> None:
     if simulation.run(until, wall_minutes=minutes):
         print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
+
+
+@app.command()
+def report(
+    folder: Path,
+    other: Annotated[Path | None, Argument(help="A second run, to set beside the first.")] = None,
+    start: Annotated[
+        float | None, Option("--from", help="Average from this time; by default halfway.")
+    ] = None,
+    end: Annotated[
+        float | None, Option("--to", help="To this time; by default as far as the run has come.")
+    ] = None,
+    output: Annotated[Path | None, Option(help="By default FOLDER/report.")] = None,
+) -> None:
+    """Write the figures and numbers of the paper's Section 5 as a web page, PNG and JSON."""
+    page = koral.analysis.report(folder, other, start=start, end=end, output=output)
+    rows = table(json.loads(page.with_name("numbers.json").read_text())["runs"])
+    for title, *cells in rows:
+        print(f"{title:52}{''.join(f'{cell:22}' for cell in cells)}".rstrip())
+    print(f"The report is {page}")
+
+
+@app.command()
+def movie(
+    folder: Path,
+    output: Annotated[
+        Path | None, Option(help="A .gif, or with ffmpeg an .mp4; by default FOLDER/movie.gif.")
+    ] = None,
+    start: Annotated[float | None, Option("--from", help="The first time to show.")] = None,
+    end: Annotated[float | None, Option("--to", help="The last time to show.")] = None,
+    extent: Annotated[float, Option(help="Half the width, in GM/c^2.")] = 60,
+    fps: Annotated[int, Option(help="Frames per second.")] = 12,
+) -> None:
+    """Animate a run's snapshots."""
+    path = koral.analysis.movie(folder, output, start=start, end=end, extent=extent, fps=fps)
+    print(f"The movie is {path}")
 
 
 @app.command()

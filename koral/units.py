@@ -58,6 +58,8 @@ class Units:
             "surface_density": density * length,
             "energy_density": density * c**2,
             "pressure": density * c**2,
+            "specific_angular_momentum": length * c,
+            "mass_flux": density * c,
             "energy_flux": density * c**3,
             "opacity": 1 / (density * length),
             "magnetic_field": c * math.sqrt(4 * math.pi * density),

@@ -9,19 +9,8 @@ import pytest
 from helpers import python
 
 import koral
-from koral import benchmark, cli, progress, verification
+from koral import benchmark, progress, verification
 from koral.verification.checks import Check
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["koral", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
-        return ended.value.code, capsys.readouterr().out
-
-    return call
 
 
 def test_run_and_resume(command, tmp_path):

@@ -1,51 +1,245 @@
-"""Maps in the poloidal plane, (r, theta), of a flow around a black hole."""
+"""Disc: the diagnostics of the paper's Section 5, for one snapshot or one time average."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
+import numpy.typing as npt
 
+from koral import _checks
 from koral._checks import Array
-from koral.grid import Grid
-from koral.output import Average
-from koral.output.averages import sample
-from koral.points import Frame, Points
+from koral.analysis import orbits
+from koral.analysis.poloidal import Flow, Plane, as_average, optical_depth, radiative_quantity
+from koral.analysis.scales import Scales
 from koral.radiation import Radiation
 from koral.state import State
 
-Flow = State | Average
+FLUXES = ("mass", "radiation", "mhd", "total")
 
 
-def as_average(flow: Flow, radiation: Radiation | None = None) -> Average:
-    """A state is an average over no time. Its optical depth needs the opacities."""
-    if flow.grid.names[:2] != ("r", "theta"):
-        raise ValueError(f"This needs a grid in r and theta, not in {', '.join(flow.grid.names)}.")
-    if isinstance(flow, Average):
-        return flow
-    return Average(flow.grid, flow.gamma, flow.units, flow.time, flow.time, sample(flow, radiation))
+class ByRegion(NamedTuple):
+    """Profiles against radius: over all angles, and where rho u^r is negative or positive."""
+
+    net: Array
+    inflow: Array
+    outflow: Array
 
 
-def _poloidal_frame(grid: Grid) -> tuple[Frame, Array]:
-    """The frame in the user's coordinates, and the width of each cell in theta."""
-    axes = grid.axes[:2]
-    points = Points(grid.spacetime, axes, [axis.code_centres() for axis in axes])
-    return points.frame, np.diff(grid.faces("theta"))
+class Luminosity(NamedTuple):
+    """Outward radiation against radius: all, in the thin funnel, and in the opaque outflow."""
+
+    net: Array
+    funnel: Array
+    trapped: Array
 
 
-def optical_depth(flow: Flow, radiation: Radiation | None = None) -> Array:
-    """The integral of rho u^t (kappa_a + kappa_es) sqrt(g_theta_theta) from the nearer pole.
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """NaN where there is nothing to divide by."""
+    return top / np.where(np.equal(bottom, 0), np.nan, bottom)
 
-    A State needs the run's `radiation`; an Average holds its own opacity.
+
+def flux_parameter(flux: Array | float, accretion_rate: float) -> Array:
+    """phi in the Gaussian convention, where discs are arrested at 50; NaN without accretion."""
+    return ratio(math.sqrt(4 * math.pi) * flux, math.sqrt(max(accretion_rate, 0)))
+
+
+class Disc:
+    """Profiles are arrays against `r`, and maps are arrays against `r` and `theta`.
+
+    flow: a State or an Average on a grid in r and theta. A 3D State is averaged over phi first,
+        and a wedge stands for the full circle.
+    radiation: the run's opacities, which a State needs for anything to do with light.
+    units: "code", "cgs", or "eddington" for rates in Mdot_Edd and luminosities in L_Edd.
+
+    A value that does not exist, such as the speed of the outflow where there is none, is NaN.
     """
-    average = as_average(flow, radiation)
-    if "extinction" not in average.quantities:
-        raise ValueError("An optical depth needs opacities: pass radiation=run.radiation.")
-    frame, width = _poloidal_frame(flow.grid)
-    depth = average["extinction"] * frame.scale[1] * width
-    from_north, from_south = depth.cumsum(axis=1), depth[:, ::-1].cumsum(axis=1)[:, ::-1]
-    northern = flow.grid.faces("theta")[:-1] + width / 2 < np.pi / 2
-    return np.where(northern, from_north, from_south) - depth / 2
 
+    @_checks.spell_checked
+    def __init__(
+        self, flow: Flow, radiation: Radiation | None = None, *, units: str = "code"
+    ) -> None:
+        self._mean = mean = as_average(flow, radiation)
+        self._scales = Scales(units, mean.units)
+        self._plane = Plane(mean.grid)
+        self._unlit = isinstance(flow, State) and flow.radiative and radiation is None
+        self._radial_field = np.abs(mean["magnetic_field"][0])
+        if isinstance(flow, State) and "phi" in flow.grid.names:
+            self._radial_field = np.abs(flow.magnetic_field[0]).mean(axis=-1)
 
-def field_lines(flow: Flow) -> Array:
-    """A_phi, the magnetic flux north of each cell over 2 pi. Its contours are the field lines."""
-    frame, width = _poloidal_frame(flow.grid)
-    flux = as_average(flow)["magnetic_field"][0] * frame.sqrtg * width
-    return flux.cumsum(axis=1) - flux / 2
+    @property
+    def r(self) -> Array:
+        """The radii of the cell centres."""
+        return self._plane.r * self._scales["length"]
+
+    @property
+    def theta(self) -> Array:
+        """The polar angles of the cell centres."""
+        return self._plane.theta.copy()
+
+    def _light(self, name: str) -> Array | float:
+        """A radiative quantity as a term of a sum: zero for a flow that has no radiation."""
+        if self._unlit or name in self._mean.quantities:
+            return radiative_quantity(self._mean, name)
+        return 0.0
+
+    def _current(self, kind: str) -> Array:
+        mean = self._mean
+        if _checks.choice("kind", kind, FLUXES) == "radiation":
+            return radiative_quantity(mean, "radiation_energy_current")
+        if kind == "total":
+            gas = mean["gas_energy_current"] - mean["mass_current"]
+            return gas + self._light("radiation_energy_current")
+        return mean["mass_current" if kind == "mass" else "gas_energy_current"]
+
+    def _by_region(self, cells: Array) -> Array:
+        outflowing = self.outflowing
+        return np.array([(cells * part).sum(axis=1) for part in (True, ~outflowing, outflowing)])
+
+    def _through_spheres(self, kind: str) -> Array:
+        return self._by_region(self._current(kind)[1] * self._plane.area)
+
+    def _at_horizon(self, profile: Array) -> float:
+        return float(np.interp(self._mean.grid.horizon or 0, self._plane.r, profile))
+
+    def _accretion_rate(self) -> float:
+        return -self._at_horizon(self._through_spheres("mass")[0])
+
+    @property
+    def outflowing(self) -> npt.NDArray[np.bool_]:
+        """A map of where rho u^r is positive."""
+        return self._mean["mass_current"][1] > 0
+
+    @property
+    def accretion_rate(self) -> float:
+        """Inward through the horizon, or through the innermost cells if it is not on the grid."""
+        return self._accretion_rate() * self._scales["mass_rate"]
+
+    @property
+    def phi(self) -> float:
+        """sqrt(4 pi / Mdot) times half the integral of |B^r| there; an Average has the mean B^r."""
+        flux = self._at_horizon((self._radial_field * self._plane.area).sum(axis=1)) / 2
+        return float(flux_parameter(flux, self._accretion_rate()))
+
+    @property
+    def mass_flux(self) -> ByRegion:
+        """Net = inflow - outflow, so that all three are positive in an accreting disc."""
+        net, inflow, outflow = self._through_spheres("mass") * self._scales["mass_rate"]
+        return ByRegion(-net, -inflow, outflow)
+
+    def equilibrium_radius(self, tolerance: float = 0.2) -> float:
+        """How far out the net mass flux stays within `tolerance` of the accretion rate."""
+        tolerance = _checks.number("tolerance", tolerance, above=0)
+        if self.accretion_rate <= 0:
+            return math.nan
+        outside = self._plane.r > (self._mean.grid.horizon or 0)
+        steady = np.abs(self.mass_flux.net / self.accretion_rate - 1)[outside] <= tolerance
+        return float(self.r[outside][max(steady.cumprod().sum() - 1, 0)])
+
+    @property
+    def efficiency(self) -> ByRegion:
+        """The outward flux of all energy but the rest mass, over Mdot c^2 at the horizon."""
+        return ByRegion(*ratio(self._through_spheres("total"), max(self._accretion_rate(), 0)))
+
+    def flux_map(self, kind: str) -> Array:
+        """The components (J^r, r J^theta) of a flux, with outward positive.
+
+        kind: "mass" is rho u^i, "radiation" -R^i_t, "mhd" -T^i_t with the rest mass, and "total"
+            the sum of the last two without it.
+        """
+        _, radial, polar, _ = self._current(kind)
+        scale = self._scales["mass_flux" if kind == "mass" else "energy_flux"]
+        return scale * np.array([radial, self._plane.r[:, None] * polar])
+
+    @property
+    def optical_depth(self) -> Array:
+        """A map of the depth along theta from the nearer pole."""
+        return optical_depth(self._mean)
+
+    def _thin_share(self) -> Array:
+        """The part of each cell that is above the photosphere."""
+        before, across = self._plane.depths(radiative_quantity(self._mean, "extinction"))
+        return np.clip(1 - before, 0, across + 1e-300) / (across + 1e-300)
+
+    @property
+    def photosphere(self) -> Array:
+        """The theta of optical depth 1 against radius, in the north and in the south."""
+        plane, thin = self._plane, self._thin_share()
+        angles = []
+        for side, pole, inward in ((plane.northern, 0, 1), (~plane.northern, -1, -1)):
+            angle = plane.faces[pole] + inward * (thin * plane.width)[:, side].sum(axis=1)
+            angles.append(np.where((thin[:, side] < 1).any(axis=1), angle, np.nan))
+        return np.array(angles)
+
+    @property
+    def luminosity(self) -> Luminosity:
+        """The integral of -R^r_t over spheres, and over parts of them."""
+        cells = self._current("radiation")[1] * self._plane.area * self._scales["luminosity"]
+        thin = self._thin_share()
+        parts = (1.0, thin, (1 - thin) * self.outflowing)
+        return Luminosity(*((cells * part).sum(axis=1) for part in parts))
+
+    def _columns(self, values: Array) -> Array:
+        return self._by_region(values * self._plane.height)
+
+    def _weighted(self, times_density: Array) -> Array:
+        return ratio(self._columns(times_density), self._columns(self._mean["density"]))
+
+    @property
+    def surface_density(self) -> Array:
+        """The column from a pole to the equator, as the mean of the hemispheres."""
+        hemispheres = len(set(self._plane.northern))
+        return (
+            self._columns(self._mean["density"])[0] * self._scales["surface_density"] / hemispheres
+        )
+
+    @property
+    def angular_momentum(self) -> Array:
+        """The density-weighted u_phi."""
+        scale = self._scales["specific_angular_momentum"]
+        return self._weighted(self._mean["momentum_density"][3])[0] * scale
+
+    @property
+    def keplerian_angular_momentum(self) -> Array:
+        """u_phi of circular orbits in the equatorial plane."""
+        grid = self._mean.grid
+        if grid.horizon is None:
+            raise ValueError("Flat space has no Keplerian orbits; this needs a Grid.kerr.")
+        scale = self._scales["specific_angular_momentum"]
+        return orbits.keplerian_angular_momentum(grid.spin, self._plane.r) * scale
+
+    @property
+    def radial_velocity(self) -> ByRegion:
+        """V, as a corotating observer measures it: -c at the horizon, and NaN inside.
+
+        V^2 = u^r u_r / (1 + u^r u_r), with density-weighted Boyer-Lindquist components.
+        """
+        frame, current = self._plane.frame, self._mean["mass_current"][1]
+        # g^rr is the same in Kerr-Schild coordinates, and in Boyer-Lindquist's it is 1 / g_rr.
+        inverse_metric = frame.scale[0] ** -2 - (frame.shift[0] / frame.lapse) ** 2
+        upper = self._weighted(current)
+        lower = self._weighted(current / np.where(inverse_metric > 0, inverse_metric, np.nan))
+        product = np.abs(upper * lower)
+        speed = np.sign(upper) * np.sqrt(product / (1 + product))
+        return ByRegion(*speed * self._scales["velocity"])
+
+    @property
+    def q_theta(self) -> Array:
+        """A map of the cells per wavelength of the fastest magnetorotational mode."""
+        mean = self._mean
+        omega = np.abs(mean["mass_current"][3] / mean["mass_current"][0])
+        alfven_rate = mean["b_theta_magnitude"] / (np.sqrt(mean["density"]) * self._plane.width)
+        return ratio(2 * np.pi * alfven_rate, omega)
+
+    @property
+    def plasma_beta(self) -> Array:
+        """A map of the pressure of gas and radiation over b^2 / 2."""
+        pressure = self._mean["pressure"] + self._light("radiation_energy") / 3
+        return ratio(2 * pressure, self._mean["b_squared"])
+
+    @property
+    def bernoulli(self) -> Array:
+        """A map of -h u_t - 1, where h is the enthalpy per unit mass of gas, field and light."""
+        mean, density = self._mean, self._mean["density"]
+        heat = mean.gamma / (mean.gamma - 1) * mean["pressure"] + mean["b_squared"]
+        heat = heat + 4 / 3 * self._light("radiation_energy")
+        return -(1 + heat / density) * mean["momentum_density"][0] / density - 1

@@ -8,15 +8,47 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
-from koral.analysis.disc import Flow, as_average, field_lines, optical_depth
+from koral.analysis.poloidal import Flow, Plane, as_average, field_lines, optical_depth
+from koral.grid import Grid
 from koral.output import Average, Run
 from koral.radiation import Radiation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-DEPTH_CONTOURS = {1: "white", 10: "#9ecae1", 100: "#3182bd", 1000: "#08306b"}
+DEPTHS, DEPTH_COLOURS = [1, 10, 100, 1000], ["white", "#9ecae1", "#3182bd", "#08306b"]
 DECADES = 7
+
+
+def paint(axes: Any, grid: Grid, values: Array, side: int, **style: Any) -> Any:
+    """Colour the cells of the left (-1) or the right (1) half."""
+    r, theta = np.ix_(grid.faces("r"), grid.faces("theta"))
+    x, z = side * r * np.sin(theta), r * np.cos(theta)
+    return axes.pcolormesh(x, z, values, rasterized=True, **style)
+
+
+def contour(
+    axes: Any, grid: Grid, values: Array, levels: Sequence[float], side: int, **style: Any
+) -> None:
+    """Draw lines on one half."""
+    plane = Plane(grid)
+    r, theta = np.ix_(plane.r, plane.theta)
+    axes.contour(side * r * np.sin(theta), r * np.cos(theta), values, levels, **style)
+
+
+def draw_depths(axes: Any, average: Average, side: int) -> None:
+    """Optical depths from 1 to 1000."""
+    depth = optical_depth(average)
+    contour(axes, average.grid, depth, DEPTHS, side, colors=DEPTH_COLOURS, linewidths=0.9)
+
+
+def frame_panel(axes: Any, grid: Grid, extent: float, title: str) -> None:
+    """The black hole, limits and labels."""
+    from matplotlib.patches import Circle
+
+    axes.add_patch(Circle((0, 0), grid.horizon or 0, color="black", zorder=3))
+    axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal", title=title)
+    axes.set(xlabel="$x$ ($GM/c^2$)", ylabel="$z$ ($GM/c^2$)", facecolor="black")
 
 
 def _in_cgs(average: Average, name: str, quantity: str) -> Array:
@@ -46,63 +78,66 @@ def draw_disc(
     field lines. Colours and field lines are scaled to `reference`, by default the flow itself.
     """
     from matplotlib.colors import LogNorm
-    from matplotlib.patches import Circle
 
     extent = _checks.number("extent", extent, above=0)
     average, grid = as_average(flow, radiation), flow.grid
     scale = average if reference is None else as_average(reference, radiation)
-    r, theta = np.ix_(grid.faces("r"), grid.faces("theta"))
     meshes = []
     for side, (label, values, colours), (_, model, _) in zip(
         (-1, 1), _halves(average), _halves(scale), strict=True
     ):
         norm = LogNorm(2 * model.max() / 10**DECADES, 2 * model.max())
-        mesh = axes.pcolormesh(
-            side * r * np.sin(theta),
-            r * np.cos(theta),
-            values,
-            cmap=colours,
-            norm=norm,
-            label=label,
-        )
-        meshes.append(mesh)
+        meshes.append(paint(axes, grid, values, side, cmap=colours, norm=norm, label=label))
 
-    r, theta = np.sqrt(r[1:] * r[:-1]), (theta[:, 1:] + theta[:, :-1]) / 2
-    x, z = r * np.sin(theta), r * np.cos(theta)
     if "extinction" in average.quantities:
-        levels, colours = list(DEPTH_CONTOURS), list(DEPTH_CONTOURS.values())  # type: ignore[assignment]
-        axes.contour(-x, z, optical_depth(average), levels, colors=colours, linewidths=0.9)
-    if strongest := np.abs(field_lines(scale)[r[:, 0] < extent]).max(initial=0):
+        draw_depths(axes, average, -1)
+    if strongest := np.abs(field_lines(scale)[Plane(scale.grid).r < extent]).max(initial=0):
         steps = strongest * np.linspace(0.08, 1, 12) ** 2
-        axes.contour(
-            x, z, field_lines(average), [*-steps[::-1], *steps],
+        contour(
+            axes, grid, field_lines(average), [*-steps[::-1], *steps], 1,
             colors="white", linewidths=0.5, linestyles="solid",
         )  # fmt: skip
-    axes.add_patch(Circle((0, 0), grid.horizon or 0, color="black", zorder=3))
     when = f"t = {average.end:g}"
     if average.start != average.end:
         when = f"mean from t = {average.start:g} to {average.end:g}"
-    axes.set(xlim=(-extent, extent), ylim=(-extent, extent), aspect="equal", title=when)
-    axes.set(xlabel="$x$ ($GM/c^2$)", ylabel="$z$ ($GM/c^2$)", facecolor="black")
+    frame_panel(axes, grid, extent, when)
     return meshes
+
+
+def with_keys(panels: int) -> tuple["Figure", Any, Any]:
+    """A figure, its row of panels, and room below them for the two colour bars."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(max(4.4 * panels, 5.6), 5.8), layout="constrained")
+    rows = figure.add_gridspec(2, 1, height_ratios=[6, 0.9])
+    maps, keys = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    return figure, maps.subplots(1, panels, sharey=True, squeeze=False)[0], keys.subplots(1, 2)
+
+
+def draw_keys(meshes: Sequence[Any], keys: Any) -> None:
+    """The colour bars of `draw_disc`."""
+    for mesh, axes in zip(meshes, keys, strict=True):
+        axes.figure.colorbar(mesh, cax=axes, label=mesh.get_label(), orientation="horizontal")
+
+
+def side_by_side(flows: Sequence[Flow], radiation: Radiation | None, extent: float) -> "Figure":
+    """A panel for each flow, all on the scale of the first."""
+    figure, panels, keys = with_keys(len(flows))
+    reference = as_average(flows[0], radiation)
+    for axes, flow in zip(panels, flows, strict=True):
+        meshes = draw_disc(axes, flow, radiation, extent, reference)
+        axes.label_outer()
+    draw_keys(meshes, keys)
+    return figure
 
 
 def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float = 60.0) -> "Figure":
     """The first snapshot, the last, and the mean over the second half of the run, side by side."""
-    from matplotlib.figure import Figure
-
     first, last = run.snapshots[0], run.snapshots[-1]
-    panels: Sequence[Flow] = [first, last]
+    flows: list[Flow] = [first, last]
     if run.windows(halfway := (first.time + last.time) / 2):
-        panels = [*panels, run.average(halfway)]
-    figure = Figure(figsize=(4.4 * len(panels), 5.6), layout="constrained")
-    rows = figure.add_gridspec(2, 1, height_ratios=[6, 1])
-    maps, keys = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    for axes, flow in zip(maps.subplots(1, len(panels), sharey=True), panels, strict=True):
-        meshes = draw_disc(axes, flow, run.radiation, extent, reference=first)
-        axes.label_outer()
-    for mesh, axes in zip(meshes, keys.subplots(1, 2), strict=True):
-        keys.colorbar(mesh, cax=axes, label=mesh.get_label(), orientation="horizontal")
+        flows.append(run.average(halfway))
+    figure = side_by_side(flows, run.radiation, extent)
     if path is not None:
         figure.savefig(path, dpi=110)
     return figure

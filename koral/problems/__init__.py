@@ -7,6 +7,7 @@ from koral.problems.bondi import radiative_bondi
 from koral.problems.fishbone import fishbone_moncrief
 from koral.problems.linear_waves import LinearWave, linear_wave
 from koral.problems.michel import michel_flow
+from koral.problems.monopole import spinning_monopole
 from koral.problems.pulses import thick_pulse, thin_pulse
 from koral.problems.radiative_torus import torus
 from koral.problems.shadows import double_shadow, single_shadow
@@ -27,6 +28,7 @@ __all__ = [
     "radiative_bondi",
     "shock_tube",
     "single_shadow",
+    "spinning_monopole",
     "thick_pulse",
     "thin_pulse",
     "torus",

@@ -26,6 +26,7 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         tubes.komissarov,
         accretion.michel_flow,
         accretion.fishbone_moncrief,
+        accretion.blandford_znajek,
         waves.alfven_wave,
         symmetries.directions,
         symmetries.mirror_torus,

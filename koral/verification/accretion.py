@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral.problems import atmosphere, bondi, fishbone, michel
+from koral.analysis import Disc
+from koral.problems import atmosphere, bondi, fishbone, michel, monopole
 from koral.verification.checks import (
     ROUND_OFF,
     Check,
@@ -102,3 +103,18 @@ def fishbone_moncrief(figure: Figure, full: bool) -> Iterator[Check]:
     figure.colorbar(mesh, label=f"log density at t = {state.time:g}")
     left.set(xlabel="R", ylabel="z", aspect="equal", ylim=(-25, 25))
     plot_convergence(right, cells, errors, "density")
+
+
+def blandford_znajek(figure: Figure, full: bool) -> Iterator[Check]:
+    """The efficiency of a slowly spinning monopole."""
+    cells = 192 if full else 96
+    for axes, spin in zip(figure.subplots(1, 2), (0.3, 0.15) if full else (0.3,), strict=False):
+        disc = Disc(advanced(monopole.spinning_monopole(spin, (cells, cells // 2)), 50))
+        settled = (disc.r > 2) & (disc.r < 10)
+        efficiency, exact = disc.efficiency.net, monopole.exact_power(spin) / disc.accretion_rate
+        worst = np.abs(efficiency[settled] / exact - 1).max()
+        yield Check(f"a = {spin}: efficiency, r = 2 to 10", worst, 0.05, "lowest order in the spin")
+        axes.semilogx(disc.r, efficiency / exact)
+        axes.axhline(1, color="black", linewidth=0.8)
+        axes.set(xlabel="r", ylabel="efficiency over Blandford and Znajek's", ylim=(0, 1.3))
+        axes.set_title(f"a = {spin}, t = 50", fontsize="medium")

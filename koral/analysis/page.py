@@ -1,0 +1,100 @@
+"""A report as one HTML page, which needs no other file."""
+
+import base64
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+from koral._version import __version__
+from koral.analysis.summary import ARRESTED, NUMBERS
+
+STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
+table { border-collapse: collapse }
+th, td { padding: 0.25em 1em; border-bottom: 1px solid #ccc; text-align: left }
+th[scope=row] { font-weight: normal }
+figure { margin: 2.5em 0 }
+img { max-width: 100%; max-height: 50em }
+"""
+SCATTER = (
+    "A value is that of the whole interval. After it comes the standard deviation over its parts, "
+    "each taken as a run of its own. A dash is a value that does not exist."
+)
+
+
+class Picture(NamedTuple):
+    """A figure and its words."""
+
+    name: str
+    caption: str
+    png: bytes
+
+
+def with_scatter(number: Mapping[str, Any] | None) -> str:
+    """Such as "104 ± 21 Mdot_Edd": the scatter to two digits, and the value to the same place."""
+    if number is None or number["value"] is None:
+        return "-"
+    value, scatter = number["value"], number["scatter"]
+    text = f"{value:.3g}"
+    if scatter:
+        places = 1 - math.floor(math.log10(scatter))
+        text = f"{text} ± {scatter:.2g}"
+        if -3 <= places <= 4:
+            text = " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, scatter))
+    return f"{text} {number['unit']}".strip()
+
+
+def table(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """Rows of a title and one cell for each run; the first is the heading."""
+    rows = [
+        ["", *(run["name"] for run in runs)],
+        ["Spin", *(f"{run['spin']:g}" for run in runs)],
+        ["Cells", *(" x ".join(map(str, run["shape"])) for run in runs)],
+        ["Mean from t", *(f"{run['start']:g} to {run['end']:g}" for run in runs)],
+    ]
+    for name, number in NUMBERS.items():
+        if any(name in run["numbers"] for run in runs):
+            rows.append([number.title, *(with_scatter(run["numbers"].get(name)) for run in runs)])
+    crossings = [
+        f"not by {run['reached']:g}"
+        if run["phi_reaches_50"] is None
+        else f"{run['phi_reaches_50']:g}"
+        for run in runs
+    ]
+    return [*rows, [f"Phi first reaches {ARRESTED:g} at t", *crossings]]
+
+
+def _figure(picture: Picture) -> str:
+    caption = escape(" ".join(inspect.cleandoc(picture.caption).split()))
+    data = base64.b64encode(picture.png).decode()
+    return (
+        f'<figure id="{picture.name}"><img alt="{caption}" src="data:image/png;base64,{data}">\n'
+        f"<figcaption>{caption} ({picture.name}.png)</figcaption></figure>"
+    )
+
+
+def page(runs: Sequence[Mapping[str, Any]], pictures: Sequence[Picture]) -> str:
+    """From each run's `summary`."""
+    heading, *rows = ([escape(cell) for cell in row] for row in table(runs))
+    title = " and ".join(heading[1:])
+    sources = [
+        escape(f"{run['name']}: {run['averaged']}, in {len(run['parts'])} parts.") for run in runs
+    ]
+    lines = [
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>koral report: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
+        f"<h1>{title}</h1>\n<table>",
+        "<tr>" + "".join(f"<th>{cell}</th>" for cell in heading) + "</tr>",
+        *(
+            f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
+            for name, *cells in rows
+        ),
+        f"</table>\n<p>{SCATTER} {' '.join(sources)}</p>",
+        *map(_figure, pictures),
+        f"<p>Made by koral {__version__}, after Section 5 and Appendix A of Sądowski et al. 2014, "
+        "MNRAS 439, 503.</p>\n</body>\n</html>\n",
+    ]
+    return "\n".join(lines)

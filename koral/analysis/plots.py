@@ -1,0 +1,158 @@
+"""A report's line plots, against time and radius."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koral._checks import Array
+from koral.analysis.disc import Disc
+from koral.analysis.interval import Interval
+from koral.analysis.style import (
+    COLOURS,
+    RADIUS,
+    TIME,
+    logarithmic,
+    name_of,
+    new_figure,
+    positive,
+    unit_of,
+)
+from koral.analysis.summary import ARRESTED
+
+Runs = Sequence[Interval]
+OUTERMOST = 60.0  # well beyond inflow equilibrium
+SMOOTHING = 500.0
+
+
+def _radial(
+    axes: Any,
+    interval: Interval,
+    profile: Array,
+    *style: str,
+    out_to: float = OUTERMOST,
+    **more: Any,
+) -> None:
+    r = interval.disc().r
+    shown = (r > (interval.mean.grid.horizon or 0)) & (r < out_to)
+    axes.semilogx(r[shown], profile[shown], *style, **more)
+    ticks = [tick for tick in (2, 5, 10, 20, 50, 100, 200, 500) if tick <= out_to]
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel=RADIUS, xlim=(1.3, out_to))
+
+
+def _panels(runs: Runs) -> tuple[Figure, Any]:
+    """One for each run."""
+    figure = new_figure(5.2 * len(runs), 3.8)
+    panels = figure.subplots(1, len(runs), squeeze=False)[0]
+    for axes, interval in zip(panels, runs, strict=True):
+        axes.set_title(name_of(interval), fontsize="medium")
+    return figure, panels
+
+
+def history(runs: Runs) -> Figure:
+    """Magnetic flux on the horizon, and the accretion rate with its moving average.
+
+    The bars mark the times that are averaged over.
+    """
+    figure = new_figure(9, 5.4)
+    upper, lower = figure.subplots(2, 1, sharex=True)
+    for index, (interval, colour) in enumerate(zip(runs, COLOURS, strict=False)):
+        accretion, mean = interval.accretion(), interval.mean
+        time = accretion.time
+        upper.plot(time, accretion.phi, color=colour, label=name_of(interval))
+        upper.axvspan(mean.start, mean.end, 0.02 * index, 0.02 * (index + 1), color=colour, lw=0)
+        lower.plot(time, positive(accretion.rate), color=colour, linewidth=0.5, alpha=0.5)
+        smoothed = accretion.smoothed_rate(min(SMOOTHING, (time[-1] - time[0]) / 10))
+        lower.plot(time, positive(smoothed), color=colour)
+    upper.axhline(ARRESTED, color="grey", linestyle=":", label="magnetically arrested")
+    upper.set_ylabel(r"$\phi$")
+    upper.legend()
+    lower.set(xlabel=TIME, ylabel=r"$\dot M$ " + unit_of(runs[0], r"\dot M"))
+    logarithmic(lower, 3.5)
+    return figure
+
+
+def mass_flux(runs: Runs) -> Figure:
+    """Mass flux through spheres. The net flux is constant out to the radius of equilibrium."""
+    figure, panels = _panels(runs)
+    for axes, interval in zip(panels, runs, strict=True):
+        disc = interval.disc()
+        for (name, flux), colour in zip(disc.mass_flux._asdict().items(), COLOURS, strict=True):
+            style = "-" if name == "net" else "--"
+            _radial(axes, interval, positive(flux), style, color=colour, label=name)
+        logarithmic(axes, 2.5)
+        if np.isfinite(edge := disc.equilibrium_radius()):
+            axes.axvline(edge, color="grey", linestyle=":", label="inflow equilibrium")
+        axes.set_ylabel("mass flux " + unit_of(interval, r"\dot M"))
+        axes.legend()
+    return figure
+
+
+def luminosity(runs: Runs) -> Figure:
+    """Radiation that leaves through the optically thin funnel, and that trapped in the outflow."""
+    figure = new_figure(6.5, 4.2)
+    axes = figure.subplots()
+    for interval, colour in zip(runs, COLOURS, strict=False):
+        if interval.radiative:
+            light, edge = interval.disc().luminosity, interval.mean.grid.axes[0].high
+            trapped = np.where(interval.disc().r < OUTERMOST, light.trapped, 0)
+            for name, values, style in (("funnel", light.funnel, "-"), ("trapped", trapped, "--")):
+                label, values = f"{name_of(interval)}: {name}", positive(values)
+                _radial(axes, interval, values, style, out_to=edge, color=colour, label=label)
+    axes.set_ylabel("luminosity " + unit_of(runs[0], "L"))
+    logarithmic(axes, 5)
+    axes.legend(fontsize="small")
+    return figure
+
+
+def efficiency(runs: Runs) -> Figure:
+    """The outward flux of all energy but the rest mass, over the accretion rate."""
+    figure, panels = _panels(runs)
+    for axes, interval in zip(panels, runs, strict=True):
+        shares = interval.disc().efficiency
+        _radial(axes, interval, 100 * shares.net, color=COLOURS[0], label="net")
+        _radial(axes, interval, 100 * shares.outflow, "--", color=COLOURS[2], label="outflow")
+        axes.axhline(0, color="grey", linewidth=0.5)
+        axes.set_ylabel(r"energy flux / $\dot M c^2$ (%)")
+        axes.legend()
+    return figure
+
+
+def angular_momentum(runs: Runs) -> Figure:
+    """Density-weighted angular momentum, beside that of Keplerian orbits (dashed)."""
+    figure = new_figure(6.5, 4.2)
+    axes = figure.subplots()
+    for interval, colour in zip(runs, COLOURS, strict=False):
+        disc = interval.disc()
+        _radial(axes, interval, disc.angular_momentum, color=colour, label=name_of(interval))
+        keplerian = disc.keplerian_angular_momentum
+        _radial(axes, interval, np.where(keplerian < 9, keplerian, np.nan), "--", color=colour)
+    axes.set_ylabel(r"$\langle u_\varphi \rangle$ ($GM/c$)")
+    axes.legend()
+    return figure
+
+
+def surface_density(runs: Runs) -> Figure:
+    """Surface density of one hemisphere, and radial speed.
+
+    The speed is that of the inflow (solid), the outflow (dotted) and all gas (thin).
+    """
+    figure = new_figure(10.4, 3.8)
+    left, right = figure.subplots(1, 2)
+    in_cgs = runs[0].units != "code"
+    for interval, colour in zip(runs, COLOURS, strict=False):
+        column = Disc(interval.mean, units="cgs" if in_cgs else "code").surface_density
+        _radial(left, interval, column, color=colour, label=name_of(interval))
+        speed = interval.disc().radial_velocity
+        _radial(right, interval, positive(-speed.inflow), color=colour)
+        _radial(right, interval, positive(speed.outflow), ":", color=colour)
+        _radial(right, interval, positive(-speed.net), color=colour, linewidth=0.6)
+    left.set_ylabel(r"$\Sigma$ " + ("(g cm$^{-2}$)" if in_cgs else "(code units)"))
+    right.set_ylabel("$|V|$ ($c$)")
+    logarithmic(left, 5)
+    logarithmic(right, 4)
+    left.legend()
+    return figure

@@ -1,0 +1,113 @@
+"""Writes the report: the paper's Section 5, for one run or two."""
+
+import io
+import json
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from koral import _checks
+from koral._version import __version__
+from koral.analysis.interval import Interval
+from koral.analysis.page import Picture, page
+from koral.analysis.summary import summary, thinned_history
+from koral.output import Run
+from koral.output.folder import Folder
+
+RunOrFolder = Run | str | os.PathLike[str]
+FORMAT_VERSION = 1
+DPI = 150
+
+
+def as_run(run: RunOrFolder) -> Run:
+    """A folder is opened."""
+    if not isinstance(run, Run | str | os.PathLike):
+        raise TypeError(f"run must be a run's folder, or what koral.open_run gives, not {run!r}.")
+    return run if isinstance(run, Run) else Run(run)
+
+
+@_checks.spell_checked
+def report(
+    run: RunOrFolder,
+    other: RunOrFolder | None = None,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write report.html, with its figures as PNG and its numbers as JSON; return the page's path.
+
+    run, other: finished or in progress. Two are set side by side.
+    start, end: the times to average between. By default the end is as far as each run has come, and
+        the start is halfway there.
+    output: a folder, by default "report" in the first run's. An earlier report there is replaced.
+    """
+    runs = [as_run(run), *([] if other is None else [as_run(other)])]
+    folder = Folder(runs[0].folder / "report" if output is None else output)
+    folder.check_writable()
+    intervals = [Interval.of(each, start, end) for each in runs]
+    if len({interval.units for interval in intervals}) > 1:
+        raise ValueError(
+            "Only one of the two runs has physical units, so they cannot share axes. "
+            "Report them one at a time."
+        )
+    summaries = [summary(interval) for interval in intervals]
+    pictures = list(_pictures(intervals))
+    contents = {f"{picture.name}.png": picture.png for picture in pictures} | {
+        "numbers.json": _json("report", summaries),
+        "history.json": _json("thinned history", [thinned_history(each) for each in intervals]),
+        "report.html": page(summaries, pictures).encode(errors="replace"),
+    }
+    folder.path.mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        (folder.path / name).write_bytes(content)
+    return folder.path / "report.html"
+
+
+def _json(kind: str, runs: list[dict[str, Any]]) -> bytes:
+    header = {
+        "format": f"koral {kind}",
+        "format_version": FORMAT_VERSION,
+        "koral_version": __version__,
+    }
+    return (_indented(header | {"runs": runs}) + "\n").encode()
+
+
+def _indented(value: Any, depth: int = 0) -> str:
+    """JSON with a line for each key, and each list of numbers on one line."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return f"[{', '.join(_indented(item, depth) for item in value)}]"
+    if not (isinstance(value, dict) and value):
+        return json.dumps(value, allow_nan=False)
+    margin = "\n" + " " * depth
+    items = (f"{margin} {json.dumps(k)}: {_indented(v, depth + 1)}" for k, v in value.items())
+    return f"{{{','.join(items)}{margin}}}"
+
+
+def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
+    from koral.analysis import maps, plots  # Matplotlib is slow to import
+
+    def drawn(draw: Callable[[Any], Any], subject: Any, number: int = 1) -> Picture:
+        stream = io.BytesIO()
+        draw(subject).savefig(stream, format="png", dpi=DPI)
+        name = draw.__name__ + (f"_{number}" if number > 1 else "")
+        return Picture(name, draw.__doc__ or "", stream.getvalue())
+
+    for number, interval in enumerate(intervals, start=1):
+        yield drawn(maps.structure, interval, number)
+    for draw in (
+        plots.history,
+        maps.fluxes,
+        plots.mass_flux,
+        plots.luminosity,
+        plots.efficiency,
+        plots.angular_momentum,
+        plots.surface_density,
+        maps.conditions,
+    ):
+        if draw is not plots.luminosity or any(each.radiative for each in intervals):
+            yield drawn(draw, intervals)
+    for number, interval in enumerate(intervals, start=1):
+        if interval.radiative and interval.run.snapshots:
+            yield drawn(maps.axis_shock, interval, number)

@@ -1,0 +1,93 @@
+"""Accretion: what crosses the horizon against time, from a run's history."""
+
+import math
+
+import numpy as np
+
+from koral import _checks
+from koral._checks import Array
+from koral.analysis.disc import flux_parameter, ratio
+from koral.analysis.scales import Scales
+from koral.output import Run
+from koral.output.records import from_record
+
+
+class Accretion:
+    """Arrays against `time`, from the scheme's own fluxes. A wedge stands for the full circle.
+
+    start, end: the times, in GM/c^3, between which `mean_rate` is taken; by default the whole run.
+    units: "code", "cgs" or "eddington", as for `Disc`.
+    """
+
+    @_checks.spell_checked
+    def __init__(
+        self, run: Run, start: float | None = None, end: float | None = None, *, units: str = "code"
+    ) -> None:
+        run = _checks.instance("run", run, Run)
+        grid = from_record(run.settings["grid"])
+        if grid.horizon is None:
+            raise ValueError(f"{run.folder} has no black hole; this needs a run on a Grid.kerr.")
+        self._scales = Scales(units, from_record(run.settings["units"]))
+        self._history = run.history
+        self._time = time = run.history["time"]
+        wedge = grid.axes[-1]
+        self._circle = 2 * math.pi / (wedge.high - wedge.low) if "phi" in grid.names else 1.0
+        start = time[0] if start is None else max(_checks.number("start", start), time[0])
+        end = time[-1] if end is None else min(_checks.number("end", end), time[-1])
+        if end <= start:
+            raise ValueError(
+                f"start and end leave no time to average over: the history of {run.folder} goes "
+                f"from t = {time[0]:g} to {time[-1]:g}. Choose times within that."
+            )
+        self._span = start, end
+        self._mean = float(self._rate_of("accreted_mass", start, end))
+
+    def _rate_of(self, total: str, start: Array | float, end: Array | float) -> Array:
+        """The mean rate of change of one of the history's running totals, in code units."""
+        before, after = (np.interp(t, self._time, self._history[total]) for t in (start, end))
+        return np.asarray(self._circle * (after - before) / (end - start))
+
+    @property
+    def time(self) -> Array:
+        """The times of the history's rows."""
+        return self._time * self._scales["time"]
+
+    @property
+    def rate(self) -> Array:
+        """The accretion rate, as the mean since the row before."""
+        return self._history["accretion_rate"] * self._circle * self._scales["mass_rate"]
+
+    def smoothed_rate(self, over: float = 500.0) -> Array:
+        """The moving average of the accretion rate over this time, in GM/c^3."""
+        half, time = _checks.number("over", over, above=0) / 2, self._time
+        start, end = np.maximum(time - half, time[0]), np.minimum(time + half, time[-1])
+        return self._rate_of("accreted_mass", start, end) * self._scales["mass_rate"]
+
+    @property
+    def mean_rate(self) -> float:
+        """The accretion rate between `start` and `end`."""
+        return self._mean * self._scales["mass_rate"]
+
+    @property
+    def mean_efficiency(self) -> float:
+        """The energy that leaves the horizon then, without rest mass, over the mass that enters."""
+        return float(ratio(-self._rate_of("accreted_energy", *self._span), max(self._mean, 0)))
+
+    @property
+    def phi(self) -> Array:
+        """The magnetic flux on the horizon, times sqrt(4 pi / `mean_rate`)."""
+        return flux_parameter(self._history["horizon_flux"] * self._circle, self._mean)
+
+    def thinned(self, rows: int) -> dict[str, Array]:
+        """At most so many rows. Each rate is the mean since the row before, so nothing is lost."""
+        last, rows = len(self._time) - 1, _checks.integer("rows", rows, at_least=2)
+        kept = np.array([*range(0, last, math.ceil(last / (rows - 1))), last])
+        spans = self._time[kept[:-1]], self._time[kept[1:]]
+        mass = self._rate_of("accreted_mass", *spans) * self._scales["mass_rate"]
+        energy = -self._rate_of("accreted_energy", *spans) * self._scales["luminosity"]
+        return {
+            "time": self.time[kept],
+            "accretion_rate": np.append(0, mass),
+            "energy_flux": np.append(0, energy),
+            "phi": self.phi[kept],
+        }

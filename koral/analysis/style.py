@@ -1,0 +1,41 @@
+"""What the figures of a report have in common."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koral._checks import Array
+from koral.analysis.interval import Interval
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73")  # of Okabe and Ito, for any colour vision
+RADIUS, TIME = "$R$ ($GM/c^2$)", "$t$ ($GM/c^3$)"
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """In inches, without pyplot and its global state."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def name_of(interval: Interval) -> str:
+    """A folder's name is text, never mathematics."""
+    return interval.label.replace("$", r"\$")
+
+
+def unit_of(interval: Interval, eddington: str) -> str:
+    """In brackets, for an axis."""
+    return rf"(${eddington}_{{\rm Edd}}$)" if interval.units == "eddington" else "(code units)"
+
+
+def positive(values: Array) -> Array:
+    """Leaves gaps on a logarithmic axis."""
+    return np.where(values > 0, values, np.nan)
+
+
+def logarithmic(axes: Any, decades: float) -> None:
+    """A logarithmic y axis that shows at most so many decades of what has been drawn."""
+    drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in axes.get_lines()])
+    drawn = drawn[drawn > 0]
+    low, high = (drawn.min(), drawn.max()) if len(drawn) else (1.0, 1.0)
+    axes.set_ylim(max(low, high / 10**decades) / 1.5, high * 1.5)
+    axes.set_yscale("log")

@@ -1,0 +1,38 @@
+"""A magnetic monopole on a spinning black hole draws on the spin (Blandford & Znajek 1977)."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from koral import _checks
+from koral.floors import Floors
+from koral.grid import Grid
+from koral.simulation import Simulation
+from koral.spacetimes import Kerr
+from koral.state import State
+
+MAGNETISATION = 1000.0  # b^2 / 2 rho, so that the gas hardly counts
+
+
+def exact_power(spin: float) -> float:
+    """Flux^2 Omega_H^2 / 6 pi for the flux 2 pi through a hemisphere, to lowest order in spin."""
+    return 2 * math.pi / 3 * (spin / (2 * Kerr(spin).horizon)) ** 2
+
+
+def spinning_monopole(
+    spin: float = 0.3, shape: Sequence[int] = (96, 48), **options: Any
+) -> Simulation:
+    """The field starts radial and untwisted. `options` go to Simulation."""
+    radial, polar = _checks.items("shape", shape, "(cells in r, cells in theta)")
+    grid = Grid.kerr(spin, r=(0.8 * Kerr(spin).horizon, 60, radial), theta=(0, math.pi, polar))
+    state = State(
+        grid,
+        gamma=4 / 3,
+        density=lambda r, theta: r**-4 / MAGNETISATION,
+        pressure=lambda r, theta: 1e-3 * r**-4 / MAGNETISATION,
+        vector_potential=lambda r, theta: (0, 0, -np.cos(theta)),
+    )
+    defaults: dict[str, Any] = {"floors": Floors(magnetisation=MAGNETISATION)}
+    return Simulation(state, **defaults | options)
