@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import STRONG_COUPLING, small_torus
+from helpers import STRONG_COUPLING, recover, small_torus
 
 import koral
 from koral.fields import Fields
@@ -88,6 +88,18 @@ def test_the_cells_at_the_axis_follow_the_third():
         assert pole[::2] == pytest.approx(third[::2] * np.ones(5), rel=1e-14, abs=0)
         assert pole[1] == pytest.approx(third[1] * [-0.6, -0.2, 0.2, 0.6, 1], rel=1e-14, abs=0)
         assert np.abs(third[1]).max() > 1e-5
+
+
+def test_the_polar_fix_takes_gas_from_the_axis_but_never_adds_any():
+    """Copying the density would fill a funnel that is a few cells wide, and make it opaque."""
+    grid = koral.Grid.spherical(r=(1, 2, 2), theta=(0, np.pi, 8))
+    density = np.tile([0.01, 0.1, 1, 1, 1, 2, 5, 1], (2, 1))
+    sim = koral.Simulation(koral.State(grid, gamma=5 / 3, density=density, pressure=0.1))
+    before = sim.measure()["mass"]
+    recover(sim)
+    assert sim.state.density[0] == pytest.approx([0.01, 0.1, 1, 1, 1, 2, 2, 1])
+    assert sim.state.temperature[0] == pytest.approx([0.1] * 5 + [0.05] * 3)
+    assert sim.measure()["axis_mass"] == pytest.approx(sim.measure()["mass"] - before)
 
 
 @pytest.mark.parametrize("phi", [None, (0, 2 * np.pi, 6)])

@@ -1,8 +1,10 @@
 # The polar axis, which is an end of the lanes.
 
+from libc.math cimport log
+
 from koral._core.metric cimport Frame, frame_at
 from koral._core.model cimport (
-    AXIS_MASS, CENTRE_FRAME, FIELD, LANE, RADIATION_VELOCITY, ROW, VELOCITY, Layout, Setup,
+    AXIS_MASS, CENTRE_FRAME, ENTROPY, FIELD, LANE, RADIATION_VELOCITY, ROW, VELOCITY, Layout, Setup,
     offset_of,
 )
 from koral._core.simd cimport lanes_between
@@ -13,16 +15,24 @@ cdef inline void copy_to_pole(const Layout* layout, double* edge, int inward) no
     """Overwrite the two cells at `edge` from the third, and mirror them into the ghosts.
 
     The velocities' theta parts fall to zero on the axis. The paper copies the gas velocity alone;
-    that gives dense cells on the axis the speed of a thin jet, and their energy runs away.
+    that gives dense cells on the axis the speed of a thin jet, and their energy runs away. But a
+    cell that is thinner than the third keeps its density, or the wall of a narrow funnel fills it.
     """
     cdef int variable, cell
     cdef bint odd
     cdef double* values
+    cdef double thinning[2]
+    for cell in range(2):
+        thinning[cell] = min(edge[cell * inward] / edge[2 * inward], 1.0)
     for variable in range(layout.variables):
         values = edge + variable * layout.width
         odd = variable - 1 in (VELOCITY, FIELD, RADIATION_VELOCITY)
         for cell in range(2):
-            if not FIELD <= variable < FIELD + 3:
+            if variable < VELOCITY:  # rho and u, so the temperature is the third's
+                values[cell * inward] = values[2 * inward] * thinning[cell]
+            elif variable == ENTROPY:
+                values[cell * inward] = values[2 * inward] - log(thinning[cell])
+            elif not FIELD <= variable < FIELD + 3:
                 values[cell * inward] = values[2 * inward] * ((cell + 0.5) / 2.5 if odd else 1.0)
             values[-(cell + 1) * inward] = (-1.0 if odd else 1.0) * values[cell * inward]
 
