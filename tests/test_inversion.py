@@ -130,6 +130,15 @@ def test_too_little_energy_falls_back_on_the_entropy():
     assert sim.measure()["fallback_energy"] == pytest.approx(missing, rel=1e-12)
 
 
+def test_the_entropy_of_a_drained_cell_is_not_trusted():
+    sim = koral.Simulation(uniform_flow())
+    cell = conserved(sim)[:, 2]
+    cell[1], cell[8] = -cell[1], 30 * cell[0]  # 30 per unit mass would be p / rho = 1e9
+    assert recover(sim, repair=True) == 1
+    assert sim.state.pressure == pytest.approx(0.01, rel=1e-12)
+    assert abs(sim.measure()["fallback_energy"]) < sim.measure()["energy"]
+
+
 @pytest.mark.parametrize("mass", [-1, np.nan])
 def test_a_cell_without_mass_takes_the_mean_of_its_neighbours(mass):
     sim = koral.Simulation(uniform_flow())

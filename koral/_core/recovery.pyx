@@ -17,8 +17,8 @@ from koral._core.model cimport (
 from koral._core.opacity cimport outside_tables
 from koral._core.poles cimport treat_poles
 from koral._core.simd cimport (
-    LANES, any_lane, count, finite, lanes_between, load, mask, no_lanes, positive, prefetch, rarely,
-    real, reciprocal, select, splat, store_where, vectors_over,
+    LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
+    rarely, real, reciprocal, select, splat, store_where, vectors_over,
 )
 from koral._core.starting cimport (
     Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange, store_exchange,
@@ -98,6 +98,10 @@ cdef inline int recover_cells(
         rescued = cells.good
     elif rarely(lanes & ~cells.good):
         rescued = invert_gas(&cells.gas, given.gas, given.entropy, gamma, True, lanes & ~cells.good)
+        # Where a cell is all but drained, what is left of its entropy over its mass is anything.
+        rescued = rescued & less(
+            cells.gas.energy, 2.0 * setup.physics.limits.hottest * cells.gas.density
+        )
         cells.good = cells.good | rescued
     if rarely(rescued):
         counters[<int>ENTROPY_INVERSIONS] += count(rescued)
