@@ -114,7 +114,7 @@ def blandford_znajek(figure: Figure, full: bool) -> Iterator[Check]:
         efficiency, exact = disc.efficiency.net, monopole.exact_power(spin) / disc.accretion_rate
         worst = np.abs(efficiency[settled] / exact - 1).max()
         yield Check(f"a = {spin}: efficiency, r = 2 to 10", worst, 0.05, "lowest order in the spin")
-        axes.semilogx(disc.r, efficiency / exact)
+        axes.plot(disc.r[disc.r > 2], (efficiency / exact)[disc.r > 2])
         axes.axhline(1, color="black", linewidth=0.8)
         axes.set(xlabel="r", ylabel="efficiency over Blandford and Znajek's", ylim=(0, 1.3))
         axes.set_title(f"a = {spin}, t = 50", fontsize="medium")
