@@ -120,8 +120,7 @@ def test_keplerian_orbits(spin, isco):
 
 
 def test_the_papers_torus_has_the_known_bernoulli_parameter_and_resolution():
-    sim = koral.problems.torus(spin=0.9)
-    disc = Disc(sim.state, sim.radiation)
+    disc = Disc(koral.problems.torus(spin=0.9).state)
     centre = np.abs(disc.r - 25.831).argmin(), 100
     assert disc.bernoulli[centre] == pytest.approx(-0.009, abs=5e-4)
     assert disc.q_theta[centre] == pytest.approx(8.5, rel=0.1)
@@ -219,9 +218,7 @@ def test_the_history_and_the_averages_of_michel_flow(tmp_path, wedge):
         (lambda: Disc(flat()).flux_map("mas"), "Did you mean 'mass'"),
         (lambda: Disc(flat()).luminosity, "flow with radiation"),
         (lambda: Disc(flat()).keplerian_angular_momentum, "Grid.kerr"),
-        # Leaving the light out would be a wrong answer.
-        (lambda: Disc(streaming()).efficiency, "radiation=run.radiation"),
-        (lambda: Disc(streaming()).plasma_beta, "radiation=run.radiation"),
+        (lambda: Disc(streaming()).photosphere, "radiation=run.radiation"),
     ],
 )
 def test_refusals(call, message):

@@ -84,7 +84,7 @@ def test_two_runs_on_a_page_that_needs_no_other_file(torus, tmp_path, command):
 
 
 def test_the_table_of_michel_flow_from_snapshots_alone(inflow):
-    (run,) = json.loads(report(inflow).with_name("numbers.json").read_text())["runs"]
+    (run,) = json.loads(report(inflow, start=3).with_name("numbers.json").read_text())["runs"]
     numbers = {name: number["value"] for name, number in run["numbers"].items()}
     exact = Disc(michel.michel_flow((48, 16), magnetisation=3).state)
     assert (run["start"], run["end"], run["averaged"]) == (3, 6, "4 snapshots")
@@ -114,8 +114,9 @@ def test_a_run_in_progress(tmp_path):
     assert spans == [(2, 3), (6, 6)]
 
 
-def test_a_run_in_3d(tmp_path):
-    small_torus(shape=(24, 12, 3), output=koral.Output(tmp_path, snapshot_every=1)).run(2)
+def test_a_short_run_in_3d_with_an_opacity_that_no_file_holds(tmp_path):
+    output = koral.Output(tmp_path, snapshot_every=1)
+    small_torus(shape=(24, 12, 3), scattering=lambda rho, t: 3e21, output=output).run(1)
     assert (report(tmp_path).parent / "axis_shock.png").exists()
 
 
@@ -147,6 +148,7 @@ def test_mistakes_are_named_before_anything_is_written(torus, inflow, tmp_path):
     [
         (104.3, 21.4, "104 ± 21 %"),
         (0.6123, 0.0456, "0.612 ± 0.046 %"),
+        (0.031, 1.13, "0.03 ± 1.13 %"),
         (1234, 567, "1230 ± 570 %"),
         (3.21e-20, 1.5e-21, "3.21e-20 ± 1.5e-21 %"),
         (5.678, None, "5.68 %"),

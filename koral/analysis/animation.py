@@ -1,14 +1,14 @@
 """Animates a run's snapshots."""
 
+import math
 import os
 from pathlib import Path
 
-import numpy as np
-
 from koral import _checks
 from koral.analysis.pictures import draw_disc, draw_keys, with_keys
-from koral.analysis.poloidal import as_average
+from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
 from koral.analysis.reporting import RunOrFolder, as_run
+from koral.output import read_snapshot
 from koral.output.folder import Folder
 
 WRITERS = {".gif": "pillow", ".mp4": "ffmpeg"}
@@ -43,15 +43,15 @@ def movie(
     Folder(path.parent).check_writable()
     extent = _checks.number("extent", extent, above=0)
     writer = writers[WRITERS[suffix]](fps=_checks.integer("fps", fps, at_least=1))
-    first = -np.inf if start is None else _checks.number("start (--from)", start)
-    last = np.inf if end is None else _checks.number("end (--to)", end)
-    chosen = np.flatnonzero((run.times >= first) & (run.times <= last))
-    if not len(chosen):
+    first = -math.inf if start is None else _checks.number("start (--from)", start)
+    last = math.inf if end is None else _checks.number("end (--to)", end)
+    if not (frames := snapshots_between(run, first, last)):
         raise ValueError(
             f"{run.folder} has no snapshot between t = {first:g} and {last:g}. Widen the range."
         )
 
-    reference = as_average(run.snapshots[0], run.radiation)
+    opacities = stored_opacities(run)
+    reference = as_average(run.snapshots[0], opacities)
     figure, (axes,), keys = with_keys(1)
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()
@@ -60,9 +60,9 @@ def movie(
     partial = path.with_name(f"{path.stem}.partial{suffix}")
     try:
         with writer.saving(figure, partial, DPI):
-            for index in chosen.tolist():
+            for frame in frames:
                 axes.clear()
-                draw_disc(axes, run.snapshots[index], run.radiation, extent, reference)
+                draw_disc(axes, read_snapshot(frame), opacities, extent, reference)
                 writer.grab_frame()
         partial.replace(path)
     finally:

@@ -48,7 +48,7 @@ class Disc:
 
     flow: a State or an Average on a grid in r and theta. A 3D State is averaged over phi first,
         and a wedge stands for the full circle.
-    radiation: the run's opacities, which a State needs for anything to do with light.
+    radiation: the run's opacities, which a State needs for depths and luminosities.
     units: "code", "cgs", or "eddington" for rates in Mdot_Edd and luminosities in L_Edd.
 
     A value that does not exist, such as the speed of the outflow where there is none, is NaN.
@@ -61,7 +61,6 @@ class Disc:
         self._mean = mean = as_average(flow, radiation)
         self._scales = Scales(units, mean.units)
         self._plane = Plane(mean.grid)
-        self._unlit = isinstance(flow, State) and flow.radiative and radiation is None
         self._radial_field = np.abs(mean["magnetic_field"][0])
         if isinstance(flow, State) and "phi" in flow.grid.names:
             self._radial_field = np.abs(flow.magnetic_field[0]).mean(axis=-1)
@@ -78,9 +77,7 @@ class Disc:
 
     def _light(self, name: str) -> Array | float:
         """A radiative quantity as a term of a sum: zero for a flow that has no radiation."""
-        if self._unlit or name in self._mean.quantities:
-            return radiative_quantity(self._mean, name)
-        return 0.0
+        return self._mean.quantities.get(name, 0.0)
 
     def _current(self, kind: str) -> Array:
         mean = self._mean

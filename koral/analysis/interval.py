@@ -11,7 +11,7 @@ import numpy as np
 
 from koral import _checks
 from koral.analysis.disc import Disc
-from koral.analysis.poloidal import as_average
+from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
 from koral.analysis.series import Accretion
 from koral.output import Average, Run, read_snapshot
 from koral.output.reader import FileSeries
@@ -32,7 +32,7 @@ class Interval:
 
     @classmethod
     def of(cls, run: Run, start: float | None, end: float | None) -> "Interval":
-        """By default the second half of the run so far."""
+        """By default the second half of the run so far, or all of it if that has no averages."""
         grid = from_record(run.settings["grid"])
         if grid.horizon is None or "theta" not in grid.names:
             raise ValueError(
@@ -41,7 +41,9 @@ class Interval:
             )
         first, reached = run.history["time"][[0, -1]]
         end = reached if end is None else min(_checks.number("end (--to)", end), reached)
-        start = (first + end) / 2 if start is None else _checks.number("start (--from)", start)
+        if start is None:
+            start = halfway if run.windows(halfway := (first + end) / 2, end) else first
+        start = _checks.number("start (--from)", start)
         if start >= end:
             raise ValueError(
                 f"start (--from) must be before end (--to), and before t = {reached:g}, which "
@@ -83,22 +85,22 @@ class Interval:
         return Accretion(self.run, span.start, span.end, units=self.units)
 
     def snapshot_near(self, time: float = math.inf) -> State:
-        """The one nearest to a time, but not beyond the interval if that can be helped."""
+        """The one nearest to a time, or to the interval's end if that comes first."""
         return self.run.snapshots[int(np.abs(self.run.times - min(time, self.mean.end)).argmin())]
 
 
 def _between_snapshots(run: Run, start: float, end: float) -> Sequence[Average]:
     """Windows by the trapezoid rule, for a run that has none of its own between these times."""
-    paths = [p for p, t in zip(run.snapshots.paths, run.times, strict=True) if start <= t <= end]
+    paths = snapshots_between(run, start, end)
     if len(paths) < 2:
         raise ValueError(
             f"{run.folder} has no whole window of averages, and fewer than two snapshots, "
             f"between t = {start:g} and {end:g}. Choose an earlier start (--from), or wait."
         )
-    following = dict(itertools.pairwise(paths))
+    following, opacities = dict(itertools.pairwise(paths)), stored_opacities(run)
 
     def window(path: Path) -> Average:
-        first, last = (as_average(read_snapshot(p), run.radiation) for p in (path, following[path]))
+        first, last = (as_average(read_snapshot(p), opacities) for p in (path, following[path]))
         middle = (first.end + last.start) / 2
         return Average.joined([replace(first, end=middle), replace(last, start=middle)])
 

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from koral._checks import Array
 from koral.analysis.interval import Interval
 from koral.analysis.pictures import contour, draw_depths, frame_panel, paint, side_by_side
-from koral.analysis.poloidal import Plane, as_average
+from koral.analysis.poloidal import Plane, as_average, stored_opacities
 from koral.analysis.style import COLOURS, logarithmic, name_of, new_figure, unit_of
 from koral.grid import Grid
 
@@ -67,7 +67,7 @@ def structure(interval: Interval) -> Figure:
     """
     flows = [interval.run.snapshots[0], interval.snapshot_near()] if interval.run.snapshots else []
     extent = min(60, interval.mean.grid.axes[0].high)
-    figure = side_by_side([*flows, interval.mean], interval.run.radiation, extent)
+    figure = side_by_side([*flows, interval.mean], stored_opacities(interval.run), extent)
     figure.suptitle(name_of(interval), fontsize="medium")
     return figure
 
@@ -142,7 +142,7 @@ def axis_shock(interval: Interval) -> Figure:
     shell = np.abs(plane.r - SHOCK_RADIUS).argmin()
     for axes, time, colour in zip(panels, SHOCK_TIMES, COLOURS, strict=False):
         state = interval.snapshot_near(time)
-        mean = as_average(state, interval.run.radiation)
+        mean = as_average(state, stored_opacities(interval.run))
         energy = scale * mean["radiation_energy"]
         mesh = paint(axes, grid, energy, 1, cmap="inferno", norm=LogNorm(top / 1e10, top))
         draw_depths(axes, mean, 1)

@@ -33,13 +33,13 @@ class Picture(NamedTuple):
 
 
 def with_scatter(number: Mapping[str, Any] | None) -> str:
-    """Such as "104 ± 21 Mdot_Edd": the scatter to two digits, and the value to the same place."""
+    """Such as "104 ± 21 Mdot_Edd": the scatter to two digits, or the value to one if finer."""
     if number is None or number["value"] is None:
         return "-"
     value, scatter = number["value"], number["scatter"]
     text = f"{value:.3g}"
     if scatter:
-        places = 1 - math.floor(math.log10(scatter))
+        places = 1 - math.floor(math.log10(min(scatter, 10 * abs(value) or scatter)))
         text = f"{text} ± {scatter:.2g}"
         if -3 <= places <= 4:
             text = " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, scatter))

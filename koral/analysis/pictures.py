@@ -8,7 +8,14 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
-from koral.analysis.poloidal import Flow, Plane, as_average, field_lines, optical_depth
+from koral.analysis.poloidal import (
+    Flow,
+    Plane,
+    as_average,
+    field_lines,
+    optical_depth,
+    stored_opacities,
+)
 from koral.grid import Grid
 from koral.output import Average, Run
 from koral.radiation import Radiation
@@ -37,9 +44,10 @@ def contour(
 
 
 def draw_depths(axes: Any, average: Average, side: int) -> None:
-    """Optical depths from 1 to 1000."""
-    depth = optical_depth(average)
-    contour(axes, average.grid, depth, DEPTHS, side, colors=DEPTH_COLOURS, linewidths=0.9)
+    """Optical depths from 1 to 1000, if the opacities are known."""
+    if "extinction" in average.quantities:
+        depth = optical_depth(average)
+        contour(axes, average.grid, depth, DEPTHS, side, colors=DEPTH_COLOURS, linewidths=0.9)
 
 
 def frame_panel(axes: Any, grid: Grid, extent: float, title: str) -> None:
@@ -89,8 +97,7 @@ def draw_disc(
         norm = LogNorm(2 * model.max() / 10**DECADES, 2 * model.max())
         meshes.append(paint(axes, grid, values, side, cmap=colours, norm=norm, label=label))
 
-    if "extinction" in average.quantities:
-        draw_depths(axes, average, -1)
+    draw_depths(axes, average, -1)
     if strongest := np.abs(field_lines(scale)[Plane(scale.grid).r < extent]).max(initial=0):
         steps = strongest * np.linspace(0.08, 1, 12) ** 2
         contour(
@@ -137,7 +144,7 @@ def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float 
     flows: list[Flow] = [first, last]
     if run.windows(halfway := (first.time + last.time) / 2):
         flows.append(run.average(halfway))
-    figure = side_by_side(flows, run.radiation, extent)
+    figure = side_by_side(flows, stored_opacities(run), extent)
     if path is not None:
         figure.savefig(path, dpi=110)
     return figure

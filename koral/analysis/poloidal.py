@@ -1,12 +1,16 @@
 """A flow around a black hole, brought onto the poloidal plane (r, theta)."""
 
+from pathlib import Path
+
 import numpy as np
 
 from koral import _checks
 from koral._checks import Array
 from koral.grid import Grid
-from koral.output import Average
+from koral.output import Average, Run
 from koral.output.averages import sample
+from koral.output.cadence import same_time
+from koral.output.records import functions_in
 from koral.points import Points
 from koral.radiation import Radiation
 from koral.state import State
@@ -51,13 +55,26 @@ class Plane:
 
 
 def radiative_quantity(average: Average, name: str) -> Array:
-    """One of the quantities that a flow has only with its opacities."""
-    if name not in average.quantities:
-        raise ValueError(
-            "This needs a flow with radiation, and for a State its opacities: pass "
-            "radiation=run.radiation."
-        )
-    return average[name]
+    """One that not every flow has."""
+    if name in average.quantities:
+        return average[name]
+    if "radiation_energy" not in average.quantities:
+        raise ValueError("This needs a flow with radiation, and this one has none.")
+    raise ValueError("An optical depth needs opacities: pass radiation=run.radiation.")
+
+
+def stored_opacities(run: Run) -> Radiation | None:
+    """None if they were functions of the user's, which no file holds."""
+    return None if functions_in(run.settings["radiation"]) else run.radiation
+
+
+def snapshots_between(run: Run, start: float, end: float) -> list[Path]:
+    """Their files."""
+    return [
+        path
+        for path, time in zip(run.snapshots.paths, run.times, strict=True)
+        if start <= time <= end or same_time(time, start) or same_time(time, end)
+    ]
 
 
 def optical_depth(flow: Flow, radiation: Radiation | None = None) -> Array:

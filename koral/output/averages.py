@@ -60,14 +60,16 @@ def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]
         "gas_energy_current": -stress[:, 0],
         "gas_angular_momentum_current": stress[:, 3],
     }
-    if radiation is not None:
+    if fields.radiative:
         stress = fields.radiation_stress
         quantities |= {
             "radiation_energy": fields.radiation_energy,
             "radiation_energy_current": -stress[:, 0],
             "radiation_angular_momentum_current": stress[:, 3],
-            "extinction": density * u[0] * radiation.total_opacity(density, pressure, fields.units),
         }
+    if radiation is not None:
+        opacity = radiation.total_opacity(density, pressure, fields.units)
+        quantities["extinction"] = density * u[0] * opacity
     return quantities
 
 
