@@ -18,7 +18,7 @@ from koral.points import Points
 from koral.spacetimes import Cartesian, Kerr, Spacetime, Spherical
 
 Span = tuple[float, float, int]
-BYTES_PER_STORED_CELL = 1000  # a Simulation with radiation and one State, ghosts counted as cells
+BYTES_PER_STORED_CELL = 1200  # a Simulation with radiation and one State, ghosts counted as cells
 POLAR_CAP = 0.05  # an edge in theta this close to a pole is taken for the axis
 
 

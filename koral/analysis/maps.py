@@ -59,6 +59,11 @@ def _arrows(axes: Any, grid: Grid, vector: Array, side: int, extent: float, unit
     )  # fmt: skip
 
 
+def _brightest(size: Array, r: Array, extent: float) -> float:
+    """The top of a colour scale, which leaves out the peak beside the hole."""
+    return float(size[(r > extent / 10) & (r < extent)].max(initial=0)) or 1.0
+
+
 def structure(interval: Interval) -> Figure:
     """The start, a late snapshot and the mean.
 
@@ -87,8 +92,8 @@ def fluxes(runs: Runs) -> Figure:
         if not halves:
             axes.set_axis_off()
             continue
-        top = max(np.hypot(*flux)[i.disc().r < extent].max() for _, i, flux in halves) or 1.0
-        norm = LogNorm(top / 1e5, top)
+        top = max(_brightest(np.hypot(*flux), run.disc().r, extent) for _, run, flux in halves)
+        norm = LogNorm(top / 1e4, top)
         for side, interval, flux in halves:
             grid = interval.mean.grid
             mesh = paint(axes, grid, np.hypot(*flux) + top / 1e9, side, cmap="magma", norm=norm)
@@ -100,7 +105,7 @@ def fluxes(runs: Runs) -> Figure:
                     axes, grid, interval.disc().optical_depth, [1], side, linestyles="--", **line
                 )
         unit = unit_of(runs[0], r"\dot M" if kind == "mass" else "L")
-        figure.colorbar(mesh, label=f"flux per $(GM/c^2)^2$ {unit}", shrink=0.85)
+        figure.colorbar(mesh, label=f"flux per $(GM/c^2)^2$ {unit}", extend="both", shrink=0.85)
         frame_panel(axes, runs[0].mean.grid, extent, title)
     _name_halves(figure, runs)
     return figure

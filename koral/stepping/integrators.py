@@ -117,7 +117,7 @@ class ThreeStage(Integrator):
     def __init__(self, stages: Stages) -> None:
         super().__init__(stages)
         self.first, self.second = stages.new_primitives(), stages.new_primitives()
-        self.euler_step = stages.new_primitives()  # U + h L(U)
+        self.euler_step = stages.new_primitives()  # U + h L(U); no primitives, but padded alike
 
     def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
         stages, first, second, h = self.stages, self.first, self.second, dt / 2
