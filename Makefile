@@ -22,7 +22,7 @@ install: $(VENV)/installed
 $(VENV)/installed: $(BUILD_INPUTS)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	@echo "Compiling the core, which takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,test,lint]"
 	$(BIN)/koral info
 	touch $@
 

@@ -4,6 +4,7 @@ To add a map, write a frozen dataclass with the three methods of `Uniform` and l
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class Uniform:
         """The derivative of `to_user`."""
         return np.ones_like(x)
 
-    def to_code(self, position: float) -> float:
+    def to_code(self, position: Any) -> Any:
         """The inverse of `to_user`."""
         return position
 
@@ -38,11 +39,35 @@ class Logarithmic(Uniform):
     def stretch(self, x: Any) -> Any:
         return np.exp(x)
 
-    def to_code(self, position: float) -> float:
-        return float(np.log(position))
+    def to_code(self, position: Any) -> Any:
+        return np.log(position)
 
 
-MAPS: dict[str, type[Uniform]] = {"uniform": Uniform, "logarithmic": Logarithmic}
+@dataclass(frozen=True)
+class Midplane(Uniform):
+    """theta = x + (1 - hslope) sin(2 x) / 2, the map of Gammie, McKinney & Toth (2003)."""
+
+    hslope: float
+
+    def to_user(self, x: Any) -> Any:
+        return x + (1 - self.hslope) / 2 * np.sin(2 * x)
+
+    def stretch(self, x: Any) -> Any:
+        return 1 + (1 - self.hslope) * np.cos(2 * x)
+
+    def to_code(self, position: Any) -> Any:
+        table = np.linspace(0, np.pi, 1025)
+        x = np.interp(position, self.to_user(table), table)
+        for _ in range(5):
+            x = x - (self.to_user(x) - position) / self.stretch(x)
+        return x
+
+
+MAPS: dict[str, type[Uniform]] = {
+    "uniform": Uniform,
+    "logarithmic": Logarithmic,
+    "midplane": Midplane,
+}
 
 
 @dataclass(frozen=True)
@@ -55,15 +80,15 @@ class Axis:
     cells: int
     map: Uniform = Uniform()
 
-    @property
+    @cached_property
     def start(self) -> float:
         """The code coordinate of the low face."""
-        return self.map.to_code(self.low)
+        return float(self.map.to_code(self.low))
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """The size of a cell in the code coordinate."""
-        return (self.map.to_code(self.high) - self.start) / self.cells
+        return (float(self.map.to_code(self.high)) - self.start) / self.cells
 
     def code_centres(self, ghosts: int = 0) -> Array:
         """Code coordinates of the centres, with `ghosts` more at each end."""

@@ -13,6 +13,7 @@ from koral._core.model import Model
 from koral.fields import Fields
 from koral.grid import Grid
 from koral.layout import GHOSTS, SHELL
+from koral.pieces import Piece
 
 Condition = str | Callable[..., Mapping[str, Any]]
 Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
@@ -67,6 +68,14 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
     return sides
 
 
+def halo_sides(piece: Piece, sides: Sides) -> list[tuple[bool, bool]]:
+    """For each axis, whether the low and the high ghosts come from another rank."""
+    return [
+        (True, True) if count > 1 and sides[name][0] == "periodic" else cuts
+        for name, count, cuts in zip(piece.grid.names, piece.counts, piece.cuts, strict=True)
+    ]
+
+
 @dataclass(frozen=True)
 class Side:
     """One end of one axis."""
@@ -87,21 +96,29 @@ class Copy(NamedTuple):
 
 
 class GhostFiller:
-    """Fills ghosts axis by axis, each over the ghosts of the ones before, which fills corners."""
+    """Fills ghosts axis by axis, each over the ghosts of the ones before, which fills corners.
 
-    def __init__(self, grid: Grid, sides: Sides, gamma: float, model: Model) -> None:
-        self.grid = grid
+    Of the axes that may be cut, periodic ones come last, since halos do.
+    """
+
+    def __init__(self, piece: Piece, sides: Sides, gamma: float, model: Model) -> None:
+        self.layout = piece.layout
         self.gamma = gamma
         self.model = model
+        axes = zip(
+            piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
+        )
         self.sides = sorted(
             (
                 Side(name, axis, bool(high), condition)
-                for name, axis in zip(grid.names, grid.layout.storage_axes, strict=True)
+                for name, axis, remote in axes
                 for high, condition in enumerate(sides[name])
+                if not remote[high]
             ),
-            key=lambda side: side.axis,
+            key=lambda side: (side.axis != SHELL and side.condition == "periodic", side.axis),
         )
-        self._points = grid.points(GHOSTS)
+        self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
+        self._points = piece.points(GHOSTS)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def fill(
@@ -116,8 +133,8 @@ class GhostFiller:
                 self._call(side, side.condition, box, primitives, time)
 
     def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
-        with_poles |= any(callable(side.condition) for side in self.sides)  # for their corners
-        layout = self.grid.layout
+        with_poles |= self._has_functions  # for their corners
+        layout = self.layout
         first, stop = list(layout.first), list(layout.stop)
         first[SHELL], stop[SHELL] = shells
         plan = []
@@ -138,13 +155,12 @@ class GhostFiller:
         return plan
 
     def _copy(self, side: Side, box: Box, edge: int) -> Copy:
-        layout, axis = self.grid.layout, side.axis
+        layout, axis = self.layout, side.axis
         # Copies take the ghosts of later axes along, which is what corners of fixed sides need.
         wide = {"first": box["first"].copy(), "stop": box["stop"].copy()}
-        for later in layout.storage_axes:
-            if later > axis:
-                wide["first"][later] -= GHOSTS
-                wide["stop"][later] += GHOSTS
+        for later in self.sides[self.sides.index(side) :]:
+            if later.axis != axis:
+                wide["stop" if later.high else "first"][later.axis] += GHOSTS * (2 * later.high - 1)
         cells = layout.stop[axis] - layout.first[axis]
         if side.condition == "periodic" and cells > 1:
             return Copy(wide, axis, -cells if side.high else cells, 1)
@@ -156,7 +172,7 @@ class GhostFiller:
         self, side: Side, function: Callable[..., Any], box: Box, primitives: Array, time: float
     ) -> None:
         """Fields that the user's function leaves out keep the copy of the nearest cell."""
-        layout = self.grid.layout
+        layout = self.layout
         block = tuple(
             slice(*(box[end][axis] - layout.first[axis] + GHOSTS for end in ("first", "stop")))
             for axis in layout.storage_axes
@@ -188,7 +204,7 @@ class GhostFiller:
 
     def driven_box(self, shells: tuple[int, int]) -> Box:
         """These shells, and the first ghosts wherever those can send in faster signals."""
-        layout = self.grid.layout
+        layout = self.layout
         box = {"first": list(layout.first), "stop": list(layout.stop)}
         box["first"][SHELL], box["stop"][SHELL] = shells
         for side in self.sides:

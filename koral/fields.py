@@ -70,6 +70,9 @@ class Fields:
         """Whether there is a radiation field."""
         return len(self._cells) > Variable.RADIATION
 
+    def _result(self, values: Array) -> Array:
+        return read_only(values)
+
     def _stored(self, first: int, count: int = 3) -> Array:
         if first >= len(self._cells):
             return np.zeros((count, *self._points.shape))
@@ -81,32 +84,34 @@ class Fields:
     @property
     def density(self) -> Array:
         """Rest-mass density in the gas's frame."""
-        return read_only(self._cells[Variable.DENSITY])
+        return self._result(self._cells[Variable.DENSITY])
 
     @property
     def internal_energy(self) -> Array:
         """u, per unit volume in the gas's frame."""
-        return read_only(self._cells[Variable.ENERGY])
+        return self._result(self._cells[Variable.ENERGY])
 
     @property
     def pressure(self) -> Array:
         """Gas pressure."""
-        return read_only((self.gamma - 1) * self._cells[Variable.ENERGY])
+        return self._result((self.gamma - 1) * self._cells[Variable.ENERGY])
 
     @property
     def temperature(self) -> Array:
         """Gas temperature: in kelvin if the state has units, and else p / rho."""
-        return read_only(self.pressure / self.density * (self.units.kelvin if self.units else 1))
+        density, energy = self._cells[:2]
+        unit = self.units.kelvin if self.units else 1
+        return self._result((self.gamma - 1) * energy / density * unit)
 
     @property
     def velocity(self) -> Array:
         """utilde^i, the four-velocity relative to the normal observer."""
-        return read_only(self._points.to_user(self._stored(Variable.VELOCITY)))
+        return self._result(self._points.to_user(self._stored(Variable.VELOCITY)))
 
     @property
     def lorentz_factor(self) -> Array:
         """Of the gas, for the normal observer."""
-        return read_only(lorentz_factor(self._in_frame(Variable.VELOCITY)))
+        return self._result(lorentz_factor(self._in_frame(Variable.VELOCITY)))
 
     def _four_velocity_in_frame(self) -> Array:
         velocity = self._in_frame(Variable.VELOCITY)
@@ -115,17 +120,17 @@ class Fields:
     @property
     def four_velocity(self) -> Array:
         """u^mu."""
-        return read_only(self._points.frame.vector(self._four_velocity_in_frame()))
+        return self._result(self._points.frame.vector(self._four_velocity_in_frame()))
 
     @property
     def covariant_velocity(self) -> Array:
         """u_mu."""
-        return read_only(self._points.frame.one_form(self._four_velocity_in_frame()))
+        return self._result(self._points.frame.one_form(self._four_velocity_in_frame()))
 
     @property
     def magnetic_field(self) -> Array:
         """B^i; the magnetic pressure is b^2 / 2, with no 4 pi."""
-        return read_only(self._points.to_user(self._stored(Variable.FIELD)))
+        return self._result(self._points.to_user(self._stored(Variable.FIELD)))
 
     def _described_gas(self) -> Array:
         field = self._points.code_frame.lapse * self._in_frame(Variable.FIELD)
@@ -135,28 +140,32 @@ class Fields:
     @property
     def b_squared(self) -> Array:
         """b^mu b_mu, twice the magnetic pressure."""
-        return read_only(self._described_gas()[0])
+        return self._result(self._described_gas()[0])
 
     @property
     def magnetic_four_vector(self) -> Array:
         """b^mu, the field in the gas's frame."""
-        return read_only(self._points.frame.vector(self._described_gas()[1:5]))
+        return self._result(self._points.frame.vector(self._described_gas()[1:5]))
 
     @property
     def gas_stress(self) -> Array:
         """T^mu_nu of gas and field, indexed [mu, nu]."""
         stress = self._described_gas()[5:].reshape(4, 4, *self._points.shape)
-        return read_only(self._points.frame.mixed(stress))
+        return self._result(self._points.frame.mixed(stress))
+
+    def _rest_energy(self) -> Array:
+        velocity = self._in_frame(Variable.RADIATION_VELOCITY)
+        return self._stored(Variable.RADIATION, 1)[0] / beaming(velocity)
 
     def _light_stress(self, velocity: Array) -> Array:
-        light = [self.radiation_rest_energy, *velocity]
+        light = [self._rest_energy(), *velocity]
         return on_cells(pointwise.describe_light, light, 16).reshape(4, 4, *self._points.shape)
 
     @property
     def radiation_stress(self) -> Array:
         """R^mu_nu, indexed [mu, nu]."""
         stress = self._light_stress(self._in_frame(Variable.RADIATION_VELOCITY))
-        return read_only(self._points.frame.mixed(stress))
+        return self._result(self._points.frame.mixed(stress))
 
     def _gas_frame_moments(self) -> Array:
         light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
@@ -165,20 +174,19 @@ class Fields:
     @property
     def radiation_energy(self) -> Array:
         """Energy density in the gas's frame."""
-        return read_only(self._gas_frame_moments()[0])
+        return self._result(self._gas_frame_moments()[0])
 
     @property
     def radiation_flux(self) -> Array:
         """Flux in the gas's frame, along the normal observer's triad boosted to the gas."""
-        return read_only(self._gas_frame_moments()[1:])
+        return self._result(self._gas_frame_moments()[1:])
 
     @property
     def radiation_rest_energy(self) -> Array:
         """E_R, the energy density in the radiation's own rest frame."""
-        velocity = self._in_frame(Variable.RADIATION_VELOCITY)
-        return read_only(self._stored(Variable.RADIATION, 1)[0] / beaming(velocity))
+        return self._result(self._rest_energy())
 
     @property
     def radiation_velocity(self) -> Array:
         """utilde^i of the radiation's rest frame."""
-        return read_only(self._points.to_user(self._stored(Variable.RADIATION_VELOCITY)))
+        return self._result(self._points.to_user(self._stored(Variable.RADIATION_VELOCITY)))

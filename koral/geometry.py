@@ -6,6 +6,7 @@ from koral._checks import Array
 from koral._core.model import Table
 from koral.grid import Grid
 from koral.layout import LANE, SHELL, aligned_zeros
+from koral.pieces import Piece
 from koral.points import Frame, Points
 from koral.spacetimes import Cartesian, Metric
 
@@ -20,12 +21,12 @@ def is_curved(grid: Grid) -> bool:
     return not isinstance(grid.spacetime, Cartesian)
 
 
-def stored_points(grid: Grid) -> Points:
+def stored_points(piece: Piece) -> Points:
     """The centres of all stored shells and lanes, padding included, in one row."""
-    layout = grid.layout
+    grid, layout = piece.grid, piece.layout
     code = []
-    for axis, storage in zip(grid.axes, layout.storage_axes, strict=True):
-        index = np.arange(layout.extent[storage]) - layout.first[storage]
+    for axis, part, storage in zip(grid.axes, piece.block, layout.storage_axes, strict=True):
+        index = np.arange(layout.extent[storage]) - layout.first[storage] + part.start
         index = np.clip(index, -2, axis.cells + 1) if storage in (SHELL, LANE) else index[:1]
         code.append(axis.start + (index + 0.5) * axis.spacing)
     return Points(grid.spacetime, grid.axes, code)
@@ -37,12 +38,12 @@ def as_shells_and_lanes(values: Array | float, points: Points) -> Array:
     return np.broadcast_to(values, points.shape).reshape(-1, lanes)
 
 
-def geometry_table(grid: Grid) -> Array:
+def geometry_table(piece: Piece) -> Array:
     """(shell, slot, lane); in Cartesian space one shell stands for all."""
-    points = stored_points(grid)
+    grid, points = piece.grid, stored_points(piece)
     layered = len(grid.axes) > 1
     shells = points.shape[0] if layered and is_curved(grid) else 1
-    table = aligned_zeros(shells, Table.TABLE_SLOTS, grid.layout.extent[LANE])
+    table = aligned_zeros(shells, Table.TABLE_SLOTS, piece.layout.extent[LANE])
     for first in range(0, shells, SHELLS_AT_ONCE):
         part = slice(first, min(first + SHELLS_AT_ONCE, shells))
         centres = points[(part,)] if layered else points

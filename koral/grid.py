@@ -12,13 +12,14 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
-from koral.axes import Axis, Logarithmic, Uniform
+from koral.axes import Axis, Logarithmic, Midplane, Uniform
 from koral.layout import Layout
+from koral.parallel import world
 from koral.points import Points
 from koral.spacetimes import Cartesian, Kerr, Spacetime, Spherical
 
 Span = tuple[float, float, int]
-BYTES_PER_STORED_CELL = 1200  # a Simulation with radiation and one State, ghosts counted as cells
+BYTES_PER_STORED_CELL = 1000  # a Simulation with radiation and one State, ghosts counted as cells
 POLAR_CAP = 0.05  # an edge in theta this close to a pole is taken for the axis
 
 
@@ -42,18 +43,30 @@ class Grid:
 
     @classmethod
     @_checks.spell_checked
-    def spherical(cls, *, r: Span, theta: Span | None = None, phi: Span | None = None) -> "Grid":
-        """Flat space, with cells uniform in ln r. Without theta it is the equatorial plane."""
-        return cls._build(Spherical(), {"r": r, "theta": theta, "phi": phi})
+    def spherical(
+        cls, *, r: Span, theta: Span | None = None, phi: Span | None = None, hslope: float = 1.0
+    ) -> "Grid":
+        """Flat space, with cells uniform in ln r. Without theta it is the equatorial plane.
+
+        hslope: cells in theta are this times the uniform size at the midplane, and 2 - hslope
+            times it at the poles. 0.3 is usual in 3D.
+        """
+        return cls._build(Spherical(), {"r": r, "theta": theta, "phi": phi}, hslope)
 
     @classmethod
     @_checks.spell_checked
     def kerr(
-        cls, spin: float = 0.0, *, r: Span, theta: Span | None = None, phi: Span | None = None
+        cls,
+        spin: float = 0.0,
+        *,
+        r: Span,
+        theta: Span | None = None,
+        phi: Span | None = None,
+        hslope: float = 1.0,
     ) -> "Grid":
         """A black hole in Kerr-Schild coordinates, with cells as in `spherical`."""
         spacetime = Kerr(spin)
-        grid = cls._build(spacetime, {"r": r, "theta": theta, "phi": phi})
+        grid = cls._build(spacetime, {"r": r, "theta": theta, "phi": phi}, hslope)
         if grid.axes[0].low >= spacetime.horizon:
             warnings.warn(
                 f"r starts at {grid.axes[0].low:g}, outside the horizon at {spacetime.horizon:g}, "
@@ -63,9 +76,16 @@ class Grid:
         return grid
 
     @classmethod
-    def _build(cls, spacetime: Spacetime, spans: Mapping[str, Span | None]) -> "Grid":
+    def _build(
+        cls, spacetime: Spacetime, spans: Mapping[str, Span | None], hslope: float = 1.0
+    ) -> "Grid":
+        maps: dict[str, Uniform] = {"r": Logarithmic()}
+        if (hslope := _checks.number("hslope", hslope, at_least=0.01, below=2)) != 1:
+            if spans.get("theta") is None:
+                raise ValueError("hslope spaces the cells in theta, but the grid has no theta.")
+            maps["theta"] = Midplane(hslope)
         axes = tuple(
-            _checked_axis(name, direction, span)
+            _checked_axis(name, direction, span, maps.get(name, Uniform()))
             for direction, (name, span) in enumerate(spans.items())
             if span is not None or name == "r"
         )
@@ -89,6 +109,16 @@ class Grid:
     def spin(self) -> float:
         """The black hole's spin; zero in flat space."""
         return getattr(self.spacetime, "spin", 0.0)
+
+    @property
+    def hslope(self) -> float:
+        """The size of the midplane's cells in theta, over the uniform size."""
+        return next((a.map.hslope for a in self.axes if isinstance(a.map, Midplane)), 1.0)
+
+    @property
+    def wedge(self) -> float:
+        """The extent in phi, which is 2 pi without that axis."""
+        return self.axes[-1].high - self.axes[-1].low if "phi" in self.names else 2 * math.pi
 
     @property
     def horizon(self) -> float | None:
@@ -146,7 +176,19 @@ class Grid:
         return Points(self.spacetime, self.axes, [axis.code_centres(ghosts) for axis in self.axes])
 
 
-def _checked_axis(name: str, direction: int, span: Any) -> Axis:
+def checked_wedge(wedge: Any) -> float:
+    """An extent in phi that can be periodic."""
+    wedge = _checks.number("wedge (in radians)", wedge, above=0, at_most=2 * math.pi * 1.001)
+    parts = round(2 * math.pi / wedge)
+    if not math.isclose(parts * wedge, 2 * math.pi, rel_tol=1e-3):
+        raise ValueError(
+            f"wedge must be 2 pi over a whole number, such as {2 * math.pi / parts:.4f}, so that "
+            f"copies of it fill the circle. It is {wedge:g}."
+        )
+    return 2 * math.pi / parts
+
+
+def _checked_axis(name: str, direction: int, span: Any, spacing: Uniform) -> Axis:
     *ends, cells = _checks.items(name, span, "(low face, high face, cells)")
     low, high = _checks.interval(name, ends, **({"above": 0} if name == "r" else {}))
     cells = _checks.integer(f"The number of cells in {name}", cells, at_least=1)
@@ -159,14 +201,15 @@ def _checked_axis(name: str, direction: int, span: Any) -> Axis:
         raise ValueError(
             f"phi may span at most 2 pi, in radians, not degrees; got {low:g} to {high:g}."
         )
-    return Axis(direction, low, high, cells, Logarithmic() if name == "r" else Uniform())
+    return Axis(direction, low, high, cells, spacing)
 
 
 def _check_memory(layout: Layout) -> None:
-    needed = math.prod(layout.extent) * BYTES_PER_STORED_CELL
+    team = world()
+    needed = math.prod(layout.extent) * BYTES_PER_STORED_CELL * team.on_machine / team.size
     present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if needed > present:
         raise MemoryError(
             f"A grid of shape {layout.shape} needs about {needed / 1e9:,.1f} GB of memory, and "
-            f"this machine has {present / 1e9:.1f} GB. Use fewer cells."
+            f"this machine has {present / 1e9:.1f} GB. Use fewer cells, or more machines."
         )

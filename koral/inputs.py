@@ -11,6 +11,8 @@ from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
 from koral.fields import beaming, boost, on_cells
+from koral.layout import GHOSTS
+from koral.pieces import Piece
 from koral.points import Points
 
 Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
@@ -24,10 +26,13 @@ def _called(given: Any, points: Points) -> Any:
         return given(*(np.array(values) for values in points.coordinates))
 
 
-def scalar_values(name: str, given: Any, points: Points, ghosts: int = 0) -> Array:
-    """One value for each point. An array leaves out the `ghosts`, which copy its edges."""
+def scalar_values(name: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
+    """One value for each point.
+
+    If the points are a `piece` with its ghosts, an array is of the grid, whose edges they copy.
+    """
     if callable(given):
-        given, ghosts = _called(given, points), 0
+        given, piece = _called(given, points), None
     try:
         values = np.asarray(given)
     except ValueError:
@@ -36,26 +41,28 @@ def scalar_values(name: str, given: Any, points: Points, ghosts: int = 0) -> Arr
         raise TypeError(f"{name} must be a real number, an array or a function, not {given!r}.")
     if values.ndim == 0:
         return np.full(points.shape, values, dtype=np.float64)
-    shape = tuple(cells - 2 * ghosts for cells in points.shape)
+    shape = piece.grid.shape if piece else points.shape
     if values.shape != shape:
         raise ValueError(f"{name} has shape {values.shape}; it must be a number or of {shape}.")
-    return np.pad(values.astype(np.float64), ghosts, mode="edge")
+    return (values[np.ix_(*piece.nearest_cells(GHOSTS))] if piece else values).astype(np.float64)
 
 
-def vector_values(name: str, given: Any, points: Points, ghosts: int = 0) -> Array:
+def vector_values(name: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
     """Three values for each point."""
     if callable(given):
-        given, ghosts = _called(given, points), 0
+        given, piece = _called(given, points), None
     parts = _checks.items(name, given, "(first, second, third component)")
     return np.array(
-        [scalar_values(f"{name}[{i}]", part, points, ghosts) for i, part in enumerate(parts)]
+        [scalar_values(f"{name}[{i}]", part, points, piece) for i, part in enumerate(parts)]
     )
 
 
-def checked_values(given: Mapping[str, Any], points: Points, ghosts: int = 0) -> dict[str, Array]:
+def checked_values(
+    given: Mapping[str, Any], points: Points, piece: Piece | None = None
+) -> dict[str, Array]:
     """The named fields as arrays over the points."""
     return {
-        name: (scalar_values if name in SCALARS else vector_values)(name, field, points, ghosts)
+        name: (scalar_values if name in SCALARS else vector_values)(name, field, points, piece)
         for name, field in given.items()
     }
 

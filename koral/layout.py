@@ -47,8 +47,8 @@ class Layout:
     @cached_property
     def extent(self) -> tuple[int, int, int]:
         """Shells, rows and lanes in all."""
-        # An odd number of cache lines keeps a cell's variables out of each other's cache sets.
-        lines = math.ceil((self.stop[LANE] + GHOSTS) / VECTOR) | 1
+        lines = math.ceil((self.stop[LANE] + GHOSTS) / VECTOR)
+        lines += lines % 16 == 0  # or a cell's variables would crowd into a few cache sets
         return self.stop[0] + self.first[0], self.stop[1] + self.first[1], lines * VECTOR
 
     @property

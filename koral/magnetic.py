@@ -9,6 +9,7 @@ from koral._checks import Array
 from koral.grid import Grid
 from koral.inputs import vector_values
 from koral.layout import GHOSTS
+from koral.pieces import Piece
 from koral.points import Points
 
 
@@ -22,13 +23,16 @@ def _derivative(values: Array, grid: Grid, along: int) -> Array:
     return values
 
 
-def curl(grid: Grid, potential: Callable[..., Any]) -> Array:
+def curl(piece: Piece, potential: Callable[..., Any]) -> Array:
     """B^i in code coordinates, with ghosts, from a function that gives (A_1, A_2, A_3)."""
+    grid = piece.grid
     corners = Points(grid.spacetime, grid.axes, [axis.code_faces(GHOSTS) for axis in grid.axes])
-    a = _code_potential(corners, potential)
-    for side in np.flatnonzero(grid.polar):
-        _close_pole(a, corners, potential, int(side))
-    centres = grid.points(GHOSTS)
+    own = tuple(slice(part.start, part.stop + 1) for part in piece.padded_block(GHOSTS))
+    a = _code_potential(corners[own], potential)
+    for side in np.flatnonzero(piece.own_poles(grid.polar)):
+        cone = _closed_cone(corners, potential, int(side))
+        a[:, :, -1 - GHOSTS if side else GHOSTS] = cone[(slice(None), slice(None), *own[2:])]
+    centres = piece.points(GHOSTS)
     field = np.zeros((3, *centres.shape))
     for index, axis in enumerate(grid.axes):
         following, last = (axis.direction + 1) % 3, (axis.direction + 2) % 3
@@ -42,29 +46,39 @@ def _code_potential(points: Points, potential: Callable[..., Any]) -> Array:
     return points.to_user(vector_values("vector_potential", potential, points))
 
 
-def _close_pole(a: Array, corners: Points, potential: Callable[..., Any], side: int) -> None:
-    """Let no flux cross the narrow cone around a pole, as none crosses the axis that it stands for.
+def _closed_cone(corners: Points, potential: Callable[..., Any], side: int) -> Array:
+    """A on the narrow cone around a pole. No flux crosses it, as none crosses the axis.
 
     The cone keeps the least flux that it holds at any radius; the rest goes to the first cell.
     """
-    code = list(corners.code)
-    code[1] = np.array([corners.axes[1].map.to_code(side * np.pi)])
-    on_axis = _code_potential(Points(corners.spacetime, corners.axes, code), potential)[2, :, 0]
-    cone = a[:, :, -1 - GHOSTS if side else GHOSTS]
-    on_axis = np.nan_to_num(on_axis, posinf=0, neginf=0)
+
+    def at(theta: float) -> Array:
+        code = [corners.code[0], np.array([theta]), *corners.code[2:]]
+        return _code_potential(Points(corners.spacetime, corners.axes, code), potential)[:, :, 0]
+
+    cone = at(corners.code[1][-1 - GHOSTS if side else GHOSTS])
+    on_axis = np.nan_to_num(at(corners.axes[1].map.to_code(side * np.pi))[2], posinf=0, neginf=0)
     inside = np.abs(cone[2] - on_axis)[GHOSTS:-GHOSTS]
     cone[2] = cone[2, GHOSTS:-GHOSTS].flat[np.argmin(inside)]
     if cone.ndim == 3:
         cone[0] = cone[0].mean(axis=1, keepdims=True)
+    return cone
 
 
-def divergence_terms(grid: Grid, field: Array, poles: tuple[bool, bool]) -> tuple[Array, float]:
-    """The terms d_i (sqrt(-g) B^i) on inner corners and on those of `poles`, and their scale."""
-    flux = field * grid.points().code_frame.sqrtg
-    scale = max(float(np.abs(flux[axis.direction]).max()) / axis.spacing for axis in grid.axes)
+def divergence(piece: Piece, field: Array, poles: tuple[bool, bool]) -> Array:
+    """The largest |d_i (sqrt(-g) B^i)| on inner corners and on those of `poles`.
+
+    Then, to compare it with, the largest sum of its terms' sizes and the largest sqrt(-g) |B^i| /
+    dx^i. `field` is a piece's, with ghosts.
+    """
+    grid, poles = piece.grid, piece.own_poles(poles)
+    reach = tuple(slice(GHOSTS, cut - GHOSTS) for _, cut in piece.cuts)  # to the corners on a cut
+    flux = field[(slice(None), *reach)] * piece.points(GHOSTS)[reach].code_frame.sqrtg
+    scale = np.max([np.abs(flux[axis.direction]).max() / axis.spacing for axis in grid.axes])
     if any(poles):
         mirror = np.array([1.0, -1.0, 1.0]).reshape(3, *[1] * len(grid.axes))
         north, south = mirror * flux[:, :, :1], mirror * flux[:, :, -1:]
         flux = np.concatenate([north] * poles[0] + [flux] + [south] * poles[1], axis=2)
     terms = [_derivative(flux[axis.direction], grid, i) for i, axis in enumerate(grid.axes)]
-    return np.array(terms), scale
+    sums = (np.abs(sum(terms)), sum(map(np.abs, terms)))
+    return piece.team.maximum([*(np.max(values, initial=0) for values in sums), scale])

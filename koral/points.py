@@ -142,7 +142,7 @@ class Points:
         """The inverse of `to_user`."""
         return np.array([vector[i] / self.stretch[i] for i in range(3)])
 
-    def describe(self, index: Sequence[int]) -> str:
+    def describe(self, index: Sequence[Any]) -> str:
         """Where a point is, for messages."""
         return ", ".join(
             f"{self.spacetime.coordinates[axis.direction]} = {values[tuple(index)]:.6g}"

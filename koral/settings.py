@@ -36,8 +36,8 @@ class Settings:
 
 def table_ranges(state: State) -> Ranges:
     """The default extent of opacity tables."""
-    density, temperature = (
-        (float(values.min()) / TABLE_MARGIN, float(values.max()) * TABLE_MARGIN)
-        for values in (state.density, state.pressure / state.density)
-    )
-    return density, temperature
+    density, energy = state._cells[:2]
+    pair = density, (state.gamma - 1) * energy / density
+    ends = state._piece.team.maximum([(-values.min(), values.max()) for values in pair]).tolist()
+    density_range, temperature_range = ((-a / TABLE_MARGIN, b * TABLE_MARGIN) for a, b in ends)
+    return density_range, temperature_range

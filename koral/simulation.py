@@ -28,6 +28,8 @@ from koral.output.folder import Folder
 from koral.output.options import Column
 from koral.output.recorder import Recorder
 from koral.output.records import Record, to_record
+from koral.parallel import world
+from koral.pieces import Piece
 from koral.progress import ProgressDisplay
 from koral.radiation import Radiation
 from koral.scheme import Scheme
@@ -68,7 +70,7 @@ class Simulation:
         threads: int | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        _checks.instance("state", state, State)
+        state = _checks.instance("state", state, State)._shared_out()
         radiation = _checks.optional("radiation", radiation, Radiation)
         output = _checks.optional("output", output, Output)
         if radiation is not None and not state.radiative:
@@ -90,12 +92,15 @@ class Simulation:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:
             raise TypeError(f"parameters must be a dict of numbers and text: {error}.") from None
-        self._set_up(settings, state._storage, Progress(state.time), output, threads, record)
-        self._stages.start(state.time)
+        piece, progress = state._piece, Progress(state.time)
+        with piece.team.together():
+            self._set_up(settings, piece, state._storage, progress, output, threads, record)
+            self._stages.start(state.time)
 
     def _set_up(
         self,
         settings: Settings,
+        piece: Piece,
         primitives: Array,
         progress: Progress,
         output: Output | None,
@@ -104,12 +109,13 @@ class Simulation:
         resumed: Checkpoint | None = None,
     ) -> None:
         self._settings = settings
+        self._piece, self._team = piece, piece.team
         self._progress = progress
-        self._threads = checked_threads(threads, math.prod(settings.grid.shape))
-        self._recorder = output and Recorder(output, settings, parameters, progress, resumed)
-        self._stages = Stages(settings, primitives, self._threads)
+        self._threads = checked_threads(threads, math.prod(piece.shape))
+        self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
+        self._stages = Stages(settings, piece, primitives, self._threads)
         self._stepper = Stepper(settings, self._stages)
-        self._last_good = settings.grid.layout.copy(primitives)
+        self._last_good = np.empty_like(piece.layout.view(primitives))
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
         if self._recorder:
@@ -131,14 +137,13 @@ class Simulation:
         checkpoint_every: float | None = None,
         checkpoint_minutes: float | None = None,
     ) -> "Simulation":
-        """Continue bit for bit from a folder's newest sound checkpoint.
+        """Continue bit for bit from a folder's newest sound checkpoint, on any number of ranks.
 
         boundaries, radiation, columns: needed again only if they held functions of your own.
         The cadences, if given, replace the run's at once.
         """
-        place = Folder(folder)
-        checkpoint = newest_sound_checkpoint(place)
-        record = checkpoint.settings
+        place, team = Folder(folder), world()
+        path, record = newest_sound_checkpoint(place, team)
         settings = resuming.resumed_settings(record, boundaries, radiation)
         changes = {
             "columns": columns,
@@ -149,12 +154,14 @@ class Simulation:
             "checkpoint_minutes": checkpoint_minutes,
         }
         output = resuming.resumed_output(record, place, changes)
-        primitives = settings.grid.layout.allocate(len(checkpoint.arrays["primitives"]))
-        simulation = cls.__new__(cls)
-        simulation._set_up(
-            settings, primitives, checkpoint.progress, output, threads, record["parameters"],
-            checkpoint,
-        )  # fmt: skip
+        simulation, piece = cls.__new__(cls), Piece(settings.grid, team)
+        with team.together():
+            checkpoint = Checkpoint.read(path, piece)
+            primitives = piece.layout.allocate(len(checkpoint.arrays["primitives"]))
+            simulation._set_up(
+                settings, piece, primitives, checkpoint.progress, output, threads,
+                record["parameters"], checkpoint,
+            )  # fmt: skip
         for name, values in simulation._arrays().items():
             values[...] = checkpoint.arrays[name]
         simulation._stages.mirror_primitives()
@@ -187,8 +194,18 @@ class Simulation:
 
     @property
     def threads(self) -> int:
-        """The number of threads in use."""
+        """The number of threads in use, on each rank."""
         return self._threads
+
+    @property
+    def ranks(self) -> int:
+        """The number of MPI processes that share the grid."""
+        return self._team.size
+
+    @property
+    def rank(self) -> int:
+        """Which of them this is, from zero."""
+        return self._team.rank
 
     @property
     def radiation(self) -> Radiation | None:
@@ -199,7 +216,7 @@ class Simulation:
     def state(self) -> State:
         """The present state. It stays as it is when the simulation moves on."""
         if self._state is None:
-            self._state = self._state_over(self.grid.layout.copy(self._stages.primitives))
+            self._state = self._state_over(self._piece.layout.copy(self._stages.primitives))
         return self._state
 
     @property
@@ -212,7 +229,7 @@ class Simulation:
         return {
             "time": self.time,
             "step": self.steps,
-            **budget(self.grid, self._stages),
+            **budget(self._stages),
             "divergence": self._live_state().divergence(),
             **self.counters,
         }
@@ -221,7 +238,7 @@ class Simulation:
         settings = self._settings
         north, south = (a and b for a, b in zip(self.grid.polar, settings.poles, strict=True))
         return State._from_storage(
-            self.grid, primitives, settings.gamma, settings.units,
+            self._piece, primitives, settings.gamma, settings.units,
             self.time if time is None else time, (north, south),
         )  # fmt: skip
 
@@ -231,7 +248,7 @@ class Simulation:
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
         """Views of the arrays that a checkpoint holds."""
-        layout, stages = self.grid.layout, self._stages
+        layout, stages = self._piece.layout, self._stages
         shells = slice(*layout.shells)
         return {
             "primitives": layout.view(stages.primitives, GHOSTS),
@@ -282,7 +299,8 @@ class Simulation:
             )
 
         with ExitStack() as stack:
-            interrupts = stack.enter_context(Interrupts())
+            interrupts = stack.enter_context(Interrupts(self._team))
+            stack.enter_context(self._team.together())
             recorder, calls = self._recorder, Cadence(callback_every)
             self._progress.until = None if until is None else end
             if recorder:
@@ -293,7 +311,7 @@ class Simulation:
             first_time, first_step = self.time, self.steps
             rates = self._checked_rates(self.time)
             while self.time < end and self.steps - first_step < count:
-                if interrupts.received or monotonic() > deadline:
+                if interrupts.should_stop(monotonic() > deadline):
                     return self._stop_early(interrupts)
                 stop = min(calls.after(self.time), recorder.next_time() if recorder else end, end)
                 rates = self._step(rates, end if same_time(stop, end) else stop)
@@ -301,19 +319,20 @@ class Simulation:
                     recorder.after_step(self)
                 if callback and (callback_every is None or calls.is_due(self.time)):
                     self._call(callback)
-                if progress:
+                if progress and self._team.is_root:
                     by_time = (self.time - first_time) / (end - first_time)
                     done = max(by_time, (self.steps - first_step) / count)
                     display.update(self.time, done, self.zone_cycles)
             if recorder:
                 recorder.end(self)
-        if interrupts.received:
+        if interrupts.should_stop():
             interrupts.deliver()
         return True
 
     def _call(self, callback: Callable[["Simulation"], object]) -> None:
         try:
-            callback(self)
+            with self._team.together():
+                callback(self)
         except Exception:
             if self._recorder:  # a slip in the user's code should not cost the work so far
                 self._recorder.checkpoint(self)
@@ -326,7 +345,7 @@ class Simulation:
         time = before + dt
         if time >= stop or same_time(time, stop):
             dt, time = stop - before, stop
-        self._last_good[...] = self._stages.primitives
+        self._last_good[...] = self._piece.layout.view(self._stages.primitives)
         self._torn, self._state = True, None
         progress.zone_cycles += self._stepper.step(before, dt, rates)
         progress.time, progress.steps = time, progress.steps + 1
@@ -344,14 +363,17 @@ class Simulation:
 
     def _break_down(self, rates: Array, last_good_time: float) -> NoReturn:
         message = describe_breakdown(self._live_state(), rates)
-        storage = self._last_good if self._torn else self._stages.primitives
-        last_good = self._state_over(self.grid.layout.copy(storage), last_good_time)
+        storage = self._piece.layout.copy(self._stages.primitives)
+        if self._torn:
+            self._piece.layout.view(storage)[...] = self._last_good
+            self._stages.fill_all_ghosts(storage, last_good_time)
+        last_good = self._state_over(storage, last_good_time)
         if recorder := self._recorder:
             recorder.write_state(recorder.folder.last_good, last_good)
             recorder.flush_history()
             message += f" The state at t = {last_good_time:.9g} is in {recorder.folder.last_good}."
         remedy = "A lower Courant number or limiter_theta, or tighter Floors, may get past this."
-        raise SimulationError(f"{message} {remedy}", last_good)
+        raise self._team.shared(SimulationError(f"{message} {remedy}", last_good))
 
     def _stop_early(self, interrupts: Interrupts) -> bool:
         cause = interrupts.received.name if interrupts.received else "the wall-time limit"
@@ -363,7 +385,8 @@ class Simulation:
                 f" Saved. Continue with `koral resume {shlex.quote(folder)}` "
                 f"or koral.Simulation.resume({folder!r})."
             )
-        print(message, file=sys.stderr, flush=True)
+        if self._team.is_root:
+            print(message, file=sys.stderr, flush=True)
         if interrupts.received:
             interrupts.deliver()
         return False

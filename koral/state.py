@@ -13,6 +13,8 @@ from koral.fields import Fields
 from koral.grid import Grid
 from koral.inputs import Field
 from koral.layout import GHOSTS
+from koral.parallel import world
+from koral.pieces import Piece
 from koral.units import Units
 
 GAS_VARIABLES, ALL_VARIABLES = 9, 13
@@ -31,6 +33,8 @@ class State(Fields):
     radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
         Leave them out for a run without radiation.
     units: a `Units` gives the run a physical scale.
+
+    Under MPI each rank holds a piece, and reading a field gathers it: all ranks must do so.
     """
 
     @_checks.spell_checked
@@ -65,30 +69,24 @@ class State(Fields):
         if radiation_energy is not None:
             given["radiation_energy"] = radiation_energy
             given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
-        points = grid.points(GHOSTS)
-        values = inputs.checked_values(given, points, GHOSTS)
-        inputs.check_physical(values, points, GHOSTS)
-        if vector_potential is not None:
-            values["magnetic_field"] = points.to_user(magnetic.curl(grid, vector_potential))
-            inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, GHOSTS)
-
-        storage = grid.layout.allocate(GAS_VARIABLES if radiation_energy is None else ALL_VARIABLES)
-        inputs.write_primitives(grid.layout.view(storage, GHOSTS), values, points, gamma)
-        self._adopt(grid, storage, gamma, units, time, grid.polar)
-        if magnetic_field is not None:
-            self._check_divergence()
+        piece = Piece(grid, world())
+        with piece.team.together():
+            storage = _storage_for(piece, given, vector_potential, gamma)
+            self._adopt(piece, storage, gamma, units, time, grid.polar)
+            if magnetic_field is not None:
+                self._check_divergence()
 
     def _adopt(
         self,
-        grid: Grid,
+        piece: Piece,
         storage: Array,
         gamma: float,
         units: Units | None,
         time: float,
         poles: tuple[bool, bool],
     ) -> None:
-        super().__init__(grid.points(), grid.layout.view(storage), gamma, units)
-        self._grid = grid
+        super().__init__(piece.points(), piece.layout.view(storage), gamma, units)
+        self._piece = piece
         self._storage = storage
         self._time = time
         self._poles = poles
@@ -96,7 +94,7 @@ class State(Fields):
     @classmethod
     def _from_storage(
         cls,
-        grid: Grid,
+        piece: Piece,
         storage: Array,
         gamma: float,
         units: Units | None,
@@ -105,12 +103,19 @@ class State(Fields):
     ) -> "State":
         """A state over primitives that nobody will change while it is in use."""
         state = cls.__new__(cls)
-        state._adopt(grid, storage, gamma, units, time, poles)
+        state._adopt(piece, storage, gamma, units, time, poles)
         return state
 
+    def _shared_out(self) -> "State":
+        """The same state, with a piece on each rank."""
+        return self
+
+    def _result(self, values: Array) -> Array:
+        return _checks.read_only(self._piece.spread(values).whole())
+
     def _blocks(self) -> Iterator[tuple[slice, Fields]]:
-        """The state in pieces along its first axis, to bound the memory of derived fields."""
-        shape = self.grid.shape
+        """This rank's cells in blocks along the first axis, to bound derived fields' memory."""
+        shape = self._piece.shape
         step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
         for first in range(0, shape[0], step):
             part = slice(first, first + step)
@@ -119,7 +124,7 @@ class State(Fields):
     @property
     def grid(self) -> Grid:
         """The grid."""
-        return self._grid
+        return self._piece.grid
 
     @property
     def time(self) -> float:
@@ -128,22 +133,40 @@ class State(Fields):
 
     def divergence(self) -> float:
         """max |div B| over inner and polar corners, relative to max |sqrt(-g) B^i / dx^i|."""
-        terms, scale = magnetic.divergence_terms(self.grid, self._cells[FIELD], self._poles)
-        return float(np.abs(terms.sum(axis=0)).max(initial=0)) / scale if scale != 0 else 0.0
+        largest, _, scale = self._divergence(self._poles)
+        return float(largest / scale) if scale != 0 else 0.0
+
+    def _divergence(self, poles: tuple[bool, bool]) -> Array:
+        field = self._piece.layout.view(self._storage, GHOSTS)[FIELD]
+        return magnetic.divergence(self._piece, field, poles)
 
     def _check_divergence(self) -> None:
-        terms, scale = magnetic.divergence_terms(self.grid, self._cells[FIELD], (False, False))
-        largest = np.abs(terms.sum(axis=0)).max(initial=0)
+        largest, terms, scale = self._divergence((False, False))
         if largest <= 1e-10 * scale:
             return
         # Single precision, or sampling a smooth field, leaves a little. A wrong field leaves terms
         # that do not cancel at all.
         problem = f"magnetic_field has a divergence of {largest / scale:.1e} (see State.divergence)"
         remedy = "Give vector_potential instead, whose curl has none."
-        if largest > max(0.1 * np.abs(terms).sum(axis=0).max(), 1e-6 * scale):
+        if largest > max(0.1 * terms, 1e-6 * scale):
             raise ValueError(f"{problem}. {remedy}")
-        warnings.warn(f"{problem}, which the run will keep. {remedy}", stacklevel=4)
+        if self._piece.team.is_root:
+            warnings.warn(f"{problem}, which the run will keep. {remedy}", stacklevel=4)
 
     def __repr__(self) -> str:
         kind = "with" if self.radiative else "without"
         return f"<koral.State at t = {self.time:g} on {self.grid.shape} cells, {kind} radiation>"
+
+
+def _storage_for(
+    piece: Piece, given: dict[str, Any], potential: Callable[..., Any] | None, gamma: float
+) -> Array:
+    points = piece.points(GHOSTS)
+    values = inputs.checked_values(given, points, piece)
+    inputs.check_physical(values, points, GHOSTS)
+    if potential is not None:
+        values["magnetic_field"] = points.to_user(magnetic.curl(piece, potential))
+        inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, GHOSTS)
+    storage = piece.layout.allocate(ALL_VARIABLES if "radiation_energy" in given else GAS_VARIABLES)
+    inputs.write_primitives(piece.layout.view(storage, GHOSTS), values, points, gamma)
+    return storage

@@ -5,20 +5,20 @@ import warnings
 
 from koral import _checks
 from koral._core import machine
+from koral.parallel import world
 
 LEAST_CELLS_PER_THREAD = 2000  # with fewer, threads spend their time waiting for each other
 
 
 def default_threads() -> int:
-    """OMP_NUM_THREADS if it is set, and else the cores that this process may use."""
+    """OMP_NUM_THREADS if it is set, and else this process's share of the cores that it may use."""
     if not machine.has_openmp():
         return 1
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, (cores or 1) // world().on_cores)
 
 
 def checked_threads(threads: int | None, cells: int) -> int:

@@ -46,8 +46,10 @@ def test_the_header_and_prims_alone_give_the_physics(tmp_path, shape):
         assert (file["t"][()], file["header/metric"][()]) == (3, b"MKS")
         assert file["header/version"].dtype.kind == "S"
         assert (file.attrs["format_version"], file.attrs["koral_version"]) == (1, koral.__version__)
-        g = kerr_schild(geometry["mks/a"][()], np.exp(x1), np.pi * x2)
-    to_user = np.array([np.exp(x1), np.pi + 0 * x1, 1 + 0 * x1])
+        spin, bend = geometry["mks/a"][()], 1 - geometry["mks/hslope"][()]
+    assert bend == (0.7 if len(shape) == 3 else 0)
+    g = kerr_schild(spin, np.exp(x1), np.pi * x2 + bend / 2 * np.sin(2 * np.pi * x2))
+    to_user = np.array([np.exp(x1), np.pi * (1 + bend * np.cos(2 * np.pi * x2)), 1 + 0 * x1])
     velocity, field = prims[2:5] * to_user, prims[5:8] * to_user
 
     def dot(a, b):

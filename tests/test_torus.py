@@ -76,10 +76,61 @@ def test_without_field_and_radiation_it_holds_still_at_second_order():
     assert errors[0] / errors[1] > 2**1.8
 
 
-def test_an_unperturbed_torus_in_3d_stays_axisymmetric():
-    sim = small_torus(shape=(32, 16, 4))
-    sim.run(10)
-    assert np.ptp(sim.state.density, axis=2).max() < 1e-12 * sim.state.density.max()
+def in_2d_and_3d(shape, **options):
+    """The states of an unperturbed torus, after steps of one length."""
+    options |= {"scheme": koral.Scheme(local_steps=False), "hslope": 0.3}
+    plane = small_torus(shape=shape, **options)
+    solid = small_torus(shape=(*shape, 3), wedge=np.pi, perturbation=0, **options)
+    for sim in (plane, solid):
+        sim.run(0.5, callback=id, callback_every=0.02)
+    assert solid.steps == plane.steps
+    assert not np.ptp(solid.state._cells, axis=3).any()
+    return plane.state, solid.state
+
+
+def test_an_unperturbed_torus_in_3d_stays_axisymmetric_and_is_the_2d_one():
+    plane, solid = in_2d_and_3d((32, 16), beta=np.inf)
+    assert solid._cells[..., 0] == pytest.approx(plane._cells, rel=1e-12, abs=0)
+
+
+def test_with_a_field_they_differ_at_second_order():
+    """In 3D, Flux-CT also takes the fluxes of B^phi from edges."""
+    errors = []
+    for shape in ((32, 16), (64, 32)):
+        plane, solid = in_2d_and_3d(shape)
+        errors.append(np.abs(solid.density[..., 0] - plane.density).sum() / plane.density.sum())
+    assert errors[0] / errors[1] > 2**1.8
+
+
+def test_a_perturbed_torus_depends_on_its_seed_alone():
+    calm, first, again, other = (
+        small_torus(shape=(32, 16, 8), **options).state.pressure
+        for options in ({"perturbation": 0}, {"seed": 1}, {"seed": 1}, {"seed": 2})
+    )
+    noise, other_noise = ((each / calm - 1).ravel() / 0.02 for each in (first, other))
+    assert np.array_equal(first, again)
+    assert (noise.mean(), noise.var(), abs(noise).max()) == pytest.approx((0, 1 / 3, 1), abs=0.03)
+    for unrelated in (other_noise, np.roll(noise, 1), np.roll(noise, 8)):
+        assert abs(np.corrcoef(noise, unrelated)[0, 1]) < 0.05  # three standard deviations
+
+
+def test_the_time_step_in_3d_is_at_least_half_of_that_in_2d():
+    solid, plane = small_torus(shape=(96, 48, 32)), small_torus(shape=(96, 48), hslope=0.3)
+    assert solid._stepper.crossing_rates().max() < 2 * plane._stepper.crossing_rates().max()
+
+
+def test_a_field_that_crosses_the_axis_in_3d_keeps_free_of_divergence():
+    grid = koral.Grid.kerr(
+        0.9, r=(1.3, 20, 20), theta=(0, np.pi, 12), phi=(0, 2 * np.pi, 8), hslope=0.3
+    )
+
+    def tilted(r, theta, phi):
+        return 0, 0.01 * r**2 * np.sin(phi), 0.01 * (r * np.sin(theta)) ** 2
+
+    state = koral.State(grid, gamma=5 / 3, density=1, pressure=0.1, vector_potential=tilted)
+    sim = koral.Simulation(state)
+    sim.run(3)
+    assert np.ptp(sim.state.magnetic_field[0, :, 0], axis=1).max() > 1e-3
     assert sim.state.divergence() < 1e-13
 
 

@@ -98,9 +98,10 @@ cdef struct Layout:
     long stride[3]  # in doubles
     double spacing[3]  # cell size in code coordinates
     bint closed[3][2]  # nothing crosses this end of the axis
+    bint cut[3][2]  # the grid goes on beyond it, on another rank
     bint poles[2]  # the ends of the lanes are the polar axis
     int horizon_axis
-    int horizon_face  # -1 if there is none
+    int horizon_face  # negative if there is none; it may lie on another rank
     long width  # doubles from one variable to the next
     int variables
     int rows

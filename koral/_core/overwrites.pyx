@@ -7,7 +7,7 @@ from koral._core.model cimport (
     CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE, NEIGHBOUR_AVERAGES,
     RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup, counters_of, offset_of,
 )
-from koral._core.poles cimport treat_poles
+from koral._core.poles cimport failed_poles, treat_poles
 from koral._core.simd cimport (
     LANES, any_lane, lanes_between, less, load, mask, positive, real, rsqrt, splat, sqrt,
     store_where, vectors_over,
@@ -65,6 +65,12 @@ cdef void conserve_shell(
             )
 
 
+cdef inline bint neighbour_exists(
+    const Layout* layout, const Box* box, int axis, int index
+) noexcept nogil:
+    return box.first[axis] - layout.cut[axis][0] <= index < box.stop[axis] + layout.cut[axis][1]
+
+
 cdef void average_cell(
     const Setup* setup, const Box* box, int* index, double* primitives, const double* previous
 ) noexcept nogil:
@@ -78,7 +84,7 @@ cdef void average_cell(
     for axis in range(3):
         for side in range(-1, 2, 2):
             neighbour = primitives + offset + side * layout.stride[axis]
-            if box.first[axis] <= index[axis] + side < box.stop[axis] and neighbour[0] > 0:
+            if neighbour_exists(layout, box, axis, index[axis] + side) and neighbour[0] > 0:
                 donors[found] = neighbour
                 found += 1
     counters_of(setup, index[0])[<int>NEIGHBOUR_AVERAGES] += 1
@@ -106,7 +112,7 @@ def repair(
 ):
     """Replace the cells that `recover` gave up on by the mean of their good neighbours.
 
-    A cell without any keeps its `previous` state.
+    A cell without any keeps its `previous` state. The ghosts at cuts must be filled.
     """
     cdef const Setup* setup = &model.setup
     cdef Box box
@@ -115,11 +121,10 @@ def repair(
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
     cdef double* cells = &primitives[0, 0, 0, 0]
     cdef int index[3]
-    cdef int shell, row, lane, vector
+    cdef int shell, row, lane, vector, waiting
     cdef double* density
     cdef double* following
     cdef mask marked
-    cdef bint mended
     for shell in range(shells[0], shells[1]):
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
             for lane in range(first, stop):
@@ -128,18 +133,16 @@ def repair(
                     average_cell(setup, &box, index, cells, &previous[0, 0, 0, 0])
     for shell in range(shells[0], shells[1]):
         following = &conserved[0, 0, 0, 0] if final_shells[0] <= shell < final_shells[1] else NULL
-        mended = False
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            waiting = failed_poles(&setup.layout, cells, shell, row)
             for vector in range(vectors_over(stop - first)):
                 lane = first + vector * LANES
                 density = &primitives[shell, row, <int>DENSITY, lane]
                 marked = lanes_between(lane, first, stop) & ~positive(load(density))
                 if any_lane(marked):
-                    mended = True
                     store_where(marked, density, -load(density))
                     conserve_cells(setup, shell, row, lane, marked, cells, following, FALLBACK_MASS)
-        if mended:
-            treat_poles(setup, shell, cells, following)
+            treat_poles(setup, shell, row, waiting, cells, following)
 
 
 cdef inline void stop_flow(

@@ -153,6 +153,9 @@ cdef inline void fill_fluxes(
     face.direction = layout.direction[axis]
     face.stride = layout.stride[axis]
     face.counters = counters_of(setup, shell) + 1
+    cdef Box own  # each face is counted once, however the grid is cut
+    own.first, own.stop = layout.first, layout.stop
+    own.stop[axis] += not layout.cut[axis][1]
     cdef long at, speed
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
@@ -164,8 +167,8 @@ cdef inline void fill_fluxes(
             face.flux = plane + at
             face.lanes = lanes_between(lane, first, stop)
             face.counted = no_lanes()
-            if counted:
-                face.counted = face.lanes
+            if counted and own.first[<int>ROW] <= row < own.stop[<int>ROW]:
+                face.counted = lanes_between(lane, own.first[<int>LANE], own.stop[<int>LANE])
             speed = at + (GAS_SPEED + axis) * layout.width
             prefetch_row(layout, upcoming, row, lane)
             gas_flux(setup, &face, maximum(load(centres_below + speed), load(centres + speed)))

@@ -4,7 +4,7 @@ from libc.math cimport log
 
 from koral._core.metric cimport Frame, frame_at
 from koral._core.model cimport (
-    AXIS_MASS, CENTRE_FRAME, ENTROPY, FIELD, LANE, RADIATION_VELOCITY, ROW, VELOCITY, Layout, Setup,
+    AXIS_MASS, CENTRE_FRAME, ENTROPY, FIELD, LANE, RADIATION_VELOCITY, VELOCITY, Layout, Setup,
     offset_of,
 )
 from koral._core.simd cimport lanes_between
@@ -37,23 +37,36 @@ cdef inline void copy_to_pole(const Layout* layout, double* edge, int inward) no
             values[-(cell + 1) * inward] = (-1.0 if odd else 1.0) * values[cell * inward]
 
 
-cdef inline void treat_poles(
-    const Setup* setup, int shell, double* primitives, double* conserved
+cdef inline int failed_poles(
+    const Layout* layout, const double* primitives, int shell, int row
 ) noexcept nogil:
-    """`conserved` is NULL where it need not follow."""
+    """A bit for each end of a row at which a density among the last three is not positive."""
+    cdef const double* density = primitives + offset_of(layout, shell, row, 0)
+    cdef int cell, ends = 0
+    for cell in range(3):
+        ends |= not density[layout.first[<int>LANE] + cell] > 0
+        ends |= 2 * (not density[layout.stop[<int>LANE] - 1 - cell] > 0)
+    return ends
+
+
+cdef inline void treat_poles(
+    const Setup* setup, int shell, int row, int ends, double* primitives, double* conserved
+) noexcept nogil:
+    """Treat those `ends` of a row that are poles. `conserved` is NULL where it need not follow."""
     cdef const Layout* layout = &setup.layout
-    cdef int row, side, edge, lowest
+    cdef int side, edge, lowest
     cdef long at
     cdef Frame frame
-    for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
-        for side in range(1 - layout.poles[0], 1 + layout.poles[1]):
-            edge = layout.stop[<int>LANE] - 1 if side else layout.first[<int>LANE]
-            copy_to_pole(layout, primitives + offset_of(layout, shell, row, edge), 1 - 2 * side)
-            if conserved != NULL:
-                lowest = edge - side
-                at = offset_of(layout, shell, row, lowest)
-                frame = frame_at(setup, CENTRE_FRAME, shell, lowest)
-                conserve_primitives(
-                    setup, &frame, lanes_between(0, 0, 2), primitives + at, conserved + at,
-                    account_of(setup, AXIS_MASS, shell, lowest),
-                )
+    for side in range(2):
+        if not (layout.poles[side] and ends & (1 << side)):
+            continue
+        edge = layout.stop[<int>LANE] - 1 if side else layout.first[<int>LANE]
+        copy_to_pole(layout, primitives + offset_of(layout, shell, row, edge), 1 - 2 * side)
+        if conserved != NULL:
+            lowest = edge - side
+            at = offset_of(layout, shell, row, lowest)
+            frame = frame_at(setup, CENTRE_FRAME, shell, lowest)
+            conserve_primitives(
+                setup, &frame, lanes_between(0, 0, 2), primitives + at, conserved + at,
+                account_of(setup, AXIS_MASS, shell, lowest),
+            )

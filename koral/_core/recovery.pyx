@@ -15,7 +15,7 @@ from koral._core.model cimport (
     counters_of, geometry_at, offset_of,
 )
 from koral._core.opacity cimport outside_tables
-from koral._core.poles cimport treat_poles
+from koral._core.poles cimport failed_poles, treat_poles
 from koral._core.simd cimport (
     LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
     rarely, real, reciprocal, select, splat, store_where, vectors_over,
@@ -183,8 +183,11 @@ cdef int recover_shell(const Setup* setup, const Job* job, int shell, bint final
             failures += recover_cells(
                 setup, job, shell, row, lane, lanes_between(lane, first, stop), final
             )
-    if not failures:
-        treat_poles(setup, shell, job.primitives, job.conserved if final else NULL)
+    for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+        treat_poles(
+            setup, shell, row, ~failed_poles(&setup.layout, job.primitives, shell, row),
+            job.primitives, job.conserved if final else NULL,
+        )
     return failures
 
 
@@ -198,7 +201,7 @@ cdef class Recovery(ShellTask):
     again.
 
     Running it gives the number of failed cells. Their density is NaN and their field is valid;
-    `repair` mends them, and treats the poles of their shells.
+    `repair` mends them, and treats the poles that had to wait for them.
     """
 
     cdef Job job

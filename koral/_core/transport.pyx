@@ -168,6 +168,8 @@ cdef void read_gauge(
     cdef int first[3]
     cdef int stop[3]
     first[:], stop[:] = layout.first, layout.stop
+    if not first[axis] <= face < stop[axis] + (not layout.cut[axis][1]):
+        return
     if axis != SHELL:
         first[axis], stop[axis] = face, face + 1
     elif face == shell + 1 == layout.stop[axis]:
@@ -207,13 +209,14 @@ cdef void finish_shell(
     if shell == job.own[1] - 1 and job.seams[1] != NULL:
         record_seam(layout, job.seams[1], job.seam_signs[1] * job.weight, above.fluxes[<int>SHELL])
     for axis in range(3):
-        if layout.direction[axis] >= 0:
+        if layout.direction[axis] < 0:
+            continue
+        if not layout.cut[axis][0]:
             read_gauge(setup, job, 2 * axis, axis, layout.first[axis], shell, this, above)
-            read_gauge(setup, job, 2 * axis + 1, axis, layout.stop[axis], shell, this, above)
-    if layout.horizon_face >= 0:
-        read_gauge(
-            setup, job, HORIZON_GAUGE, layout.horizon_axis, layout.horizon_face, shell, this, above
-        )
+        read_gauge(setup, job, 2 * axis + 1, axis, layout.stop[axis], shell, this, above)
+    read_gauge(
+        setup, job, HORIZON_GAUGE, layout.horizon_axis, layout.horizon_face, shell, this, above
+    )
 
 
 cdef void walk(

@@ -10,6 +10,7 @@ from koral.analysis.poloidal import as_average, snapshots_between, stored_opacit
 from koral.analysis.reporting import RunOrFolder, as_run
 from koral.output import read_snapshot
 from koral.output.folder import Folder
+from koral.parallel import world
 
 WRITERS = {".gif": "pillow", ".mp4": "ffmpeg"}
 DPI = 110
@@ -40,6 +41,8 @@ def movie(
         raise ValueError(f"output: {path.name} needs ffmpeg. Install that, or write a .gif.")
     if path.is_dir():
         raise IsADirectoryError(f"output: {path} is a folder. Name a file.")
+    if not world().is_root:
+        return path
     Folder(path.parent).check_writable()
     extent = _checks.number("extent", extent, above=0)
     writer = writers[WRITERS[suffix]](fps=_checks.integer("fps", fps, at_least=1))

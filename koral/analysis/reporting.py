@@ -14,6 +14,7 @@ from koral.analysis.page import Picture, page
 from koral.analysis.summary import summary, thinned_history
 from koral.output import Run
 from koral.output.folder import Folder
+from koral.parallel import world
 
 RunOrFolder = Run | str | os.PathLike[str]
 FORMAT_VERSION = 1
@@ -42,9 +43,13 @@ def report(
     start, end: the times to average between. By default the end is as far as each run has come, and
         the start is halfway there.
     output: a folder, by default "report" in the first run's. An earlier report there is replaced.
+
+    Under MPI rank 0 writes it, and the others return at once.
     """
     runs = [as_run(run), *([] if other is None else [as_run(other)])]
     folder = Folder(runs[0].folder / "report" if output is None else output)
+    if not world().is_root:
+        return folder.path / "report.html"
     folder.check_writable()
     intervals = [Interval.of(each, start, end) for each in runs]
     if len({interval.units for interval in intervals}) > 1:

@@ -30,8 +30,7 @@ class Accretion:
         self._scales = Scales(units, from_record(run.settings["units"]))
         self._history = run.history
         self._time = time = run.history["time"]
-        wedge = grid.axes[-1]
-        self._circle = 2 * math.pi / (wedge.high - wedge.low) if "phi" in grid.names else 1.0
+        self._circle = 2 * math.pi / grid.wedge
         start = time[0] if start is None else max(_checks.number("start", start), time[0])
         end = time[-1] if end is None else min(_checks.number("end", end), time[-1])
         if end <= start:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -12,6 +13,8 @@ from koral.fields import Fields
 from koral.grid import Grid
 from koral.output import files
 from koral.output.records import Record, from_record
+from koral.parallel import Spread
+from koral.pieces import Piece
 from koral.radiation import Radiation
 from koral.state import State
 from koral.units import Units
@@ -73,36 +76,47 @@ def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]
     return quantities
 
 
-def _pieces(
+def _parts(
     state: State, radiation: Radiation | None
 ) -> Iterator[tuple[str, tuple[slice, ...], Array]]:
-    """Each quantity's name, a place in its array, and the values there."""
+    """Each quantity's name, a place in this rank's array, and its share of the mean there."""
+    grid = state.grid
     for part, fields in state._blocks():
         for name, values in _quantities(fields, radiation).items():
-            components = [slice(None)] * (values.ndim - len(state.grid.shape))
-            yield (
-                name,
-                (*components, part),
-                values.mean(axis=-1) if "phi" in state.grid.names else values,
-            )
+            place = (*[slice(None)] * (values.ndim - len(grid.shape)), part)
+            yield name, place, values.sum(axis=-1) / grid.shape[-1] if _has_phi(grid) else values
+
+
+def _has_phi(grid: Grid) -> bool:
+    return "phi" in grid.names
+
+
+def _spread(piece: Piece, share: Array) -> Spread:
+    return piece.spread(share, axes=len(piece.shape) - _has_phi(piece.grid))
+
+
+def _shares(state: State, radiation: Radiation | None) -> dict[str, Array]:
+    result: dict[str, Array] = {}
+    for name, place, values in _parts(state, radiation):
+        if name not in result:
+            shape = list(values.shape)
+            shape[len(place) - 1] = state._piece.shape[0]
+            result[name] = np.empty(shape)
+        result[name][place] = values
+    return result
 
 
 def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
     """The averaged quantities at one instant."""
-    result: dict[str, Array] = {}
-    for name, place, values in _pieces(state, radiation):
-        if name not in result:
-            shape = list(values.shape)
-            shape[len(place) - 1] = state.grid.shape[0]
-            result[name] = np.empty(shape)
-        result[name][place] = values
-    return result
+    shares = _shares(state, radiation)
+    return {name: _spread(state._piece, share).whole() for name, share in shares.items()}
 
 
 @dataclass
 class OpenWindow:
     """A window that is still being summed, by the trapezoid rule over its samples."""
 
+    piece: Piece  # the arrays are its share
     start: float
     time: float  # of the latest sample
     latest: dict[str, Array]
@@ -111,14 +125,14 @@ class OpenWindow:
     @classmethod
     def starting_with(cls, state: State, radiation: Radiation | None) -> "OpenWindow":
         """An empty window."""
-        first = sample(state, radiation)
+        first = _shares(state, radiation)
         zeros = {name: np.zeros_like(values) for name, values in first.items()}
-        return cls(state.time, state.time, first, zeros)
+        return cls(state._piece, state.time, state.time, first, zeros)
 
     def add(self, state: State, radiation: Radiation | None) -> None:
         """Extend the window to a later state."""
         half = (state.time - self.time) / 2
-        for name, place, values in _pieces(state, radiation):
+        for name, place, values in _parts(state, radiation):
             self.integral[name][place] += (self.latest[name][place] + values) * half
             self.latest[name][place] = values
         self.time = state.time
@@ -129,31 +143,35 @@ class OpenWindow:
         for total in self.integral.values():
             total[...] = 0
 
-    def store(self, group: h5py.Group) -> None:
+    def contents(self) -> dict[str, Any]:
         """For a checkpoint."""
-        group["window/times"] = [self.start, self.time]
-        for name in self.latest:
-            group[f"window/latest/{name}"] = self.latest[name]
-            group[f"window/integral/{name}"] = self.integral[name]
+        return {"window/times": [self.start, self.time]} | {
+            f"window/{part}/{name}": _spread(self.piece, share)
+            for part, shares in (("latest", self.latest), ("integral", self.integral))
+            for name, share in shares.items()
+        }
 
     @classmethod
-    def stored(cls, group: h5py.Group) -> "OpenWindow | None":
-        """The window that `store` wrote, if it did."""
+    def stored(cls, group: h5py.Group, piece: Piece) -> "OpenWindow | None":
+        """The window in a checkpoint, if it has one. The first piece along phi takes it over."""
         if "window" not in group:
             return None
+        block, weight = piece.block, 1.0
+        if _has_phi(piece.grid):
+            block, weight = block[:-1], float(piece.place[-1] == 0)
+        latest, integral = (
+            {name: weight * dataset[(..., *block)] for name, dataset in group[part].items()}
+            for part in ("window/latest", "window/integral")
+        )
         start, time = group["window/times"][...].tolist()
-        return cls(start, time, _arrays(group["window/latest"]), _arrays(group["window/integral"]))
+        return cls(piece, start, time, latest, integral)
 
     def write(self, path: Path, settings: Record) -> None:
         """The window's averages, as a file."""
-        with files.writing(path, "average", settings) as file:
-            file["start"], file["end"] = self.start, self.time
-            for name, total in sorted(self.integral.items()):
-                file[f"quantities/{name}"] = total / (self.time - self.start)
-
-
-def _arrays(group: h5py.Group) -> dict[str, Array]:
-    return {name: dataset[...] for name, dataset in group.items()}
+        contents: dict[str, Any] = {"start": self.start, "end": self.time}
+        for name, total in sorted(self.integral.items()):
+            contents[f"quantities/{name}"] = _spread(self.piece, total / (self.time - self.start))
+        files.write(path, "average", settings, contents, team=self.piece.team)
 
 
 def window_times(path: Path) -> tuple[float, float]:
@@ -168,4 +186,5 @@ def read_average(path: Path) -> Average:
         record = files.settings_of(file)
         grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
         start, end = float(file["start"][()]), float(file["end"][()])
-        return Average(grid, gamma, units, start, end, _arrays(file["quantities"]))
+        quantities = {name: dataset[...] for name, dataset in file["quantities"].items()}
+        return Average(grid, gamma, units, start, end, quantities)

@@ -6,14 +6,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
+import numpy as np
 import numpy.typing as npt
 
 from koral.errors import FileFormatError
+from koral.layout import GHOSTS
 from koral.output import files
 from koral.output.averages import OpenWindow
 from koral.output.folder import Folder
 from koral.output.history import History, stored_columns
 from koral.output.records import Record
+from koral.parallel import Team
+from koral.pieces import Piece
+
+FIELD_GHOSTS = {"primitives": GHOSTS, "conserved": 0, "exchange": 0}  # the other arrays are sums
 
 
 @dataclass
@@ -32,7 +39,7 @@ class Progress:
 
 @dataclass
 class Checkpoint:
-    """The content of a checkpoint file."""
+    """One rank's part of a checkpoint file, which is the same for any number of ranks."""
 
     settings: Record
     progress: Progress
@@ -40,43 +47,63 @@ class Checkpoint:
     history: History
     window: OpenWindow | None
 
-    def write(self, path: Path) -> None:
+    def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""
-        with files.writing(path, "checkpoint", self.settings) as file:
-            file.attrs["progress"] = json.dumps(vars(self.progress))
-            for name, values in self.arrays.items():
-                file[f"arrays/{name}"] = values
-            self.history.store(file)
-            if self.window:
-                self.window.store(file)
+        contents: dict[str, Any] = {
+            f"arrays/{name}": piece.spread(values, FIELD_GHOSTS[name])
+            if name in FIELD_GHOSTS
+            else piece.team.total(values)
+            for name, values in self.arrays.items()
+        }
+        contents |= self.history.contents() | (self.window.contents() if self.window else {})
+        attributes = {"progress": json.dumps(vars(self.progress))}
+        files.write(path, "checkpoint", self.settings, contents, attributes, piece.team)
 
     @classmethod
-    def read(cls, path: Path) -> "Checkpoint":
-        """Read it, if its checksum holds."""
+    def read(cls, path: Path, piece: Piece) -> "Checkpoint":
+        """The root takes over the sums."""
         with files.reading(path, "checkpoint") as file:
+            arrays = {}
+            for name, dataset in file["arrays"].items():
+                if name in FIELD_GHOSTS:
+                    arrays[name] = dataset[(slice(None), *piece.padded_block(FIELD_GHOSTS[name]))]
+                else:
+                    arrays[name] = dataset[...] if piece.team.is_root else np.zeros_like(dataset)
             return cls(
                 files.settings_of(file),
-                Progress(**json.loads(file.attrs["progress"])),
-                {name: dataset[...] for name, dataset in file["arrays"].items()},
+                progress_of(file),
+                arrays,
                 History(stored_columns(file)),
-                OpenWindow.stored(file),
+                OpenWindow.stored(file, piece),
             )
 
 
-def newest_sound_checkpoint(folder: Folder) -> Checkpoint:
-    """Damaged ones are named in a warning and passed over."""
+def progress_of(file: h5py.File) -> Progress:
+    """How far the run had come."""
+    return Progress(**json.loads(file.attrs["progress"]))
+
+
+def newest_sound_checkpoint(folder: Folder, team: Team) -> tuple[Path, Record]:
+    """Its path and its settings. Damaged ones are named in a warning and passed over."""
+    with team.together():
+        return team.everyones(_newest_sound(folder) if team.is_root else (Path(), {}))[0]
+
+
+def _newest_sound(folder: Folder) -> tuple[Path, Record]:
     problems: list[str] = []
     for path in reversed(folder.series("checkpoint").values()):
         try:
-            checkpoint = Checkpoint.read(path)
+            files.check_seal(path)
+            with files.reading(path, "checkpoint") as file:
+                settings = files.settings_of(file)
         except files.NewerFormatError:
             raise
         except FileFormatError as error:
             problems.append(str(error))
             continue
         if problems:
-            warnings.warn(f"{' '.join(problems)} Resuming from {path.name}.", stacklevel=4)
-        return checkpoint
+            warnings.warn(f"{' '.join(problems)} Resuming from {path.name}.", stacklevel=5)
+        return path, settings
     if problems:
         raise FileFormatError(f"No checkpoint can be used. {' '.join(problems)}")
     raise FileNotFoundError(

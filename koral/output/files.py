@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,11 +14,13 @@ import h5py
 
 from koral._version import __version__
 from koral.errors import FileFormatError
+from koral.parallel import SOLO, Spread, Team
 
 FORMAT_VERSIONS = {"snapshot": 1, "history": 1, "average": 1, "checkpoint": 1}
 UNFINISHED = ".partial"
 # A checkpoint starts with a block that HDF5 skips, holding the SHA-256 of all that follows.
 SEAL, SEAL_BYTES = b"koral sha256 ", 512
+CHUNK = 2**16  # numbers under one Fletcher checksum, at least
 
 
 class NewerFormatError(FileFormatError):
@@ -46,9 +49,46 @@ class _PatientFile(io.FileIO):
             return 0
 
 
+def write(
+    path: Path,
+    kind: str,
+    settings: Mapping[str, Any],
+    contents: Mapping[str, Any],
+    attributes: Mapping[str, Any] | None = None,
+    team: Team = SOLO,
+) -> None:
+    """A new file of this kind, which appears at `path` once all of it has reached the disk.
+
+    Each of `contents` is a value, a Spread, or a dict of values that keep their order. The root
+    writes, and the other ranks hand it their parts of each Spread.
+    """
+    with team.together():
+        if team.is_root:
+            with _writing(path, kind, settings) as file:
+                file.attrs.update(attributes or {})
+                for name, value in contents.items():
+                    _store(file, name, value, checked=kind == "snapshot")
+        else:
+            for value in contents.values():
+                if isinstance(value, Spread):
+                    list(value.slabs())
+
+
+def _store(group: h5py.Group, name: str, value: Any, checked: bool) -> None:
+    if isinstance(value, Mapping):
+        group.create_group(name, track_order=True).update(value)
+    elif isinstance(value, Spread):
+        first, *rest = value.shape
+        chunks = (min(first, math.ceil(CHUNK / math.prod(rest))), *rest) if checked else None
+        dataset = group.create_dataset(name, value.shape, "f8", chunks=chunks, fletcher32=checked)
+        for block, values in value.slabs():
+            dataset[block] = values
+    else:
+        group[name] = value
+
+
 @contextmanager
-def writing(path: Path, kind: str, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
-    """A new file of this kind, which appears at `path` once all of it has reached the disk."""
+def _writing(path: Path, kind: str, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
     partial, sealed = path.with_name(path.name + UNFINISHED), kind == "checkpoint"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -86,8 +126,6 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
     """Open a file of this kind; whatever is wrong with it becomes a FileFormatError."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no {kind} file {path}.")
-    if kind == "checkpoint":
-        _check_seal(path)
     if not h5py.is_hdf5(path):
         raise FileFormatError(f"{path} is not a koral {kind}: it is empty or not an HDF5 file.")
     try:
@@ -101,7 +139,8 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
         raise FileFormatError(f"{path} is {cause}: {error}") from None
 
 
-def _check_seal(path: Path) -> None:
+def check_seal(path: Path) -> None:
+    """Refuse a checkpoint whose checksum does not hold."""
     with io.FileIO(path) as file:
         seal = file.read(SEAL_BYTES)
         if seal != _seal_for(file):

@@ -42,19 +42,16 @@ class History:
         for name in self.columns | row:
             self.columns.setdefault(name, [math.nan] * rows).append(row.get(name, math.nan))
 
-    def store(self, group: h5py.Group) -> None:
-        """As one dataset for each column."""
-        columns = group.create_group("history", track_order=True)
-        for name, values in self.columns.items():
-            columns[name] = np.array(values)
+    def contents(self) -> dict[str, dict[str, Array]]:
+        """For a file: one dataset for each column."""
+        return {"history": {name: np.array(values) for name, values in self.columns.items()}}
 
 
 def stored_columns(group: h5py.Group) -> dict[str, Array]:
-    """The columns that `History.store` wrote."""
+    """The columns in a history or a checkpoint."""
     return {name: dataset[...] for name, dataset in group["history"].items()}
 
 
 def write_history(path: Path, history: History, settings: Record) -> None:
     """Replace the history file."""
-    with files.writing(path, "history", settings) as file:
-        history.store(file)
+    files.write(path, "history", settings, history.contents())

@@ -17,6 +17,7 @@ from koral.output.folder import Folder
 from koral.output.history import History
 from koral.output.options import Output
 from koral.output.records import Record, to_record
+from koral.pieces import Piece
 from koral.settings import Settings
 from koral.state import State
 
@@ -34,17 +35,22 @@ class Source(Protocol):
 
 
 class Recorder:
-    """Writes one simulation's files. It touches the folder only inside `writing`."""
+    """Writes one simulation's files. It touches the folder only inside `writing`.
+
+    All ranks keep the same books, and the root alone looks after the folder.
+    """
 
     def __init__(
         self,
         output: Output,
         settings: Settings,
+        piece: Piece,
         parameters: Record,
         progress: Progress,
         resumed: Checkpoint | None = None,
     ) -> None:
         self.output, self.radiation, self.progress = output, settings.radiation, progress
+        self.piece, self.team = piece, piece.team
         self.folder = Folder(output.folder)
         options = {name: value for name, value in vars(output).items() if name != "folder"}
         options["overwrite"] = False
@@ -59,11 +65,12 @@ class Recorder:
         self.checkpoint_clock = self.history_clock = monotonic()
         self.rows_on_disk = 0
 
-        self.folder.check_writable()
         self.is_new, self.is_tidy = resumed is None, False
-        self.known = self._fingerprint()
-        if self.is_new:
-            self._refuse_results()
+        if self.team.is_root:
+            self.folder.check_writable()
+            self.known = self._fingerprint()
+            if self.is_new:
+                self._refuse_results()
 
     def check_columns(self, source: Source) -> None:
         """Refuse a column of the user's that would hide one of ours."""
@@ -86,6 +93,9 @@ class Recorder:
     @contextmanager
     def writing(self) -> Iterator[None]:
         """Hold the folder for one `run`."""
+        if not self.team.is_root:
+            yield
+            return
         with self.folder.locked():
             if self.is_new:
                 self._refuse_results()
@@ -146,7 +156,7 @@ class Recorder:
         time = self.progress.time
         self._write_due(source)
         overdue = monotonic() - self.checkpoint_clock >= 60 * self.output.checkpoint_minutes
-        if overdue or self.checkpoints.is_due(time):
+        if self.team.maximum([overdue])[0] or self.checkpoints.is_due(time):
             self.checkpoint(source)
         elif self.snapshots.is_due(time) or monotonic() - self.history_clock >= HISTORY_SECONDS:
             self.flush_history()
@@ -163,13 +173,14 @@ class Recorder:
         if self.history.last_time >= self.progress.time:
             return
         row = source.measure()
-        for name, function in self.output.columns.items():
-            row[name] = float(function(source.state))
+        with self.team.together():
+            for name, function in self.output.columns.items():
+                row[name] = float(function(source.state))
         self.history.append(row)
 
     def flush_history(self) -> None:
         """Bring the history file up to date."""
-        if self.rows_on_disk != len(self.history):
+        if self.team.is_root and self.rows_on_disk != len(self.history):
             history.write_history(self.folder.history, self.history, self.record)
             self.rows_on_disk, self.history_clock = len(self.history), monotonic()
 
@@ -198,8 +209,10 @@ class Recorder:
         """Write a checkpoint and the history, and only then delete old checkpoints."""
         progress = self.progress
         checkpoint = Checkpoint(self.record, progress, source._arrays(), self.history, self.window)
-        checkpoint.write(self.folder.file("checkpoint", progress.steps))
+        checkpoint.write(self.folder.file("checkpoint", progress.steps), self.piece)
         self.checkpoint_clock = monotonic()
+        if not self.team.is_root:
+            return
         self.flush_history()
         written = list(self.folder.series("checkpoint").values())
         for path in written[: -self.output.keep_checkpoints]:

@@ -2,8 +2,10 @@
 
 import math
 import os
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import h5py
 import numpy as np
@@ -16,10 +18,13 @@ from koral.grid import Grid
 from koral.layout import GHOSTS
 from koral.output import files
 from koral.output.records import Record, from_record
+from koral.parallel import Spread, Team, world
+from koral.pieces import Piece
 from koral.state import State
 
 NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3"]
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number
+Item = TypeVar("Item")
 
 
 def _slots(count: int) -> list[int]:
@@ -33,30 +38,41 @@ def _component_units(grid: Grid, count: int) -> Array:
     return np.array([theta_unit if name[-1] == "2" else 1.0 for name in NAMES[:count]])
 
 
-def _full_shape(grid: Grid) -> list[int]:
-    cells = {axis.direction: axis.cells for axis in grid.axes}
-    return [cells.get(direction, 1) for direction in range(3)]
+def _by_direction(grid: Grid, items: Sequence[Item], absent: Item) -> tuple[Item, ...]:
+    """One item for each of the grid's axes becomes one for each of the file's three."""
+    given = {axis.direction: item for axis, item in zip(grid.axes, items, strict=True)}
+    return tuple(given.get(direction, absent) for direction in range(3))
+
+
+def _primitives(state: State) -> Spread:
+    grid, piece, count = state.grid, state._piece, len(state._cells) - 1
+    values = np.empty((*piece.shape, count))
+    for index, (slot, unit) in enumerate(
+        zip(_slots(count), _component_units(grid, count), strict=True)
+    ):
+        values[..., index] = state._cells[slot] / unit
+    if state.radiative:
+        values[..., NAMES.index("ERAD")] = state._rest_energy()
+    return Spread(
+        piece.team,
+        (*_by_direction(grid, grid.shape, 1), count),
+        (*_by_direction(grid, piece.block, slice(0, 1)), slice(0, count)),
+        values.reshape(*_by_direction(grid, piece.shape, 1), count),
+        grid.axes[0].direction,
+    )
 
 
 def write_snapshot(path: Path, state: State, settings: Record, steps: int, cadence: float) -> None:
     """`settings` is the run's record, with at least its grid, gamma and units."""
-    grid, count = state.grid, len(state._cells) - 1
-    primitives = np.empty((*_full_shape(grid), count))
-    for index, (slot, unit) in enumerate(
-        zip(_slots(count), _component_units(grid, count), strict=True)
-    ):
-        primitives[..., index] = state._cells[slot].reshape(primitives.shape[:3]) / unit
-    if state.radiative:
-        primitives[..., NAMES.index("ERAD")] = state.radiation_rest_energy.reshape(
-            primitives.shape[:3]
-        )
-    datasets = {"t": state.time, "n_step": steps, "dump_cadence": cadence} | _header(state, count)
-    with files.writing(path, "snapshot", settings) as file:
-        file.attrs["poles"] = np.array(state._poles, dtype=np.int8)
-        file.create_dataset("prims", data=primitives, fletcher32=True)
-        for name, value in datasets.items():
-            is_text = isinstance(value, str | list)  # ipole needs strings of fixed length
-            file[name] = np.array(value, dtype="S20") if is_text else value
+    primitives = _primitives(state)
+    scalars = {"t": state.time, "n_step": steps, "dump_cadence": cadence}
+    contents = {"prims": primitives} | {
+        # ipole needs strings of fixed length.
+        name: np.array(value, dtype="S20") if isinstance(value, str | list) else value
+        for name, value in (scalars | _header(state, primitives.shape[-1])).items()
+    }
+    attributes = {"poles": np.array(state._poles, dtype=np.int8)}
+    files.write(path, "snapshot", settings, contents, attributes, primitives.team)
 
 
 def _header(state: State, count: int) -> dict[str, Any]:
@@ -77,14 +93,14 @@ def _header(state: State, count: int) -> dict[str, Any]:
         "prim_names": NAMES[:count],
         "gam": state.gamma,
     }
-    for n, cells in enumerate(_full_shape(grid), start=1):
+    for n, cells in enumerate(_by_direction(grid, grid.shape, 1), start=1):
         header[f"n{n}"] = np.int32(cells)
         header[f"geom/startx{n}"] = header[f"geom/x{n}min"] = starts[n - 1]
         header[f"geom/dx{n}"] = sizes[n - 1]
     group = "geom/mks" if spherical else "geom"
     header |= {f"{group}/r_in": grid.axes[0].low, f"{group}/r_out": grid.axes[0].high}
     if spherical:
-        header |= {"geom/mks/a": grid.spin, "geom/mks/hslope": 1.0}
+        header |= {"geom/mks/a": grid.spin, "geom/mks/hslope": grid.hslope}
     if state.units:
         header["units/M_unit"] = state.units.size("mass")
         header["units/Mbh"] = state.units.mass
@@ -93,27 +109,66 @@ def _header(state: State, count: int) -> dict[str, Any]:
 
 def read_snapshot(path: str | os.PathLike[str]) -> State:
     """The State in one snapshot file."""
-    with files.reading(Path(path), "snapshot") as file:
-        return _state_in(file)
+    if world().size > 1:
+        return _UnreadState(Path(path))
+    return _read(Path(path), world())
 
 
-def _state_in(file: h5py.File) -> State:
+def _read(path: Path, team: Team) -> State:
+    with files.reading(path, "snapshot") as file:
+        grid, *details = _description(file)
+    piece = Piece(grid, team)
+    with files.reading(path, "snapshot") as file:
+        return State._from_storage(piece, _storage(file, piece, details[0]), *details)
+
+
+def _description(file: h5py.File) -> tuple[Any, ...]:
+    """The grid, gamma, units, time and poles."""
     record = files.settings_of(file)
-    grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
-    primitives = file["prims"][...]
+    poles = tuple(bool(pole) for pole in file.attrs["poles"])
+    settings = (from_record(record[name]) for name in ("grid", "gamma", "units"))
+    return *settings, float(file["t"][()]), poles
+
+
+def _storage(file: h5py.File, piece: Piece, gamma: float) -> Array:
+    grid, nearest = piece.grid, piece.nearest_cells(GHOSTS)
+    spans = [slice(indices[0], indices[-1] + 1) for indices in nearest]
+    primitives = file["prims"][_by_direction(grid, spans, slice(0, 1))]
     count = primitives.shape[-1]
-    storage = grid.layout.allocate(count + 1)
-    cells = grid.layout.view(storage, GHOSTS)
+    primitives = primitives.reshape(*(span.stop - span.start for span in spans), count)
+    padded = np.ix_(*(indices - indices[0] for indices in nearest))
+    storage = piece.layout.allocate(count + 1)
+    cells = piece.layout.view(storage, GHOSTS)
     for index, (slot, unit) in enumerate(
         zip(_slots(count), _component_units(grid, count), strict=True)
     ):
-        cells[slot] = np.pad(primitives[..., index].reshape(grid.shape) * unit, GHOSTS, "edge")
+        cells[slot] = primitives[..., index][padded] * unit
     cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
     if count == len(NAMES):
-        frame = grid.points(GHOSTS).code_frame
+        frame = piece.points(GHOSTS).code_frame
         cells[Variable.RADIATION] *= beaming(frame.to_frame(cells[Variable.RADIATION_VELOCITY :]))
-    north, south = (bool(pole) for pole in file.attrs["poles"])
-    return State._from_storage(grid, storage, gamma, units, float(file["t"][()]), (north, south))
+    return storage
+
+
+class _UnreadState(State):
+    """Under MPI. A rank that asks for a field reads all cells, and a Simulation only its piece."""
+
+    def __init__(self, path: Path) -> None:
+        with files.reading(path, "snapshot") as file:
+            grid, self._gamma, self._units, self._time, self._poles = _description(file)
+        self._path, self._piece, self._points = path, Piece(grid), grid.points()
+
+    @cached_property
+    def _storage(self) -> Array:  # type: ignore[override]
+        return _read(self._path, self._piece.team)._storage
+
+    @cached_property
+    def _cells(self) -> Array:  # type: ignore[override]
+        return self._piece.layout.view(self._storage)
+
+    def _shared_out(self) -> State:
+        with world().together():
+            return _read(self._path, world())
 
 
 def snapshot_time(path: Path) -> float:

@@ -1,7 +1,8 @@
 """The radiation-dominated, magnetised torus of the paper's Sections 5.1 and 5.2."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from koral import _checks
 from koral._checks import Array
 from koral.floors import Floors
-from koral.grid import Grid
+from koral.grid import Grid, checked_wedge
+from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.opacity import Kramers, Opacity, Thomson
 from koral.output import Output
+from koral.parallel import alone
 from koral.problems.torus_equilibrium import PennaTorus
 from koral.radiation import Radiation
 from koral.scheme import Scheme
@@ -23,6 +26,7 @@ from koral.units import Units
 PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 DEFAULT_SCHEME = Scheme(integrator="three_stage")
+HSLOPE_IN_3D = 0.3
 RUN_OPTIONS = ("floors", "scheme", "output", "threads")
 
 
@@ -50,6 +54,10 @@ def torus(
     inner_radius: float | None = None,
     outer_radius: float = 500.0,
     polar_gap: float = 0.005,
+    hslope: float | None = None,
+    wedge: float | None = None,
+    perturbation: float | None = None,
+    seed: int = 0,
     floors: Floors | None = None,
     scheme: Scheme | None = None,
     output: Output | None = None,
@@ -69,13 +77,20 @@ def torus(
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
     inner_radius, outer_radius, polar_gap: the grid's edges; the first is inside the horizon.
+    hslope: as for `Grid.kerr`; by default 1 in 2D and 0.3 in 3D.
+    wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
+    perturbation, seed: each cell's pressures are off by a random fraction up to this; by default
+        0 in 2D and 0.02 in 3D.
     scheme: by default Scheme(integrator="three_stage"), the fastest on this grid.
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number
     units = Units(mass=mass)
     scale = units.mass / PAPER_MASS
-    grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap)
+    grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap, hslope, wedge)
+    if perturbation is None:
+        perturbation = PERTURBATION_IN_3D * (len(grid.shape) == 3)
+    perturbation, seed = checked_perturbation(perturbation, seed)
     equilibrium = PennaTorus(
         grid.spin,
         number("inner_edge", inner_edge, above=grid.horizon, below=grid.axes[0].high),
@@ -91,32 +106,46 @@ def torus(
     ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
     floor_fraction = number("floor_fraction", floor_fraction, at_least=0, at_most=1)
     radiation = Radiation(absorption=absorption, scattering=scattering)
+    radiative = _checks.flag("radiative", radiative)
 
-    r, theta = grid.r, grid.theta
-    density, pressure, velocity = equilibrium.solve(r, theta)
-    if not density.any():
+    @_axisymmetric
+    def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
+        density, pressure, velocity = equilibrium.solve(r, theta)
+        pressure = pressure_factor * pressure
+        height = np.maximum(1e40 * r**4 * (density / scale) ** 2 - field_cutoff, 0)
+        fields = {"velocity": velocity, "loop": height * np.sin(theta) ** 4}
+        if radiative:
+            constant = units.radiation_constant
+            heat = _equilibrium_temperature(density, pressure, constant)
+            pressure = density * heat
+            fields["radiation_energy"] = np.maximum(constant * heat**4, ambient_light)
+        return fields | {
+            "density": np.maximum(density, ambient_density * (r / 2) ** -1.5),
+            "pressure": np.maximum(pressure, ambient_density * ambient_heat * (r / 2) ** -2.5),
+        }
+
+    def state_on(cells: Grid, strength: float, noise: float) -> State:
+        def field(name: str, noise: float = 0) -> Callable[..., Array]:
+            return lambda *x: unperturbed(*x)[name] * (1 + noise * cell_noise(cells, seed, *x))
+
+        return State(
+            cells,
+            gamma=gamma,
+            units=units,
+            density=field("density"),
+            pressure=field("pressure", noise),
+            velocity=field("velocity"),
+            vector_potential=lambda *x: (0, 0, strength * unperturbed(*x)["loop"]),
+            radiation_energy=field("radiation_energy", noise) if radiative else None,
+        )
+
+    equator = _equator(grid)
+    if not equilibrium.solve(equator.r, equator.theta)[0].any():
         raise ValueError(
             "No cell lies in the torus. Raise keplerian_fraction or inner_edge, or use more cells."
         )
-    fields: dict[str, Any] = {"velocity": velocity, "pressure": pressure_factor * pressure}
-    if _checks.flag("radiative", radiative):
-        heat = _equilibrium_temperature(density, fields["pressure"], units.radiation_constant)
-        fields["pressure"] = density * heat
-        fields["radiation_energy"] = np.maximum(units.radiation_constant * heat**4, ambient_light)
-    fields["density"] = np.maximum(density, ambient_density * (r / 2) ** -1.5)
-    fields["pressure"] = np.maximum(
-        fields["pressure"], ambient_density * ambient_heat * (r / 2) ** -2.5
-    )
-
-    if beta < math.inf:
-
-        def loop(r: Array, theta: Array, *phi: Array) -> tuple[float, float, Array]:
-            paper_density = equilibrium.solve(r, theta)[0] / scale
-            height = np.maximum(1e40 * r**4 * paper_density**2 - field_cutoff, 0)
-            return 0, 0, height * np.sin(theta) ** 4
-
-        trial = State(grid, gamma=gamma, vector_potential=loop, **fields)
-        fields["magnetic_field"] = trial.magnetic_field * math.sqrt(_least_beta(trial) / beta)
+    with alone():
+        strength = math.sqrt(_least_beta(state_on(equator, 1, 0)) / beta) if beta < math.inf else 0
 
     if floors is None:
         floors = Floors(
@@ -126,7 +155,7 @@ def torus(
             radiation_slope=-2.5,
         )
     return Simulation(
-        State(grid, gamma=gamma, units=units, **fields),
+        state_on(grid, strength, perturbation),
         boundaries={"r": ("outflow", "no_inflow"), "theta": "axis"},
         radiation=radiation if radiative else None,
         floors=floors,
@@ -138,7 +167,13 @@ def torus(
 
 
 def _grid(
-    spin: float, shape: Any, inner_radius: float | None, outer_radius: float, polar_gap: float
+    spin: float,
+    shape: Any,
+    inner_radius: float | None,
+    outer_radius: float,
+    polar_gap: float,
+    hslope: float | None,
+    wedge: float | None,
 ) -> Grid:
     if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in (2, 3):
         raise ValueError(
@@ -151,12 +186,42 @@ def _grid(
         horizon = Kerr(spin).horizon
         inner_radius = round(horizon * float(np.interp(abs(spin), [0, 0.9], fractions)), 12)
     gap = _checks.number("polar_gap", polar_gap, at_least=0, at_most=0.05)
+    if wedge is not None and len(cells) == 2:
+        raise ValueError("wedge needs cells in phi: give shape a third number, or leave it out.")
+    wedge = 2 * math.pi if wedge is None else checked_wedge(wedge)
     return Grid.kerr(
         spin,
         r=(_checks.number("inner_radius", inner_radius, above=0), outer_radius, cells[0]),
         theta=(gap, math.pi - gap, cells[1]),
-        phi=(0, 2 * math.pi, cells[2]) if len(cells) == 3 else None,
+        phi=(0, wedge, cells[2]) if len(cells) == 3 else None,
+        hslope=(HSLOPE_IN_3D if len(cells) == 3 else 1) if hslope is None else hslope,
     )
+
+
+def _equator(grid: Grid) -> Grid:
+    """The one row of cells in r that lies on the equator, or just south of it."""
+    radial, polar = grid.axes[:2]
+    low, high = grid.faces("theta")[polar.cells // 2 :][:2].tolist()
+    return replace(grid, axes=(radial, replace(polar, low=low, high=high, cells=1)))
+
+
+def _axisymmetric(
+    function: Callable[[Array, Array], dict[str, Array]],
+) -> Callable[..., dict[str, Array]]:
+    """Evaluate fields once for a block of points, on one meridian."""
+    known: dict[bytes, dict[str, Array]] = {}
+
+    def on_block(r: Array, theta: Array, *phi: Array) -> dict[str, Array]:
+        meridian = (..., slice(0, 1) if phi else slice(None))
+        key = r[meridian].tobytes() + theta[meridian].tobytes()
+        if key not in known:
+            known[key] = function(r[meridian], theta[meridian])
+        return {
+            name: np.broadcast_to(values, values.shape[: -r.ndim] + r.shape)
+            for name, values in known[key].items()
+        }
+
+    return on_block
 
 
 def _equilibrium_temperature(density: Array, pressure: Array, constant: float) -> Array:
@@ -173,9 +238,8 @@ def _equilibrium_temperature(density: Array, pressure: Array, constant: float) -
 
 
 def _least_beta(state: State) -> float:
-    equator = (slice(None), state.grid.shape[1] // 2)
-    pressure = (state.pressure + state.radiation_energy / 3)[equator]
-    strongest = float((state.b_squared[equator] / (2 * pressure)).max())
+    pressure = state.pressure + state.radiation_energy / 3
+    strongest = float((state.b_squared / (2 * pressure)).max())
     if strongest == 0:
         raise ValueError("field_cutoff leaves no field on the equator; lower it or entropy.")
     return 1 / strongest

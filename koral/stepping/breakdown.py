@@ -3,6 +3,7 @@
 import numpy as np
 
 from koral._checks import Array
+from koral.fields import Fields
 from koral.state import State
 
 SHORTEST_STEP = 1e-14  # relative to the time
@@ -10,22 +11,23 @@ SHORTEST_STEP = 1e-14  # relative to the time
 
 def describe_breakdown(state: State, rates: Array) -> str:
     """The cell with a value that is not finite, or else the one with the shortest time step."""
-    cells = state._cells
+    piece, cells = state._piece, state._cells
+    own = Fields(state._points, cells, state.gamma, state.units)
     broken = ~np.isfinite(cells).all(axis=0) | ~(cells[:2] > 0).all(axis=0)
     if broken.any():
-        cause, index = "A value is not finite, or not positive,", np.argwhere(broken)[0]
+        cause, urgency = "A value is not finite, or not positive,", np.where(broken, np.inf, 0)
     else:
         cause = f"The time step has collapsed to {1 / rates.max():.3g}"
         with np.errstate(all="ignore"):
-            speed = state.lorentz_factor * (1 + (state.pressure + state.b_squared) / state.density)
-        if speed.ndim > 1:
-            speed[np.arange(len(rates)) != rates.argmax()] = 0
-        index = np.array(np.unravel_index(np.argmax(speed), speed.shape))
+            urgency = own.lorentz_factor * (1 + (own.pressure + own.b_squared) / own.density)
+        if urgency.ndim > 1:
+            urgency[np.arange(len(rates)) != rates.argmax()] = 0
+    index = np.unravel_index(np.argmax(urgency), urgency.shape)
     names = ["density", "pressure", "velocity", "magnetic_field"]
-    names += ["radiation_energy", "radiation_flux"] * state.radiative
+    names += ["radiation_energy", "radiation_flux"] * own.radiative
     with np.errstate(all="ignore"):
-        values = ", ".join(f"{name} = {getattr(state, name)[(..., *index)]}" for name in names)
-    return (
-        f"{cause} in cell {tuple(index.tolist())} at {state.grid.points().describe(index)}, "
-        f"t = {state.time:.9g}: {values}."
-    )
+        values = ", ".join(f"{name} = {getattr(own, name)[(..., *index)]}" for name in names)
+    cell = tuple(int(i + part.start) for i, part in zip(index, piece.block, strict=True))
+    where = f"in cell {cell} at {state._points.describe(index)}, t = {state.time:.9g}"
+    found = piece.team.everyones((float(urgency[index]), f"{cause} {where}: {values}."))
+    return max(found, key=lambda each: each[0])[1]

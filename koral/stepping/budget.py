@@ -5,6 +5,7 @@ For mass and for energy, total + accreted + escaped - floor - fallback - axis is
 
 import numpy as np
 
+from koral._checks import Array
 from koral._core.model import Gauge, Ledger, Variable
 from koral.grid import Grid
 from koral.layout import SHELL
@@ -14,11 +15,12 @@ from koral.stepping.stages import Stages
 GAUGED = ("mass", "energy", "angular_momentum")
 
 
-def budget(grid: Grid, stages: Stages) -> dict[str, float]:
+def budget(stages: Stages) -> dict[str, float]:
     """Energy leaves out the rest mass; it and the momenta are those of gas and radiation."""
+    grid, layout, lowest = stages.piece.grid, stages.layout, stages.piece.block[0].start
     face = horizon_face(grid)
-    cells = grid.layout.view(stages.conserved)
-    totals = np.array([values[face:].sum() for values in cells])
+    cells = layout.view(stages.conserved)
+    totals = np.array([values[max((face or 0) - lowest, 0) :].sum() for values in cells])
     if len(cells) > Variable.RADIATION:
         totals[Variable.ENERGY : Variable.FIELD] += totals[Variable.RADIATION :]
     row = {"mass": totals[Variable.DENSITY], "energy": totals[Variable.ENERGY]}
@@ -27,8 +29,8 @@ def budget(grid: Grid, stages: Stages) -> dict[str, float]:
     else:
         row |= {f"momentum_{name}": totals[Variable.VELOCITY + i] for i, name in enumerate("xyz")}
 
-    radial = grid.layout.storage_axes[0]
-    first_shell = grid.layout.first[SHELL] + (face or 0) * (radial == SHELL)
+    radial = layout.storage_axes[0]
+    first_shell = layout.first[SHELL] + (face or 0) * (radial == SHELL)
     gauges = stages.tallies.gauges[first_shell:].sum(axis=0)
     ends = gauges[: Gauge.HORIZON_GAUGE].reshape(3, 2, -1)
     if face is not None:
@@ -39,8 +41,18 @@ def budget(grid: Grid, stages: Stages) -> dict[str, float]:
     added = stages.tallies.ledger.sum(axis=0)
     row |= {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
 
-    row["horizon_flux"] = 0.0
-    if face is not None:  # half the integral of |B^r| sqrt(-g), between the cells beside the face
-        beside = cells[Variable.FIELD, max(face - 1, 0) : face + 1].mean(axis=0)
-        row["horizon_flux"] = np.abs(beside).sum() / (2 * grid.axes[0].spacing)
-    return {name: float(value * grid.code_volume) + 0.0 for name, value in row.items()}
+    row["horizon_flux"] = horizon_flux(grid, cells, lowest)
+    sums = stages.piece.team.total(np.array(list(row.values())))
+    return dict(zip(row, (sums * grid.code_volume + 0.0).tolist(), strict=True))
+
+
+def horizon_flux(grid: Grid, conserved: Array, lowest: int = 0) -> float:
+    """Half the integral of |B^r| sqrt(-g), between the cells beside the face, per code volume.
+
+    `lowest` is the radial index at which `conserved` starts.
+    """
+    if (face := horizon_face(grid)) is None:
+        return 0.0
+    first, stop = max(face - 1, 0), min(face + 1, grid.shape[0])
+    beside = conserved[Variable.FIELD, max(first - lowest, 0) : max(stop - lowest, 0)]
+    return float(np.abs(beside.sum(axis=0) / (stop - first)).sum()) / (2 * grid.axes[0].spacing)

@@ -28,12 +28,6 @@ class Integrator(ABC):
     def last_solve(self, final_shells: Shells, dt: float) -> Solve:
         """The recovery that ends a step."""
 
-    def finish(self, shells: Shells, final_shells: Shells, dt: float) -> None:
-        """The last solve on its own."""
-        solve = self.last_solve(final_shells, dt)
-        if self.stages.recover(shells, solve):
-            self.stages.repair(shells, solve)
-
     def early_stage(
         self,
         bands: Sequence[Band],
@@ -44,25 +38,30 @@ class Integrator(ABC):
         solve: Solve,
     ) -> None:
         """From the primitives `solve.guess` at the first time to its result at the second."""
-        stages = self.stages
+        stages, unsettled = self.stages, []
         for band in bands:
             stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
             shells = band.reach(later_stages)
-            stages.transport(band, shells, solve.guess, weight, solve, draft, self.speeds)
-        for band in bands:
-            stages.fill_ghosts(solve.primitives, band.reach(later_stages), times[1])
+            failed = stages.transport(band, shells, solve.guess, weight, solve, draft, self.speeds)
+            unsettled.append((shells, solve, failed))
+        self.settle(unsettled, times[1])
 
     def last_stage(
         self, bands: Sequence[Band], times: tuple[float, float], weight: float, dt: float
     ) -> None:
         """Likewise, to the new primitives."""
-        stages = self.stages
+        stages, unsettled = self.stages, []
         for band in bands:
-            solve = self.last_solve(band.settled, dt)
+            solve, shells = self.last_solve(band.settled, dt), band.shells
             stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
-            stages.transport(band, band.shells, solve.guess, weight, solve, None, self.speeds)
-        for band in bands:
-            stages.fill_ghosts(stages.primitives, band.shells, times[1])
+            failed = stages.transport(band, shells, solve.guess, weight, solve, None, self.speeds)
+            unsettled.append((shells, solve, failed))
+        self.settle(unsettled, times[1])
+
+    def settle(self, unsettled: Sequence[tuple[Shells, Solve, int]], time: float) -> None:
+        """Once all bands have had the stage, since periodic ghosts copy another band's cells."""
+        for recovered in unsettled:
+            self.stages.settle(*recovered, time)
 
 
 class Imex(Integrator):
@@ -117,17 +116,16 @@ class ThreeStage(Integrator):
     def __init__(self, stages: Stages) -> None:
         super().__init__(stages)
         self.first, self.second = stages.new_primitives(), stages.new_primitives()
-        self.euler_step = stages.new_primitives()  # U + h L(U); no primitives, but padded alike
 
     def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
         stages, first, second, h = self.stages, self.first, self.second, dt / 2
-        self.early_stage(
-            bands, 2, (time, time + h), dt / 3, Draft(stages.conserved, self.euler_step, h),
-            Solve(NO_SHELLS, self.euler_step, stages.primitives, first, h),
+        self.early_stage(  # until its own stage, `second` holds U + h L(U)
+            bands, 2, (time, time + h), dt / 3, Draft(stages.conserved, second, h),
+            Solve(NO_SHELLS, second, stages.primitives, first, h),
         )  # fmt: skip
         # This leaves the exchange 3/2 S(U1) - 1/2 S(U2), which the last solve carries for 2/3 dt.
         self.early_stage(
-            bands, 1, (time + h, time + dt), dt / 3, Draft(self.euler_step, second, h),
+            bands, 1, (time + h, time + dt), dt / 3, Draft(second, second, h),
             Solve(NO_SHELLS, second, first, second, h, carry=h, fallback_dt=dt, keep=1.5),
         )  # fmt: skip
         self.last_stage(bands, (time + dt, time + dt), dt / 3, dt)
@@ -154,14 +152,14 @@ class Midpoint(Integrator):
         stages, midway, trial, h = self.stages, self.midway, self.trial, dt / 2
         solve = Solve(NO_SHELLS, midway, stages.primitives, midway, h)
         self.early_stage(bands, 1, (time, time + h), 0, Draft(stages.conserved, midway, h), solve)
-        solve = Solve(NO_SHELLS, trial, midway, trial, dt)
+        solve, unsettled = Solve(NO_SHELLS, trial, midway, trial, dt), []
         for band in bands:  # add dt L(U1), and what the four-force exchanges in P_dt(U1)
             stages.seams(band.seams_to_slower, Seam.interpolate, midway, time + h)
             stages.conserve(band.shells, midway, trial)
             stages.transport(band, band.shells, midway, dt, solve, Draft(trial, trial, dt))
-            self.finish(band.shells, band.settled, dt)
-        for band in bands:
-            stages.fill_ghosts(stages.primitives, band.shells, time + dt)
+            last = self.last_solve(band.settled, dt)
+            unsettled.append((band.shells, last, stages.recover(band.shells, last)))
+        self.settle(unsettled, time + dt)
 
     def last_solve(self, final_shells: Shells, dt: float) -> Solve:
         stages = self.stages

@@ -7,25 +7,26 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._checks import Array
-from koral.grid import Grid
 from koral.layout import GHOSTS
+from koral.pieces import Piece
 
 Levels = npt.NDArray[np.int_]
 DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
 NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side
 
 
-def light_crossing_rates(grid: Grid, norm: int = 1) -> Array:
+def light_crossing_rates(piece: Piece, norm: int = 1) -> Array:
     """For each shell, about how often light crosses its narrowest cell in unit time.
 
     Norm 1 sums over directions, as the Courant number does; norm 2 is the most for any one ray.
     """
-    frame = grid.points().code_frame
+    grid, frame = piece.grid, piece.points().code_frame
     rate = sum(
         (frame.lapse / frame.scale[axis.direction] / axis.spacing) ** norm for axis in grid.axes
     ) ** (1 / norm)
     rate = rate + sum(np.abs(frame.shift[axis.direction]) / axis.spacing for axis in grid.axes)
-    return np.broadcast_to(rate, grid.shape).reshape(grid.shape[0], -1).max(axis=1)
+    within_shell = tuple(range(len(grid.axes) > 1, len(grid.axes)))
+    return piece.team.maximum(np.atleast_1d(np.broadcast_to(rate, piece.shape).max(within_shell)))
 
 
 def depth(light_rates: Array) -> int:

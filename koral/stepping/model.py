@@ -12,6 +12,7 @@ from koral.floors import Floors
 from koral.grid import Grid
 from koral.layout import LANE, SHELL, aligned_zeros
 from koral.opacity import CompiledLaw, compile_law
+from koral.pieces import Piece
 from koral.radiation import Radiation
 from koral.settings import Settings
 from koral.state import ALL_VARIABLES, GAS_VARIABLES
@@ -22,15 +23,15 @@ NO_CEILING = 1e100  # infinity times zero would be NaN
 class Tallies:
     """What the kernels count and sum, shell by shell."""
 
-    def __init__(self, grid: Grid) -> None:
-        shells = grid.layout.extent[SHELL]
+    def __init__(self, piece: Piece) -> None:
+        self.team, shells = piece.team, piece.layout.extent[SHELL]
         self.counters = np.zeros((shells, Counter.COUNTERS), dtype=np.longlong)
         self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
         self.gauges = np.zeros((shells, Gauge.GAUGES, Gauge.GAUGED_QUANTITIES))
 
     def counts(self) -> dict[str, int]:
-        """The counters by name."""
-        totals = self.counters.sum(axis=0)
+        """The counters by name, over all ranks."""
+        totals = self.team.total(self.counters.sum(axis=0))
         return {Counter(index).name.lower(): int(total) for index, total in enumerate(totals)}
 
 
@@ -42,7 +43,7 @@ def horizon_face(grid: Grid) -> int | None:
 
 
 def build_model(
-    settings: Settings, tallies: Tallies, threads: int, first_attempt: int = 0
+    settings: Settings, piece: Piece, tallies: Tallies, threads: int, first_attempt: int = 0
 ) -> Model:
     """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
     radiation = settings.radiation or Radiation()
@@ -51,10 +52,10 @@ def build_model(
         for name, law in radiation.laws.items()
     ]
     return Model(
-        _layout(settings),
+        _layout(settings, piece),
         _physics(settings, radiation, laws) | {"first_attempt": first_attempt},
-        geometry.geometry_table(settings.grid),
-        _floor_table(settings.grid, settings.floors),
+        geometry.geometry_table(piece),
+        _floor_table(piece, settings.floors),
         laws[0].table,
         laws[1].table,
         tallies.counters,
@@ -64,15 +65,17 @@ def build_model(
     )
 
 
-def _layout(settings: Settings) -> dict[str, Any]:
-    grid = settings.grid
-    layout = grid.layout
+def _layout(settings: Settings, piece: Piece) -> dict[str, Any]:
+    grid, layout = piece.grid, piece.layout
     variables = ALL_VARIABLES if settings.radiation else GAS_VARIABLES
     _, rows, width = layout.extent
-    direction, spacing, closed = [-1] * 3, [1.0] * 3, [[False, False]] * 3
-    for name, axis, storage in zip(grid.names, grid.axes, layout.storage_axes, strict=True):
+    direction, spacing = [-1] * 3, [1.0] * 3
+    closed, cut = [[False, False]] * 3, [(False, False)] * 3
+    for index, (axis, storage) in enumerate(zip(grid.axes, layout.storage_axes, strict=True)):
         direction[storage], spacing[storage] = axis.direction, axis.spacing
-        closed[storage] = [condition in WALLS for condition in settings.boundaries[name]]
+        cut[storage] = piece.cuts[index]
+        sides = zip(settings.boundaries[grid.names[index]], cut[storage], strict=True)
+        closed[storage] = [condition in WALLS and not inside for condition, inside in sides]
     radial, face = layout.storage_axes[0], horizon_face(grid)
     return {
         "first": layout.first,
@@ -81,9 +84,10 @@ def _layout(settings: Settings) -> dict[str, Any]:
         "stride": [rows * variables * width, variables * width, 1],
         "spacing": spacing,
         "closed": closed,
-        "poles": settings.poles,
+        "cut": cut,
+        "poles": piece.own_poles(settings.poles),
         "horizon_axis": radial,
-        "horizon_face": -1 if face is None else layout.first[radial] + face,
+        "horizon_face": -1 if face is None else layout.first[radial] + face - piece.block[0].start,
         "width": width,
         "variables": variables,
         "rows": rows,
@@ -113,14 +117,14 @@ def _physics(settings: Settings, radiation: Radiation, laws: list[CompiledLaw]) 
     }
 
 
-def _floor_table(grid: Grid, floors: Floors) -> Array:
+def _floor_table(piece: Piece, floors: Floors) -> Array:
     radius: Array | float = 1.0
-    if grid.spacetime.spherical:
-        points = geometry.stored_points(grid)
+    if piece.grid.spacetime.spherical:
+        points = geometry.stored_points(piece)
         radius = geometry.as_shells_and_lanes(points.position[0], points)
     elif floors.density_slope or floors.radiation_slope:
         raise ValueError("floors has a slope in r, but the grid is Cartesian; leave the slope out.")
-    table = aligned_zeros(grid.layout.extent[SHELL], 2, grid.layout.extent[LANE])
+    table = aligned_zeros(piece.layout.extent[SHELL], 2, piece.layout.extent[LANE])
     table[:, 0] = floors.density * radius**floors.density_slope
     table[:, 1] = floors.radiation_energy * radius**floors.radiation_slope
     return table

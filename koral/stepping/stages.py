@@ -14,8 +14,10 @@ from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
 from koral.boundaries import GhostFiller
 from koral.layout import GHOSTS, SHELL, aligned_zeros
+from koral.pieces import Piece
 from koral.settings import Settings
 from koral.stepping.bands import Band, Shells
+from koral.stepping.halos import Halos
 from koral.stepping.model import Tallies, build_model
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -59,15 +61,16 @@ def timed(method: Method) -> Method:
 class Stages:
     """`primitives`, `conserved`, `exchange` and `tallies` outlive a step; the rest is scratch."""
 
-    def __init__(self, settings: Settings, primitives: Array, threads: int) -> None:
-        grid = settings.grid
-        self.layout = layout = grid.layout
-        self.tallies = Tallies(grid)
-        self.model = build_model(settings, self.tallies, threads)
-        self.ghosts = GhostFiller(grid, settings.boundaries, settings.gamma, self.model)
+    def __init__(self, settings: Settings, piece: Piece, primitives: Array, threads: int) -> None:
+        variables = primitives.shape[2]
+        self.piece = piece
+        self.layout = layout = piece.layout
+        self.tallies = Tallies(piece)
+        self.model = build_model(settings, piece, self.tallies, threads)
+        self.ghosts = GhostFiller(piece, settings.boundaries, settings.gamma, self.model)
+        self.halos = Halos(piece, settings.boundaries, variables) if piece.team.size > 1 else None
         self.seconds: dict[str, float] = defaultdict(float)
 
-        variables = primitives.shape[2]
         self.primitives = layout.copy(primitives)
         self.stage_primitives: list[Array] = []
         self.conserved = layout.allocate(variables)
@@ -78,7 +81,7 @@ class Stages:
     def start(self, time: float) -> None:
         """Derive the conserved variables and the ghosts from the primitives."""
         self.conserve(self.layout.shells, self.primitives, self.conserved)
-        self.ghosts.fill(self.primitives, self.layout.shells, time, with_poles=True)
+        self.fill_all_ghosts(self.primitives, time)
         self.mirror_primitives()
         cells = self.layout.view(self.primitives, GHOSTS)
         if not (np.isfinite(cells).all() and (cells[:2] > 0).all()):
@@ -86,6 +89,12 @@ class Stages:
                 "boundaries is 'fixed' on a side where the state's functions are not finite, or "
                 "not positive, in the two ghost cells beyond the edge. Extend them there."
             )
+
+    def fill_all_ghosts(self, primitives: Array, time: float) -> None:
+        """Outside a step."""
+        with self.piece.team.together():
+            self.ghosts.fill(primitives, self.layout.shells, time, with_poles=True)
+        self.swap(primitives, self.layout.shells)
 
     def new_primitives(self) -> Array:
         """Room for the primitives of a stage, which `mirror_primitives` prepares."""
@@ -111,7 +120,7 @@ class Stages:
         rates, (first, stop) = self.rates, shells
         rates[first] = max(rates[first], rates[box["first"][SHELL]])
         rates[stop - 1] = max(rates[stop - 1], rates[box["stop"][SHELL] - 1])
-        return rates[first:stop]
+        return self.piece.team.maximum(rates[first:stop])
 
     def transport(
         self,
@@ -122,10 +131,10 @@ class Stages:
         then: Solve,
         draft: Draft | None = None,
         speeds: Array | None = None,
-    ) -> None:
+    ) -> int:
         """Add `weight` times the explicit rate L to the band's conserved variables, then recover.
 
-        A draft is made on all of `shells`.
+        A draft is made on all of `shells`. Returns the number of failed cells.
         """
         began = perf_counter()
         start, result, draft_weight = draft or (None, None, 0.0)
@@ -137,8 +146,7 @@ class Stages:
         seconds = perf_counter() - began
         self.seconds["transport"] += (1 - recovering) * seconds
         self.seconds["recover"] += recovering * seconds
-        if failures:
-            self.repair(shells, then)
+        return failures
 
     def _recovery(self, solve: Solve) -> ShellTask:
         return recovery.Recovery(self.model, *solve[:4], self.exchange, *solve[4:])
@@ -148,6 +156,26 @@ class Stages:
         """Inversion, the four-force, floors and poles; returns the number of failed cells."""
         return self._recovery(solve).run(shells)
 
+    def settle(self, shells: Shells, solve: Solve, failures: int, time: float) -> None:
+        """After a recovery, mend the failed cells and fill the ghosts.
+
+        A failed cell may need neighbours from another rank, so its rank sends twice.
+        """
+        primitives = solve.primitives
+        if not failures:
+            self.fill_ghosts(primitives, shells, time)
+        late = self.swap(primitives, shells, provisional=bool(failures))
+        if failures:
+            self.repair(shells, solve)
+            self.fill_ghosts(primitives, shells, time)
+        if failures or late:
+            self.swap(primitives, shells, send=bool(failures), senders=late)
+
+    @timed
+    def swap(self, field: Array, shells: Shells, **options: Any) -> list[int]:
+        """Trade halos with the neighbouring ranks, which includes waiting for them."""
+        return self.halos.swap(field, shells, **options) if self.halos else []
+
     @timed
     def repair(self, shells: Shells, solve: Solve) -> None:
         """Average the cells that could not be recovered."""
@@ -156,7 +184,8 @@ class Stages:
     @timed
     def fill_ghosts(self, primitives: Array, shells: Shells, time: float) -> None:
         """Apply the boundary conditions beside these shells."""
-        self.ghosts.fill(primitives, shells, time)
+        with self.piece.team.deferring():  # a function of the user's may fail on one rank alone
+            self.ghosts.fill(primitives, shells, time)
 
     @timed
     def seams(self, seams: list[Seam], action: Callable[..., None], *arguments: Any) -> None:

@@ -35,8 +35,8 @@ class Stepper:
         self.zone_cycles = 0
         self.cells_per_shell = math.prod(grid.shape[1:] or grid.shape)
 
-        self.light_rates = planning.light_crossing_rates(grid)
-        self.ray_rates = planning.light_crossing_rates(grid, norm=2)
+        self.light_rates = planning.light_crossing_rates(stages.piece)
+        self.ray_rates = planning.light_crossing_rates(stages.piece, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
         self.depth = planning.depth(self.light_rates) if layered else 0
         face = horizon_face(grid)
@@ -73,7 +73,8 @@ class Stepper:
             numbers = rates * dt / self.courant
             stride = self.integrator.stride
             self.arrange(planning.choose_levels(numbers, self.light_rates, self.joined, stride))
-        self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
+        with self.stages.piece.team.swapping():
+            self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
         return self.zone_cycles
 
     def arrange(self, levels: Levels) -> None:
@@ -126,5 +127,5 @@ class Stepper:
         stages.seams(seams, Seam.close, stages.primitives, stages.conserved)
         for seam in seams:
             shell = (seam.slow_shell, seam.slow_shell + 1)
-            self.integrator.finish(shell, shell, dt)
-            stages.fill_ghosts(stages.primitives, shell, time + dt)
+            solve = self.integrator.last_solve(shell, dt)
+            stages.settle(shell, solve, stages.recover(shell, solve), time + dt)

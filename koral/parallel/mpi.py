@@ -1,0 +1,195 @@
+"""A Team over MPI, in which no rank is left waiting for one that has failed.
+
+Every collective call begins with a meeting, at which each rank says what it has come for. A rank
+that fails, or whose program ends, goes to the next meeting and says that instead.
+"""
+
+import atexit
+import os
+import pickle
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from enum import IntEnum, auto
+from types import TracebackType
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+from mpi4py import MPI
+
+from koral._checks import Array
+from koral.parallel.team import Item, Team
+
+ORIGIN = "koral_rank"  # the attribute of an error that all ranks know of
+HEAD_START = 2.0  # seconds in which the root may report an error that the others have too
+SAME_CALLS = "Every rank must make the same calls: reading a field, for one, gathers it from all."
+
+
+class Purpose(IntEnum):
+    """Why a rank has come to a meeting."""
+
+    MAXIMUM = auto()
+    TOTAL = auto()
+    EVERYONES = auto()
+    TO_ROOT = auto()
+    END_OF_BLOCK = auto()
+    END_OF_PROGRAM = auto()
+    FAILURE = auto()
+
+
+def _wait(requests: Sequence[MPI.Request]) -> None:
+    # MPI's own wait spins, which starves the rank that it waits for if they share a core.
+    while not MPI.Request.Testall(requests):
+        os.sched_yield()
+
+
+class MpiTeam(Team):
+    """All the ranks of the job."""
+
+    def __init__(self) -> None:
+        self._ranks = MPI.COMM_WORLD.Dup()  # apart from the user's own messages
+        self.rank, self.size = self._ranks.rank, self._ranks.size
+        self._failure: Exception | None = None
+        self._ended: int | None = None  # a rank whose program has
+        host = socket.gethostname()
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        places = self._gathered((host, cores), everywhere=True)
+        self.on_machine = sum(name == host for name, _ in places)
+        self.on_cores = places.count((host, cores))
+        self._show_error, sys.excepthook = sys.excepthook, self._uncaught
+        atexit.register(self._leave)
+
+    def _reduced(self, values: npt.NDArray[Any], operation: MPI.Op) -> npt.NDArray[Any]:
+        result = np.array(values, order="C")
+        _wait([self._ranks.Iallreduce(MPI.IN_PLACE, result, operation)])
+        return result
+
+    def _gathered(self, item: Item, everywhere: bool) -> list[Item]:
+        own, sizes = pickle.dumps(item), np.empty(self.size, dtype=np.int64)
+        sizes[self.rank] = len(own)
+        _wait([self._ranks.Iallgather(MPI.IN_PLACE, sizes)])
+        wanted = everywhere or self.is_root
+        joined = np.empty(sizes.sum() * wanted, dtype=np.uint8)
+        gather = self._ranks.Iallgatherv if everywhere else self._ranks.Igatherv
+        _wait([gather(own, [joined, sizes.tolist(), MPI.BYTE] if wanted else None)])
+        parts = np.split(joined, sizes.cumsum()[:-1]) if wanted else []
+        return [pickle.loads(part.data) for part in parts]
+
+    def _meet(self, purpose: Purpose) -> None:
+        """Return if all ranks have come for this, and else raise on all."""
+        if self._ended is not None:
+            raise self.shared(RuntimeError(f"Rank {self._ended} has ended. {SAME_CALLS}"))
+        failure, self._failure = self._failure, None
+        purpose = purpose if failure is None else Purpose.FAILURE
+        highest, minus_lowest = self._reduced(np.array([purpose, -purpose]), MPI.MAX)
+        if highest != -minus_lowest or highest == Purpose.FAILURE:
+            self._fall_out(purpose, failure)
+
+    def _fall_out(self, purpose: Purpose, failure: Exception | None) -> NoReturn:
+        kinds = [kind.__qualname__ for kind in type(failure).__mro__]
+        reports = self._gathered((purpose, kinds, str(failure)), everywhere=True)
+        purposes = [report[0] for report in reports]
+        if Purpose.END_OF_PROGRAM in purposes:
+            self._ended = purposes.index(Purpose.END_OF_PROGRAM)
+        if Purpose.FAILURE in purposes:
+            origin = purposes.index(Purpose.FAILURE)
+            if failure is None or reports[origin][1:] != (kinds, str(failure)):
+                failure = _rebuilt(*reports[origin][1:])
+            failure.add_note(f"This happened on rank {origin} of {self.size}.")
+        else:
+            origin = next(i for i, other in enumerate(purposes) if other != Purpose.END_OF_PROGRAM)
+            cause = "The ranks differ" if self._ended is None else f"Rank {self._ended} has ended"
+            failure = RuntimeError(f"{cause}. {SAME_CALLS}")
+        setattr(failure, ORIGIN, origin)
+        raise failure
+
+    def maximum(self, values: npt.ArrayLike) -> Array:
+        self._meet(Purpose.MAXIMUM)
+        return self._reduced(super().maximum(values), MPI.MAX)
+
+    def total(self, values: npt.NDArray[Any]) -> npt.NDArray[Any]:
+        self._meet(Purpose.TOTAL)
+        return self._reduced(values, MPI.SUM)
+
+    def everyones(self, item: Item) -> list[Item]:
+        self._meet(Purpose.EVERYONES)
+        return self._gathered(item, everywhere=True)
+
+    def to_root(self, item: Item) -> list[Item]:
+        self._meet(Purpose.TO_ROOT)
+        return self._gathered(item, everywhere=False)
+
+    def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
+        requests = [self._ranks.Irecv(buffer, rank) for rank, buffer in incoming.items()]
+        _wait(requests + [self._ranks.Isend(buffer, rank) for rank, buffer in outgoing.items()])
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if hasattr(error, ORIGIN) or self._ended is not None:
+                raise
+            self._failure = error
+        self._meet(Purpose.END_OF_BLOCK)
+
+    @contextmanager
+    def swapping(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if not hasattr(error, ORIGIN):
+                traceback.print_exception(error)
+                self._abort()
+            raise
+
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._failure = self._failure or error
+
+    def shared(self, error: BaseException) -> BaseException:
+        setattr(error, ORIGIN, 0)
+        return error
+
+    def _uncaught(
+        self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
+    ) -> None:
+        if hasattr(error, ORIGIN):
+            if getattr(error, ORIGIN) == self.rank:
+                self._show_error(kind, error, trace)
+            return
+        time.sleep(0 if self.is_root else HEAD_START)
+        self._show_error(kind, error, trace)
+        self._abort()
+
+    def _abort(self) -> None:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.2)  # the launcher drops what it has not yet passed on
+        self._ranks.Abort(1)
+
+    def _leave(self) -> None:
+        if not MPI.Is_finalized():
+            with suppress(Exception):  # the ranks that are still at work report it
+                self._meet(Purpose.END_OF_PROGRAM)
+
+
+def _rebuilt(kinds: list[str], message: str) -> Exception:
+    """Another rank's error, in the nearest class that this rank can make from a message."""
+    known: dict[str, type[Exception]] = {}
+    pending: list[type[Exception]] = [Exception]
+    while pending:
+        kind = pending.pop(0)
+        known.setdefault(kind.__qualname__, kind)
+        pending += kind.__subclasses__()
+    for name in kinds:
+        with suppress(Exception):
+            return known[name](message)
+    return RuntimeError(message)
