@@ -1,5 +1,7 @@
 """General-relativistic radiation magnetohydrodynamics with the M1 closure."""
 
+from contextlib import suppress as _suppress
+
 from koral import analysis, problems
 from koral._version import __version__
 from koral.errors import FileFormatError, FolderInUseError, SimulationError
@@ -7,7 +9,10 @@ from koral.floors import Floors
 from koral.grid import Grid
 from koral.opacity import Kramers, PowerLaw, Tabulated, Thomson
 from koral.output import Average, Output, Run, open_run, read_snapshot
+from koral.parallel import LaunchError
+from koral.parallel import world as _world
 from koral.radiation import Radiation
+from koral.regridding import regrid
 from koral.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
@@ -20,6 +25,7 @@ __all__ = [
     "FolderInUseError",
     "Grid",
     "Kramers",
+    "LaunchError",
     "Output",
     "PowerLaw",
     "Radiation",
@@ -36,4 +42,9 @@ __all__ = [
     "open_run",
     "problems",
     "read_snapshot",
+    "regrid",
 ]
+
+# Ranks meet at once, so that an early error on one ends the others. A refusal waits for a Grid.
+with _suppress(LaunchError):
+    _world()

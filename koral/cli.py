@@ -1,8 +1,11 @@
 """The `koral` command."""
 
+import io
 import json
+import shlex
 import sys
 import warnings
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +15,7 @@ from typer import Argument, Option
 import koral
 from koral import _checks, _core
 from koral.analysis.page import table
+from koral.parallel import SOLO, alone, world
 from koral.threads import default_threads
 
 app = typer.Typer(
@@ -24,12 +28,21 @@ app = typer.Typer(
 Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
 WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
 Every = Annotated[float | None, Option(help="In GM/c^3.")]
+Shape = Annotated[str, Option(help="Cells in r, theta and perhaps phi.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Delete the folder's results.")]
+Wedge = Annotated[float | None, Option(help="The extent in phi, in radians; by default 2 pi.")]
+Perturbation = Annotated[
+    float | None, Option(help="Noise in the pressure; by default 0.02 for a new 3D grid.")
+]
+Seed = Annotated[int, Option(help="Of that noise.")]
+ON_ALL_RANKS = {"run", "resume", "regrid", "info", "bench"}  # rank 0 does the rest alone
 USERS_MISTAKES = (
     ValueError,
     TypeError,
     OSError,
     MemoryError,
     koral.FolderInUseError,
+    koral.LaunchError,
     koral.SimulationError,
 )
 
@@ -41,10 +54,16 @@ def run(
     until: Annotated[float, Option(help="The end time, in GM/c^3.")] = 12000,
     spin: float = 0.9,
     mass: Annotated[float, Option(help="In solar masses.")] = 10,
-    shape: Annotated[str, Option(help="Cells in r, theta and perhaps phi.")] = "300x200",
+    shape: Shape = "300x200",
     pressure_factor: Annotated[
         float, Option(help="1 is equilibrium; the paper's runs used 2.")
     ] = 1,
+    hslope: Annotated[
+        float | None, Option(help="Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
+    ] = None,
+    wedge: Wedge = None,
+    perturbation: Perturbation = None,
+    seed: Seed = 0,
     snapshot_every: Annotated[
         float | None, Option(help="By default 100, or at the end of a shorter run.")
     ] = None,
@@ -52,19 +71,20 @@ def run(
     checkpoint_every: Every = None,
     wall_minutes: WallMinutes = None,
     threads: Threads = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Delete the folder's results.")] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run the paper's radiative torus."""
     _checks.choice("problem", problem, ["torus"])
     until = _checks.number("--until", until, above=0)
-    counts = shape.lower().split("x")
-    if not all(count.strip().isdecimal() for count in counts):
-        raise ValueError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
     simulation = koral.problems.torus(
         spin,
         mass,
-        [int(count) for count in counts],
+        _cells(shape),
         pressure_factor,
+        hslope=hslope,
+        wedge=wedge,
+        perturbation=perturbation,
+        seed=seed,
         threads=threads,
         output=koral.Output(
             output,
@@ -98,6 +118,44 @@ def resume(
     if until is None and simulation.until is None:
         raise ValueError("This run had no end time; give one with --until.")
     _advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
+
+
+@app.command()
+def regrid(
+    folder: Path,
+    output: Annotated[Path, Option(help="The folder of the new run.")],
+    shape: Shape,
+    until: Annotated[float | None, Option(help="Also run on, to this time.")] = None,
+    hslope: Annotated[
+        float | None, Option(help="Midplane cells over uniform ones; by default the run's.")
+    ] = None,
+    wedge: Wedge = None,
+    perturbation: Perturbation = None,
+    seed: Seed = 0,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Continue a run at another resolution, or a 2D run in 3D."""
+    simulation, mass_change, flux_change = koral.regrid(
+        folder, output, _cells(shape), hslope=hslope, wedge=wedge, perturbation=perturbation,
+        seed=seed, overwrite=overwrite, threads=threads,
+    )  # fmt: skip
+    print(
+        f"At t = {simulation.time:g} the mass changed by {mass_change:+.2%} and the horizon flux "
+        f"by {flux_change:+.2%}; div B is {simulation.state.divergence():.1e}."
+    )
+    if until is None:
+        print(f"Continue with `koral resume {shlex.quote(str(output))} --until TIME`.")
+    else:
+        _advance(simulation, until, wall_minutes, output)
+
+
+def _cells(shape: str) -> list[int]:
+    counts = shape.lower().split("x")
+    if not all(count.strip().isdecimal() for count in counts):
+        raise ValueError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
+    return [int(count) for count in counts]
 
 
 def _advance(
@@ -145,13 +203,14 @@ def movie(
 
 @app.command()
 def info() -> None:
-    """Show the version, the instruction set and the threads."""
+    """Show the version, the instruction set, the threads and the ranks."""
     serial = "" if _core.machine.has_openmp() else " (serial: built without OpenMP)"
     print(f"koral {koral.__version__}")
     print(
         f"instruction set: {_core.INSTRUCTION_SET} (available: {', '.join(_core.INSTRUCTION_SETS)})"
     )
     print(f"threads: {default_threads()}{serial}")
+    print(f"ranks: {world().size}")
 
 
 @app.command()
@@ -200,24 +259,37 @@ def bench(
         Path | None, Option(help="A 300x200 torus run that has become turbulent.")
     ] = None,
 ) -> None:
-    """Time the paper's torus at 300 x 200."""
+    """Time the paper's torus at 300 x 200; under mpiexec, a 3D one on all ranks and on one."""
     from koral import benchmark
 
     info()
-    for what, value in benchmark.report(rounds, threads, large, developed):
+    serial = world().size == 1
+    rows = benchmark.report(rounds, threads, large, developed)
+    for what, value in rows if serial else benchmark.report_on_ranks(rounds):
         print(f"{what:64}{value}")
-    if not developed:
+    if serial and not developed:
         print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"koral: warning: {message}", file=sys.stderr)
+    if world().is_root:
+        print(f"koral: warning: {message}", file=sys.stderr)
 
 
 def main() -> None:
     """A user's mistake gets its message and no traceback."""
     warnings.showwarning = _show_warning
+    team = SOLO
     try:
-        app()
+        team = world()
+        with team.together():
+            if ON_ALL_RANKS.intersection(sys.argv[1:2]):
+                with nullcontext() if team.is_root else redirect_stdout(io.StringIO()):
+                    app()
+            elif team.is_root:
+                with alone():
+                    app()
+            else:
+                sys.exit()
     except USERS_MISTAKES as error:
-        sys.exit(f"koral: error: {error}")
+        sys.exit(f"koral: error: {error}" if team.is_root else 1)

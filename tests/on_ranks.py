@@ -1,0 +1,140 @@
+"""The runs that test_ranks.py starts under mpiexec: `python on_ranks.py JOB FOLDER`."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+from helpers import STRONG_COUPLING, small_torus, stirred_box
+
+import koral
+from koral.stepping.stages import Stages
+
+
+def torus(**options):
+    return small_torus(shape=(40, 19), **options)
+
+
+def torus_3d(**options):
+    return small_torus(shape=(24, 12, 7), seed=5, **options)
+
+
+def slim_wedge(**options):
+    """Few enough cells in phi that four ranks cut both angles."""
+    scheme = koral.Scheme(integrator="midpoint", courant=0.6)
+    return small_torus(shape=(24, 13, 4), wedge=np.pi, scheme=scheme, **options)
+
+
+def box(**options):
+    return koral.Simulation(stirred_box((6, 13, 5)), radiation=STRONG_COUPLING, **options)
+
+
+def driven_box(**options):
+    def lamp(time, x, y, z):
+        return {"radiation_energy": 1 + x * y + z + time}
+
+    boundaries = {"x": ("fixed", lamp), "y": "periodic", "z": (lamp, "reflecting")}
+    state = stirred_box((5, 12, 4))
+    return koral.Simulation(state, boundaries=boundaries, radiation=STRONG_COUPLING, **options)
+
+
+def line(**options):
+    """Given as arrays, and with the horizon on another rank than the first."""
+    grid = koral.Grid.kerr(r=(1.2, 6, 21))
+    state = koral.State(grid, gamma=5 / 3, density=grid.r**-1.5, pressure=0.1 * grid.r**-2.5)
+    return koral.Simulation(state, **options)
+
+
+def failing_cells(**options):
+    """Cells beside every cut and pole lose their mass, so that neighbours must be averaged."""
+    sim = slim_wedge(**options)
+    spoilt = np.zeros(sim.grid.shape, dtype=bool)
+    spoilt[20].flat[::3] = True
+    sim._piece.layout.view(sim._stages.conserved)[0, spoilt[sim._piece.block]] *= -1
+    return sim
+
+
+PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
+PROBLEMS[failing_cells] = 4
+
+
+def run_all(folder):
+    for problem, end in PROBLEMS.items():
+        output = koral.Output(folder / problem.__name__, snapshot_every=end / 2, keep_checkpoints=9)
+        sim = problem(output=output)
+        sim.run(end)
+        fields = {name: getattr(sim.state, name) for name in ("temperature", "radiation_stress")}
+        if problem is torus_3d:
+            fields["beta"] = koral.analysis.Disc(sim.state).plasma_beta
+        if sim.rank == sim.ranks - 1:
+            np.savez(folder / problem.__name__ / "fields.npz", **fields)
+    koral.regrid(folder / "torus", folder / "to_3d", (32, 16, 6), hslope=0.5).simulation.run(22)
+    koral.regrid(folder / "torus_3d", folder / "finer", (30, 17, 9))
+    snapshot = koral.open_run(folder / "box").snapshots[1]
+    assert snapshot.density.shape == (6, 13, 5)
+    output = koral.Output(folder / "from_snapshot")
+    koral.Simulation(snapshot, radiation=STRONG_COUPLING, output=output).run(steps=2)
+
+
+def troubled(trouble, folder, **options):
+    """Rank 1 gets into trouble after its second step."""
+    sim = koral.Simulation(stirred_box(), output=koral.Output(folder), **options)
+    sim.run(1e6, callback=lambda sim: sim.rank == 1 and sim.steps == 2 and trouble(sim))
+
+
+def in_callback(folder):
+    troubled(lambda sim: {}["a slip"], folder)
+
+
+def by_signal(folder):
+    troubled(lambda sim: os.kill(os.getpid(), signal.SIGTERM), folder)
+
+
+def by_ctrl_c(folder):
+    troubled(lambda sim: os.kill(os.getpid(), signal.SIGINT), folder)
+
+
+def by_exit(folder):
+    troubled(lambda sim: sys.exit(), folder)
+
+
+def by_reading_alone(folder):
+    troubled(lambda sim: sim.state.density, folder)
+
+
+def by_nan(folder):
+    def spoil(sim):
+        sim._piece.layout.view(sim._stages.conserved)[7, 3, 2] = np.nan
+
+    troubled(spoil, folder)
+
+
+def in_kernel(folder):
+    troubled(lambda sim: setattr(Stages, "transport", None), folder)
+
+
+def in_boundary(folder):
+    def wall(time, x, y):
+        return {"density": -1 if time > 0.1 else 1}
+
+    troubled(lambda sim: None, folder, boundaries={"y": ("outflow", wall)})
+
+
+def on_disk(folder):
+    sim = koral.Simulation(stirred_box(), output=koral.Output(folder))
+    if sim.rank == 0:
+        folder.mkdir()
+        (folder / "dumps").touch()
+    sim.run(1)
+
+
+def in_script(folder):
+    sim = koral.Simulation(stirred_box(), output=koral.Output(folder))
+    sim.run(steps=2)
+    assert sim.rank != 1, "a slip"
+    sim.run(1e6)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]](Path(sys.argv[2]))
