@@ -8,6 +8,7 @@ import math
 import os
 import resource
 import sys
+import tracemalloc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
@@ -15,11 +16,12 @@ from time import perf_counter
 
 from koral.output import open_run
 from koral.output.records import from_record
+from koral.parallel import alone, world
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.scheme import Scheme
 from koral.simulation import Simulation
 
-SHAPE, LARGE_SHAPE = (300, 200), (949, 632)
+SHAPE, LARGE_SHAPE, SOLID_SHAPE = (300, 200), (949, 632), (96, 48, 32)
 BURST = 4e5  # zone-cycles, rounded up to whole steps
 GLOBAL = Scheme(local_steps=False)
 PAPER_END = 12000
@@ -40,6 +42,7 @@ def burst(simulation: Simulation) -> Speed:
     stages.clear()
     time, cycles = simulation.time, simulation.zone_cycles
     steps = 1 if simulation._stepper.depth else math.ceil(BURST / math.prod(simulation.grid.shape))
+    simulation._team.maximum([0])  # wait for the other ranks
     began = perf_counter()
     simulation.run(steps=steps, progress=False)
     seconds = perf_counter() - began
@@ -56,6 +59,16 @@ def peak_megabytes() -> float:
     """The most memory that this process has held."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def bytes_per_cell() -> float:
+    """The most that a 3D torus allocates, from its set-up through a step."""
+    tracemalloc.start()
+    try:
+        torus(shape=SOLID_SHAPE, threads=1).run(steps=1, progress=False)
+        return tracemalloc.get_traced_memory()[1] / math.prod(SOLID_SHAPE)
+    finally:
+        tracemalloc.stop()
 
 
 def _continued(folder: str | os.PathLike[str], scheme: Scheme, threads: int) -> Simulation:
@@ -87,6 +100,7 @@ def report(
     if large:
         cases["large"] = torus(shape=LARGE_SHAPE, scheme=GLOBAL, threads=1)
     cases["gas"] = torus(shape=SHAPE, radiative=False, scheme=GLOBAL, threads=1)
+    cases["solid"] = torus(shape=SOLID_SHAPE, scheme=GLOBAL, threads=1)
     cases["pace"] = cases["threads"]
     if developed:
         cases["pace"] = _continued(developed, DEFAULT_SCHEME, threads)
@@ -108,6 +122,8 @@ def report(
         yield "Rate in the developed state over that at the start", ratio("developed", "global")
     if large:
         yield "Rate at ten times the cells over that at 300 x 200", ratio("large", "global")
+    yield f"Rate in 3D, at {SOLID_SHAPE} cells, over that in 2D", ratio("solid", "global")
+    yield "Bytes per cell in 3D, with bands and three stages", f"{bytes_per_cell():.0f}"
     hours = PAPER_END / median(each["pace"].time_per_second for each in bursts) / 3600
     when = "developed" if developed else "initial"
     yield f"Hours to t = {PAPER_END} on {threads} threads, at the {when} pace", f"{hours:.2f}"
@@ -116,6 +132,21 @@ def report(
     titles = {"global": "global steps", "three": "3 stages", "threads": f"{threads} threads"}
     for case, title in titles.items():
         yield from _stage_rows(title, [each[case] for each in bursts])
+
+
+def report_on_ranks(rounds: int) -> Iterator[tuple[str, str]]:
+    """The 3D torus on all ranks and on the first alone, with one thread each."""
+    team = world()
+    shared = torus(shape=SOLID_SHAPE, threads=1)
+    with alone():
+        single = torus(shape=SOLID_SHAPE, threads=1) if team.is_root else None
+    pairs = [(burst(shared), single and burst(single)) for _ in range(rounds)]
+    gains = [a.zone_cycles_per_second / b.zone_cycles_per_second for a, b in pairs if b]
+    if gains:
+        rate = median(together.zone_cycles_per_second for together, _ in pairs)
+        yield f"Zone-cycles/s in 3D, at {SOLID_SHAPE} cells", f"{rate:.3g}"
+        yield f"{team.size} ranks over one, with bands and three stages", f"{median(gains):.2f}"
+        yield from _stage_rows("rank 0", [together for together, _ in pairs])
 
 
 def _stage_rows(title: str, speeds: list[Speed]) -> Iterator[tuple[str, str]]:

@@ -51,6 +51,7 @@ def test_verify_draws_and_fails_on_a_miss(command, tmp_path, monkeypatch):
 
 def test_bench_prints_rates_and_stages(command, monkeypatch, tmp_path):
     monkeypatch.setattr(benchmark, "SHAPE", (40, 16))
+    monkeypatch.setattr(benchmark, "SOLID_SHAPE", (24, 12, 4))
     monkeypatch.setattr(benchmark, "BURST", 1e3)
     koral.problems.torus(shape=(40, 16), output=koral.Output(tmp_path)).run(steps=1)
     status, printed = command(
