@@ -15,7 +15,7 @@ from setuptools.errors import CompileError, LinkError
 
 CORE = Path("koral/_core")
 PLAIN_MODULES = ["ghosts", "machine", "model", "seams"]
-VECTOR_MODULES = ["recovery", "transport", "overwrites", "courant", "pointwise"]
+VECTOR_MODULES = ["recovery", "transport", "overwrites", "inspection", "courant", "pointwise"]
 INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],

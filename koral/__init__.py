@@ -4,6 +4,7 @@ from contextlib import suppress as _suppress
 
 from koral import analysis, problems
 from koral._version import __version__
+from koral.dynamo import Dynamo
 from koral.errors import FileFormatError, FolderInUseError, SimulationError
 from koral.floors import Floors
 from koral.grid import Grid
@@ -20,6 +21,7 @@ from koral.units import Units
 
 __all__ = [
     "Average",
+    "Dynamo",
     "FileFormatError",
     "Floors",
     "FolderInUseError",

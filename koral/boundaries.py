@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 from koral import _checks, inputs
 from koral._checks import Array
 from koral._core import ghosts, overwrites
-from koral._core.model import Model
+from koral._core.model import Model, Variable
 from koral.fields import Fields
 from koral.grid import Grid
 from koral.layout import GHOSTS, SHELL
 from koral.pieces import Piece
+from koral.units import Units
 
 Condition = str | Callable[..., Mapping[str, Any]]
 Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
@@ -68,6 +69,20 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
     return sides
 
 
+def check_stencil(piece: Piece, sides: Sides) -> None:
+    """Refuse a grid, or pieces of one, too narrow to fill the ghosts of WENO-Z."""
+    if piece.ghosts == GHOSTS:
+        return
+    for name, cells, count in zip(piece.grid.names, piece.grid.shape, piece.counts, strict=True):
+        copied = any(side in ("periodic", *WALLS) for side in sides[name])
+        needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
+        if cells // count < needed:
+            raise ValueError(
+                f"reconstruction 'weno_z' needs at least {needed} cells in {name} on each rank, "
+                f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}."
+            )
+
+
 def halo_sides(piece: Piece, sides: Sides) -> list[tuple[bool, bool]]:
     """For each axis, whether the low and the high ghosts come from another rank."""
     return [
@@ -101,9 +116,11 @@ class GhostFiller:
     Of the axes that may be cut, periodic ones come last, since halos do.
     """
 
-    def __init__(self, piece: Piece, sides: Sides, gamma: float, model: Model) -> None:
+    def __init__(
+        self, piece: Piece, sides: Sides, gamma: float, units: Units | None, model: Model
+    ) -> None:
         self.layout = piece.layout
-        self.gamma = gamma
+        self.gamma, self.units = gamma, units
         self.model = model
         axes = zip(
             piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
@@ -118,7 +135,7 @@ class GhostFiller:
             key=lambda side: (side.axis != SHELL and side.condition == "periodic", side.axis),
         )
         self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
-        self._points = piece.points(GHOSTS)
+        self._points = piece.points(piece.ghosts)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def fill(
@@ -132,6 +149,12 @@ class GhostFiller:
             elif callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
 
+    def wrap(self, field: Array, shells: tuple[int, int]) -> None:
+        """Fill only the periodic ghosts, of any field."""
+        for side, _, copy in self._plan(shells, False):
+            if side.condition == "periodic":
+                ghosts.copy_cells(self.model, *copy, field)
+
     def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
         with_poles |= self._has_functions  # for their corners
         layout = self.layout
@@ -144,14 +167,14 @@ class GhostFiller:
             if axis == SHELL and shells[side.high] != edge:
                 continue
             box = {"first": first.copy(), "stop": stop.copy()}
-            box["first"][axis] = edge if side.high else edge - GHOSTS
-            box["stop"][axis] = box["first"][axis] + GHOSTS
+            box["first"][axis] = edge if side.high else edge - layout.ghosts
+            box["stop"][axis] = box["first"][axis] + layout.ghosts
             if side.condition != "fixed" and (side.condition != "axis" or with_poles):
                 plan.append((side, box, self._copy(side, box, edge)))
             if side.high:
-                stop[axis] += GHOSTS
+                stop[axis] += layout.ghosts
             else:
-                first[axis] -= GHOSTS
+                first[axis] -= layout.ghosts
         return plan
 
     def _copy(self, side: Side, box: Box, edge: int) -> Copy:
@@ -160,7 +183,9 @@ class GhostFiller:
         wide = {"first": box["first"].copy(), "stop": box["stop"].copy()}
         for later in self.sides[self.sides.index(side) :]:
             if later.axis != axis:
-                wide["stop" if later.high else "first"][later.axis] += GHOSTS * (2 * later.high - 1)
+                wide["stop" if later.high else "first"][later.axis] += layout.ghosts * (
+                    2 * later.high - 1
+                )
         cells = layout.stop[axis] - layout.first[axis]
         if side.condition == "periodic" and cells > 1:
             return Copy(wide, axis, -cells if side.high else cells, 1)
@@ -174,11 +199,13 @@ class GhostFiller:
         """Fields that the user's function leaves out keep the copy of the nearest cell."""
         layout = self.layout
         block = tuple(
-            slice(*(box[end][axis] - layout.first[axis] + GHOSTS for end in ("first", "stop")))
+            slice(
+                *(box[end][axis] - layout.first[axis] + layout.ghosts for end in ("first", "stop"))
+            )
             for axis in layout.storage_axes
         )
         points = self._points[block]
-        cells = layout.view(primitives, GHOSTS)[(slice(None), *block)]
+        cells = layout.padded(primitives)[(slice(None), *block)]
         copied = Fields(points, cells, self.gamma, None)
         names = [
             name for name in inputs.SCALARS + inputs.VECTORS
@@ -201,6 +228,8 @@ class GhostFiller:
         except ValueError as error:
             raise ValueError(f"{label}, at t = {time:g}: {error}") from None
         inputs.write_primitives(cells, values, points, self.gamma)
+        if "radiation_energy" in given and len(cells) > Variable.PHOTONS and self.units:
+            inputs.write_blackbody_photons(cells, points, self.gamma, self.units)
 
     def driven_box(self, shells: tuple[int, int]) -> Box:
         """These shells, and the first ghosts wherever those can send in faster signals."""

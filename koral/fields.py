@@ -190,3 +190,25 @@ class Fields:
     def radiation_velocity(self) -> Array:
         """utilde^i of the radiation's rest frame."""
         return self._result(self._points.to_user(self._stored(Variable.RADIATION_VELOCITY)))
+
+    def _blackbody_temperature(self) -> Array:
+        if self.units is None:
+            raise ValueError("A temperature of the radiation needs units: give State units=.")
+        return (
+            self.units.kelvin
+            * (self._gas_frame_moments()[0] / self.units.radiation_constant) ** 0.25
+        )
+
+    def _rest_photons(self) -> Array:
+        """In the radiation's rest frame, counted as in `_core/photons.pxd`."""
+        number = self._cells[Variable.PHOTONS] * self._cells[Variable.RADIATION]
+        return number / lorentz_factor(self._in_frame(Variable.RADIATION_VELOCITY))
+
+    @property
+    def radiation_temperature(self) -> Array:
+        """In the gas's frame, in kelvin: from the photon number, or without it as a blackbody."""
+        if self.units is None or len(self._cells) <= Variable.PHOTONS:
+            return self._result(self._blackbody_temperature())
+        light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
+        seen = self._rest_photons() * lorentz_factor(boost(light, -gas))
+        return self._result(self.units.kelvin * self._gas_frame_moments()[0] / seen)

@@ -27,7 +27,8 @@ def stored_points(piece: Piece) -> Points:
     code = []
     for axis, part, storage in zip(grid.axes, piece.block, layout.storage_axes, strict=True):
         index = np.arange(layout.extent[storage]) - layout.first[storage] + part.start
-        index = np.clip(index, -2, axis.cells + 1) if storage in (SHELL, LANE) else index[:1]
+        index = index.clip(-piece.ghosts, axis.cells + piece.ghosts - 1)
+        index = index if storage in (SHELL, LANE) else index[:1]
         code.append(axis.start + (index + 0.5) * axis.spacing)
     return Points(grid.spacetime, grid.axes, code)
 

@@ -10,10 +10,10 @@ from koral import _checks
 from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
-from koral.fields import beaming, boost, on_cells
-from koral.layout import GHOSTS
+from koral.fields import Fields, beaming, boost, on_cells
 from koral.pieces import Piece
 from koral.points import Points
+from koral.units import Units
 
 Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
 SCALARS = ("density", "pressure", "radiation_energy")
@@ -44,7 +44,9 @@ def scalar_values(name: str, given: Any, points: Points, piece: Piece | None = N
     shape = piece.grid.shape if piece else points.shape
     if values.shape != shape:
         raise ValueError(f"{name} has shape {values.shape}; it must be a number or of {shape}.")
-    return (values[np.ix_(*piece.nearest_cells(GHOSTS))] if piece else values).astype(np.float64)
+    return (values[np.ix_(*piece.nearest_cells(piece.ghosts))] if piece else values).astype(
+        np.float64
+    )
 
 
 def vector_values(name: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
@@ -106,4 +108,14 @@ def write_primitives(
         rest = on_cells(pointwise.rest_frames, [np.ones_like(energy), *flux], 4)
         velocity = boost(rest[1:], points.frame.to_frame(values["velocity"]))
         cells[Variable.RADIATION] = energy * rest[0] * beaming(velocity)
-        cells[Variable.RADIATION_VELOCITY :] = points.code_frame.from_frame(velocity)
+        cells[Variable.RADIATION_VELOCITY : Variable.PHOTONS] = points.code_frame.from_frame(
+            velocity
+        )
+
+
+def write_blackbody_photons(cells: Array, points: Points, gamma: float, units: Units) -> None:
+    """Give the radiation in `cells` the photons that a blackbody of its energy has."""
+    fields = Fields(points, cells, gamma, units)
+    cells[Variable.PHOTONS] = 1
+    with np.errstate(all="ignore"):
+        cells[Variable.PHOTONS] = fields.radiation_temperature / fields._blackbody_temperature()

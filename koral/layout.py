@@ -9,7 +9,7 @@ import numpy as np
 from koral._checks import Array
 from koral._core.model import Storage
 
-GHOSTS = 2
+GHOSTS, MOST_GHOSTS = 2, 3  # for linear and for fifth-order reconstruction
 VECTOR = 8  # doubles in the widest vector, and in a cache line
 SHELL, ROW, LANE = Storage.SHELL.value, Storage.ROW.value, Storage.LANE.value
 
@@ -27,6 +27,7 @@ class Layout:
     """The storage of a grid of this shape. Vectors run along its second axis, or its only one."""
 
     shape: tuple[int, ...]
+    ghosts: int = GHOSTS
 
     @cached_property
     def storage_axes(self) -> tuple[int, ...]:
@@ -36,7 +37,8 @@ class Layout:
     @cached_property
     def first(self) -> tuple[int, ...]:
         """The index of the first cell that is no ghost, by storage axis."""
-        return (GHOSTS * (SHELL in self.storage_axes), GHOSTS * (ROW in self.storage_axes), VECTOR)
+        shell, row = (self.ghosts * (axis in self.storage_axes) for axis in (SHELL, ROW))
+        return shell, row, VECTOR
 
     @cached_property
     def stop(self) -> tuple[int, ...]:
@@ -47,7 +49,7 @@ class Layout:
     @cached_property
     def extent(self) -> tuple[int, int, int]:
         """Shells, rows and lanes in all."""
-        lines = math.ceil((self.stop[LANE] + GHOSTS) / VECTOR)
+        lines = math.ceil((self.stop[LANE] + self.ghosts) / VECTOR)
         lines += lines % 16 == 0  # or a cell's variables would crowd into a few cache sets
         return self.stop[0] + self.first[0], self.stop[1] + self.first[1], lines * VECTOR
 
@@ -75,8 +77,12 @@ class Layout:
         )
         return field.transpose(2, 0, 3, 1)[:, shell, lane, row]
 
+    def padded(self, field: Array) -> Array:
+        """The view with all ghosts."""
+        return self.view(field, self.ghosts)
+
     def fill_padding(self, field: Array) -> None:
         """Give the lanes beyond the ghosts harmless values, since vectors run over them."""
         first, stop = self.first[LANE], self.stop[LANE]
-        field[..., : first - GHOSTS] = field[..., first : first + 1]
-        field[..., stop + GHOSTS :] = field[..., stop - 1 : stop]
+        field[..., : first - self.ghosts] = field[..., first : first + 1]
+        field[..., stop + self.ghosts :] = field[..., stop - 1 : stop]

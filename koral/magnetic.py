@@ -8,7 +8,6 @@ import numpy as np
 from koral._checks import Array
 from koral.grid import Grid
 from koral.inputs import vector_values
-from koral.layout import GHOSTS
 from koral.pieces import Piece
 from koral.points import Points
 
@@ -25,14 +24,14 @@ def _derivative(values: Array, grid: Grid, along: int) -> Array:
 
 def curl(piece: Piece, potential: Callable[..., Any]) -> Array:
     """B^i in code coordinates, with ghosts, from a function that gives (A_1, A_2, A_3)."""
-    grid = piece.grid
-    corners = Points(grid.spacetime, grid.axes, [axis.code_faces(GHOSTS) for axis in grid.axes])
-    own = tuple(slice(part.start, part.stop + 1) for part in piece.padded_block(GHOSTS))
+    grid, ghosts = piece.grid, piece.ghosts
+    corners = Points(grid.spacetime, grid.axes, [axis.code_faces(ghosts) for axis in grid.axes])
+    own = tuple(slice(part.start, part.stop + 1) for part in piece.padded_block(ghosts))
     a = _code_potential(corners[own], potential)
     for side in np.flatnonzero(piece.own_poles(grid.polar)):
-        cone = _closed_cone(corners, potential, int(side))
-        a[:, :, -1 - GHOSTS if side else GHOSTS] = cone[(slice(None), slice(None), *own[2:])]
-    centres = piece.points(GHOSTS)
+        cone = _closed_cone(corners, potential, int(side), ghosts)
+        a[:, :, -1 - ghosts if side else ghosts] = cone[(slice(None), slice(None), *own[2:])]
+    centres = piece.points(ghosts)
     field = np.zeros((3, *centres.shape))
     for index, axis in enumerate(grid.axes):
         following, last = (axis.direction + 1) % 3, (axis.direction + 2) % 3
@@ -46,7 +45,7 @@ def _code_potential(points: Points, potential: Callable[..., Any]) -> Array:
     return points.to_user(vector_values("vector_potential", potential, points))
 
 
-def _closed_cone(corners: Points, potential: Callable[..., Any], side: int) -> Array:
+def _closed_cone(corners: Points, potential: Callable[..., Any], side: int, ghosts: int) -> Array:
     """A on the narrow cone around a pole. No flux crosses it, as none crosses the axis.
 
     The cone keeps the least flux that it holds at any radius; the rest goes to the first cell.
@@ -56,10 +55,10 @@ def _closed_cone(corners: Points, potential: Callable[..., Any], side: int) -> A
         code = [corners.code[0], np.array([theta]), *corners.code[2:]]
         return _code_potential(Points(corners.spacetime, corners.axes, code), potential)[:, :, 0]
 
-    cone = at(corners.code[1][-1 - GHOSTS if side else GHOSTS])
+    cone = at(corners.code[1][-1 - ghosts if side else ghosts])
     on_axis = np.nan_to_num(at(corners.axes[1].map.to_code(side * np.pi))[2], posinf=0, neginf=0)
-    inside = np.abs(cone[2] - on_axis)[GHOSTS:-GHOSTS]
-    cone[2] = cone[2, GHOSTS:-GHOSTS].flat[np.argmin(inside)]
+    inside = np.abs(cone[2] - on_axis)[ghosts:-ghosts]
+    cone[2] = cone[2, ghosts:-ghosts].flat[np.argmin(inside)]
     if cone.ndim == 3:
         cone[0] = cone[0].mean(axis=1, keepdims=True)
     return cone
@@ -71,9 +70,9 @@ def divergence(piece: Piece, field: Array, poles: tuple[bool, bool]) -> Array:
     Then, to compare it with, the largest sum of its terms' sizes and the largest sqrt(-g) |B^i| /
     dx^i. `field` is a piece's, with ghosts.
     """
-    grid, poles = piece.grid, piece.own_poles(poles)
-    reach = tuple(slice(GHOSTS, cut - GHOSTS) for _, cut in piece.cuts)  # to the corners on a cut
-    flux = field[(slice(None), *reach)] * piece.points(GHOSTS)[reach].code_frame.sqrtg
+    grid, ghosts, poles = piece.grid, piece.ghosts, piece.own_poles(poles)
+    reach = tuple(slice(ghosts, cut - ghosts) for _, cut in piece.cuts)  # to the corners on a cut
+    flux = field[(slice(None), *reach)] * piece.points(ghosts)[reach].code_frame.sqrtg
     scale = np.max([np.abs(flux[axis.direction]).max() / axis.spacing for axis in grid.axes])
     if any(poles):
         mirror = np.array([1.0, -1.0, 1.0]).reshape(3, *[1] * len(grid.axes))

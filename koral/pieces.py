@@ -28,6 +28,7 @@ class Piece:
 
     grid: Grid
     team: Team = SOLO
+    ghosts: int = GHOSTS
 
     def __post_init__(self) -> None:
         if not self.counts:
@@ -77,7 +78,7 @@ class Piece:
     @cached_property
     def layout(self) -> Layout:
         """How its cells are stored."""
-        return Layout(self.shape)
+        return Layout(self.shape, self.ghosts)
 
     def padded_block(self, ghosts: int) -> Block:
         """Its place, with ghosts, in an array of the whole grid with ghosts."""
@@ -106,7 +107,13 @@ class Piece:
             block.append(slice(part.start + ghosts * low, part.stop - ghosts * high))
             kept.append(slice(ghosts * low, part.stop - part.start - ghosts * high))
         shape = (*components, *(cells + 2 * ghosts for cells in self.grid.shape[:axes]))
-        return Spread(self.team, shape, tuple(block), values[(*block[: len(components)], *kept)], len(components))
+        return Spread(
+            self.team,
+            shape,
+            tuple(block),
+            values[(*block[: len(components)], *kept)],
+            len(components),
+        )
 
 
 def split(layout: Layout, ranks: int) -> tuple[int, ...]:

@@ -9,6 +9,8 @@ from koral._checks import Array
 from koral.opacity import Law, Opacity, PowerLaw, as_law, law_units
 from koral.units import Units
 
+COMPTONISATION = ("blackbody", "photon_conserving")
+
 
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
@@ -18,13 +20,26 @@ class Radiation:
     absorption, scattering: opacities per unit mass. A bare number or a bare function of (rho, T)
         is in code units; PowerLaw, Thomson, Kramers and Tabulated are in cgs.
     constant: emission is constant (p / rho)^4. A state with units supplies it.
+    comptonisation: lets scattering exchange energy, with radiation that is a "blackbody" or is
+        "photon_conserving". It needs a state with units.
+    viscosity: the radiation's shear viscosity over its mean free path; 0.1 is usual.
     """
 
     absorption: Opacity = 0.0
     scattering: Opacity = 0.0
     constant: float | None = None
+    comptonisation: str | None = None
+    viscosity: float = 0.0
 
     def __post_init__(self) -> None:
+        _checks.set_fields(self, viscosity=_checks.number("viscosity", self.viscosity, at_least=0))
+        if self.comptonisation is not None:
+            _checks.choice("comptonisation", self.comptonisation, COMPTONISATION)
+            if self.scattering == 0 or self.constant is not None:
+                raise ValueError(
+                    "comptonisation needs scattering, such as koral.Thomson(), and takes the "
+                    "emission constant from the state's units. Give it, and no constant."
+                )
         for name, law in self.laws.items():
             if isinstance(law, PowerLaw) and not callable(getattr(self, name)):
                 _checks.set_fields(self, **{name: law.coefficient})

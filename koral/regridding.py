@@ -11,7 +11,6 @@ from koral import _checks, resuming
 from koral._core.model import Variable
 from koral.boundaries import Boundaries
 from koral.grid import Grid, checked_wedge
-from koral.layout import GHOSTS
 from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.output import files
 from koral.output.checkpoints import newest_sound_checkpoint, progress_of
@@ -60,7 +59,8 @@ def regrid(
         phi axis, and else none.
     boundaries, radiation, columns: as for `Simulation.resume`.
 
-    The first checkpoint is written at once. The history and the counters start anew.
+    The first checkpoint is written at once. The history and the counters start anew. A run
+    that gains phi loses its dynamo.
     """
     source, target, team = Folder(folder), Folder(output), world()
     if source.path.resolve() == target.path.resolve():
@@ -68,7 +68,8 @@ def regrid(
     path, record = newest_sound_checkpoint(source, team)
     settings = resuming.resumed_settings(record, boundaries, radiation)
     options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
-    old, piece = settings.grid, Piece(_new_grid(settings.grid, shape, hslope, wedge), team)
+    old = settings.grid
+    piece = Piece(_new_grid(old, shape, hslope, wedge), team, settings.scheme._ghosts)
     if perturbation is None:
         perturbation = PERTURBATION_IN_3D * (piece.grid.names != old.names)
     perturbation, seed = checked_perturbation(perturbation, seed)
@@ -76,11 +77,11 @@ def regrid(
     with team.together(), files.reading(path, "checkpoint") as file:
         progress = progress_of(file)
         before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
-        factor = 1 + perturbation * cell_noise(piece.grid, seed, *piece.points(GHOSTS).coordinates)
         primitives = file["arrays/primitives"]
         storage = remapped(primitives, old, settings.boundaries, piece, settings.gamma)
+    noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
     for energy in (Variable.ENERGY, Variable.RADIATION):
-        piece.layout.view(storage, GHOSTS)[energy : energy + 1] *= factor
+        piece.layout.padded(storage)[energy : energy + 1] *= 1 + perturbation * noise
 
     origin = {"shape": old.shape, "time": progress.time, "perturbation": perturbation, "seed": seed}
     simulation = Simulation(
@@ -91,6 +92,7 @@ def regrid(
         radiation=settings.radiation,
         scheme=settings.scheme,
         floors=settings.floors,
+        dynamo=settings.dynamo if piece.grid.names == old.names else None,
         output=options,
         threads=threads,
         parameters=record["parameters"] | {"regridded_from": origin},

@@ -17,7 +17,6 @@ from koral.axes import Axis
 from koral.boundaries import WALLS, Condition, Sides
 from koral.fields import on_cells
 from koral.grid import Grid
-from koral.layout import GHOSTS
 from koral.pieces import Piece
 from koral.points import Points
 
@@ -34,11 +33,11 @@ class Weights(NamedTuple):
 
 def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -> Array:
     """A piece's storage. `source` is the old primitives with ghosts, as an array or a dataset."""
-    new = piece.grid
+    new, ghosts = piece.grid, piece.ghosts
     weights = [
-        Weights(*(matrix[own] for matrix in _weights(before, after, sides[name])))
+        Weights(*(matrix[own] for matrix in _weights(before, after, sides[name], ghosts)))
         for name, before, after, own in zip(
-            old.names, old.axes, new.axes, piece.padded_block(GHOSTS), strict=False
+            old.names, old.axes, new.axes, piece.padded_block(ghosts), strict=False
         )
     ]
     used = [np.flatnonzero(np.any(each, axis=(0, 1))) for each in weights]
@@ -48,15 +47,15 @@ def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -
         for each, cells in zip(weights, used, strict=True)
     ]
     given = source[(slice(None), *(slice(c[0], c[-1] + 1) for c in used[:-1]), used[-1])]
-    code = [axis.code_centres(GHOSTS)[cells] for axis, cells in zip(old.axes, used, strict=True)]
-    before, after = Points(old.spacetime, old.axes, code), piece.points(GHOSTS)
+    code = [axis.code_centres(ghosts)[cells] for axis, cells in zip(old.axes, used, strict=True)]
+    before, after = Points(old.spacetime, old.axes, code), piece.points(ghosts)
 
     def carried(values: Array, matrices: Sequence[Array]) -> Array:
         values = _applied(matrices, values)
         return values if len(new.axes) == len(old.axes) else values[..., None]
 
     storage = piece.layout.allocate(len(given))
-    cells, linear = piece.layout.view(storage, GHOSTS), [each.point for each in weights]
+    cells, linear = piece.layout.padded(storage), [each.point for each in weights]
     fluids = [(Variable.DENSITY, Variable.VELOCITY)]
     fluids += [(Variable.RADIATION, Variable.RADIATION_VELOCITY)] * (
         len(given) > Variable.RADIATION
@@ -66,6 +65,9 @@ def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -
         momentum = given[density] * before.code_frame.to_frame(given[velocity : velocity + 3])
         momentum = np.array([carried(part, linear) / cells[density] for part in momentum])
         cells[velocity : velocity + 3] = after.code_frame.from_frame(momentum)
+    if len(given) > Variable.PHOTONS:
+        number = carried(given[Variable.PHOTONS] * given[Variable.RADIATION], linear)
+        cells[Variable.PHOTONS] = number / cells[Variable.RADIATION]
     cells[Variable.ENERGY] = carried(given[Variable.ENERGY], linear)
     cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
     for direction in range(3):
@@ -88,10 +90,10 @@ def _applied(matrices: Sequence[Array], values: Array) -> Array:
     return values
 
 
-def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition]) -> Weights:
+def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition], ghosts: int) -> Weights:
     from scipy.interpolate import CubicHermiteSpline
 
-    identity = np.eye(old.cells + 2 * GHOSTS)
+    identity = np.eye(old.cells + 2 * ghosts)
     if old == new:
         return Weights(identity, identity, identity)
 
@@ -99,12 +101,12 @@ def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition]) -> Weights
         """In old cells, from the centre of the first."""
         return (old.map.to_code(new.map.to_user(code)) - old.start) / old.spacing - 0.5
 
-    centres, nodes = place(new.code_centres(GHOSTS)), np.arange(len(identity)) - GHOSTS
+    centres, nodes = place(new.code_centres(ghosts)), np.arange(len(identity)) - ghosts
     point = np.array([np.interp(centres, nodes, row) for row in identity]).T
 
-    normal, across = _extended(identity[GHOSTS:-GHOSTS], ends)
+    normal, across = _extended(identity[ghosts:-ghosts], ends)
     nodes = np.arange(len(normal)) - (len(normal) - old.cells) // 2
-    faces = place(new.code_faces(GHOSTS)).clip(nodes[0], nodes[-1])
+    faces = place(new.code_faces(ghosts)).clip(nodes[0], nodes[-1])
 
     def on_faces(values: Array) -> Array:
         return CubicHermiteSpline(nodes, values, np.gradient(values, axis=0))(faces)

@@ -24,7 +24,7 @@ def resumed_settings(
 ) -> Settings:
     """What is passed again must be what the run had, apart from its functions' names."""
     names = [field.name for field in dataclasses.fields(Settings)]
-    settings = Settings(**{name: from_record(record[name]) for name in names})
+    settings = Settings(**{name: from_record(record[name]) for name in names if name in record})
     if isinstance(boundaries, Mapping):
         boundaries = {**settings.boundaries, **boundaries}
     again = {
@@ -43,7 +43,8 @@ def resumed_settings(
         )
     changes: dict[str, Any] = {name: given for name, given in again.items() if given is not None}
     for name, given in changes.items():
-        if without_function_names(to_record(given)) != without_function_names(record[name]):
+        stored = to_record(getattr(settings, name))  # with the defaults of later additions
+        if without_function_names(to_record(given)) != without_function_names(stored):
             raise ValueError(
                 f"{name} differs from the run's, which was {record[name]}. Pass the same, or "
                 "start a new Simulation from a snapshot."

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from koral._core.model import Variable
 from koral.boundaries import Sides
+from koral.dynamo import Dynamo
 from koral.floors import Floors
 from koral.grid import Grid
 from koral.opacity import Ranges
@@ -26,6 +28,34 @@ class Settings:
     scheme: Scheme
     floors: Floors
     table_ranges: Ranges  # of rho and p / rho, for opacity functions that name none
+    dynamo: Dynamo | None = None
+
+    def __post_init__(self) -> None:
+        grid, floors = self.grid, self.floors
+        if not grid.spacetime.spherical and (floors.density_slope or floors.radiation_slope):
+            raise ValueError(
+                "floors has a slope in r, but the grid is Cartesian; leave the slope out."
+            )
+        if self.radiation and self.radiation.comptonisation and self.units is None:
+            raise ValueError(
+                "comptonisation needs temperatures in kelvin, but the state has no physical scale. "
+                "Give State units=koral.Units(mass=...)."
+            )
+        if self.dynamo and (grid.horizon is None or grid.names != ("r", "theta")):
+            raise ValueError(
+                "dynamo stands in for the third dimension of a disc, so it needs a Grid.kerr in r "
+                "and theta alone. Leave it out."
+            )
+
+    @property
+    def photons(self) -> bool:
+        """Whether photon number is evolved."""
+        return self.radiation is not None and self.radiation.comptonisation == "photon_conserving"
+
+    @property
+    def variables(self) -> int:
+        """How many a cell has."""
+        return (Variable.PHOTONS if self.radiation else Variable.RADIATION) + self.photons
 
     @property
     def poles(self) -> tuple[bool, bool]:

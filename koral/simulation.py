@@ -1,5 +1,6 @@
 """Simulation: the run loop and its outputs."""
 
+import dataclasses
 import json
 import math
 import os
@@ -15,12 +16,12 @@ import numpy.typing as npt
 
 from koral import _checks, resuming
 from koral._checks import Array
-from koral.boundaries import Boundaries, resolve
+from koral.boundaries import Boundaries, check_stencil, resolve
+from koral.dynamo import Dynamo
 from koral.errors import SimulationError
 from koral.floors import Floors
 from koral.grid import Grid
 from koral.interrupts import Interrupts
-from koral.layout import GHOSTS
 from koral.output import Output
 from koral.output.cadence import Cadence, same_time
 from koral.output.checkpoints import Checkpoint, Progress, newest_sound_checkpoint
@@ -51,6 +52,7 @@ class Simulation:
         ("outflow", "no_inflow"), theta is "axis" at a pole and else "reflecting", and the rest
         is "periodic".
     radiation: the opacities; without them radiation streams freely.
+    dynamo: keeps an axisymmetric disc turbulent.
     output: where to write; without it nothing is written.
     threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
         The result does not depend on it.
@@ -66,6 +68,7 @@ class Simulation:
         radiation: Radiation | None = None,
         scheme: Scheme | None = None,
         floors: Floors | None = None,
+        dynamo: Dynamo | None = None,
         output: Output | None = None,
         threads: int | None = None,
         parameters: Mapping[str, Any] | None = None,
@@ -87,14 +90,16 @@ class Simulation:
             scheme=_checks.optional("scheme", scheme, Scheme) or Scheme(),
             floors=_checks.optional("floors", floors, Floors) or Floors(),
             table_ranges=table_ranges(state),
+            dynamo=_checks.optional("dynamo", dynamo, Dynamo),
         )
         try:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:
             raise TypeError(f"parameters must be a dict of numbers and text: {error}.") from None
-        piece, progress = state._piece, Progress(state.time)
+        piece = dataclasses.replace(state._piece, ghosts=settings.scheme._ghosts)
         with piece.team.together():
-            self._set_up(settings, piece, state._storage, progress, output, threads, record)
+            primitives = state._stored_as(piece, settings.variables)
+            self._set_up(settings, piece, primitives, Progress(state.time), output, threads, record)
             self._stages.start(state.time)
 
     def _set_up(
@@ -108,6 +113,7 @@ class Simulation:
         parameters: Record,
         resumed: Checkpoint | None = None,
     ) -> None:
+        check_stencil(piece, settings.boundaries)
         self._settings = settings
         self._piece, self._team = piece, piece.team
         self._progress = progress
@@ -154,10 +160,10 @@ class Simulation:
             "checkpoint_minutes": checkpoint_minutes,
         }
         output = resuming.resumed_output(record, place, changes)
-        simulation, piece = cls.__new__(cls), Piece(settings.grid, team)
+        simulation, piece = cls.__new__(cls), Piece(settings.grid, team, settings.scheme._ghosts)
         with team.together():
             checkpoint = Checkpoint.read(path, piece)
-            primitives = piece.layout.allocate(len(checkpoint.arrays["primitives"]))
+            primitives = piece.layout.allocate(settings.variables)
             simulation._set_up(
                 settings, piece, primitives, checkpoint.progress, output, threads,
                 record["parameters"], checkpoint,
@@ -251,7 +257,7 @@ class Simulation:
         layout, stages = self._piece.layout, self._stages
         shells = slice(*layout.shells)
         return {
-            "primitives": layout.view(stages.primitives, GHOSTS),
+            "primitives": layout.padded(stages.primitives),
             "conserved": layout.view(stages.conserved),
             "exchange": layout.view(stages.exchange),
             "counters": stages.tallies.counters,

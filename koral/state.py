@@ -12,12 +12,11 @@ from koral._core.model import Variable
 from koral.fields import Fields
 from koral.grid import Grid
 from koral.inputs import Field
-from koral.layout import GHOSTS
+from koral.layout import MOST_GHOSTS
 from koral.parallel import world
 from koral.pieces import Piece
 from koral.units import Units
 
-GAS_VARIABLES, ALL_VARIABLES = 9, 13
 FIELD = slice(Variable.FIELD, Variable.ENTROPY)
 CELLS_AT_ONCE = 4096
 
@@ -69,7 +68,7 @@ class State(Fields):
         if radiation_energy is not None:
             given["radiation_energy"] = radiation_energy
             given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
-        piece = Piece(grid, world())
+        piece = Piece(grid, world(), MOST_GHOSTS)
         with piece.team.together():
             storage = _storage_for(piece, given, vector_potential, gamma)
             self._adopt(piece, storage, gamma, units, time, grid.polar)
@@ -110,6 +109,18 @@ class State(Fields):
         """The same state, with a piece on each rank."""
         return self
 
+    def _stored_as(self, piece: Piece, variables: int) -> Array:
+        """A copy of the primitives with another piece's ghosts, and with or without photons."""
+        storage, ghosts = piece.layout.allocate(variables), min(piece.ghosts, self._piece.ghosts)
+        cells, own = piece.layout.padded(storage), self._piece.layout.view(self._storage, ghosts)
+        for target, values in zip(cells, own, strict=False):
+            target[...] = np.pad(values, piece.ghosts - ghosts, "edge")
+        if variables > len(own) and self.units:
+            inputs.write_blackbody_photons(
+                cells, piece.points(piece.ghosts), self.gamma, self.units
+            )
+        return storage
+
     def _result(self, values: Array) -> Array:
         return _checks.read_only(self._piece.spread(values).whole())
 
@@ -137,7 +148,7 @@ class State(Fields):
         return float(largest / scale) if scale != 0 else 0.0
 
     def _divergence(self, poles: tuple[bool, bool]) -> Array:
-        field = self._piece.layout.view(self._storage, GHOSTS)[FIELD]
+        field = self._piece.layout.padded(self._storage)[FIELD]
         return magnetic.divergence(self._piece, field, poles)
 
     def _check_divergence(self) -> None:
@@ -161,12 +172,14 @@ class State(Fields):
 def _storage_for(
     piece: Piece, given: dict[str, Any], potential: Callable[..., Any] | None, gamma: float
 ) -> Array:
-    points = piece.points(GHOSTS)
+    points = piece.points(piece.ghosts)
     values = inputs.checked_values(given, points, piece)
-    inputs.check_physical(values, points, GHOSTS)
+    inputs.check_physical(values, points, piece.ghosts)
     if potential is not None:
         values["magnetic_field"] = points.to_user(magnetic.curl(piece, potential))
-        inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, GHOSTS)
-    storage = piece.layout.allocate(ALL_VARIABLES if "radiation_energy" in given else GAS_VARIABLES)
-    inputs.write_primitives(piece.layout.view(storage, GHOSTS), values, points, gamma)
+        inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, piece.ghosts)
+    storage = piece.layout.allocate(
+        Variable.PHOTONS if "radiation_energy" in given else Variable.RADIATION
+    )
+    inputs.write_primitives(piece.layout.padded(storage), values, points, gamma)
     return storage

@@ -13,7 +13,10 @@ SPEED_OF_LIGHT = 2.998e10
 SOLAR_GRAVITATIONAL_RADIUS = 1.477e5
 BOLTZMANN_CONSTANT = 1.3806488e-16
 PROTON_MASS = 1.67262158e-24
+ELECTRON_MASS = 9.10938291e-28
 STEFAN_BOLTZMANN_CONSTANT = 5.67e-5
+
+PLANCK_MEAN_ENERGY = 2.70118  # of a photon, over k T: pi^4 / (30 zeta(3))
 
 # The paper's Eddington luminosity and accretion rate are defined with these.
 EDDINGTON_OPACITY = 0.4
@@ -80,6 +83,16 @@ class Units:
     def kelvin(self) -> float:
         """The temperature at which p / rho = 1."""
         return self.mean_molecular_weight * PROTON_MASS * SPEED_OF_LIGHT**2 / BOLTZMANN_CONSTANT
+
+    @property
+    def _electron_temperature(self) -> float:
+        """k T / (m_e c^2) at p / rho = 1."""
+        return self.mean_molecular_weight * PROTON_MASS / ELECTRON_MASS
+
+    @property
+    def _photons_per_cm3(self) -> float:
+        """The size of the core's unit of photon density."""
+        return self.size("energy_density") / (PLANCK_MEAN_ENERGY * BOLTZMANN_CONSTANT * self.kelvin)
 
     @property
     def radiation_constant(self) -> float:

@@ -60,9 +60,8 @@ def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
     """Invert the conserved variables and apply the four-force; return the number of failures."""
     stages, shells = simulation._stages, simulation.grid.layout.shells
     if first_attempt:
-        stages.model = build_model(
-            simulation._settings, stages.piece, stages.tallies, 1, first_attempt
-        )
+        parts = stages.piece, stages.tallies, stages.profiles.table
+        stages.model = build_model(simulation._settings, *parts, 1, first_attempt)
     start = stages.stage_primitives[0]
     if guess is not None:
         start = koral.Simulation(guess)._stages.primitives

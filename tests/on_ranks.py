@@ -55,8 +55,28 @@ def failing_cells(**options):
     return sim
 
 
+def modern_torus(**options):
+    """With all that goes beyond the paper."""
+    scheme = koral.Scheme(
+        integrator="three_stage", reconstruction="weno_z", flux="hll", bracketed_inversion=True
+    )
+    return small_torus(
+        shape=(40, 21), comptonisation="photon_conserving", viscosity=0.1, dynamo=koral.Dynamo(),
+        scheme=scheme, **options,
+    )  # fmt: skip
+
+
+def sharp_box(**options):
+    """So cold that the flux correction acts beside the cuts."""
+    radiation = koral.Radiation(scattering=5, viscosity=0.1)
+    floors, scheme = koral.Floors(coldest=0.3), koral.Scheme(reconstruction="weno_z")
+    return koral.Simulation(
+        stirred_box((4, 16, 6)), radiation=radiation, floors=floors, scheme=scheme, **options
+    )
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
-PROBLEMS[failing_cells] = 4
+PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1}
 
 
 def run_all(folder):
@@ -71,6 +91,7 @@ def run_all(folder):
             np.savez(folder / problem.__name__ / "fields.npz", **fields)
     koral.regrid(folder / "torus", folder / "to_3d", (32, 16, 6), hslope=0.5).simulation.run(22)
     koral.regrid(folder / "torus_3d", folder / "finer", (30, 17, 9))
+    koral.regrid(folder / "modern_torus", folder / "modern_finer", (44, 24))
     snapshot = koral.open_run(folder / "box").snapshots[1]
     assert snapshot.density.shape == (6, 13, 5)
     output = koral.Output(folder / "from_snapshot")

@@ -6,7 +6,7 @@ from helpers import small_torus
 
 import koral
 from koral.analysis import Accretion, Disc
-from koral.analysis.orbits import innermost_stable_orbit
+from koral.orbits import innermost_stable_orbit
 from koral.problems import michel
 
 PI = np.pi

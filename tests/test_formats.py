@@ -39,12 +39,31 @@ def test_version_1_opens_whole():
 
 
 def test_version_1_resumes(folder):
-    sim = koral.Simulation.resume(folder)
+    sim = koral.Simulation.resume(folder, radiation=koral.open_run(folder).radiation)
+    assert sim.counters["cell_updates"] == koral.open_run(folder).history["cell_updates"][-1]
     assert np.array_equal(sim.state.density, koral.open_run(folder).snapshots[-1].density)
     sim.run(4)
     run = koral.open_run(folder)
     assert run.history["time"].tolist() == [0, 1, 2, 3, 4]
     assert [window.end for window in run.averages] == [2, 4]
+
+
+def test_version_2_opens_whole_and_resumes(tmp_path):
+    """A 16 x 8 torus with all that goes beyond the paper, run to t = 2."""
+    folder = shutil.copytree(VERSION_1.with_name("version_2"), tmp_path / "run")
+    run = koral.open_run(folder)
+    state = run.snapshots[-1]
+    assert (state.time, state.grid.hslope, run.radiation.viscosity) == (2, 0.5, 0.1)
+    stored = [state.density, state.radiation_energy, state.radiation_temperature]
+    assert [values[8, 3] for values in stored] == pytest.approx(
+        [4.1555837e-18, 3.009420339e-20, 68581839.51], rel=1e-9, abs=0
+    )
+    assert run.average()["density"][8, 3] == pytest.approx(4.157064311e-18, rel=1e-9, abs=0)
+    sim = koral.Simulation.resume(folder)
+    assert sim.state.radiation_temperature == pytest.approx(state.radiation_temperature, rel=1e-12)
+    assert sim.counters["photon_limits"] == run.history["photon_limits"][-1] > 0
+    sim.run(4)
+    assert koral.open_run(folder).history["time"].tolist() == [0, 1, 2, 3, 4]
 
 
 def _write_foreign(path):

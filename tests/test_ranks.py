@@ -66,6 +66,7 @@ def serial(tmp_path_factory):
     done = python(SCRIPT, "run_all", folder)
     assert done.returncode == 0, done.stderr
     assert koral.open_run(folder / "failing_cells").history["neighbour_averages"][-1] >= 15
+    assert koral.open_run(folder / "sharp_box").history["flux_corrections"][-1] > 100
     return folder
 
 

@@ -36,11 +36,11 @@ INSTRUCTION_SETS = [
 INSTRUCTION_SET = _choose(INSTRUCTION_SETS)
 
 if TYPE_CHECKING:
-    from koral._core import courant, overwrites, pointwise, recovery, transport
+    from koral._core import courant, inspection, overwrites, pointwise, recovery, transport
 else:
-    courant, overwrites, pointwise, recovery, transport = (
+    courant, inspection, overwrites, pointwise, recovery, transport = (
         importlib.import_module(f"{__name__}.{INSTRUCTION_SET}.{name}")
-        for name in ("courant", "overwrites", "pointwise", "recovery", "transport")
+        for name in ("courant", "inspection", "overwrites", "pointwise", "recovery", "transport")
     )
 
 __all__ = [
@@ -48,6 +48,7 @@ __all__ = [
     "INSTRUCTION_SETS",
     "courant",
     "ghosts",
+    "inspection",
     "machine",
     "model",
     "overwrites",

@@ -1,15 +1,18 @@
 # The backward-Euler equations for the four-force, and their Newton step.
 #
-# The force on the gas is G = heating u + rho chi Fhat, with heating = rho kappa_a (Ehat - 4 pi B).
+# The force on the gas is G = heating u + rho chi Fhat, with heating = rho kappa_a (Ehat - 4 pi B),
+# and Comptonisation if it is on.
 # Radiation loses what the gas gains, so everything is a function of the gas's u and velocity.
 # The four lab-frame equations are projected along and across the gas's four-velocity. The root is
 # the same, but heating then appears only in the one and the flux only in the other three, which
 # lets Newton's method start far from equilibrium.
 
 from koral._core.closure cimport Comoving, rest_pressure_change, seen_by_gas
+from koral._core.compton cimport Compton, compton_heating
 from koral._core.gas cimport Gas, entropy_of, temperature_of
 from koral._core.model cimport Setup
 from koral._core.opacity cimport ABSORPTION, SCATTERING, Extinction, extinction
+from koral._core.photons cimport LogChanges, photons_in
 from koral._core.simd cimport real, reciprocal, rsqrt, splat
 from koral._core.vectors cimport (
     FourVector, Vector, cross, dot, four_sum, mixed, plus, scaled, uniform,
@@ -48,11 +51,13 @@ cdef struct Point:  # an iterate with all that the residual and its derivatives 
     Extinction absorption
     Extinction scattering
     real heating
+    bint comptonised
+    Compton compton
     real entropy_gain  # s - s_start, for the entropy equation
 
 
 cdef inline Point point_at(
-    const Setup* setup, Iterate at, FourVector ahead, real dt
+    const Setup* setup, Iterate at, FourVector ahead, real dt, real photons, bint comptonised
 ) noexcept nogil:
     cdef Point point
     cdef Gas gas = at.gas
@@ -75,6 +80,15 @@ cdef inline Point point_at(
     point.absorption = extinction(setup, ABSORPTION, gas.density, temperature)
     point.scattering = extinction(setup, SCATTERING, gas.density, temperature)
     point.heating = point.absorption.rate * (point.seen.energy - point.emitted)
+    point.comptonised = comptonised
+    if comptonised:
+        point.compton = compton_heating(
+            setup, point.scattering.rate, temperature, point.seen.energy, photons_in(
+                setup, photons, dt * point.absorption.rate, temperature,
+                point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
+            ),
+        )
+        point.heating = point.heating + point.compton.heating
     point.entropy_gain = splat(0.0)
     return point
 
@@ -117,12 +131,10 @@ cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
     )
 
 
-cdef inline real extinction_change(
+cdef inline real log_change(
     Extinction process, real d_log_density, real d_log_temperature
 ) noexcept nogil:
-    return process.rate * (
-        process.density_slope * d_log_density + process.temperature_slope * d_log_temperature
-    )
+    return process.density_slope * d_log_density + process.temperature_slope * d_log_temperature
 
 
 cdef inline FourVector residual_change(const Point* point, int equation, Step step) noexcept nogil:
@@ -153,12 +165,23 @@ cdef inline FourVector residual_change(const Point* point, int equation, Step st
     d_seen_flux = plus(d_seen_flux, -(d_pressure + d_seen_energy), u)
     d_seen_flux = plus(d_seen_flux, -(seen.pressure + seen.energy), step.velocity)
 
-    cdef real d_absorption = extinction_change(point.absorption, d_log_density, d_log_temperature)
-    cdef real d_scattering = extinction_change(point.scattering, d_log_density, d_log_temperature)
+    cdef real d_log_absorption = log_change(point.absorption, d_log_density, d_log_temperature)
+    cdef real d_log_scattering = log_change(point.scattering, d_log_density, d_log_temperature)
+    cdef real d_absorption = point.absorption.rate * d_log_absorption
+    cdef real d_scattering = point.scattering.rate * d_log_scattering
     cdef real d_heating = (
         d_absorption * (seen.energy - point.emitted)
         + point.absorption.rate * (d_seen_energy - 4.0 * point.emitted * d_log_temperature)
     )
+    cdef LogChanges slopes
+    if point.comptonised:
+        slopes = point.compton.slopes
+        d_heating = d_heating + (
+            point.compton.heating * d_log_scattering + slopes.temperature * d_log_temperature
+            + slopes.energy * d_seen_energy * reciprocal(seen.energy)
+            + slopes.depth * d_log_absorption
+            + slopes.doppler * d_along_flux * reciprocal(along_flux)
+        )
     cdef Vector d_force = mixed(
         point.absorption.rate + point.scattering.rate, d_seen_flux,
         d_absorption + d_scattering, seen.flux,

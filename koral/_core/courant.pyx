@@ -12,7 +12,7 @@ from koral._core.simd cimport (
     LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat,
     vectors_over,
 )
-from koral._core.speeds cimport gas_speed, light_speed
+from koral._core.speeds cimport fastest, gas_signals, light_signals
 from koral._core.variables cimport load_gas, load_light, prefetch_row
 
 from libc.math cimport INFINITY
@@ -33,9 +33,9 @@ cdef inline real crossing_rate(
         direction = setup.layout.direction[axis]
         if direction < 0:
             continue
-        speed = gas_speed(frame, direction, gas, motion, setup.physics.gamma)
+        speed = fastest(gas_signals(frame, direction, gas, motion, setup.physics.gamma))
         if setup.physics.radiative:
-            speed = maximum(light_speed(frame, direction, light, splat(1.0 / 3)), speed)
+            speed = maximum(fastest(light_signals(frame, direction, light, splat(1.0 / 3))), speed)
         rate = rate + speed * (1.0 / setup.layout.spacing[axis])
     return select(finite(rate) & finite(light.energy + light.velocity.x), rate, splat(INFINITY))
 

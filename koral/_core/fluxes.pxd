@@ -3,7 +3,7 @@
 # (F_L + F_R)/2 - s (U_R - U_L)/2 is the mean of F_L + s U_L and F_R - s U_R, and each of those is
 # one current through the face's normal tilted in time by s.
 
-from koral._core.closure cimport light_current, light_from
+from koral._core.closure cimport Light, light_current, light_from
 from koral._core.floors cimport limit_gas, limit_light
 from koral._core.gas cimport Current, Gas, Motion, gas_current, motion_of
 from koral._core.metric cimport (
@@ -30,6 +30,12 @@ cdef struct Face:
     long long* counters
 
 
+cdef struct GasState:
+    Gas gas
+    Motion motion
+    Vector field  # in code coordinates
+
+
 cdef struct GasSide:
     Current current
     Vector induction
@@ -40,44 +46,35 @@ cdef inline FourVector tilted_normal(const Face* face, real speed) noexcept nogi
     return FourVector(normal.t + speed, normal.space)
 
 
-cdef inline GasSide gas_side(
-    const Setup* setup, const Face* face, real density, real energy, Vector velocity, Vector field,
-    real speed,
+cdef inline GasState gas_state(
+    const Setup* setup, const Face* face, real density, real energy, Vector velocity, Vector field
 ) noexcept nogil:
     cdef const Frame* frame = &face.frame
     cdef Gas gas = Gas(
         density, energy, vector_to_frame(frame, velocity), field_to_frame(frame, field)
     )
     limit_gas(&gas, splat(0.0), &setup.physics, True, face.lanes, face.counted, face.counters)
-    cdef Motion motion = motion_of(gas)
+    return GasState(gas, motion_of(gas), field)
+
+
+cdef inline GasSide gas_side(
+    const Setup* setup, const Face* face, GasState state, real speed
+) noexcept nogil:
+    cdef const Frame* frame = &face.frame
+    cdef Vector field = state.field
     # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt.
-    cdef Vector v = plus(
-        scaled(frame.lapse * motion.per_lorentz, vector_from_frame(frame, gas.velocity)),
-        splat(-1.0), frame.shift,
-    )
+    cdef Vector v = vector_from_frame(frame, state.gas.velocity)
+    v = plus(scaled(frame.lapse * state.motion.per_lorentz, v), splat(-1.0), frame.shift)
     return GasSide(
-        gas_current(gas, motion, setup.physics.gamma, tilted_normal(face, speed)),
+        gas_current(state.gas, state.motion, setup.physics.gamma, tilted_normal(face, speed)),
         mixed(component(v, face.direction) + speed, field, -component(field, face.direction), v),
     )
 
 
-cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
-    cdef long width = setup.layout.width, stride = face.stride
-    cdef double theta = setup.physics.limiter_theta
-    cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
-    cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
-    cdef VectorSides velocity = reconstruct_vector(
-        face.cell + VELOCITY * width, width, stride, theta
-    )
-    cdef VectorSides field = reconstruct_vector(face.cell + FIELD * width, width, stride, theta)
-    cdef GasSide left = gas_side(
-        setup, face, density.left, energy.left, velocity.left, field.left, speed
-    )
-    cdef GasSide right = gas_side(
-        setup, face, density.right, energy.right, velocity.right, field.right, -speed
-    )
-    cdef Sides entropy = reconstruct(face.cell + ENTROPY * width, stride, theta)
-
+cdef inline void store_gas_flux(
+    const Setup* setup, const Face* face, GasSide left, GasSide right, Sides entropy
+) noexcept nogil:
+    cdef long width = setup.layout.width
     cdef real half = 0.5 * face.frame.volume
     cdef real mass = left.current.mass + right.current.mass
     cdef FourVector momentum = four_sum(left.current.momentum, right.current.momentum)
@@ -95,13 +92,41 @@ cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noex
     )
 
 
-cdef inline FourVector light_side(
-    const Setup* setup, const Face* face, real energy, Vector velocity, real speed
-) noexcept nogil:
-    velocity = limit_light(
-        vector_to_frame(&face.frame, velocity), &setup.physics.limits, face.counted, face.counters
+cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
+    cdef long width = setup.layout.width, stride = face.stride
+    cdef double theta = setup.physics.limiter_theta
+    cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
+    cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
+    cdef VectorSides velocity = reconstruct_vector(
+        face.cell + VELOCITY * width, width, stride, theta
     )
-    return light_current(light_from(energy, velocity), tilted_normal(face, speed))
+    cdef VectorSides field = reconstruct_vector(face.cell + FIELD * width, width, stride, theta)
+    cdef GasState state = gas_state(
+        setup, face, density.left, energy.left, velocity.left, field.left
+    )
+    cdef GasSide left = gas_side(setup, face, state, speed)
+    state = gas_state(setup, face, density.right, energy.right, velocity.right, field.right)
+    cdef GasSide right = gas_side(setup, face, state, -speed)
+    store_gas_flux(
+        setup, face, left, right, reconstruct(face.cell + ENTROPY * width, stride, theta)
+    )
+
+
+cdef inline Light light_state(
+    const Setup* setup, const Face* face, real energy, Vector velocity
+) noexcept nogil:
+    return light_from(energy, limit_light(
+        vector_to_frame(&face.frame, velocity), &setup.physics.limits, face.counted, face.counters
+    ))
+
+
+cdef inline void store_light_flux(
+    const Setup* setup, const Face* face, FourVector left, FourVector right
+) noexcept nogil:
+    cdef long width = setup.layout.width
+    store_four(face.flux + RADIATION * width, width, momentum_from_frame(
+        &face.frame, 0.5 * face.frame.volume, four_sum(left, right), splat(0.0)
+    ))
 
 
 cdef inline void light_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
@@ -111,11 +136,7 @@ cdef inline void light_flux(const Setup* setup, const Face* face, real speed) no
     cdef VectorSides velocity = reconstruct_vector(
         face.cell + RADIATION_VELOCITY * width, width, face.stride, theta
     )
-    cdef FourVector both = four_sum(
-        light_side(setup, face, energy.left, velocity.left, speed),
-        light_side(setup, face, energy.right, velocity.right, -speed),
-    )
-    store_four(
-        face.flux + RADIATION * width, width,
-        momentum_from_frame(&face.frame, 0.5 * face.frame.volume, both, splat(0.0)),
-    )
+    cdef Light light = light_state(setup, face, energy.left, velocity.left)
+    cdef FourVector left = light_current(light, tilted_normal(face, speed))
+    light = light_state(setup, face, energy.right, velocity.right)
+    store_light_flux(setup, face, left, light_current(light, tilted_normal(face, -speed)))

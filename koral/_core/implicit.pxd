@@ -19,6 +19,7 @@ from koral._core.simd cimport (
 )
 from koral._core.vectors cimport (
     FourVector, Vector, dot, four_difference, four_sum, four_zero, mixed, plus, scaled, select_four,
+    select_vector, uniform,
 )
 
 
@@ -33,6 +34,7 @@ cdef struct Start:  # the cell where the iteration starts
     Current conserved
     FourVector moments
     FourVector ahead  # the part of the exchange that these hold already
+    real photons
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
@@ -123,6 +125,21 @@ cdef inline mask step_is_last(
     )
 
 
+cdef inline mask outrun_amplification(const Point* point, Step* step, bint first) noexcept nogil:
+    """Replace a step by one that halves u, where Newton's would lead away from the root.
+
+    Hot gas amplifies fainter light exponentially, until it has cooled. At the root a step of
+    time holds less than one e-fold of that.
+    """
+    cdef real light = point.seen.energy
+    cdef mask lanes = less(light, point.at.gas.energy) & less(
+        (0.5 if first else 2.0) * light, -point.dt * point.per_lorentz * point.compton.heating
+    )
+    step.growth = select(lanes, splat(-0.5), step.growth)
+    step.velocity = select_vector(lanes, uniform(0, 0, 0), step.velocity)
+    return lanes
+
+
 cdef inline mask iterate(
     Iterate* solution, const Setup* setup, const Start* start, real dt, int equation,
     mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
@@ -134,12 +151,15 @@ cdef inline mask iterate(
     cdef Step step
     cdef FourVector gain
     cdef real share
-    cdef mask last, pending, taken
+    cdef mask last, pending, taken, by_gas
     cdef mask solved = no_lanes()
     cdef int iteration, _
     for iteration in range(1, MAX_ITERATIONS + 1):
-        point = point_at(setup, current, start.ahead, dt)
+        point = point_at(setup, current, start.ahead, dt, start.photons, setup.options.compton)
         step = newton_step(&point, equation, start.gas, start.ahead)
+        by_gas = on_gas
+        if point.comptonised:
+            by_gas = on_gas | outrun_amplification(&point, &step, iteration == 1)
         gain = gas_change(&point, step)
         lanes = lanes & finite(gain.t)
         last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.physics.tolerance)
@@ -147,12 +167,12 @@ cdef inline mask iterate(
         share = trusted_share(&point, step)
         pending = lanes
         for _ in range(MAX_HALVINGS):
-            if any_lane(pending & on_gas):
-                taken = pending & on_gas & move_gas(&moved, &point, start, step, share)
+            if any_lane(pending & by_gas):
+                taken = pending & by_gas & move_gas(&moved, &point, start, step, share)
                 current = select_iterate(taken, moved, current)
                 pending = pending & ~taken
-            if any_lane(pending & ~on_gas):
-                taken = move_light(&moved, &point, start, gain, share, pending & ~on_gas)
+            if any_lane(pending & ~by_gas):
+                taken = move_light(&moved, &point, start, gain, share, pending & ~by_gas)
                 current = select_iterate(taken, moved, current)
                 pending = pending & ~taken
             if not any_lane(pending):

@@ -6,8 +6,8 @@
 # x2 is orthogonal to the other coordinates.
 
 from koral._core.model cimport Setup, geometry_at
-from koral._core.simd cimport load, real, splat
-from koral._core.vectors cimport FourVector, Vector, load_vector, scaled
+from koral._core.simd cimport load, real, reciprocal, splat
+from koral._core.vectors cimport FourVector, Vector, load_vector, plus, scaled
 
 
 cdef struct Frame:
@@ -42,6 +42,15 @@ cdef inline Vector vector_to_frame(const Frame* frame, Vector a) noexcept nogil:
 cdef inline Vector vector_from_frame(const Frame* frame, Vector a) noexcept nogil:
     cdef Vector scale = frame.inverse_scale
     return Vector(scale.x * a.x, scale.y * a.y, scale.z * a.z + frame.inverse_skew * a.x)
+
+
+cdef inline FourVector to_coordinates(const Frame* frame, FourVector a) noexcept nogil:
+    cdef real time = a.t * reciprocal(frame.lapse)
+    return FourVector(time, plus(vector_from_frame(frame, a.space), -time, frame.shift))
+
+
+cdef inline FourVector from_coordinates(const Frame* frame, FourVector a) noexcept nogil:
+    return FourVector(frame.lapse * a.t, vector_to_frame(frame, plus(a.space, a.t, frame.shift)))
 
 
 cdef inline Vector field_to_frame(const Frame* frame, Vector field) noexcept nogil:

@@ -16,10 +16,11 @@ cpdef enum Variable:  # the primitive | the conserved variable, times sqrt(-g)
     ENTROPY = 8  # s, per unit mass | rho s u^t
     RADIATION = 9  # the energy density that the normal observer sees | -R^t_t
     RADIATION_VELOCITY = 10  # utilde_R^i | R^t_i
+    PHOTONS = 13  # their number over that energy | n u_R^t
 
 
 cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
-    EXCHANGED = 5
+    EXCHANGED = 5  # with photon number, its rate of emission follows
 
 
 cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
@@ -28,6 +29,18 @@ cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
     LANE_FACE_FRAME = 22
     CONNECTION = 33
     TABLE_SLOTS = 47
+
+
+cpdef enum Profile:  # functions of place (shell, slot, lane); a run has the slots that it needs
+    DENSITY_FLOOR
+    RADIATION_FLOOR
+    VISCOUS_FACTOR  # nu over the mean free path
+    VISCOUS_LENGTH  # the longest mean free path
+    DYNAMO_GROWTH  # dA_phi / dt over B^phi
+    DYNAMO_DAMPING
+    TILT_FACTOR  # the tilt over the one aimed at is -this b^1 b^phi / b^2,
+    BOYER_LINDQUIST_TWIST  # with b^phi less this times b^1
+    PROFILES
 
 
 cpdef enum Counter:
@@ -62,6 +75,12 @@ cpdef enum Counter:
     FACE_LORENTZ_CEILINGS
     RADIATION_LORENTZ_CEILINGS
     FACE_RADIATION_LORENTZ_CEILINGS
+    PHOTON_LIMITS
+    VISCOSITY_CAPS
+    WENO_FALLBACKS
+    FLUX_CORRECTIONS
+    BRACKETED_INVERSIONS
+    BRACKETED_REPAIRS
     COUNTERS
 
 
@@ -105,6 +124,7 @@ cdef struct Layout:
     long width  # doubles from one variable to the next
     int variables
     int rows
+    int ghosts
     bint curved
 
 
@@ -139,12 +159,26 @@ cdef struct Physics:
     Limits limits
 
 
+cdef struct Options:  # what goes beyond the paper
+    bint compton
+    bint photons
+    double electron_temperature  # k T / (m_e c^2) over p / rho
+    bint viscous
+    bint dynamo
+    double dynamo_pressure  # the ratio of magnetic to other pressure that it aims at
+    bint weno
+    bint hll
+    bint bracketed
+
+
 cdef struct Setup:
     Layout layout
     Physics physics
+    Options options
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike
-    const double* floors  # (shell, rho or E_R, lane)
+    const double* profiles
+    long profile_stride  # between shells
     const double* opacity_tables[2]
     # One row per shell, so that no two threads share a sum.
     long long* counters
@@ -176,6 +210,12 @@ cdef inline const double* geometry_at(
     const Setup* setup, int slot, int shell, int lane
 ) noexcept nogil:
     return setup.geometry + shell * setup.geometry_stride + slot * setup.layout.width + lane
+
+
+cdef inline int face_frame(int axis) noexcept nogil:
+    if axis == ROW:  # the metric does not vary along rows
+        return CENTRE_FRAME
+    return SHELL_FACE_FRAME if axis == SHELL else LANE_FACE_FRAME
 
 
 cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil:

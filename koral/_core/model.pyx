@@ -10,8 +10,9 @@ cdef class Model:
         self,
         Layout layout,
         Physics physics,
+        Options options,
         const double[:, :, ::1] geometry,
-        const double[:, :, ::1] floors,
+        const double[:, :, ::1] profiles,
         const double[:, ::1] absorption_table,
         const double[:, ::1] scattering_table,
         long long[:, ::1] counters,
@@ -19,13 +20,17 @@ cdef class Model:
         double[:, :, ::1] gauges,
         int threads,
     ):
-        self.arrays = geometry, floors, absorption_table, scattering_table, counters, ledger, gauges
+        self.arrays = (
+            geometry, profiles, absorption_table, scattering_table, counters, ledger, gauges
+        )
         self.threads = threads
         self.setup.layout = layout
         self.setup.physics = physics
+        self.setup.options = options
         self.setup.geometry = &geometry[0, 0, 0]
         self.setup.geometry_stride = geometry.shape[1] * layout.width if layout.curved else 0
-        self.setup.floors = &floors[0, 0, 0]
+        self.setup.profiles = &profiles[0, 0, 0]
+        self.setup.profile_stride = profiles.shape[1] * layout.width
         self.setup.opacity_tables[0] = &absorption_table[0, 0]
         self.setup.opacity_tables[1] = &scattering_table[0, 0]
         self.setup.counters = &counters[0, 0]

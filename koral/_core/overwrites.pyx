@@ -21,23 +21,25 @@ from libc.math cimport isnan
 
 
 cdef void conserve_cells(
-    const Setup* setup, int shell, int row, int lane, mask lanes, double* primitives,
+    const Setup* setup, int shell, int row, int lane, mask lanes, const double* primitives,
     double* conserved, int entry,
 ) noexcept nogil:
-    """`conserved` may be NULL, and `entry` negative to keep the change out of the ledger."""
+    """A negative `entry` keeps the change out of the ledger."""
     cdef long offset = offset_of(&setup.layout, shell, row, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     conserve_primitives(
-        setup, &frame, lanes, primitives + offset,
-        NULL if conserved == NULL else conserved + offset,
+        setup, &frame, lanes, primitives + offset, conserved + offset,
         account_of(setup, entry, shell, lane),
     )
 
 
 def conserve(
-    Model model, (int, int) shells, double[:, :, :, ::1] primitives, double[:, :, :, ::1] conserved
+    Model model,
+    (int, int) shells,
+    const double[:, :, :, ::1] primitives,
+    double[:, :, :, ::1] conserved,
 ):
-    """Set all the conserved variables, and the entropy, from the primitives."""
+    """Set all the conserved variables from the primitives."""
     cdef const Setup* setup = &model.setup
     cdef int shell
     for shell in prange(shells[0], shells[1], nogil=True, num_threads=model.threads):
@@ -45,7 +47,7 @@ def conserve(
 
 
 cdef void conserve_shell(
-    const Setup* setup, int shell, double* primitives, double* conserved
+    const Setup* setup, int shell, const double* primitives, double* conserved
 ) noexcept nogil:
     cdef const Layout* layout = &setup.layout
     cdef int row, vector, lane, first = layout.first[<int>LANE], stop = layout.stop[<int>LANE]
@@ -139,8 +141,8 @@ def repair(
                 lane = first + vector * LANES
                 density = &primitives[shell, row, <int>DENSITY, lane]
                 marked = lanes_between(lane, first, stop) & ~positive(load(density))
-                if any_lane(marked):
-                    store_where(marked, density, -load(density))
+                store_where(marked, density, -load(density))
+                if following != NULL and any_lane(marked):
                     conserve_cells(setup, shell, row, lane, marked, cells, following, FALLBACK_MASS)
             treat_poles(setup, shell, row, waiting, cells, following)
 

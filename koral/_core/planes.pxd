@@ -2,25 +2,35 @@
 
 from koral._core.closure cimport Light, light_stress
 from koral._core.constrained_transport cimport clear_face
+from koral._core.dynamo cimport dynamo_terms
 from koral._core.fluxes cimport Face, gas_flux, light_flux
 from koral._core.gas cimport Gas, Motion, gas_stress, motion_of
 from koral._core.metric cimport Frame, frame_at
 from koral._core.model cimport (
-    CENTRE_FRAME, CONNECTION, LANE, LANE_FACE_FRAME, RADIATION_VELOCITY, ROW, SHELL,
-    SHELL_FACE_FRAME, VELOCITY, Box, Layout, Setup, counters_of, geometry_at, offset_of,
+    CENTRE_FRAME, CONNECTION, LANE, RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME, VELOCITY, Box,
+    Layout, Setup, counters_of, face_frame, geometry_at, offset_of,
 )
+from koral._core.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.simd cimport (
-    LANES, lanes_between, load, maximum, no_lanes, prefetch, real, splat, store, vectors_over,
+    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, splat, store,
+    vectors_over,
 )
 from koral._core.sources cimport geometric_source
-from koral._core.speeds cimport gas_speed, light_speed, thick_limit, total_extinction
+from koral._core.speeds cimport fastest, gas_signals, light_signals, thick_limit, total_extinction
 from koral._core.variables cimport load_gas, load_light, prefetch_row
 from koral._core.vectors cimport Stress
+from koral._core.viscosity cimport viscous_terms
 
 
 cdef enum:  # the slots of a plane of cell centres; sources are in their variables' own slots
     GAS_SPEED = 4  # by storage axis
-    LIGHT_SPEED = 7
+    LIGHT_SPEED = 7  # with HLL, its square in the radiation's rest frame
+
+
+cdef enum:  # the slots of a plane of optional terms at cell centres
+    POTENTIAL_RATE = 0
+    TOROIDAL_RATE = 1
+    VISCOUS_STRESS = 2
 
 
 cdef struct Memory:  # of the signal speeds, from one stage to the next
@@ -107,7 +117,7 @@ cdef inline void centre_terms(
     for axis in range(3):
         direction = layout.direction[axis]
         if direction >= 0:
-            speed = gas_speed(&frame, direction, gas, motion, gamma)
+            speed = fastest(gas_signals(&frame, direction, gas, motion, gamma))
             store(out + (GAS_SPEED + axis) * width, speed)
     if layout.curved:
         store_sources(setup, shell, lane, gas_stress(gas, motion, gamma), out + VELOCITY * width)
@@ -116,12 +126,13 @@ cdef inline void centre_terms(
 
     cdef Light light = load_light(&frame, cell, width)
     cdef real extinction_rate = total_extinction(setup, gas)
-    cdef real c2
     for axis in range(3):
         direction = layout.direction[axis]
         if direction >= 0:
-            c2 = thick_limit(&frame, direction, layout.spacing[axis], extinction_rate)
-            store(out + (LIGHT_SPEED + axis) * width, light_speed(&frame, direction, light, c2))
+            speed = thick_limit(&frame, direction, layout.spacing[axis], extinction_rate)
+            if not setup.options.hll:
+                speed = fastest(light_signals(&frame, direction, light, speed))
+            store(out + (LIGHT_SPEED + axis) * width, speed)
     if layout.curved:
         store_sources(setup, shell, lane, light_stress(light), out + RADIATION_VELOCITY * width)
 
@@ -133,21 +144,53 @@ cdef inline void store_sources(
     store(out + setup.layout.width, geometric_source(setup, 1, shell, lane, stress))
 
 
+cdef inline void fill_optional_terms(
+    const Setup* setup, const double* primitives, int shell, double dt, bint counted,
+    double* centres, double* plane,
+) noexcept nogil:
+    """The dynamo's rates, and the viscous stress, whose sources are added to `centres`."""
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, -1, True)
+    cdef int start = aligned(box.first[<int>LANE])
+    cdef int row, vector, lane
+    cdef long at, width = layout.width
+    cdef const double* cell
+    cdef mask own
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+            lane = start + vector * LANES
+            at = offset_of(layout, 0, row, lane)
+            cell = primitives + offset_of(layout, shell, row, lane)
+            own = no_lanes()
+            if counted and layout.first[<int>ROW] <= row < layout.stop[<int>ROW]:
+                own = lanes_between(lane, layout.first[<int>LANE], layout.stop[<int>LANE])
+            if setup.options.dynamo:
+                dynamo_terms(setup, shell, lane, cell, dt, plane + at + POTENTIAL_RATE * width)
+            if setup.options.viscous:
+                viscous_terms(
+                    setup, shell, lane, cell, dt, own, plane + at + VISCOUS_STRESS * width,
+                    centres + at + RADIATION_VELOCITY * width,
+                )
+
+
+cdef inline real faster(const double* below, const double* above, long at) noexcept nogil:
+    return maximum(load(below + at), load(above + at))
+
+
 cdef inline void fill_fluxes(
     const Setup* setup, const double* primitives, int axis, int shell, bint counted,
     bint with_light, const double* centres_below, const double* centres, double* plane,
-    const double* upcoming, const double* also_upcoming,
+    const double* upcoming, const double* also_upcoming, bint optional, const double* troubles,
 ) noexcept nogil:
     """Fluxes through the lower faces, across `axis`, of a shell's cells.
 
-    The two upcoming shells of fields are fetched into the cache meanwhile.
+    The two upcoming shells of fields are fetched into the cache meanwhile. `optional` must be a
+    literal, which keeps the usual fluxes free of the others. `troubles` may be NULL.
     """
     cdef const Layout* layout = &setup.layout
     cdef Box box = shell_box(layout, axis, False)
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
-    cdef int slot = CENTRE_FRAME  # the metric does not vary along rows
-    if axis != ROW:
-        slot = SHELL_FACE_FRAME if axis == SHELL else LANE_FACE_FRAME
+    cdef int slot = face_frame(axis)
     cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
     cdef Face face
     face.direction = layout.direction[axis]
@@ -156,29 +199,42 @@ cdef inline void fill_fluxes(
     cdef Box own  # each face is counted once, however the grid is cut
     own.first, own.stop = layout.first, layout.stop
     own.stop[axis] += not layout.cut[axis][1]
-    cdef long at, speed
+    cdef long at, cell, light_at
+    cdef real speed
+    cdef mask troubled = no_lanes()
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - aligned(first))):
             lane = aligned(first) + vector * LANES
             at = offset_of(layout, 0, row, lane)
             face.frame = frame_at(setup, slot, shell, lane)
-            face.cell = primitives + offset_of(layout, shell, row, lane)
+            cell = offset_of(layout, shell, row, lane)
+            face.cell = primitives + cell
             face.flux = plane + at
             face.lanes = lanes_between(lane, first, stop)
             face.counted = no_lanes()
             if counted and own.first[<int>ROW] <= row < own.stop[<int>ROW]:
                 face.counted = lanes_between(lane, own.first[<int>LANE], own.stop[<int>LANE])
-            speed = at + (GAS_SPEED + axis) * layout.width
+            if optional and troubles != NULL:
+                troubled = positive(load(troubles + cell) + load(troubles + cell - face.stride))
+            speed = faster(centres_below, centres, at + (GAS_SPEED + axis) * layout.width)
+            light_at = at + (LIGHT_SPEED + axis) * layout.width
             prefetch_row(layout, upcoming, row, lane)
-            gas_flux(setup, &face, maximum(load(centres_below + speed), load(centres + speed)))
+            if optional:
+                optional_gas_flux(
+                    setup, &face, speed, faster(centres_below, centres, light_at), troubled
+                )
+            else:
+                gas_flux(setup, &face, speed)
             prefetch_row(layout, also_upcoming, row, lane)
             prefetch(geometry_at(setup, next_slot, shell + 1, 0), 14, lane)
-            if with_light:
-                speed = at + (LIGHT_SPEED + axis) * layout.width
-                light_flux(
-                    setup, &face, maximum(load(centres_below + speed), load(centres + speed))
-                )
+            if not with_light:
+                continue
+            speed = faster(centres_below, centres, light_at)
+            if optional:
+                optional_light_flux(setup, &face, speed, troubled)
+            else:
+                light_flux(setup, &face, speed)
 
 
 cdef inline void close_face(const Layout* layout, int axis, int face, double* plane) noexcept nogil:

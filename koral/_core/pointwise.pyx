@@ -3,16 +3,16 @@
 Arrays are (quantity, cell), and the number of cells is a multiple of the widest vector.
 """
 
+from koral._core.bracketing cimport invert_bracketed
 from koral._core.closure cimport Light, invert_light, light_stress
-from koral._core.gas cimport Gas, Motion, entropy_of, gas_stress, motion_of
-from koral._core.simd cimport LANES, load, store
+from koral._core.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
+from koral._core.simd cimport LANES, load, mask, no_lanes, select, splat, store
 from koral._core.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
 
 
-cdef inline void store_stress(double* at, long width, Stress s) noexcept nogil:
-    """As a full 4 x 4 matrix."""
+cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:
     store_four(at, width, FourVector(s.tt, s.t))
     store_four(at + 4 * width, width, FourVector(s.t.x, Vector(s.diagonal.x, s.xy, s.xz)))
     store_four(at + 8 * width, width, FourVector(s.t.y, Vector(s.xy, s.diagonal.y, s.yz)))
@@ -33,7 +33,7 @@ def describe_gas(const double[:, ::1] cells, double[:, ::1] out, double gamma):
         motion = motion_of(gas)
         store(&out[0, at], motion.b_squared)
         store_four(&out[1, at], width, motion.b)
-        store_stress(&out[5, at], width, gas_stress(gas, motion, gamma))
+        store_matrix(&out[5, at], width, gas_stress(gas, motion, gamma))
 
 
 def describe_light(const double[:, ::1] cells, double[:, ::1] out):
@@ -41,7 +41,7 @@ def describe_light(const double[:, ::1] cells, double[:, ::1] out):
     cdef long width = cells.shape[1], vector, at
     for vector in range(width // LANES):
         at = vector * LANES
-        store_stress(
+        store_matrix(
             &out[0, at], width,
             light_stress(Light(load(&cells[0, at]), load_vector(&cells[1, at], width))),
         )
@@ -67,3 +67,20 @@ def entropies(const double[:, ::1] cells, double[:, ::1] out, double gamma):
         at = vector * LANES
         gas = Gas(load(&cells[0, at]), load(&cells[1, at]), zero, zero)
         store(&out[0, at], entropy_of(gas, gamma))
+
+
+def bracketed_inversions(const double[:, ::1] cells, double[:, ::1] out, double gamma):
+    """(mass, energy without it, momentum, field) gives (rho, u, velocity, 1 if exact)."""
+    cdef long width = cells.shape[1], vector, at
+    cdef Gas gas
+    cdef mask exact
+    for vector in range(width // LANES):
+        at = vector * LANES
+        gas = Gas(splat(0.0), splat(0.0), uniform(0, 0, 0), load_vector(&cells[5, at], width))
+        invert_bracketed(
+            &gas, Current(load(&cells[0, at]), load_four(&cells[1, at], width)), gamma, 0,
+            ~no_lanes(), &exact,
+        )
+        store(&out[0, at], gas.density)
+        store_four(&out[1, at], width, FourVector(gas.energy, gas.velocity))
+        store(&out[5, at], select(exact, splat(1.0), splat(0.0)))

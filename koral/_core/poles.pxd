@@ -34,6 +34,7 @@ cdef inline void copy_to_pole(const Layout* layout, double* edge, int inward) no
                 values[cell * inward] = values[2 * inward] - log(thinning[cell])
             elif not FIELD <= variable < FIELD + 3:
                 values[cell * inward] = values[2 * inward] * ((cell + 0.5) / 2.5 if odd else 1.0)
+        for cell in range(layout.ghosts):
             values[-(cell + 1) * inward] = (-1.0 if odd else 1.0) * values[cell * inward]
 
 

@@ -2,20 +2,24 @@
 
 from libc.math cimport NAN
 
+from koral._core.bracketing cimport invert_bracketed
 from koral._core.closure cimport light_moments, realisable
 from koral._core.coupling cimport Iterate
 from koral._core.floors cimport limit_gas, limit_moments
-from koral._core.gas cimport Gas, entropy_of, temperature_of
+from koral._core.gas cimport Gas, entropy_of, select_gas, temperature_of
 from koral._core.implicit cimport Start, exchange_implicitly
 from koral._core.inversion cimport invert_gas
 from koral._core.metric cimport Frame, field_to_frame, frame_at
 from koral._core.model cimport (
-    CELL_UPDATES, CENTRE_FRAME, DENSITY, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FALLBACK_MASS,
-    FIELD, FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, RADIATION, ROW, Layout, Model, Setup, ShellTask,
-    counters_of, geometry_at, offset_of,
+    BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY, DENSITY_FLOOR,
+    ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FALLBACK_MASS, FIELD, FLOOR_MASS, LANE,
+    OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Layout, Model, Setup,
+    ShellTask, counters_of, geometry_at, offset_of,
 )
 from koral._core.opacity cimport outside_tables
+from koral._core.photon_update cimport PhotonSlots, finish_photons, starting_photons
 from koral._core.poles cimport failed_poles, treat_poles
+from koral._core.profiles cimport profile_at
 from koral._core.simd cimport (
     LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
     rarely, real, reciprocal, select, splat, store_where, vectors_over,
@@ -41,14 +45,44 @@ cdef struct Job:
     bint ends_step
 
 
+cdef inline mask rescue(
+    const Setup* setup, Inverted* cells, Totals given, mask failed, long long* counters
+) noexcept nogil:
+    """The rungs after 1D_W. Returns the lanes that now have a state, but not the given energy.
+
+    Where no state has that energy, the entropy knows the temperature better than a floor does.
+    """
+    cdef double gamma = setup.physics.gamma
+    cdef Gas bracketed = cells.gas
+    cdef mask exact = no_lanes()
+    cdef mask physical = no_lanes()
+    if setup.options.bracketed:
+        physical = invert_bracketed(
+            &bracketed, given.gas, gamma, setup.physics.limits.coldest, failed, &exact
+        )
+    cdef mask rescued = invert_gas(
+        &cells.gas, given.gas, given.entropy, gamma, True, failed & ~exact
+    )
+    # Where a cell is all but drained, what is left of its entropy over its mass is anything.
+    rescued = rescued & less(
+        cells.gas.energy, 2.0 * setup.physics.limits.hottest * cells.gas.density
+    )
+    cells.gas = select_gas(physical & ~rescued, bracketed, cells.gas)
+    cells.good = cells.good | rescued | physical
+    counters[<int>ENTROPY_INVERSIONS] += count(rescued)
+    counters[<int>BRACKETED_INVERSIONS] += count(exact)
+    counters[<int>BRACKETED_REPAIRS] += count(physical & ~exact & ~rescued)
+    return rescued | (physical & ~exact)
+
+
 cdef inline FourVector apply_four_force(
-    const Setup* setup, Inverted* cells, real lapse, long long* counters
+    const Setup* setup, Inverted* cells, real lapse, real photons, long long* counters
 ) noexcept nogil:
     """Returns all that the gas has gained over `dt`, the head start included."""
     cdef mask lanes = cells.good & positive(cells.dt)
     if not any_lane(lanes):
         return four_zero()
-    cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead)
+    cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons)
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
     cells.good = cells.good & ~exchange_implicitly(
         &solution, setup, &start, lapse * cells.dt, lanes, counters
@@ -73,10 +107,14 @@ cdef inline int recover_cells(
     cdef long next_row = offset_of(layout, shell, row + 1, 0)
     cdef double gamma = setup.physics.gamma
     cdef long long* counters = counters_of(setup, shell)
-    cdef const double* floors = setup.floors + 2 * shell * width
     cdef double* conserved = job.conserved + offset
     cdef double* primitives = job.primitives + offset
-    cdef double* exchange = job.exchange + (shell * layout.rows + row) * EXCHANGED * width
+    cdef long exchanged = (EXCHANGED + setup.options.photons) * width
+    cdef double* exchange = job.exchange + (shell * layout.rows + row) * exchanged
+    cdef PhotonSlots photon_slots = PhotonSlots(
+        conserved + PHOTONS * width, primitives + PHOTONS * width,
+        exchange + EXCHANGED * width + lane,
+    )
 
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef real per_sqrtg = reciprocal(frame.lapse * frame.volume)
@@ -96,15 +134,10 @@ cdef inline int recover_cells(
     cdef mask rescued = no_lanes()
     if setup.physics.entropy_only:
         rescued = cells.good
-    elif rarely(lanes & ~cells.good):
-        rescued = invert_gas(&cells.gas, given.gas, given.entropy, gamma, True, lanes & ~cells.good)
-        # Where a cell is all but drained, what is left of its entropy over its mass is anything.
-        rescued = rescued & less(
-            cells.gas.energy, 2.0 * setup.physics.limits.hottest * cells.gas.density
-        )
-        cells.good = cells.good | rescued
-    if rarely(rescued):
         counters[<int>ENTROPY_INVERSIONS] += count(rescued)
+    elif rarely(lanes & ~cells.good):
+        rescued = rescue(setup, &cells, given, lanes & ~cells.good, counters)
+    if rarely(rescued):
         follow_gas(&cells.totals, cells.gas, gamma, rescued)
         if setup.physics.coupled and not setup.physics.entropy_only:
             borrow_from_light(setup, &cells, given, frame.lapse, rescued)
@@ -112,6 +145,7 @@ cdef inline int recover_cells(
 
     cdef mask limited = no_lanes()
     cdef real reserve = splat(0.0)
+    cdef real photons = splat(0.0)
     cdef FourVector gained = four_zero()
     prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
     if setup.physics.radiative:
@@ -126,21 +160,24 @@ cdef inline int recover_cells(
             &cells.totals.light, splat(0.0), reserve, &setup.physics.limits, cells.good, counters
         )
     if setup.physics.coupled:
-        prefetch(exchange + EXCHANGED * width, EXCHANGED, lane)
-        gained = apply_four_force(setup, &cells, frame.lapse, counters)
+        prefetch(exchange + exchanged, EXCHANGED, lane)
+        if setup.options.photons:
+            photons = starting_photons(job.times, &frame, &cells, photon_slots)
+        gained = apply_four_force(setup, &cells, frame.lapse, photons, counters)
 
     prefetch_row(layout, job.primitives + next_row, 0, lane)
-    prefetch(floors + 2 * width, 2, lane)
+    prefetch(setup.profiles + (shell + 1) * setup.profile_stride, 2, lane)
     cdef mask good = cells.good
     cdef mask floored = limit_gas(
-        &cells.gas, load(floors + lane), &setup.physics, False, good, good, counters
+        &cells.gas, profile_at(setup, DENSITY_FLOOR, shell, lane), &setup.physics, False, good,
+        good, counters,
     )
     if rarely(floored):
         follow_gas(&cells.totals, cells.gas, gamma, floored)
     if setup.physics.radiative:
         limited = limited | limit_moments(
-            &cells.totals.light, load(floors + width + lane), reserve, &setup.physics.limits, good,
-            counters,
+            &cells.totals.light, profile_at(setup, RADIATION_FLOOR, shell, lane), reserve,
+            &setup.physics.limits, good, counters,
         )
         store_light(lanes, &frame, primitives, width, cells.totals.light)
 
@@ -161,7 +198,12 @@ cdef inline int recover_cells(
             )
         store_where(good, conserved + ENTROPY * width, load(conserved + DENSITY * width) * entropy)
     # A shell that will be recovered again needs the stored exchange again.
-    if setup.physics.coupled and job.times.dt != 0 and (final or not job.ends_step):
+    cdef bint with_exchange = job.times.dt != 0 and (final or not job.ends_step)
+    if setup.options.photons:
+        finish_photons(
+            setup, job.times, &frame, &cells, photon_slots, lanes, final, with_exchange, counters
+        )
+    if setup.physics.coupled and with_exchange:
         store_exchange(
             job.times, &cells, gained, given.gas.mass * entropy - given.entropy, exchange + lane,
             width,

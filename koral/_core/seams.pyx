@@ -6,9 +6,6 @@ from cython.parallel cimport prange
 
 from koral._core.model cimport FIELD, SHELL, Model
 
-cdef enum:
-    STENCIL = 2  # shells of the slower band that the faster band reads
-
 
 cdef void blend(
     double* result, const double* first, const double* second, double share, long size
@@ -28,11 +25,13 @@ cdef class Seam:
     cdef double[:, :, ::1] sums
     cdef double[:, ::1] before, after
     cdef double time, dt
+    cdef int depth  # shells of the slower band that the faster band reads
 
     def __init__(self, Model model, register):
         self.model = model
+        self.depth = model.setup.layout.ghosts
         self.sums = self.register = register
-        self.before, self.after = np.zeros((2, STENCIL, register.size))
+        self.before, self.after = np.zeros((2, self.depth, register.size))
 
     @property
     def slow_shell(self):
@@ -40,13 +39,13 @@ cdef class Seam:
         return self.face if self.slow_above else self.face - 1
 
     cdef double* stencil(self, double[:, :, :, ::1] primitives) noexcept:
-        return &primitives[self.face if self.slow_above else self.face - STENCIL, 0, 0, 0]
+        return &primitives[self.face if self.slow_above else self.face - self.depth, 0, 0, 0]
 
     cdef void mix(
         self, double* result, const double* first, const double* second, double share
     ) noexcept:
-        cdef long shell, at, size = self.before.shape[1]
-        for shell in prange(<int>STENCIL, nogil=True, num_threads=self.model.threads):
+        cdef long shell, at, size = self.before.shape[1], depth = self.depth
+        for shell in prange(depth, nogil=True, num_threads=self.model.threads):
             at = shell * size
             blend(result + at, first + at, second + at, share, size)
 

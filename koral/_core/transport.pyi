@@ -19,4 +19,8 @@ def transport(
     draft: Array | None = None,
     draft_weight: float = 0,
     speeds: Array | None = None,
+    recall_speeds: bool = False,
+    dt: float = 1,
+    counted: bool = True,
+    troubles: Array | None = None,
 ) -> tuple[int, float]: ...

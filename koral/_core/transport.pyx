@@ -10,15 +10,20 @@ from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from koral._core.constrained_transport cimport (
     constrain_shell_face, constrain_within_shell, row_cells, row_start,
 )
+from koral._core.dynamo cimport add_dynamo_fluxes
 from koral._core.model cimport (
     DENSITY, ENERGY, FIELD, GAUGED_ANGULAR_MOMENTUM, GAUGED_ENERGY, GAUGED_MASS, GAUGED_QUANTITIES,
     GAUGES, HORIZON_GAUGE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Layout, Model,
     Setup, ShellTask, offset_of,
 )
-from koral._core.planes cimport Memory, close_face, fill_centres, fill_fluxes
+from koral._core.planes cimport (
+    POTENTIAL_RATE, TOROIDAL_RATE, VISCOUS_STRESS, Memory, close_face, fill_centres, fill_fluxes,
+    fill_optional_terms,
+)
 from koral._core.simd cimport (
     LANES, lanes_between, load, mask, real, splat, store_where, vectors_over,
 )
+from koral._core.viscosity cimport add_viscous_fluxes
 
 cdef extern from "<sched.h>" nogil:
     """
@@ -34,7 +39,7 @@ cdef extern from "<sched.h>" nogil:
 cdef enum:
     MOST_THREADS = 1024
 
-SCRATCH_PLANES = 9  # two Shell records and the edge fields
+SCRATCH_PLANES = 11  # two Shell records and the edge fields
 
 
 cdef struct Job:
@@ -48,15 +53,20 @@ cdef struct Job:
     double* draft
     double draft_weight
     Memory memory
+    double dt
+    bint counted
+    const double* troubles
 
 
 cdef struct Shell:  # planes of scratch
     double* centres
     double* fluxes[3]  # through the lower faces, by storage axis
+    double* optional_terms
 
 
-cdef void compute_fluxes(
-    const Setup* setup, const Job* job, int axis, int shell, bint inside, Shell* below, Shell* this
+cdef inline void sweep_faces(
+    const Setup* setup, const Job* job, int axis, int shell, bint inside, Shell* below, Shell* this,
+    bint optional,
 ) noexcept nogil:
     cdef const Layout* layout = &setup.layout
     cdef const double* centres_below = below.centres
@@ -68,11 +78,57 @@ cdef void compute_fluxes(
     if axis == SHELL:
         upcoming = job.conserved + here
         also_upcoming = upcoming if job.draft == NULL else job.draft + here
-    cdef bint counted = inside or (axis == SHELL and shell == layout.stop[axis])
+    cdef bint counted = job.counted and (inside or (axis == SHELL and shell == layout.stop[axis]))
     fill_fluxes(
         setup, job.primitives, axis, shell, counted,
         setup.physics.radiative and (inside or axis == SHELL),  # beside the run, only B is needed
-        centres_below, this.centres, this.fluxes[axis], upcoming, also_upcoming,
+        centres_below, this.centres, this.fluxes[axis], upcoming, also_upcoming, optional,
+        job.troubles,
+    )
+
+
+cdef void usual_fluxes(
+    const Setup* setup, const Job* job, int axis, int shell, bint inside, Shell* below, Shell* this
+) noexcept nogil:
+    sweep_faces(setup, job, axis, shell, inside, below, this, False)
+
+
+cdef void optional_fluxes(
+    const Setup* setup, const Job* job, int axis, int shell, bint inside, Shell* below, Shell* this
+) noexcept nogil:
+    sweep_faces(setup, job, axis, shell, inside, below, this, True)
+
+
+cdef void compute_fluxes(
+    const Setup* setup, const Job* job, int axis, int shell, bint inside, Shell* below, Shell* this
+) noexcept nogil:
+    if setup.options.weno or setup.options.hll or setup.options.photons or job.troubles != NULL:
+        optional_fluxes(setup, job, axis, shell, inside, below, this)
+    else:
+        usual_fluxes(setup, job, axis, shell, inside, below, this)
+    cdef long width = setup.layout.width
+    cdef const double* upper = this.optional_terms
+    cdef const double* lower = below.optional_terms
+    if axis != SHELL:
+        lower = upper - setup.layout.stride[axis]
+    if setup.options.viscous and (inside or axis == SHELL):
+        add_viscous_fluxes(
+            setup, axis, shell, lower + VISCOUS_STRESS * width, upper + VISCOUS_STRESS * width,
+            this.fluxes[axis],
+        )
+    if setup.options.dynamo and axis == SHELL:
+        add_dynamo_fluxes(
+            &setup.layout, lower + POTENTIAL_RATE * width, upper + POTENTIAL_RATE * width,
+            this.fluxes[axis],
+        )
+
+
+cdef void compute_optional_terms(
+    const Setup* setup, const Job* job, int shell, bint inside, Shell* this
+) noexcept nogil:
+    fill_optional_terms(
+        setup, job.primitives, shell, job.dt, job.counted and inside, this.centres,
+        this.optional_terms,
     )
 
 
@@ -110,6 +166,8 @@ cdef void update_variable(
     cdef const double* rows = this.fluxes[<int>ROW]
     cdef const double* lanes = this.fluxes[<int>LANE]
     cdef const double* sources = this.centres
+    if setup.options.dynamo and variable == FIELD + 2:
+        sourced, sources = True, this.optional_terms + (TOROIDAL_RATE - variable) * layout.width
     cdef Job to = job[0]
     cdef long at, cell, row_step = layout.stride[<int>ROW], base = offset_of(layout, shell, 0, 0)
     cdef int cells = row_cells(layout, 0)
@@ -225,19 +283,22 @@ cdef void walk(
     """Edge fields need the fluxes within the shell on either side, so those run one ahead."""
     cdef const Layout* layout = &setup.layout
     cdef long plane = layout.stride[<int>SHELL]
-    cdef double* edges = scratch + 8 * plane
+    cdef double* edges = scratch + 10 * plane
     cdef Shell records[2]
     cdef Shell* this
     cdef Shell* below
     cdef int shell, axis, parity, margin = layout.direction[<int>SHELL] >= 0
     for parity in range(2):
         records[parity].centres = scratch + 4 * parity * plane
+        records[parity].optional_terms = scratch + (8 + parity) * plane
         for axis in range(3):
             records[parity].fluxes[axis] = scratch + (4 * parity + 1 + axis) * plane
 
     for shell in range(first - margin, stop + margin):
         this, below = &records[shell % 2], &records[1 - shell % 2]
         fill_centres(setup, job.primitives, shell, job.memory, this.centres)
+        if setup.options.viscous or setup.options.dynamo:
+            compute_optional_terms(setup, job, shell, first <= shell < stop, this)
         for axis in range(<int>LANE, -1, -1):
             if layout.direction[axis] < 0 or (axis == SHELL and shell < first):
                 continue
@@ -272,12 +333,17 @@ def transport(
     double[:, :, :, ::1] draft=None,
     double draft_weight=0,
     double[:, :, :, ::1] speeds=None,
+    bint recall_speeds=False,
+    double dt=1,
+    bint counted=True,
+    const double[:, :, :, ::1] troubles=None,
 ):
     """Find the explicit rate of change L of `shells` from `primitives`, and apply it.
 
     Everywhere, `draft` = `draft_start` + `draft_weight` L. In `own_shells`, `conserved` gains
     `weight` L, and the seams gain sign times `weight` times the fluxes through the two end faces.
-    A call with a draft stores its signal speeds in `speeds`; one without uses no lower ones.
+    The signal speeds are stored in `speeds`, or with `recall_speeds` are no lower than those.
+    `dt` caps viscosity and dynamo. Faces of cells whose first `troubles` is 1 are first order.
     `scratch` has SCRATCH_PLANES shells' worth of room for each thread.
 
     `follow_up` is run on each shell once it is updated, and may not write to `primitives`.
@@ -295,7 +361,9 @@ def transport(
     job.draft = NULL if draft is None else &draft[0, 0, 0, 0]
     job.draft_weight = draft_weight
     job.memory.speeds = NULL if speeds is None else &speeds[0, 0, 0, 0]
-    job.memory.recall = draft is None
+    job.memory.recall = recall_speeds
+    job.dt, job.counted = dt, counted
+    job.troubles = NULL if troubles is None else &troubles[0, 0, 0, 0]
 
     cdef const Setup* setup = &model.setup
     cdef int first = shells[0], total = shells[1] - shells[0]

@@ -6,8 +6,8 @@ from koral._core.metric cimport (
     Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
 )
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, LANE, LEDGER_ENTRIES, RADIATION, RADIATION_VELOCITY, SHELL,
-    VELOCITY, Layout, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, LANE, LEDGER_ENTRIES, PHOTONS, RADIATION, RADIATION_VELOCITY,
+    SHELL, VELOCITY, Layout, Setup,
 )
 from koral._core.simd cimport (
     finite, lane_sum, lanes_between, load, mask, prefetch, real, select, splat,
@@ -89,20 +89,12 @@ cdef inline void book(Account account, mask lanes, real mass, real energy) noexc
 
 
 cdef inline void conserve_primitives(
-    const Setup* setup, const Frame* frame, mask lanes, double* primitives, double* conserved,
+    const Setup* setup, const Frame* frame, mask lanes, const double* primitives, double* conserved,
     Account account,
 ) noexcept nogil:
-    """Make the entropy and the conserved variables, but for the field, follow the primitives.
-
-    The difference is booked in `account`. `conserved` may be NULL.
-    """
+    """Make the conserved variables, but for the field, follow; book the change in `account`."""
     cdef long width = setup.layout.width
     cdef Gas gas = load_gas(frame, primitives, width)
-    cdef real entropy = entropy_of(gas, setup.physics.gamma)
-    store_where(lanes, primitives + ENTROPY * width, entropy)
-    if conserved == NULL:
-        return
-
     cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
     cdef real mass = frame.volume * local.mass
     cdef FourVector momentum = momentum_from_frame(frame, frame.volume, local.momentum, local.mass)
@@ -110,10 +102,16 @@ cdef inline void conserve_primitives(
     cdef real added_energy = momentum.t - load(conserved + ENERGY * width)
     store_where(lanes, conserved + DENSITY * width, mass)
     store_four_where(lanes, conserved + ENERGY * width, width, momentum)
-    store_where(lanes, conserved + ENTROPY * width, mass * entropy)
+    store_where(lanes, conserved + ENTROPY * width, mass * entropy_of(gas, setup.physics.gamma))
     if setup.physics.radiative:
         momentum = light_moments(load_light(frame, primitives, width))
         momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
         added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
         store_four_where(lanes, conserved + RADIATION * width, width, momentum)
+    if setup.options.photons:
+        store_where(
+            lanes, conserved + PHOTONS * width,
+            load(primitives + PHOTONS * width) * load(primitives + RADIATION * width)
+            * frame.volume,
+        )
     book(account, lanes, added_mass, added_energy)

@@ -104,6 +104,42 @@ cdef inline Stress plus_outer(Stress base, real factor, FourVector a) noexcept n
     )
 
 
+cdef inline Stress plus_product(
+    Stress base, real factor, FourVector a, FourVector b
+) noexcept nogil:
+    """base + factor (a b + b a)"""
+    cdef Vector f = scaled(factor, a.space)
+    cdef Vector s = b.space
+    return Stress(
+        base.tt + 2.0 * factor * a.t * b.t,
+        plus(plus(base.t, b.t, f), factor * a.t, s),
+        plus(base.diagonal, splat(2.0), Vector(f.x * s.x, f.y * s.y, f.z * s.z)),
+        base.xy + f.x * s.y + f.y * s.x,
+        base.xz + f.x * s.z + f.z * s.x,
+        base.yz + f.y * s.z + f.z * s.y,
+    )
+
+
+cdef inline Stress plus_stress(Stress a, real factor, Stress b) noexcept nogil:
+    return Stress(
+        a.tt + factor * b.tt, plus(a.t, factor, b.t), plus(a.diagonal, factor, b.diagonal),
+        a.xy + factor * b.xy, a.xz + factor * b.xz, a.yz + factor * b.yz,
+    )
+
+
+cdef inline real trace(Stress s) noexcept nogil:
+    return s.diagonal.x + s.diagonal.y + s.diagonal.z - s.tt
+
+
+cdef inline FourVector contracted(Stress s, FourVector one_form) noexcept nogil:
+    cdef Vector n = one_form.space
+    cdef Vector spatial = Vector(
+        dot(Vector(s.diagonal.x, s.xy, s.xz), n), dot(Vector(s.xy, s.diagonal.y, s.yz), n),
+        dot(Vector(s.xz, s.yz, s.diagonal.z), n),
+    )
+    return FourVector(one_form.t * s.tt + dot(s.t, n), plus(spatial, one_form.t, s.t))
+
+
 # In storage the components of a vector are `width` doubles apart.
 
 cdef inline Vector load_vector(const double* at, long width) noexcept nogil:
@@ -123,6 +159,20 @@ cdef inline void store_vector(double* at, long width, Vector a) noexcept nogil:
 cdef inline void store_four(double* at, long width, FourVector a) noexcept nogil:
     store(at, a.t)
     store_vector(at + width, width, a.space)
+
+
+cdef inline Stress load_stress(const double* at, long width) noexcept nogil:
+    cdef Vector off = load_vector(at + 7 * width, width)
+    return Stress(
+        load(at), load_vector(at + width, width), load_vector(at + 4 * width, width),
+        off.x, off.y, off.z,
+    )
+
+
+cdef inline void store_stress(double* at, long width, Stress s) noexcept nogil:
+    store_four(at, width, FourVector(s.tt, s.t))
+    store_vector(at + 4 * width, width, s.diagonal)
+    store_vector(at + 7 * width, width, Vector(s.xy, s.xz, s.yz))
 
 
 cdef inline void store_vector_where(mask lanes, double* at, long width, Vector a) noexcept nogil:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from koral import _checks
+from koral import _checks, orbits
 from koral._checks import Array
-from koral.analysis import orbits
 from koral.analysis.poloidal import Flow, Plane, as_average, optical_depth, radiative_quantity
 from koral.analysis.scales import Scales
 from koral.radiation import Radiation

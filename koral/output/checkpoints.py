@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 import numpy.typing as npt
 
+from koral._core.model import Counter
 from koral.errors import FileFormatError
-from koral.layout import GHOSTS
 from koral.output import files
 from koral.output.averages import OpenWindow
 from koral.output.folder import Folder
@@ -20,7 +20,7 @@ from koral.output.records import Record
 from koral.parallel import Team
 from koral.pieces import Piece
 
-FIELD_GHOSTS = {"primitives": GHOSTS, "conserved": 0, "exchange": 0}  # the other arrays are sums
+HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
 
 
 @dataclass
@@ -50,8 +50,8 @@ class Checkpoint:
     def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""
         contents: dict[str, Any] = {
-            f"arrays/{name}": piece.spread(values, FIELD_GHOSTS[name])
-            if name in FIELD_GHOSTS
+            f"arrays/{name}": piece.spread(values, piece.ghosts * HAS_GHOSTS[name])
+            if name in HAS_GHOSTS
             else piece.team.total(values)
             for name, values in self.arrays.items()
         }
@@ -65,10 +65,14 @@ class Checkpoint:
         with files.reading(path, "checkpoint") as file:
             arrays = {}
             for name, dataset in file["arrays"].items():
-                if name in FIELD_GHOSTS:
-                    arrays[name] = dataset[(slice(None), *piece.padded_block(FIELD_GHOSTS[name]))]
+                if name in HAS_GHOSTS:
+                    arrays[name] = dataset[
+                        (slice(None), *piece.padded_block(piece.ghosts * HAS_GHOSTS[name]))
+                    ]
                 else:
                     arrays[name] = dataset[...] if piece.team.is_root else np.zeros_like(dataset)
+            added = Counter.COUNTERS - arrays["counters"].shape[1]  # since format version 1
+            arrays["counters"] = np.pad(arrays["counters"], [(0, 0), (0, added)])
             return cls(
                 files.settings_of(file),
                 progress_of(file),

@@ -16,7 +16,7 @@ from koral._version import __version__
 from koral.errors import FileFormatError
 from koral.parallel import SOLO, Spread, Team
 
-FORMAT_VERSIONS = {"snapshot": 1, "history": 1, "average": 1, "checkpoint": 1}
+FORMAT_VERSIONS = {"snapshot": 2, "history": 2, "average": 2, "checkpoint": 2}
 UNFINISHED = ".partial"
 # A checkpoint starts with a block that HDF5 skips, holding the SHA-256 of all that follows.
 SEAL, SEAL_BYTES = b"koral sha256 ", 512

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from koral.axes import MAPS, Axis
+from koral.dynamo import Dynamo
 from koral.floors import Floors
 from koral.grid import Grid
 from koral.opacity import PowerLaw, Tabulated
@@ -22,6 +23,7 @@ KINDS: dict[str, type] = {
     "units": Units,
     "scheme": Scheme,
     "floors": Floors,
+    "dynamo": Dynamo,
     "radiation": Radiation,
     "power_law": PowerLaw,
     "tabulated": Tabulated,

@@ -13,7 +13,7 @@ import numpy as np
 from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
-from koral.fields import beaming, on_cells
+from koral.fields import beaming, lorentz_factor, on_cells
 from koral.grid import Grid
 from koral.layout import GHOSTS
 from koral.output import files
@@ -21,8 +21,9 @@ from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.pieces import Piece
 from koral.state import State
+from koral.units import Units
 
-NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3"]
+NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3", "NPHOT"]
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number
 Item = TypeVar("Item")
 
@@ -53,6 +54,8 @@ def _primitives(state: State) -> Spread:
         values[..., index] = state._cells[slot] / unit
     if state.radiative:
         values[..., NAMES.index("ERAD")] = state._rest_energy()
+    if count == len(NAMES) and state.units:
+        values[..., -1] = state._rest_photons() * state.units._photons_per_cm3
     return Spread(
         piece.team,
         (*_by_direction(grid, grid.shape, 1), count),
@@ -119,7 +122,7 @@ def _read(path: Path, team: Team) -> State:
         grid, *details = _description(file)
     piece = Piece(grid, team)
     with files.reading(path, "snapshot") as file:
-        return State._from_storage(piece, _storage(file, piece, details[0]), *details)
+        return State._from_storage(piece, _storage(file, piece, *details[:2]), *details)
 
 
 def _description(file: h5py.File) -> tuple[Any, ...]:
@@ -130,7 +133,7 @@ def _description(file: h5py.File) -> tuple[Any, ...]:
     return *settings, float(file["t"][()]), poles
 
 
-def _storage(file: h5py.File, piece: Piece, gamma: float) -> Array:
+def _storage(file: h5py.File, piece: Piece, gamma: float, units: Units | None) -> Array:
     grid, nearest = piece.grid, piece.nearest_cells(GHOSTS)
     spans = [slice(indices[0], indices[-1] + 1) for indices in nearest]
     primitives = file["prims"][_by_direction(grid, spans, slice(0, 1))]
@@ -144,9 +147,13 @@ def _storage(file: h5py.File, piece: Piece, gamma: float) -> Array:
     ):
         cells[slot] = primitives[..., index][padded] * unit
     cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
-    if count == len(NAMES):
-        frame = piece.points(GHOSTS).code_frame
-        cells[Variable.RADIATION] *= beaming(frame.to_frame(cells[Variable.RADIATION_VELOCITY :]))
+    if len(cells) > Variable.RADIATION:
+        velocity = cells[Variable.RADIATION_VELOCITY : Variable.PHOTONS]
+        velocity = piece.points(GHOSTS).code_frame.to_frame(velocity)
+        cells[Variable.RADIATION] *= beaming(velocity)
+    if count == len(NAMES) and units:
+        energy = cells[Variable.RADIATION] * units._photons_per_cm3
+        cells[Variable.PHOTONS] *= lorentz_factor(velocity) / energy
     return storage
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
+from koral.dynamo import Dynamo
 from koral.floors import Floors
 from koral.grid import Grid, checked_wedge
 from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
@@ -27,7 +28,7 @@ PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 DEFAULT_SCHEME = Scheme(integrator="three_stage")
 HSLOPE_IN_3D = 0.3
-RUN_OPTIONS = ("floors", "scheme", "output", "threads")
+RUN_OPTIONS = ("floors", "dynamo", "scheme", "output", "threads")
 
 
 @_checks.spell_checked
@@ -47,6 +48,8 @@ def torus(
     radiative: bool = True,
     absorption: Opacity = PAPER_ABSORPTION,
     scattering: Opacity = PAPER_SCATTERING,
+    comptonisation: str | None = None,
+    viscosity: float = 0.0,
     atmosphere_density: float = 1e-24,
     atmosphere_temperature: float = 1e10,
     atmosphere_radiation: float = 1e-26,
@@ -59,6 +62,7 @@ def torus(
     perturbation: float | None = None,
     seed: int = 0,
     floors: Floors | None = None,
+    dynamo: Dynamo | None = None,
     scheme: Scheme | None = None,
     output: Output | None = None,
     threads: int | None = None,
@@ -73,6 +77,7 @@ def torus(
     beta: the least total over magnetic pressure along the equator; infinity for no field.
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
     radiative: False gives all the pressure to the gas.
+    absorption, scattering, comptonisation, viscosity: as for `Radiation`.
     atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
@@ -105,8 +110,14 @@ def torus(
     ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
     ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
     floor_fraction = number("floor_fraction", floor_fraction, at_least=0, at_most=1)
-    radiation = Radiation(absorption=absorption, scattering=scattering)
-    radiative = _checks.flag("radiative", radiative)
+    radiation = Radiation(
+        absorption=absorption,
+        scattering=scattering,
+        comptonisation=comptonisation,
+        viscosity=viscosity,
+    )
+    if not (radiative := _checks.flag("radiative", radiative)) and (comptonisation or viscosity):
+        raise ValueError("comptonisation and viscosity need radiation; leave out radiative=False.")
 
     @_axisymmetric
     def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
@@ -159,6 +170,7 @@ def torus(
         boundaries={"r": ("outflow", "no_inflow"), "theta": "axis"},
         radiation=radiation if radiative else None,
         floors=floors,
+        dynamo=dynamo,
         scheme=scheme or DEFAULT_SCHEME,
         output=output,
         threads=threads,

@@ -10,7 +10,6 @@ from functools import cached_property
 
 from koral._checks import Array
 from koral._core.seams import Seam
-from koral.layout import GHOSTS
 
 Shells = tuple[int, int]  # the first, and the one after the last
 
@@ -27,9 +26,9 @@ class Band:
         seam = self.seams[side]
         return seam is not None and seam.slow_above == (side == 0)
 
-    def reach(self, later_stages: int) -> Shells:
+    def reach(self, overlap: int) -> Shells:
         """The shells of a stage, which overlap faster neighbours to feed the later stages."""
-        (first, stop), overlap = self.shells, GHOSTS * later_stages
+        first, stop = self.shells
         return first - overlap * self._is_slower(0), stop + overlap * self._is_slower(1)
 
     @cached_property

@@ -22,7 +22,7 @@ def budget(stages: Stages) -> dict[str, float]:
     cells = layout.view(stages.conserved)
     totals = np.array([values[max((face or 0) - lowest, 0) :].sum() for values in cells])
     if len(cells) > Variable.RADIATION:
-        totals[Variable.ENERGY : Variable.FIELD] += totals[Variable.RADIATION :]
+        totals[Variable.ENERGY : Variable.FIELD] += totals[Variable.RADIATION : Variable.PHOTONS]
     row = {"mass": totals[Variable.DENSITY], "energy": totals[Variable.ENERGY]}
     if grid.spacetime.spherical:
         row["angular_momentum"] = totals[Variable.VELOCITY + 2]

@@ -10,7 +10,7 @@ import numpy as np
 
 from koral._checks import Array
 from koral.boundaries import Sides, halo_sides
-from koral.layout import GHOSTS, LANE, ROW
+from koral.layout import LANE, ROW
 from koral.pieces import Piece
 from koral.stepping.bands import Shells
 
@@ -21,7 +21,9 @@ class Message(NamedTuple):
     """All that goes one way between two ranks. The buffer's first number is a flag."""
 
     buffer: Array
-    parts: Sequence[tuple[tuple[slice, ...], Array]]  # a place in a field, and its view of the buffer
+    parts: Sequence[
+        tuple[tuple[slice, ...], Array]
+    ]  # a place in a field, and its view of the buffer
 
 
 class Halos:
@@ -49,13 +51,13 @@ class Halos:
     def _leads_on(self, axis: int, step: int) -> bool:
         return step == 0 or (axis in self.remote and self.remote[axis][step > 0])
 
-    def _span(self, axis: int, step: int, ghosts: bool) -> slice:
-        first, stop = self.layout.first[axis], self.layout.stop[axis]
+    def _span(self, axis: int, step: int, outside: bool) -> slice:
+        first, stop, ghosts = self.layout.first[axis], self.layout.stop[axis], self.layout.ghosts
         if step == 0:
             low, high = self.remote.get(axis, (True, True))
-            return slice(first - GHOSTS * (not low), stop + GHOSTS * (not high))
-        start = first - GHOSTS * ghosts if step < 0 else stop - GHOSTS * (not ghosts)
-        return slice(start, start + GHOSTS)
+            return slice(first - ghosts * (not low), stop + ghosts * (not high))
+        start = first - ghosts * outside if step < 0 else stop - ghosts * (not outside)
+        return slice(start, start + ghosts)
 
     def _size(self, shells: int, regions: list[Region]) -> int:
         cells = sum((row.stop - row.start) * (lane.stop - lane.start) for row, lane in regions)

@@ -41,7 +41,7 @@ class Integrator(ABC):
         stages, unsettled = self.stages, []
         for band in bands:
             stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
-            shells = band.reach(later_stages)
+            shells = band.reach(later_stages * stages.layout.ghosts)
             failed = stages.transport(band, shells, solve.guess, weight, solve, draft, self.speeds)
             unsettled.append((shells, solve, failed))
         self.settle(unsettled, times[1])

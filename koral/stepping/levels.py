@@ -12,7 +12,7 @@ from koral.pieces import Piece
 
 Levels = npt.NDArray[np.int_]
 DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
-NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side
+NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side; more with more ghosts
 
 
 def light_crossing_rates(piece: Piece, norm: int = 1) -> Array:
@@ -29,14 +29,18 @@ def light_crossing_rates(piece: Piece, norm: int = 1) -> Array:
     return piece.team.maximum(np.atleast_1d(np.broadcast_to(rate, piece.shape).max(within_shell)))
 
 
-def depth(light_rates: Array) -> int:
+def depth(light_rates: Array, narrowest: int = NARROWEST) -> int:
     """How many levels a grid has use for, beyond the first."""
     levels = int(math.log2(light_rates.max() / light_rates.min()))
-    return max(0, min(levels, DEEPEST, len(light_rates) // (2 * NARROWEST) - 1))
+    return max(0, min(levels, DEEPEST, len(light_rates) // (2 * narrowest) - 1))
 
 
 def choose_levels(
-    courant_numbers: Array, light_rates: Array, joined: int, stride: int = 1
+    courant_numbers: Array,
+    light_rates: Array,
+    joined: int,
+    stride: int = 1,
+    narrowest: int = NARROWEST,
 ) -> Levels:
     """How many times each shell must halve a step in which it would have these Courant numbers.
 
@@ -56,24 +60,24 @@ def choose_levels(
     needed = np.minimum(expected * light_rates, courant_numbers.max())
     levels = np.ceil(np.log2(np.maximum(needed, 1)) - 1e-9).astype(int)
     levels[:joined] = levels[:joined].max(initial=0)
-    return graded(levels)
+    return graded(levels, narrowest)
 
 
-def graded(levels: Levels) -> Levels:
+def graded(levels: Levels, narrowest: int = NARROWEST) -> Levels:
     """Raise levels until neighbours differ by at most one and no band is too narrow."""
     levels = levels.copy()
     for level in range(levels.max(), levels.min(), -1):
         for first, stop in runs(levels == level, of=True):
             faster_beside = (levels[max(first - 1, 0) : stop + 1] > level).any()
-            if stop - first < NARROWEST and not faster_beside:
-                first = min(first, max(len(levels) - NARROWEST, 0))
-                _raise(levels, first, first + NARROWEST, level)
+            if stop - first < narrowest and not faster_beside:
+                first = min(first, max(len(levels) - narrowest, 0))
+                _raise(levels, first, first + narrowest, level)
         while narrow := [
-            run for run in runs(levels < level, of=True) if run[1] - run[0] < NARROWEST
+            run for run in runs(levels < level, of=True) if run[1] - run[0] < narrowest
         ]:
             _raise(levels, *narrow[0], level)
         for first, stop in runs(levels >= level, of=True):
-            _raise(levels, max(first - NARROWEST, 0), stop + NARROWEST, level - 1)
+            _raise(levels, max(first - narrowest, 0), stop + narrowest, level - 1)
     return levels
 
 

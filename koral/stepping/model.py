@@ -8,14 +8,12 @@ from koral import geometry
 from koral._checks import Array
 from koral._core.model import Counter, Gauge, Ledger, Model
 from koral.boundaries import WALLS
-from koral.floors import Floors
 from koral.grid import Grid
-from koral.layout import LANE, SHELL, aligned_zeros
+from koral.layout import SHELL
 from koral.opacity import CompiledLaw, compile_law
 from koral.pieces import Piece
 from koral.radiation import Radiation
 from koral.settings import Settings
-from koral.state import ALL_VARIABLES, GAS_VARIABLES
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
 
@@ -43,7 +41,12 @@ def horizon_face(grid: Grid) -> int | None:
 
 
 def build_model(
-    settings: Settings, piece: Piece, tallies: Tallies, threads: int, first_attempt: int = 0
+    settings: Settings,
+    piece: Piece,
+    tallies: Tallies,
+    profiles: Array,
+    threads: int,
+    first_attempt: int = 0,
 ) -> Model:
     """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
     radiation = settings.radiation or Radiation()
@@ -54,8 +57,9 @@ def build_model(
     return Model(
         _layout(settings, piece),
         _physics(settings, radiation, laws) | {"first_attempt": first_attempt},
+        _options(settings, radiation),
         geometry.geometry_table(piece),
-        _floor_table(piece, settings.floors),
+        profiles,
         laws[0].table,
         laws[1].table,
         tallies.counters,
@@ -67,7 +71,7 @@ def build_model(
 
 def _layout(settings: Settings, piece: Piece) -> dict[str, Any]:
     grid, layout = piece.grid, piece.layout
-    variables = ALL_VARIABLES if settings.radiation else GAS_VARIABLES
+    variables = settings.variables
     _, rows, width = layout.extent
     direction, spacing = [-1] * 3, [1.0] * 3
     closed, cut = [[False, False]] * 3, [(False, False)] * 3
@@ -91,6 +95,7 @@ def _layout(settings: Settings, piece: Piece) -> dict[str, Any]:
         "width": width,
         "variables": variables,
         "rows": rows,
+        "ghosts": layout.ghosts,
         "curved": geometry.is_curved(grid),
     }
 
@@ -117,14 +122,16 @@ def _physics(settings: Settings, radiation: Radiation, laws: list[CompiledLaw]) 
     }
 
 
-def _floor_table(piece: Piece, floors: Floors) -> Array:
-    radius: Array | float = 1.0
-    if piece.grid.spacetime.spherical:
-        points = geometry.stored_points(piece)
-        radius = geometry.as_shells_and_lanes(points.position[0], points)
-    elif floors.density_slope or floors.radiation_slope:
-        raise ValueError("floors has a slope in r, but the grid is Cartesian; leave the slope out.")
-    table = aligned_zeros(piece.layout.extent[SHELL], 2, piece.layout.extent[LANE])
-    table[:, 0] = floors.density * radius**floors.density_slope
-    table[:, 1] = floors.radiation_energy * radius**floors.radiation_slope
-    return table
+def _options(settings: Settings, radiation: Radiation) -> dict[str, Any]:
+    scheme, dynamo, units = settings.scheme, settings.dynamo, settings.units
+    return {
+        "compton": radiation.comptonisation is not None,
+        "photons": settings.photons,
+        "electron_temperature": units._electron_temperature if units else 0.0,
+        "viscous": radiation.viscosity > 0,
+        "dynamo": dynamo is not None,
+        "dynamo_pressure": dynamo.pressure_ratio if dynamo else 0.0,
+        "weno": scheme.reconstruction == "weno_z",
+        "hll": scheme.flux == "hll",
+        "bracketed": scheme.bracketed_inversion,
+    }

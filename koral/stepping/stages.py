@@ -1,6 +1,7 @@
 """The arrays of a run, and the named stages that act on them."""
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from time import perf_counter
@@ -13,12 +14,14 @@ from koral._core import courant, overwrites, recovery, transport
 from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
 from koral.boundaries import GhostFiller
-from koral.layout import GHOSTS, SHELL, aligned_zeros
+from koral.layout import SHELL, aligned_zeros
 from koral.pieces import Piece
 from koral.settings import Settings
 from koral.stepping.bands import Band, Shells
+from koral.stepping.flux_correction import FluxCorrection
 from koral.stepping.halos import Halos
 from koral.stepping.model import Tallies, build_model
+from koral.stepping.profiles import Profiles
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 NO_SHELLS = (0, 0)
@@ -66,24 +69,34 @@ class Stages:
         self.piece = piece
         self.layout = layout = piece.layout
         self.tallies = Tallies(piece)
-        self.model = build_model(settings, piece, self.tallies, threads)
-        self.ghosts = GhostFiller(piece, settings.boundaries, settings.gamma, self.model)
+        self.profiles = Profiles(settings, piece)
+        self.model = build_model(settings, piece, self.tallies, self.profiles.table, threads)
+        self.ghosts = GhostFiller(
+            piece, settings.boundaries, settings.gamma, settings.units, self.model
+        )
         self.halos = Halos(piece, settings.boundaries, variables) if piece.team.size > 1 else None
         self.seconds: dict[str, float] = defaultdict(float)
 
-        self.primitives = layout.copy(primitives)
+        self.primitives = primitives
         self.stage_primitives: list[Array] = []
         self.conserved = layout.allocate(variables)
-        self.exchange = layout.allocate(Exchange.EXCHANGED if settings.radiation else 1)
+        self.exchange = layout.allocate(
+            Exchange.EXCHANGED + settings.photons if settings.radiation else 1
+        )
         self.rates = np.zeros(layout.extent[SHELL])
         self.scratch = aligned_zeros(threads, transport.SCRATCH_PLANES, *primitives.shape[1:])
+        self.courant_step = math.inf  # of the bands in hand
+        self.correction = None
+        if settings.scheme._corrects_fluxes:
+            parts = self.model, self.ghosts, self.halos, self.scratch
+            self.correction = FluxCorrection(*parts, variables)
 
     def start(self, time: float) -> None:
         """Derive the conserved variables and the ghosts from the primitives."""
         self.conserve(self.layout.shells, self.primitives, self.conserved)
         self.fill_all_ghosts(self.primitives, time)
         self.mirror_primitives()
-        cells = self.layout.view(self.primitives, GHOSTS)
+        cells = self.layout.padded(self.primitives)
         if not (np.isfinite(cells).all() and (cells[:2] > 0).all()):
             raise ValueError(
                 "boundaries is 'fixed' on a side where the state's functions are not finite, or "
@@ -136,12 +149,17 @@ class Stages:
 
         A draft is made on all of `shells`. Returns the number of failed cells.
         """
-        began = perf_counter()
+        began, troubles = perf_counter(), None
         start, result, draft_weight = draft or (None, None, 0.0)
+        if self.correction:
+            update = (draft.start, draft.weight) if draft else (self.conserved, weight)
+            troubles = self.correction.troubles(shells, primitives, *update, self.courant_step)
+            self.seconds["flux_correction"] += perf_counter() - began
+            began = perf_counter()
         failures, recovering = transport.transport(
             self.model, shells, band.shells, primitives, self.conserved, weight, self.scratch,
             self._recovery(then), *band.registers, band.register_signs,
-            start, result, draft_weight, speeds,
+            start, result, draft_weight, speeds, draft is None, self.courant_step, True, troubles,
         )  # fmt: skip
         seconds = perf_counter() - began
         self.seconds["transport"] += (1 - recovering) * seconds

@@ -38,7 +38,8 @@ class Stepper:
         self.light_rates = planning.light_crossing_rates(stages.piece)
         self.ray_rates = planning.light_crossing_rates(stages.piece, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
-        self.depth = planning.depth(self.light_rates) if layered else 0
+        self.narrowest = 2 * stages.layout.ghosts
+        self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
         self.bands: dict[int, list[Band]] = {0: [Band(stages.layout.shells)]}
@@ -69,10 +70,14 @@ class Stepper:
         self.zone_cycles = 0
         self.steps_taken.clear()
         self.fastest.clear()
+        self.stages.profiles.follow(self.stages.primitives)
         if self.depth:
             numbers = rates * dt / self.courant
             stride = self.integrator.stride
-            self.arrange(planning.choose_levels(numbers, self.light_rates, self.joined, stride))
+            levels = planning.choose_levels(
+                numbers, self.light_rates, self.joined, stride, self.narrowest
+            )
+            self.arrange(levels)
         with self.stages.piece.team.swapping():
             self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
         return self.zone_cycles
@@ -117,6 +122,7 @@ class Stepper:
         seams = [seam for band in bands for seam in band.seams_to_faster]
         if seams:
             stages.seams(seams, Seam.open, stages.primitives, time, dt)
+        stages.courant_step = dt / self.integrator.stride
         self.integrator.step(bands, time, dt)
         self.zone_cycles += self.cells_per_shell * sum(b.shells[1] - b.shells[0] for b in bands)
         if not seams:

@@ -1,0 +1,72 @@
+"""Finds the cells that an update would leave unphysical, for the first-order flux correction."""
+
+from koral._core.closure cimport realisable
+from koral._core.floors cimport too_fast
+from koral._core.gas cimport Gas
+from koral._core.inversion cimport invert_gas
+from koral._core.metric cimport Frame, field_to_frame, frame_at
+from koral._core.model cimport (
+    CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, Limits, Model, Setup, ShellTask, counters_of,
+    offset_of,
+)
+from koral._core.simd cimport (
+    LANES, at_most, count, lanes_between, mask, real, reciprocal, select, splat, store_where,
+    vectors_over,
+)
+from koral._core.totals cimport Totals, load_totals
+from koral._core.variables cimport load_gas
+from koral._core.vectors cimport load_vector, scaled
+
+
+cdef inline mask is_sound(
+    const Setup* setup, const Frame* frame, const double* trial, const double* guess, mask lanes
+) noexcept nogil:
+    """A funnel sits at the ceiling on magnetisation for good, so that one does not count."""
+    cdef long width = setup.layout.width
+    cdef const Limits* limits = &setup.physics.limits
+    cdef real per_sqrtg = reciprocal(frame.lapse * frame.volume)
+    cdef Totals totals = load_totals(
+        setup, frame, trial, per_sqrtg * frame.lapse, per_sqrtg * frame.volume
+    )
+    cdef Gas gas = load_gas(frame, guess, width)
+    gas.field = field_to_frame(frame, scaled(per_sqrtg, load_vector(trial + FIELD * width, width)))
+    cdef mask sound = invert_gas(
+        &gas, totals.gas, totals.entropy, setup.physics.gamma, setup.physics.entropy_only, lanes
+    )
+    if setup.physics.radiative:
+        sound = sound & realisable(totals.light)
+    return (
+        sound & ~too_fast(gas.velocity, limits.lorentz)
+        & at_most(limits.coldest * gas.density, gas.energy)
+        & at_most(gas.energy, limits.hottest * gas.density)
+    )
+
+
+cdef class Inspection(ShellTask):
+    """Overwrites the first of the `trial` conserved variables: 1 if troubled, and else 0."""
+
+    cdef double* trial
+    cdef const double* guess
+
+    def __init__(self, Model model, double[:, :, :, ::1] trial, const double[:, :, :, ::1] guess):
+        self.model = model
+        self.trial, self.guess = &trial[0, 0, 0, 0], &guess[0, 0, 0, 0]
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef const Setup* setup = &self.model.setup
+        cdef int first = setup.layout.first[<int>LANE], stop = setup.layout.stop[<int>LANE]
+        cdef int row, vector, lane, found = 0
+        cdef long at
+        cdef mask lanes, troubled
+        cdef Frame frame
+        for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+            for vector in range(vectors_over(stop - first)):
+                lane = first + vector * LANES
+                at = offset_of(&setup.layout, shell, row, lane)
+                lanes = lanes_between(lane, first, stop)
+                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+                troubled = lanes & ~is_sound(setup, &frame, self.trial + at, self.guess + at, lanes)
+                store_where(lanes, self.trial + at, select(troubled, splat(1.0), splat(0.0)))
+                found += count(troubled)
+        counters_of(setup, shell)[<int>FLUX_CORRECTIONS] += found
+        return found
