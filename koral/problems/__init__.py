@@ -3,6 +3,7 @@
 from koral.problems.alfven import alfven_wave
 from koral.problems.atmosphere import radiative_atmosphere
 from koral.problems.beams import light_beam
+from koral.problems.blast import cylindrical_blast
 from koral.problems.bondi import radiative_bondi
 from koral.problems.fishbone import fishbone_moncrief
 from koral.problems.linear_waves import LinearWave, linear_wave
@@ -18,6 +19,7 @@ __all__ = [
     "TUBES",
     "LinearWave",
     "alfven_wave",
+    "cylindrical_blast",
     "double_shadow",
     "fishbone_moncrief",
     "light_beam",

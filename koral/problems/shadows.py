@@ -26,7 +26,11 @@ def _density(x: Array, y: Array) -> Array:
 
 
 def _lit_blob(
-    grid: Grid, lit: Callable[[Array, Array], Any], slope: float, options: dict[str, Any]
+    grid: Grid,
+    lit: Callable[[Array, Array], Any],
+    slope: float,
+    options: dict[str, Any],
+    viscosity: float = 0.0,
 ) -> Simulation:
     """`lit` picks the ghost cells that hold the beam."""
     flux = 0.99999 * BEAM_ENERGY / math.hypot(1, slope)
@@ -38,19 +42,23 @@ def _lit_blob(
         radiation_energy=lambda x, y: np.where(lit(x, y), BEAM_ENERGY, AMBIENT_ENERGY),
         radiation_flux=lambda x, y: (flux * lit(x, y), -slope * flux * lit(x, y), 0),
     )
-    radiation = Radiation(absorption=1, constant=AMBIENT_ENERGY / AMBIENT_TEMPERATURE**4)
+    radiation = Radiation(
+        absorption=1, constant=AMBIENT_ENERGY / AMBIENT_TEMPERATURE**4, viscosity=viscosity
+    )
     options = {"floors": Floors(radiation_lorentz=500)} | options
     return Simulation(state, radiation=radiation, **options)
 
 
-def single_shadow(shape: tuple[int, int] = (100, 50), **options: Any) -> Simulation:
+def single_shadow(
+    shape: tuple[int, int] = (100, 50), viscosity: float = 0.0, **options: Any
+) -> Simulation:
     """A beam along +x; steady by t = 10. `options` go to Simulation."""
     grid = Grid.cartesian(x=(-1, 3, shape[0]), y=(-1, 1, shape[1]))
     defaults = {
         "boundaries": {"x": ("fixed", "outflow"), "y": "outflow"},
         "scheme": Scheme(limiter_theta=1),
     }
-    return _lit_blob(grid, lambda x, y: x < -1, 0, defaults | options)
+    return _lit_blob(grid, lambda x, y: x < -1, 0, defaults | options, viscosity)
 
 
 def double_shadow(shape: tuple[int, int] = (180, 30), **options: Any) -> Simulation:

@@ -5,7 +5,19 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from koral.verification import accretion, light, radiative_tubes, symmetries, tubes, waves
+from koral.verification import (
+    accretion,
+    compton,
+    light,
+    mean_field,
+    radiative_tubes,
+    recovery,
+    sharp,
+    symmetries,
+    tubes,
+    viscous,
+    waves,
+)
 from koral.verification.checks import Check
 
 SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
@@ -30,6 +42,12 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         waves.alfven_wave,
         symmetries.directions,
         symmetries.mirror_torus,
+        compton.comptonisation,
+        viscous.radiative_viscosity,
+        mean_field.dynamo,
+        sharp.fifth_order,
+        sharp.cylindrical_blast,
+        recovery.bracketed_inversion,
     )
 }
 

@@ -20,7 +20,8 @@ from koral.verification.checks import (
 PAPER_SCHEME = Scheme(integrator="midpoint", limiter_theta=1, courant=0.6)
 
 
-def _error(wave: LinearWave, cells: int, scheme: Scheme | None) -> float:
+def wave_error(wave: LinearWave, cells: int, scheme: Scheme | None) -> float:
+    """In the density, after one period."""
     state = advanced(linear_wave(wave, cells, scheme=scheme), wave.period)
     return mean_error(state.density, wave.fields(state.grid.x, wave.period)["density"])
 
@@ -48,15 +49,15 @@ def linear_waves(figure: Figure, full: bool) -> Iterator[Check]:
         name = f"{mode}, tau = {depth:g}"
         yield Check(f"{name}: last digits off Table 2", _table_mismatch(wave, entry), 1, "rounding")
 
-        paper = [_error(wave, count, PAPER_SCHEME) for count in cells]
+        paper = [wave_error(wave, count, PAPER_SCHEME) for count in cells]
         original = [entry["original_errors"][str(count)] for count in cells]
         worst = max(abs(ours / theirs - 1) for ours, theirs in zip(paper, original, strict=True))
         yield Check(
             f"{name}: paper's scheme, errors off the original's", worst, 0.15, "original code"
         )
-        default = [_error(wave, count, None) for count in cells]
+        default = [wave_error(wave, count, None) for count in cells]
         yield order_check(f"{name}: default scheme", cells, default)
-        longer = [_error(wave, count, Scheme(integrator="three_stage")) for count in cells]
+        longer = [wave_error(wave, count, Scheme(integrator="three_stage")) for count in cells]
         yield order_check(f"{name}: three stages", cells, longer)
 
         upper, lower = panels[:, index // 3]

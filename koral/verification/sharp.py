@@ -1,0 +1,61 @@
+"""WENO-Z and the HLL flux, with the first-order correction."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from koral import problems
+from koral.floors import Floors
+from koral.scheme import Scheme
+from koral.verification.checks import ROUND_OFF, Check, advanced, reference_text
+from koral.verification.waves import wave_error
+
+SHARP = Scheme(reconstruction="weno_z", flux="hll")
+EVENTS = (
+    "entropy_inversions",
+    "neighbour_averages",
+    "temperature_floors",
+    "temperature_ceilings",
+    "lorentz_ceilings",
+)
+
+
+def fifth_order(figure: Figure, full: bool) -> Iterator[Check]:
+    """WENO-Z with HLL on the nine linear waves, at 32 cells."""
+    names, errors = [], []
+    for entry in json.loads(reference_text("linear_waves.json"))["waves"]:
+        depth = entry["optical_depth"]
+        wave = problems.LinearWave(entry["mode"], absorption=depth, pressure_ratio=depth)
+        names.append(f"{entry['mode']}, tau = {depth:g}")
+        errors.append([wave_error(wave, 32, scheme) for scheme in (Scheme(courant=0.4), SHARP)])
+        gain = errors[-1][0] / errors[-1][1]
+        yield Check(f"{names[-1]}: the default's error over ours", gain, 5, "aim", at_least=True)
+    axes = figure.subplots()
+    axes.semilogx(errors, names, "o", label=["default", "WENO-Z and HLL"])
+    axes.set(xlabel="mean error at 32 cells, Courant number 0.4")
+    axes.legend()
+
+
+def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
+    """A blast into strongly magnetised gas, with and without the flux correction."""
+    events = []
+    for correct, axes in zip((False, True), figure.subplots(1, 2), strict=True):
+        simulation = problems.cylindrical_blast(
+            200 if full else 64,
+            scheme=replace(SHARP, flux_correction=correct),
+            floors=Floors(magnetisation=np.inf, hottest=1e4),
+        )
+        state = advanced(simulation, 4)
+        events.append(sum(simulation.counters[name] for name in EVENTS))
+        mesh = axes.pcolormesh(
+            state.grid.x, state.grid.y, np.log10(state.pressure), vmin=-5, vmax=0
+        )
+        figure.colorbar(mesh, label="log pressure")
+        title = f"{'with' if correct else 'without'} the correction: {events[-1]} events"
+        axes.set(xlabel="x", ylabel="y", aspect="equal", title=title)
+    yield Check("floors and fall-backs, with over without", events[1] / events[0], 0.999, "fewer")
+    yield Check("neighbour averages", simulation.counters["neighbour_averages"], 0, "none")
+    yield Check("div B", state.divergence(), ROUND_OFF, "round-off")
