@@ -10,10 +10,12 @@ import resource
 import sys
 import tracemalloc
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from time import perf_counter
+from typing import Any
 
+from koral.dynamo import Dynamo
 from koral.output import open_run
 from koral.output.records import from_record
 from koral.parallel import alone, world
@@ -25,6 +27,18 @@ SHAPE, LARGE_SHAPE, SOLID_SHAPE = (300, 200), (949, 632), (96, 48, 32)
 BURST = 4e5  # zone-cycles, rounded up to whole steps
 GLOBAL = Scheme(local_steps=False)
 PAPER_END = 12000
+OPTIONS: dict[str, dict[str, Any]] = {
+    "blackbody Comptonisation": {"comptonisation": "blackbody"},
+    "photon-conserving Comptonisation": {"comptonisation": "photon_conserving"},
+    "viscosity": {"viscosity": 0.1},
+    "the dynamo": {"dynamo": Dynamo()},
+    "HLL": {"scheme": replace(GLOBAL, flux="hll", flux_correction=False)},
+    "WENO-Z": {"scheme": Scheme(local_steps=False, reconstruction="weno_z", flux_correction=False)},
+    "both, with the flux correction": {
+        "scheme": Scheme(local_steps=False, reconstruction="weno_z", flux="hll")
+    },
+    "the bracketed inversion": {"scheme": replace(GLOBAL, bracketed_inversion=True)},
+}
 
 
 @dataclass(frozen=True)
@@ -71,13 +85,22 @@ def bytes_per_cell() -> float:
         tracemalloc.stop()
 
 
-def _continued(folder: str | os.PathLike[str], scheme: Scheme, threads: int) -> Simulation:
+def _continued(
+    folder: str | os.PathLike[str],
+    scheme: Scheme,
+    threads: int,
+    dynamo: Dynamo | None = None,
+    **radiative: Any,
+) -> Simulation:
     run = open_run(folder)
     state = run.snapshots[-1]
     if state.grid.shape != SHAPE:
         raise ValueError(f"--developed needs a torus of {SHAPE} cells, not {state.grid.shape}.")
     floors = from_record(run.settings["floors"])
-    return Simulation(state, radiation=run.radiation, floors=floors, scheme=scheme, threads=threads)
+    radiation = run.radiation and replace(run.radiation, **radiative)
+    return Simulation(
+        state, radiation=radiation, floors=floors, dynamo=dynamo, scheme=scheme, threads=threads
+    )
 
 
 def report(
@@ -132,6 +155,24 @@ def report(
     titles = {"global": "global steps", "three": "3 stages", "threads": f"{threads} threads"}
     for case, title in titles.items():
         yield from _stage_rows(title, [each[case] for each in bursts])
+
+
+def report_options(
+    rounds: int, developed: str | os.PathLike[str] | None
+) -> Iterator[tuple[str, str]]:
+    """What each option costs, on one core with global steps."""
+
+    def make(options: dict[str, Any]) -> Simulation:
+        options = {"scheme": GLOBAL, "threads": 1, **options}
+        return _continued(developed, **options) if developed else torus(shape=SHAPE, **options)
+
+    plain = make({})
+    for name, options in OPTIONS.items():
+        case = make(options)
+        case.run(steps=3, progress=False)  # past the jolt of being switched on
+        pairs = [(burst(plain), burst(case)) for _ in range(rounds)]
+        cost = median(a.zone_cycles_per_second / b.zone_cycles_per_second for a, b in pairs)
+        yield f"Cost of a zone-cycle with {name}", f"{cost:.2f}"
 
 
 def report_on_ranks(rounds: int) -> Iterator[tuple[str, str]]:

@@ -64,6 +64,9 @@ def run(
     wedge: Wedge = None,
     perturbation: Perturbation = None,
     seed: Seed = 0,
+    comptonisation: Annotated[str | None, Option(help="blackbody or photon_conserving")] = None,
+    viscosity: Annotated[float, Option(help="Of the radiation; 0.1 is usual.")] = 0,
+    dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
     snapshot_every: Annotated[
         float | None, Option(help="By default 100, or at the end of a shorter run.")
     ] = None,
@@ -85,6 +88,9 @@ def run(
         wedge=wedge,
         perturbation=perturbation,
         seed=seed,
+        comptonisation=comptonisation,
+        viscosity=viscosity,
+        dynamo=koral.Dynamo() if dynamo else None,
         threads=threads,
         output=koral.Output(
             output,
@@ -258,16 +264,23 @@ def bench(
     developed: Annotated[
         Path | None, Option(help="A 300x200 torus run that has become turbulent.")
     ] = None,
+    options: Annotated[
+        bool, Option("--options", help="Time what goes beyond the paper instead.")
+    ] = False,
 ) -> None:
     """Time the paper's torus at 300 x 200; under mpiexec, a 3D one on all ranks and on one."""
     from koral import benchmark
 
     info()
-    serial = world().size == 1
-    rows = benchmark.report(rounds, threads, large, developed)
-    for what, value in rows if serial else benchmark.report_on_ranks(rounds):
+    if world().size > 1:
+        rows = benchmark.report_on_ranks(rounds)
+    elif options:
+        rows = benchmark.report_options(rounds, developed)
+    else:
+        rows = benchmark.report(rounds, threads, large, developed)
+    for what, value in rows:
         print(f"{what:64}{value}")
-    if serial and not developed:
+    if world().size == 1 and not developed:
         print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
 
 

@@ -61,6 +61,8 @@ def test_bench_prints_rates_and_stages(command, monkeypatch, tmp_path):
     assert all(
         word in printed for word in ("zone-cycles/s", "developed state", "transport", "python")
     )
+    status, printed = command("bench", "--rounds", 1, "--options", "--developed", tmp_path)
+    assert (status, printed.count("Cost of a zone-cycle")) == (0, len(benchmark.OPTIONS))
 
 
 def test_info_and_the_choice_of_instruction_set():
