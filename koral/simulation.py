@@ -20,6 +20,7 @@ from koral.boundaries import Boundaries, check_stencil, resolve
 from koral.dynamo import Dynamo
 from koral.errors import SimulationError
 from koral.floors import Floors
+from koral.goal import Goal
 from koral.grid import Grid
 from koral.interrupts import Interrupts
 from koral.output import Output
@@ -284,17 +285,7 @@ class Simulation:
 
         Ctrl-C and SIGTERM finish the step, save, and then act as they usually do.
         """
-        if until is None and steps is None:
-            raise ValueError("run needs until= (a time) or steps= (a count).")
-        end = math.inf if until is None else _checks.number("until", until)
-        if end < self.time and not same_time(end, self.time):
-            raise ValueError(
-                f"until is {end:g}, but the simulation is already at t = {self.time:g}."
-            )
-        count = math.inf if steps is None else _checks.integer("steps", steps, at_least=0)
-        deadline = math.inf
-        if wall_minutes is not None:
-            deadline = monotonic() + 60 * _checks.number("wall_minutes", wall_minutes, above=0)
+        goal = Goal(self._progress, until, steps, wall_minutes)
         if callback_every is not None:
             callback_every = _checks.number("callback_every", callback_every, above=0)
         if not callable(callback) and (callback is not None or callback_every is not None):
@@ -308,27 +299,24 @@ class Simulation:
             interrupts = stack.enter_context(Interrupts(self._team))
             stack.enter_context(self._team.together())
             recorder, calls = self._recorder, Cadence(callback_every)
-            self._progress.until = None if until is None else end
+            self._progress.until = None if until is None else goal.end
             if recorder:
                 stack.enter_context(recorder.writing())
                 recorder.begin(self)
             display = ProgressDisplay(self.zone_cycles)
             stack.callback(display.close)
-            first_time, first_step = self.time, self.steps
             rates = self._checked_rates(self.time)
-            while self.time < end and self.steps - first_step < count:
-                if interrupts.should_stop(monotonic() > deadline):
+            while not goal.is_reached:
+                if interrupts.should_stop(goal.is_late):
                     return self._stop_early(interrupts)
-                stop = min(calls.after(self.time), recorder.next_time() if recorder else end, end)
-                rates = self._step(rates, end if same_time(stop, end) else stop)
+                output_time = recorder.next_time() if recorder else math.inf
+                rates = self._step(rates, goal.next_stop(calls.after(self.time), output_time))
                 if recorder:
                     recorder.after_step(self)
                 if callback and (callback_every is None or calls.is_due(self.time)):
                     self._call(callback)
                 if progress and self._team.is_root:
-                    by_time = (self.time - first_time) / (end - first_time)
-                    done = max(by_time, (self.steps - first_step) / count)
-                    display.update(self.time, done, self.zone_cycles)
+                    display.update(self.time, goal.fraction, self.zone_cycles)
             if recorder:
                 recorder.end(self)
         if interrupts.should_stop():

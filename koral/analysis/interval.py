@@ -89,6 +89,9 @@ class Interval:
         return self.run.snapshots[int(np.abs(self.run.times - min(time, self.mean.end)).argmin())]
 
 
+Runs = Sequence[Interval]
+
+
 def _between_snapshots(run: Run, start: float, end: float) -> Sequence[Average]:
     """Windows by the trapezoid rule, for a run that has none of its own between these times."""
     paths = snapshots_between(run, start, end)

@@ -1,6 +1,5 @@
 """A report's maps of the poloidal plane."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,12 @@ from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
 from koral._checks import Array
-from koral.analysis.interval import Interval
+from koral.analysis.interval import Interval, Runs
 from koral.analysis.pictures import contour, draw_depths, frame_panel, paint, side_by_side
 from koral.analysis.poloidal import Plane, as_average, stored_opacities
 from koral.analysis.style import COLOURS, logarithmic, name_of, new_figure, unit_of
 from koral.grid import Grid
 
-Runs = Sequence[Interval]
 EXTENT = 40.0
 SHOCK_TIMES, SHOCK_RADIUS = (750.0, 8000.0), 30.0  # the times are those of the paper's Appendix A
 FLUX_TITLES = {

@@ -1,6 +1,5 @@
 """A report's line plots, against time and radius."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from matplotlib.figure import Figure
 
 from koral._checks import Array
 from koral.analysis.disc import Disc
-from koral.analysis.interval import Interval
+from koral.analysis.interval import Interval, Runs
 from koral.analysis.style import (
     COLOURS,
     RADIUS,
@@ -21,7 +20,6 @@ from koral.analysis.style import (
 )
 from koral.analysis.summary import ARRESTED
 
-Runs = Sequence[Interval]
 OUTERMOST = 60.0  # well beyond inflow equilibrium
 SMOOTHING = 500.0
 

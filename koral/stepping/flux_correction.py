@@ -3,8 +3,8 @@
 from koral._checks import Array
 from koral._core import inspection, transport
 from koral._core.model import Model, Variable
-from koral.boundaries import GhostFiller
 from koral.stepping.bands import Shells
+from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 
 

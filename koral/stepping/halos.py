@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from koral._checks import Array
-from koral.boundaries import Sides, halo_sides
+from koral.boundaries import Sides
 from koral.layout import LANE, ROW
 from koral.pieces import Piece
 from koral.stepping.bands import Shells
+from koral.stepping.ghost_cells import halo_sides
 
 Region = tuple[slice, slice]  # rows and lanes
 

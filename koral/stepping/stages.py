@@ -13,12 +13,12 @@ from koral._checks import Array
 from koral._core import courant, overwrites, recovery, transport
 from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
-from koral.boundaries import GhostFiller
 from koral.layout import SHELL, aligned_zeros
 from koral.pieces import Piece
 from koral.settings import Settings
 from koral.stepping.bands import Band, Shells
 from koral.stepping.flux_correction import FluxCorrection
+from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 from koral.stepping.model import Tallies, build_model
 from koral.stepping.profiles import Profiles

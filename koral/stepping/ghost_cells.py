@@ -1,0 +1,178 @@
+"""Fills the ghost cells that boundary conditions decide."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from koral import _checks, inputs
+from koral._checks import Array
+from koral._core import ghosts, overwrites
+from koral._core.model import Model, Variable
+from koral.boundaries import WALLS, Condition, Sides
+from koral.fields import Fields
+from koral.layout import SHELL
+from koral.pieces import Piece
+from koral.units import Units
+
+Box = dict[str, list[int]]
+
+
+def halo_sides(piece: Piece, sides: Sides) -> list[tuple[bool, bool]]:
+    """For each axis, whether the low and the high ghosts come from another rank."""
+    return [
+        (True, True) if count > 1 and sides[name][0] == "periodic" else cuts
+        for name, count, cuts in zip(piece.grid.names, piece.counts, piece.cuts, strict=True)
+    ]
+
+
+@dataclass(frozen=True)
+class Side:
+    """One end of one axis."""
+
+    name: str
+    axis: int  # in storage
+    high: bool
+    condition: Condition
+
+
+class Copy(NamedTuple):
+    """The arguments of `_core.ghosts.copy_cells`."""
+
+    box: Box
+    axis: int
+    origin: int
+    slope: int
+
+
+class GhostFiller:
+    """Fills ghosts axis by axis, each over the ghosts of the ones before, which fills corners.
+
+    Of the axes that may be cut, periodic ones come last, since halos do.
+    """
+
+    def __init__(
+        self, piece: Piece, sides: Sides, gamma: float, units: Units | None, model: Model
+    ) -> None:
+        self.layout = piece.layout
+        self.gamma, self.units = gamma, units
+        self.model = model
+        axes = zip(
+            piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
+        )
+        self.sides = sorted(
+            (
+                Side(name, axis, bool(high), condition)
+                for name, axis, remote in axes
+                for high, condition in enumerate(sides[name])
+                if not remote[high]
+            ),
+            key=lambda side: (side.axis != SHELL and side.condition == "periodic", side.axis),
+        )
+        self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
+        self._points = piece.points(piece.ghosts)
+        self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
+
+    def fill(
+        self, primitives: Array, shells: tuple[int, int], time: float, with_poles: bool = False
+    ) -> None:
+        """Fill the ghosts that adjoin these shells. After a stage, those at the poles are done."""
+        for side, box, copy in self._plan(shells, with_poles):
+            ghosts.copy_cells(self.model, *copy, primitives)
+            if side.condition == "no_inflow":
+                overwrites.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
+            elif callable(side.condition):
+                self._call(side, side.condition, box, primitives, time)
+
+    def wrap(self, field: Array, shells: tuple[int, int]) -> None:
+        """Fill only the periodic ghosts, of any field."""
+        for side, _, copy in self._plan(shells, False):
+            if side.condition == "periodic":
+                ghosts.copy_cells(self.model, *copy, field)
+
+    def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
+        with_poles |= self._has_functions  # for their corners
+        layout = self.layout
+        first, stop = list(layout.first), list(layout.stop)
+        first[SHELL], stop[SHELL] = shells
+        plan = []
+        for side in self.sides:
+            axis = side.axis
+            edge = (layout.stop if side.high else layout.first)[axis]
+            if axis == SHELL and shells[side.high] != edge:
+                continue
+            box = {"first": first.copy(), "stop": stop.copy()}
+            box["first"][axis] = edge if side.high else edge - layout.ghosts
+            box["stop"][axis] = box["first"][axis] + layout.ghosts
+            if side.condition != "fixed" and (side.condition != "axis" or with_poles):
+                plan.append((side, box, self._copy(side, box, edge)))
+            if side.high:
+                stop[axis] += layout.ghosts
+            else:
+                first[axis] -= layout.ghosts
+        return plan
+
+    def _copy(self, side: Side, box: Box, edge: int) -> Copy:
+        layout, axis = self.layout, side.axis
+        # Copies take the ghosts of later axes along, which is what corners of fixed sides need.
+        wide = {"first": box["first"].copy(), "stop": box["stop"].copy()}
+        for later in self.sides[self.sides.index(side) :]:
+            if later.axis != axis:
+                wide["stop" if later.high else "first"][later.axis] += layout.ghosts * (
+                    2 * later.high - 1
+                )
+        cells = layout.stop[axis] - layout.first[axis]
+        if side.condition == "periodic" and cells > 1:
+            return Copy(wide, axis, -cells if side.high else cells, 1)
+        if side.condition in WALLS:
+            return Copy(wide, axis, 2 * edge - 1, -1)
+        return Copy(wide, axis, edge - side.high, 0)
+
+    def _call(
+        self, side: Side, function: Callable[..., Any], box: Box, primitives: Array, time: float
+    ) -> None:
+        """Fields that the user's function leaves out keep the copy of the nearest cell."""
+        layout = self.layout
+        block = tuple(
+            slice(
+                *(box[end][axis] - layout.first[axis] + layout.ghosts for end in ("first", "stop"))
+            )
+            for axis in layout.storage_axes
+        )
+        points = self._points[block]
+        cells = layout.padded(primitives)[(slice(None), *block)]
+        copied = Fields(points, cells, self.gamma, None)
+        names = [
+            name for name in inputs.SCALARS + inputs.VECTORS
+            if copied.radiative or not name.startswith("radiation")
+        ]  # fmt: skip
+        given = function(time, *points.coordinates)
+        label = f"The function in boundaries[{side.name!r}]"
+        if not isinstance(given, Mapping):
+            raise TypeError(f"{label} must return a dict of fields by name, not {given!r}.")
+        try:
+            for name in given:
+                _checks.choice("A field", name, names)
+            values = inputs.checked_values(given, points)
+            values |= {name: getattr(copied, name) for name in names if name not in given}
+            if "radiation_energy" in given and "radiation_flux" not in given:
+                values["radiation_flux"] = values["radiation_flux"] * (
+                    values["radiation_energy"] / copied.radiation_energy
+                )
+            inputs.check_physical(values, points)
+        except ValueError as error:
+            raise ValueError(f"{label}, at t = {time:g}: {error}") from None
+        inputs.write_primitives(cells, values, points, self.gamma)
+        if "radiation_energy" in given and len(cells) > Variable.PHOTONS and self.units:
+            inputs.write_blackbody_photons(cells, points, self.gamma, self.units)
+
+    def driven_box(self, shells: tuple[int, int]) -> Box:
+        """These shells, and the first ghosts wherever those can send in faster signals."""
+        layout = self.layout
+        box = {"first": list(layout.first), "stop": list(layout.stop)}
+        box["first"][SHELL], box["stop"][SHELL] = shells
+        for side in self.sides:
+            at_edge = side.axis != SHELL or shells[side.high] == layout.shells[side.high]
+            if at_edge and (side.condition == "fixed" or callable(side.condition)):
+                box["stop" if side.high else "first"][side.axis] += 1 if side.high else -1
+        return box
