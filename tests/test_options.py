@@ -206,6 +206,25 @@ def test_the_implicit_step_solves_moving_comptonised_gas(seed, form, dt):
     assert (state.radiation_temperature / state._blackbody_temperature() > 1 - 1e-9).all()
 
 
+@given(seeds)
+def test_it_warms_cold_gas_in_light_of_relativistic_temperature(seed):
+    """As in a funnel, which has few photons."""
+    random, energy = np.random.default_rng(seed), UNITS.radiation_constant * (6e7 / UNITS.kelvin) ** 4
+    state = koral.State(
+        koral.Grid.cartesian(x=(0, 1, 100)),
+        gamma=5 / 3,
+        units=UNITS,
+        density=0.05 * energy,
+        pressure=0.05 * energy * log_uniform(random, 1e4, 1e10, 100) / UNITS.kelvin,
+        radiation_energy=energy,
+    )
+    radiation = koral.Radiation(scattering=koral.Thomson(), comptonisation="photon_conserving")
+    sim = koral.Simulation(state, radiation=radiation)
+    sim.grid.layout.view(sim._stages.conserved)[13] /= 90
+    assert recover(sim, 1) == 0
+    assert sim.state.temperature == pytest.approx(np.full(100, 90 * 6e7), rel=1e-3)
+
+
 @pytest.mark.parametrize("integrator", ["three_stage", "midpoint"])
 def test_the_other_integrators_follow_compton_cooling(integrator):
     exact, errors = compton.integrated(True, 2e19), []

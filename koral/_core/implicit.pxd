@@ -125,19 +125,22 @@ cdef inline mask step_is_last(
     )
 
 
-cdef inline mask outrun_amplification(const Point* point, Step* step, bint first) noexcept nogil:
-    """Replace a step by one that halves u, where Newton's would lead away from the root.
+cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noexcept nogil:
+    """Replace Newton's step where Comptonisation feeds on itself, so that it leads from the root.
 
-    Hot gas amplifies fainter light exponentially, until it has cooled. At the root a step of
-    time holds less than one e-fold of that.
+    Hot gas amplifies fainter light until it has cooled, and relativistic light heats gas ever
+    faster as it warms. At the root a time step holds less than one e-fold of either.
     """
+    cdef real dt = point.dt * point.per_lorentz
     cdef real light = point.seen.energy
-    cdef mask lanes = less(light, point.at.gas.energy) & less(
-        (0.5 if first else 2.0) * light, -point.dt * point.per_lorentz * point.compton.heating
+    cdef real heat = point.at.gas.energy
+    cdef mask cooling = less(light, heat) & less(
+        (0.5 if first else 2.0) * light, -dt * point.compton.heating
     )
-    step.growth = select(lanes, splat(-0.5), step.growth)
-    step.velocity = select_vector(lanes, uniform(0, 0, 0), step.velocity)
-    return lanes
+    cdef mask warming = less(heat, dt * point.compton.slopes.temperature)
+    step.growth = select(cooling, splat(-0.5), select(warming, splat(9.0), step.growth))
+    step.velocity = select_vector(cooling | warming, uniform(0, 0, 0), step.velocity)
+    return cooling | warming
 
 
 cdef inline mask iterate(
@@ -159,7 +162,7 @@ cdef inline mask iterate(
         step = newton_step(&point, equation, start.gas, start.ahead)
         by_gas = on_gas
         if point.comptonised:
-            by_gas = on_gas | outrun_amplification(&point, &step, iteration == 1)
+            by_gas = on_gas | outrun_runaways(&point, &step, iteration == 1)
         gain = gas_change(&point, step)
         lanes = lanes & finite(gain.t)
         last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.physics.tolerance)
