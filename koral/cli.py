@@ -58,6 +58,8 @@ def run(
     pressure_factor: Annotated[
         float, Option(help="1 is equilibrium; the paper's runs used 2.")
     ] = 1,
+    loops: Annotated[int, Option(help="Of the magnetic field, with alternating sign.")] = 1,
+    beta: Annotated[float, Option(help="The least total over magnetic pressure.")] = 100,
     hslope: Annotated[
         float | None, Option(help="Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
     ] = None,
@@ -84,6 +86,8 @@ def run(
         mass,
         _cells(shape),
         pressure_factor,
+        loops=loops,
+        beta=beta,
         hslope=hslope,
         wedge=wedge,
         perturbation=perturbation,

@@ -56,6 +56,14 @@ def test_initial_state(factor):
     assert (state.grid.r[:, 0] < state.grid.horizon).sum() == 6
 
 
+@pytest.mark.parametrize("loops", [1, 4])
+def test_loops_alternate_in_sign(loops):
+    state = small_torus(shape=(96, 32), loops=loops, field_cutoff=0).state
+    flux = koral.analysis.field_lines(state)[:-1, 15]
+    signs = np.sign(flux[np.abs(flux) > 1e-6 * np.abs(flux).max()])
+    assert np.count_nonzero(np.diff(signs)) == loops - 1
+
+
 def test_the_mass_leaves_the_optical_depth_alone():
     depths = [
         koral.analysis.optical_depth(sim.state, koral.Radiation(scattering=koral.Thomson()))

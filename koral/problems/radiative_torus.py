@@ -45,6 +45,7 @@ def torus(
     gamma: float = 5 / 3,
     beta: float = 100.0,
     field_cutoff: float = 0.02,
+    loops: int = 1,
     radiative: bool = True,
     absorption: Opacity = PAPER_ABSORPTION,
     scattering: Opacity = PAPER_SCATTERING,
@@ -76,6 +77,7 @@ def torus(
     inner_edge, break_radii, keplerian_fraction, entropy: R_in, (R_1, R_2), xi and kappa of Table 4.
     beta: the least total over magnetic pressure along the equator; infinity for no field.
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
+    loops: more than one alternate in sign, evenly in ln r from the inner edge to the grid's end.
     radiative: False gives all the pressure to the gas.
     absorption, scattering, comptonisation, viscosity: as for `Radiation`.
     atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
@@ -106,6 +108,7 @@ def torus(
     pressure_factor = number("pressure_factor", pressure_factor, above=0)
     beta = number("beta", beta, above=0, infinite=True)
     field_cutoff = number("field_cutoff", field_cutoff, at_least=0)
+    loops = _checks.integer("loops", loops, at_least=1)
     ambient_density = scale * number("atmosphere_density", atmosphere_density, above=0)
     ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
     ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
@@ -124,6 +127,9 @@ def torus(
         density, pressure, velocity = equilibrium.solve(r, theta)
         pressure = pressure_factor * pressure
         height = np.maximum(1e40 * r**4 * (density / scale) ** 2 - field_cutoff, 0)
+        if loops > 1:
+            way_out = np.log(r / inner_edge) / math.log(outer_radius / inner_edge)
+            height = height * np.sin(math.pi * loops * way_out)
         fields = {"velocity": velocity, "loop": height * np.sin(theta) ** 4}
         if radiative:
             constant = units.radiation_constant
