@@ -1,6 +1,6 @@
 """A disc at about ten times the Eddington rate, with Comptonisation, viscosity and a dynamo.
 
-A few minutes on two cores. Lengths are in GM/c^2 and times in GM/c^3. Run it with
+About two minutes. Lengths are in GM/c^2 and times in GM/c^3. Run it with
 `python examples/modern_disc.py`; it replaces the results in runs/modern_disc.
 """
 
@@ -10,20 +10,20 @@ folder = "runs/modern_disc"
 
 sim = koral.problems.torus(
     spin=0,
-    shape=(80, 48),
+    shape=(64, 48),
     hslope=0.6,  # finer cells at the midplane
-    entropy=2.4e3,  # the density goes as entropy^-3, so this is a quarter of the paper's
-    field_cutoff=1.2e-3,  # and this as its square
+    entropy=4.7e3,  # the density goes as entropy^-3, so it is 3% of the paper's
+    field_cutoff=2e-5,  # and this as its square
     beta=30,
     comptonisation="photon_conserving",
     viscosity=0.1,
     dynamo=koral.Dynamo(),
     output=koral.Output(folder, snapshot_every=250, history_every=10, overwrite=True),
 )
-sim.run(until=5000)
+sim.run(until=3000)
 
 run = koral.open_run(folder)
-accretion = koral.analysis.Accretion(run, start=2500, units="eddington")
-print(f"Mean accretion rate after t = 2500: {accretion.mean_rate:.0f} times Eddington")
+accretion = koral.analysis.Accretion(run, start=1500, units="eddington")
+print(f"Mean accretion rate after t = 1500: {accretion.mean_rate:.0f} times Eddington")
 print(f"The radiation is up to {sim.state.radiation_temperature.max():.1e} K hot")
-print(f"The report is {koral.analysis.report(run, start=2500)}")
+print(f"The report is {koral.analysis.report(run, start=1500)}")

@@ -22,7 +22,7 @@ class Uniform:
 
     def stretch(self, x: Any) -> Any:
         """The derivative of `to_user`."""
-        return np.ones_like(x)
+        return 1.0  # no array, which would give the metric an axis in phi
 
     def to_code(self, position: Any) -> Any:
         """The inverse of `to_user`."""

@@ -56,7 +56,7 @@ def burst(simulation: Simulation) -> Speed:
     stages.clear()
     time, cycles = simulation.time, simulation.zone_cycles
     steps = 1 if simulation._stepper.depth else math.ceil(BURST / math.prod(simulation.grid.shape))
-    simulation._team.maximum([0])  # wait for the other ranks
+    simulation._team.maximum(0)  # wait for the other ranks
     began = perf_counter()
     simulation.run(steps=steps, progress=False)
     seconds = perf_counter() - began
@@ -176,18 +176,26 @@ def report_options(
 
 
 def report_on_ranks(rounds: int) -> Iterator[tuple[str, str]]:
-    """The 3D torus on all ranks and on the first alone, with one thread each."""
+    """The 3D torus on all ranks and on the first alone, with one thread each.
+
+    The slowest of independent copies, one on each rank, shows what the machine allows.
+    """
     team = world()
     shared = torus(shape=SOLID_SHAPE, threads=1)
     with alone():
-        single = torus(shape=SOLID_SHAPE, threads=1) if team.is_root else None
-    pairs = [(burst(shared), single and burst(single)) for _ in range(rounds)]
-    gains = [a.zone_cycles_per_second / b.zone_cycles_per_second for a, b in pairs if b]
-    if gains:
-        rate = median(together.zone_cycles_per_second for together, _ in pairs)
-        yield f"Zone-cycles/s in 3D, at {SOLID_SHAPE} cells", f"{rate:.3g}"
-        yield f"{team.size} ranks over one, with bands and three stages", f"{median(gains):.2f}"
-        yield from _stage_rows("rank 0", [together for together, _ in pairs])
+        own = torus(shape=SOLID_SHAPE, threads=1)
+    together, gains, limits = [], [], []
+    for _ in range(rounds):
+        together.append(burst(shared))
+        single = team.maximum(burst(own).zone_cycles_per_second if team.is_root else 0)
+        slowest = -team.maximum(-burst(own).zone_cycles_per_second)
+        gains.append(together[-1].zone_cycles_per_second / float(single))
+        limits.append(team.size * float(slowest / single))
+    rate = median(speed.zone_cycles_per_second for speed in together)
+    yield f"Zone-cycles/s in 3D, at {SOLID_SHAPE} cells", f"{rate:.3g}"
+    yield f"{team.size} ranks over one, with bands and three stages", f"{median(gains):.2f}"
+    yield "Likewise if the ranks had no halos and no messages", f"{median(limits):.2f}"
+    yield from _stage_rows("rank 0", together)
 
 
 def _stage_rows(title: str, speeds: list[Speed]) -> Iterator[tuple[str, str]]:

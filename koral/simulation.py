@@ -122,7 +122,7 @@ class Simulation:
         self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
         self._stages = Stages(settings, piece, primitives, self._threads)
         self._stepper = Stepper(settings, self._stages)
-        self._last_good = np.empty_like(piece.layout.view(primitives))
+        self._last_good: Array | None = None  # made once the initial State may be gone
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
         if self._recorder:
@@ -339,7 +339,10 @@ class Simulation:
         time = before + dt
         if time >= stop or same_time(time, stop):
             dt, time = stop - before, stop
-        self._last_good[...] = self._piece.layout.view(self._stages.primitives)
+        cells = self._piece.layout.view(self._stages.primitives)
+        if self._last_good is None:
+            self._last_good = np.empty_like(cells)
+        self._last_good[...] = cells
         self._torn, self._state = True, None
         progress.zone_cycles += self._stepper.step(before, dt, rates)
         progress.time, progress.steps = time, progress.steps + 1

@@ -125,11 +125,8 @@ class State(Fields):
         return _checks.read_only(self._piece.spread(values).whole())
 
     def _blocks(self) -> Iterator[tuple[slice, Fields]]:
-        """This rank's cells in blocks along the first axis, to bound derived fields' memory."""
-        shape = self._piece.shape
-        step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
-        for first in range(0, shape[0], step):
-            part = slice(first, first + step)
+        """This rank's cells, in blocks."""
+        for part in _parts(self._piece.shape):
             yield part, Fields(self._points[(part,)], self._cells[:, part], self.gamma, self.units)
 
     @property
@@ -169,6 +166,12 @@ class State(Fields):
         return f"<koral.State at t = {self.time:g} on {self.grid.shape} cells, {kind} radiation>"
 
 
+def _parts(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Along the first axis, and small enough to bound the memory of derived fields."""
+    step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
+    return (slice(first, first + step) for first in range(0, shape[0], step))
+
+
 def _storage_for(
     piece: Piece, given: dict[str, Any], potential: Callable[..., Any] | None, gamma: float
 ) -> Array:
@@ -181,5 +184,9 @@ def _storage_for(
     storage = piece.layout.allocate(
         Variable.PHOTONS if "radiation_energy" in given else Variable.RADIATION
     )
-    inputs.write_primitives(piece.layout.padded(storage), values, points, gamma)
+    cells = piece.layout.padded(storage)
+    for part in _parts(points.shape):
+        block: Any = (..., part, *[slice(None)] * (len(points.shape) - 1))
+        fields = {name: field[block] for name, field in values.items()}
+        inputs.write_primitives(cells[:, part], fields, points[(part,)], gamma)
     return storage

@@ -209,7 +209,10 @@ def test_the_implicit_step_solves_moving_comptonised_gas(seed, form, dt):
 @given(seeds)
 def test_it_warms_cold_gas_in_light_of_relativistic_temperature(seed):
     """As in a funnel, which has few photons."""
-    random, energy = np.random.default_rng(seed), UNITS.radiation_constant * (6e7 / UNITS.kelvin) ** 4
+    random, energy = (
+        np.random.default_rng(seed),
+        UNITS.radiation_constant * (6e7 / UNITS.kelvin) ** 4,
+    )
     state = koral.State(
         koral.Grid.cartesian(x=(0, 1, 100)),
         gamma=5 / 3,

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from koral import problems
 from koral.floors import Floors
 from koral.scheme import Scheme
-from koral.verification.checks import ROUND_OFF, Check, advanced, reference_text
+from koral.simulation import Simulation
+from koral.verification.checks import ROUND_OFF, Check, reference_text
 from koral.verification.waves import wave_error
 
 SHARP = Scheme(reconstruction="weno_z", flux="hll")
@@ -39,17 +40,26 @@ def fifth_order(figure: Figure, full: bool) -> Iterator[Check]:
     axes.legend()
 
 
+def _exploded(full: bool, scheme: Scheme) -> Simulation:
+    floors = Floors(magnetisation=np.inf, hottest=1e4)
+    simulation = problems.cylindrical_blast(200 if full else 64, scheme=scheme, floors=floors)
+    simulation.run(until=4, progress=False)
+    return simulation
+
+
+def _added_energy(simulation: Simulation) -> float:
+    totals = simulation.measure()
+    return float(abs(totals["floor_energy"]) + abs(totals["fallback_energy"]))
+
+
 def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
     """A blast into strongly magnetised gas, with and without the flux correction."""
-    events = []
+    events, averages = [], []
     for correct, axes in zip((False, True), figure.subplots(1, 2), strict=True):
-        simulation = problems.cylindrical_blast(
-            200 if full else 64,
-            scheme=replace(SHARP, flux_correction=correct),
-            floors=Floors(magnetisation=np.inf, hottest=1e4),
-        )
-        state = advanced(simulation, 4)
+        simulation = _exploded(full, replace(SHARP, flux_correction=correct))
+        state = simulation.state
         events.append(sum(simulation.counters[name] for name in EVENTS))
+        averages.append(simulation.counters["neighbour_averages"])
         mesh = axes.pcolormesh(
             state.grid.x, state.grid.y, np.log10(state.pressure), vmin=-5, vmax=0
         )
@@ -57,5 +67,8 @@ def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
         title = f"{'with' if correct else 'without'} the correction: {events[-1]} events"
         axes.set(xlabel="x", ylabel="y", aspect="equal", title=title)
     yield Check("floors and fall-backs, with over without", events[1] / events[0], 0.999, "fewer")
-    yield Check("neighbour averages", simulation.counters["neighbour_averages"], 0, "none")
+    yield Check("neighbour averages alone, likewise", averages[1] / averages[0], 0.999, "fewer")
+    default = _exploded(full, Scheme(courant=SHARP.courant))
+    added = _added_energy(simulation) / _added_energy(default)
+    yield Check("energy that they add, over the default scheme's", added, 1, "no worse")
     yield Check("div B", state.divergence(), ROUND_OFF, "round-off")
