@@ -4,21 +4,53 @@ import re
 from pathlib import Path
 
 import pytest
+import typer
+
+from koral import cli
+from koral.analysis import reporting
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.parametrize("name", ["usage.md", "runs.md", "analysis.md"])
-def test_snippets_run(name, tmp_path, monkeypatch):
+def snippets(page):
+    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+
+
+def shrunk(code):
+    """The long runs of the README and the examples, on few cells and for a short time."""
+    code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
+    return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if snippets(page)] + sorted(ROOT.glob("examples/*.py")),
+    ids=lambda page: page.name,
+)
+def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    snippets = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
+    monkeypatch.setattr(reporting, "DPI", 20)
+    code = snippets(page) if page.suffix == ".md" else page.read_text()
     namespace = {}
-    exec("\n".join(snippets), namespace)
+    exec(code if page.parent.name == "docs" else shrunk(code), namespace)
     assert namespace["sim"].time > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_have_the_options_shown(page):
+    commands = typer.main.get_command(cli.app).commands
+    shown = r"(?m)(?:^    .*?|^srun .*?|`)\bkoral (\w+)([^`#\n]*)"
+    for name, rest in re.findall(shown, page.read_text()):
+        known = {option for parameter in commands[name].params for option in parameter.opts}
+        assert set(re.findall(r"--[a-z-]+", rest)) <= known
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
