@@ -13,7 +13,7 @@ import numpy.typing as npt
 
 from koral._checks import Array
 from koral.grid import Grid
-from koral.layout import GHOSTS, LANE, ROW, SHELL, VECTOR, Layout
+from koral.layout import GHOSTS, LANE, MOST_GHOSTS, ROW, SHELL, VECTOR, Layout
 from koral.parallel import SOLO, Spread, Team
 from koral.parallel.spread import Block
 from koral.points import Points
@@ -124,17 +124,17 @@ def split(layout: Layout, ranks: int) -> tuple[int, ...]:
         for rows in range(ranks, 0, -1)
         if ranks % rows == 0
     ]
-    ways = [
-        way for way in ways
-        if all(way[axis] <= max(1, cells[axis] // fewest) for axis, fewest in FEWEST_CELLS.items())
-    ]  # fmt: skip
+    for extra in (MOST_GHOSTS - GHOSTS, 0):  # if it can be had, room for the ghosts of WENO-Z
+        most = {axis: max(1, cells[axis] // (n + extra)) for axis, n in FEWEST_CELLS.items()}
+        if allowed := [way for way in ways if all(way[axis] <= most[axis] for axis in most)]:
+            break
 
     def work(way: dict[int, int]) -> int:
         """Ghosts cost about two rows, and one vector."""
         rows, lanes = (math.ceil(cells[axis] / way[axis]) for axis in (ROW, LANE))
         return (rows + GHOSTS) * (lanes + VECTOR)
 
-    return tuple(min(ways, key=work)[axis] for axis in layout.storage_axes) if ways else ()
+    return tuple(min(allowed, key=work)[axis] for axis in layout.storage_axes) if allowed else ()
 
 
 def _refusal(layout: Layout, ranks: int) -> str:

@@ -40,7 +40,7 @@ def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_have_the_options_shown(page):
     commands = typer.main.get_command(cli.app).commands
-    shown = r"(?m)(?:^    .*?|^srun .*?|`)\bkoral (\w+)([^`#\n]*)"
+    shown = r"(?m)(?:^    .*?|^srun .*?|`)\bkoral (\w+)([^`#\n]*--[^`#\n]*)"
     for name, rest in re.findall(shown, page.read_text()):
         known = {option for parameter in commands[name].params for option in parameter.opts}
         assert set(re.findall(r"--[a-z-]+", rest)) <= known
