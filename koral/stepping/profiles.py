@@ -35,6 +35,8 @@ class Profiles:
             x = np.clip((r / grid.horizon - 1) / FADE, 0, 1) if grid.horizon else 1.0
             self._set(Profile.VISCOUS_FACTOR, viscosity * x * x * (3 - 2 * x))
             self._set(Profile.VISCOUS_LENGTH, size)
+        if self.dynamo:
+            self._prepare_dynamo(self.dynamo)
 
     def _set(self, slot: int, values: Array | float) -> None:
         self.table[:, slot] = geometry.as_shells_and_lanes(values, self.points)
@@ -59,17 +61,22 @@ class Profiles:
         rms = np.sqrt(np.maximum(moment, 1) / mass).clip(max=THICKEST)
         return np.pad(rms, piece.ghosts, "edge")[:, None]
 
-    def _set_dynamo(self, dynamo: Dynamo, thickness: Array | float) -> None:
-        grid, (r, theta, _), g = self.piece.grid, self.points.position, self.points.metric
+    def _prepare_dynamo(self, dynamo: Dynamo) -> None:
+        """All that does not depend on the disc's thickness."""
+        grid, r, g = self.piece.grid, self.points.position[0], self.points.metric
         spin, isco = grid.spin, orbits.innermost_stable_orbit(grid.spin)
         outside = r > (grid.horizon or 0)
         delta = np.where(outside, r**2 - 2 * r + spin**2, np.inf)
-        height = (math.pi / 2 - theta) / thickness
-        radial = outside / (1 + 19 ** (10 * (1 - r / isco)))
-        rate = radial * np.maximum(1 - height**2, 0) / (2 * math.pi * (r**1.5 + spin))
-        growth = -2 * height * dynamo.growth * thickness / (0.2 * math.pi)
-        self._set(Profile.DYNAMO_GROWTH, growth * rate * r * g.zz)
-        self._set(Profile.DYNAMO_DAMPING, dynamo.damping * rate)
+        self._radial = outside / (1 + 19 ** (10 * (1 - r / isco)))
+        self._period = 2 * math.pi * (r**1.5 + spin)
         # In Boyer-Lindquist coordinates g_rr is g_theta_theta / delta; and b^r is r b^1.
         self._set(Profile.TILT_FACTOR, np.sqrt(g.yy * g.zz / delta) * r / dynamo.tilt)
         self._set(Profile.BOYER_LINDQUIST_TWIST, spin * r / delta)
+
+    def _set_dynamo(self, dynamo: Dynamo, thickness: Array | float) -> None:
+        r, theta, _ = self.points.position
+        height = (math.pi / 2 - theta) / thickness
+        rate = self._radial * np.maximum(1 - height**2, 0) / self._period
+        growth = -2 * height * dynamo.growth * thickness / (0.2 * math.pi)
+        self._set(Profile.DYNAMO_GROWTH, growth * rate * r * self.points.metric.zz)
+        self._set(Profile.DYNAMO_DAMPING, dynamo.damping * rate)
