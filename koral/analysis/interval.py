@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +54,7 @@ class Interval:
             windows = _between_snapshots(run, start, end)
             source = f"{len(windows) + 1} snapshots"
         parts = [
-            reduce(lambda a, b: Average.joined([a, b]), windows[indices[0] : indices[-1] + 1])
+            Average.joined(windows[indices[0] : indices[-1] + 1])
             for indices in np.array_split(np.arange(len(windows)), min(len(windows), PARTS))
         ]
         return cls(run, Average.joined(parts), parts, source)

@@ -40,13 +40,16 @@ class Average:
 
     @classmethod
     def joined(cls, windows: Sequence["Average"]) -> "Average":
-        """The average over successive windows."""
-        first, span = windows[0], sum(window.end - window.start for window in windows)
-        quantities = {
-            name: np.asarray(sum(w[name] * ((w.end - w.start) / span) for w in windows))
-            for name in first.quantities
-        }
-        return cls(first.grid, first.gamma, first.units, first.start, windows[-1].end, quantities)
+        """The average over successive windows, of which it holds only a few at a time."""
+        first = last = windows[0]
+        span, quantities = first.end - first.start, first.quantities
+        for last in windows[1:]:
+            span += last.end - last.start
+            share = (last.end - last.start) / span
+            quantities = {
+                name: (1 - share) * mean + share * last[name] for name, mean in quantities.items()
+            }
+        return cls(first.grid, first.gamma, first.units, first.start, last.end, quantities)
 
 
 def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]:

@@ -109,10 +109,7 @@ class Run:
                 f"No whole window of averages lies between t = {start:g} and {end:g} in "
                 f"{self.folder}. Widen the range, or run with Output(average_every=...)."
             )
-        total = windows[0]
-        for window in windows[1:]:
-            total = Average.joined([total, window])
-        return total
+        return Average.joined(windows)
 
     def __repr__(self) -> str:
         return f"<koral.Run in {self.folder}: {len(self.snapshots)} snapshots>"
