@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard koral/_core/*.pyx koral/_core/*.pxd koral/_core/*.h)
+# This processor's fastest instruction set. Where that is unknown it is empty, which builds them all.
+has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
+OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2))
 
 .PHONY: torus test lint install clean
 
-torus: install
+torus: $(VENV)/runnable
 	$(BIN)/python examples/torus.py
 
 test: install
@@ -19,12 +22,20 @@ lint: install
 
 install: $(VENV)/installed
 
-$(VENV)/installed: $(BUILD_INPUTS)
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	@echo "Compiling the core, which takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[mpi,test,lint]"
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/runnable: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Compiling the core for this processor, which takes a minute or two."
+	KORAL_BUILD_SETS=$(OWN_SET) $(BIN)/python -m pip install --quiet --no-compile --editable .
 	$(BIN)/koral info
 	touch $@
+
+$(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Compiling the core for every instruction set, which takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,test,lint]"
+	$(BIN)/koral info
+	touch $@ $(VENV)/runnable
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
