@@ -21,14 +21,15 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "portable": [],
 }
-# Never -ffast-math: the kernels rely on comparisons with NaN.
+# Never -ffast-math: the kernels rely on comparisons with NaN. Nor may the compiler fuse multiplies
+# and adds, as it would differently in two copies of one formula: `fused` in simd.pxd says where.
 FLAGS = [
     "-O2",
     "-g0",
     "-ftree-vectorize",
     "-fno-math-errno",
     "-fno-wrapv",
-    "-ffp-contract=fast",
+    "-ffp-contract=off",
     "-w",
 ]
 MACROS = [("CYTHON_INLINE", "inline __attribute__((always_inline))")]

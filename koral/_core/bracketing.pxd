@@ -6,7 +6,7 @@ from koral._core.simd cimport (
     any_lane, at_most, finite, less, mask, maximum, positive, real, reciprocal, rsqrt, select,
     splat,
 )
-from koral._core.vectors cimport Vector, cross, dot, plus, scaled
+from koral._core.vectors cimport Vector, cross, dot, plus, scaled, squared_lorentz
 
 
 cdef enum:
@@ -81,7 +81,7 @@ cdef inline mask invert_bracketed(
     cdef Vector velocity = scaled(
         estimate.lorentz * low * estimate.share, plus(momentum, low * overlap, field)
     )
-    cdef real density = conserved.mass * rsqrt(1.0 + dot(velocity, velocity))
+    cdef real density = conserved.mass * rsqrt(squared_lorentz(velocity))
     cdef real energy = density * maximum(splat(coldest), estimate.heat)
     gas[0] = select_gas(wanted, Gas(density, energy, velocity, gas.field), gas[0])
     exact[0] = wanted & at_most(splat(coldest), estimate.heat)

@@ -1,9 +1,10 @@
 # Radiation under the M1 closure: isotropic in a rest frame of its own.
 # Its moments are the energy density and the flux that the normal observer sees.
 
-from koral._core.simd cimport less, mask, positive, real, reciprocal, rsqrt, splat, sqrt
+from koral._core.simd cimport fused, less, mask, positive, real, reciprocal, rsqrt, splat, sqrt
 from koral._core.vectors cimport (
-    FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, scaled, uniform,
+    FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, scaled, squared_lorentz,
+    uniform,
 )
 
 
@@ -26,11 +27,12 @@ cdef inline Light light_from(real energy, Vector velocity) noexcept nogil:
     E_R would not do: it drops by lorentz^2 where light turns into a beam, so a face between the
     two could hold far more energy than either cell.
     """
-    return Light(energy * reciprocal(1.0 + (4.0 / 3) * dot(velocity, velocity)), velocity)
+    cdef real beaming = fused(splat(4.0 / 3), dot(velocity, velocity), splat(1.0))
+    return Light(energy * reciprocal(beaming), velocity)
 
 
 cdef inline FourVector rest_frame_of(Light light) noexcept nogil:
-    return FourVector(sqrt(1.0 + dot(light.velocity, light.velocity)), light.velocity)
+    return FourVector(sqrt(squared_lorentz(light.velocity)), light.velocity)
 
 
 cdef inline Stress light_stress(Light light) noexcept nogil:
@@ -43,9 +45,9 @@ cdef inline FourVector light_current(Light light, FourVector normal) noexcept no
     """R through a one-form."""
     cdef FourVector u = rest_frame_of(light)
     cdef real pressure = (1.0 / 3) * light.energy
-    cdef real carried = 4.0 * pressure * (normal.t * u.t + dot(normal.space, u.space))
+    cdef real carried = 4.0 * pressure * fused(normal.t, u.t, dot(normal.space, u.space))
     return FourVector(
-        carried * u.t - pressure * normal.t, mixed(carried, u.space, pressure, normal.space)
+        fused(carried, u.t, -pressure * normal.t), mixed(carried, u.space, pressure, normal.space)
     )
 
 
@@ -59,7 +61,8 @@ cdef inline mask realisable(FourVector moments) noexcept nogil:
 
 cdef inline real rest_pressure(FourVector moments) noexcept nogil:
     """E_R / 3: the root of the two M1 inversion equations."""
-    cdef real root = sqrt(4.0 * moments.t * moments.t - 3.0 * dot(moments.space, moments.space))
+    cdef real flux_squared = dot(moments.space, moments.space)
+    cdef real root = sqrt(fused(4.0 * moments.t, moments.t, -3.0 * flux_squared))
     return (1.0 / 3) * (root - moments.t)
 
 
@@ -67,7 +70,7 @@ cdef inline real rest_pressure_change(
     FourVector moments, real pressure, FourVector change
 ) noexcept nogil:
     cdef real per_root = reciprocal(3.0 * pressure + moments.t)
-    return ((moments.t - pressure) * change.t - dot(moments.space, change.space)) * per_root
+    return fused(moments.t - pressure, change.t, -dot(moments.space, change.space)) * per_root
 
 
 cdef inline Light invert_light(FourVector moments) noexcept nogil:

@@ -13,9 +13,9 @@ from koral._core.gas cimport Gas, entropy_of, temperature_of
 from koral._core.model cimport Setup
 from koral._core.opacity cimport ABSORPTION, SCATTERING, Extinction, extinction
 from koral._core.photons cimport LogChanges, photons_in
-from koral._core.simd cimport real, reciprocal, rsqrt, splat
+from koral._core.simd cimport fused, real, reciprocal, rsqrt, splat
 from koral._core.vectors cimport (
-    FourVector, Vector, cross, dot, four_sum, mixed, plus, scaled, uniform,
+    FourVector, Vector, cross, dot, four_sum, mixed, plus, scaled, squared_lorentz, uniform,
 )
 
 
@@ -61,7 +61,7 @@ cdef inline Point point_at(
 ) noexcept nogil:
     cdef Point point
     cdef Gas gas = at.gas
-    cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
     point.at = at
     point.gained = four_sum(at.gained, ahead)
@@ -118,9 +118,9 @@ cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
     cdef real d_lorentz = dot(point.speed, step.velocity)
     cdef Vector d_speed = scaled(point.per_lorentz, plus(step.velocity, -d_lorentz, point.speed))
     cdef real d_energy = gas.energy * step.growth
-    cdef real d_enthalpy = point.lorentz * (
-        (gas.density + 2.0 * point.gamma * gas.energy) * d_lorentz
-        + point.gamma * point.lorentz * d_energy
+    cdef real d_enthalpy = point.lorentz * fused(
+        gas.density + 2.0 * point.gamma * gas.energy, d_lorentz,
+        point.gamma * point.lorentz * d_energy,
     )
     cdef real d_parallel = dot(d_speed, gas.field)
     return FourVector(
@@ -134,7 +134,9 @@ cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
 cdef inline real log_change(
     Extinction process, real d_log_density, real d_log_temperature
 ) noexcept nogil:
-    return process.density_slope * d_log_density + process.temperature_slope * d_log_temperature
+    return fused(
+        process.density_slope, d_log_density, process.temperature_slope * d_log_temperature
+    )
 
 
 cdef inline FourVector residual_change(const Point* point, int equation, Step step) noexcept nogil:
@@ -152,15 +154,16 @@ cdef inline FourVector residual_change(const Point* point, int equation, Step st
     cdef real d_overlap = dot(moments.space, step.velocity) - dot(gain.space, u)
     cdef real drift = seen.per_enthalpy * seen.overlap
     cdef real along_flux = point.lorentz - drift
-    cdef real d_along_flux = (
-        d_lorentz - seen.per_enthalpy * (d_overlap - drift * (d_pressure - gain.t))
+    cdef real d_along_flux = fused(
+        seen.per_enthalpy, fused(drift, d_pressure - gain.t, -d_overlap), d_lorentz
     )
-    cdef real d_seen_energy = (
-        2.0 * d_lorentz * ((moments.t + seen.pressure) * point.lorentz - seen.overlap)
-        - 2.0 * along_flux * d_overlap
-        - gain.t * (point.lorentz * point.lorentz - drift * drift)
-        + d_pressure * (dot(u, u) - drift * drift)
-    )
+    cdef real d_seen_energy = fused(-2.0 * along_flux, d_overlap, dot(
+        Vector(d_lorentz, gain.t, d_pressure),
+        Vector(
+            2.0 * ((moments.t + seen.pressure) * point.lorentz - seen.overlap),
+            drift * drift - point.lorentz * point.lorentz, dot(u, u) - drift * drift,
+        ),
+    ))
     cdef Vector d_seen_flux = mixed(d_along_flux, moments.space, -along_flux, gain.space)
     d_seen_flux = plus(d_seen_flux, -(d_pressure + d_seen_energy), u)
     d_seen_flux = plus(d_seen_flux, -(seen.pressure + seen.energy), step.velocity)
@@ -169,19 +172,18 @@ cdef inline FourVector residual_change(const Point* point, int equation, Step st
     cdef real d_log_scattering = log_change(point.scattering, d_log_density, d_log_temperature)
     cdef real d_absorption = point.absorption.rate * d_log_absorption
     cdef real d_scattering = point.scattering.rate * d_log_scattering
-    cdef real d_heating = (
-        d_absorption * (seen.energy - point.emitted)
-        + point.absorption.rate * (d_seen_energy - 4.0 * point.emitted * d_log_temperature)
+    cdef real d_heating = fused(
+        d_absorption, seen.energy - point.emitted,
+        point.absorption.rate * fused(-4.0 * point.emitted, d_log_temperature, d_seen_energy),
     )
     cdef LogChanges slopes
     if point.comptonised:
         slopes = point.compton.slopes
-        d_heating = d_heating + (
-            point.compton.heating * d_log_scattering + slopes.temperature * d_log_temperature
-            + slopes.energy * d_seen_energy * reciprocal(seen.energy)
-            + slopes.depth * d_log_absorption
-            + slopes.doppler * d_along_flux * reciprocal(along_flux)
-        )
+        d_heating = fused(point.compton.heating, d_log_scattering, d_heating)
+        d_heating = fused(slopes.temperature, d_log_temperature, d_heating)
+        d_heating = fused(slopes.energy * reciprocal(seen.energy), d_seen_energy, d_heating)
+        d_heating = fused(slopes.depth, d_log_absorption, d_heating)
+        d_heating = fused(slopes.doppler * reciprocal(along_flux), d_along_flux, d_heating)
     cdef Vector d_force = mixed(
         point.absorption.rate + point.scattering.rate, d_seen_flux,
         d_absorption + d_scattering, seen.flux,

@@ -1,8 +1,13 @@
 # Logarithm and exponential on whole vectors, to a few units in the last place.
 
 from koral._core.simd cimport (
-    binary_exponent, clamp, nearest_integer, power_of_two, real, reciprocal, splat,
+    binary_exponent, clamp, fused, nearest_integer, power_of_two, real, reciprocal, splat,
 )
+
+
+cdef inline real quartic(real x, double a, double b, double c, double d, double e) noexcept nogil:
+    """a + b x + c x^2 + d x^3 + e x^4"""
+    return fused(x, fused(x, fused(x, fused(x, splat(e), splat(d)), splat(c)), splat(b)), splat(a))
 
 
 cdef inline real log(real x) noexcept nogil:
@@ -11,10 +16,9 @@ cdef inline real log(real x) noexcept nogil:
     cdef real mantissa = x * power_of_two(-n)
     cdef real s = (mantissa - 1.0) * reciprocal(mantissa + 1.0)
     cdef real s2 = s * s
-    cdef real s4 = s2 * s2
-    cdef real even = 2.0 + s4 * (2.0 / 5 + s4 * (2.0 / 9 + s4 * (2.0 / 13 + s4 * (2.0 / 17))))
-    cdef real odd = 2.0 / 3 + s4 * (2.0 / 7 + s4 * (2.0 / 11 + s4 * (2.0 / 15 + s4 * (2.0 / 19))))
-    return 0.6931471805599453 * n + s * (even + s2 * odd)
+    cdef real even = quartic(s2 * s2, 2.0, 2.0 / 5, 2.0 / 9, 2.0 / 13, 2.0 / 17)
+    cdef real odd = quartic(s2 * s2, 2.0 / 3, 2.0 / 7, 2.0 / 11, 2.0 / 15, 2.0 / 19)
+    return fused(s, fused(s2, odd, even), 0.6931471805599453 * n)
 
 
 cdef inline real exp(real x) noexcept nogil:
@@ -26,5 +30,5 @@ cdef inline real exp(real x) noexcept nogil:
     cdef real series = splat(1.0)
     cdef int order
     for order in range(13, 0, -1):
-        series = 1.0 + (1.0 / order) * rest * series
+        series = fused((1.0 / order) * rest, series, splat(1.0))
     return series * power_of_two(n)

@@ -11,10 +11,12 @@ from koral._core.model cimport (
     RADIATION_LORENTZ_CEILINGS, TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, Limits, Physics,
 )
 from koral._core.simd cimport (
-    any_lane, clamp, count, less, mask, maximum, no_lanes, positive, rarely, real, reciprocal,
-    rsqrt, select, splat,
+    any_lane, clamp, count, fused, less, mask, maximum, no_lanes, positive, rarely, real,
+    reciprocal, rsqrt, select, splat,
 )
-from koral._core.vectors cimport FourVector, Vector, dot, mixed, scaled, select_four, uniform
+from koral._core.vectors cimport (
+    FourVector, Vector, dot, mixed, scaled, select_four, squared_lorentz, uniform,
+)
 
 
 cdef inline mask too_fast(Vector velocity, double lorentz) noexcept nogil:
@@ -49,7 +51,7 @@ cdef inline void add_mass_on_face(Gas* gas, real density, double gamma, mask lan
     """
     cdef real share = density * reciprocal(gas.density) - 1.0
     cdef real enthalpy = gas.density + gamma * gas.energy
-    cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real per_lorentz = rsqrt(lorentz_squared)
     cdef real added = share * enthalpy
     cdef real inertia = enthalpy * lorentz_squared + added
@@ -72,10 +74,10 @@ cdef inline mask limit_gas(
     long long* counters,
 ) noexcept nogil:
     cdef const Limits* limits = &physics.limits
-    cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real b_t = dot(gas.field, gas.velocity)
     # b^2 / 2 over the ceiling, times lorentz^2
-    cdef real needed = (dot(gas.field, gas.field) + b_t * b_t) * (0.5 / limits.magnetisation)
+    cdef real needed = fused(b_t, b_t, dot(gas.field, gas.field)) * (0.5 / limits.magnetisation)
 
     cdef mask cold = lanes & less(gas.energy, limits.coldest * gas.density)
     cdef mask hot = lanes & less(limits.hottest * gas.density, gas.energy)

@@ -16,6 +16,7 @@ from koral._core.reconstruction cimport Sides, VectorSides, reconstruct, reconst
 from koral._core.simd cimport mask, real, splat, store
 from koral._core.vectors cimport (
     FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
+    vector_sum,
 )
 
 
@@ -64,7 +65,7 @@ cdef inline GasSide gas_side(
     cdef Vector field = state.field
     # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt.
     cdef Vector v = vector_from_frame(frame, state.gas.velocity)
-    v = plus(scaled(frame.lapse * state.motion.per_lorentz, v), splat(-1.0), frame.shift)
+    v = plus(scaled(splat(-1.0), frame.shift), frame.lapse * state.motion.per_lorentz, v)
     return GasSide(
         gas_current(state.gas, state.motion, setup.physics.gamma, tilted_normal(face, speed)),
         mixed(component(v, face.direction) + speed, field, -component(field, face.direction), v),
@@ -84,7 +85,7 @@ cdef inline void store_gas_flux(
     )
     store_vector(
         face.flux + FIELD * width, width,
-        scaled(half * face.frame.lapse, plus(left.induction, splat(1.0), right.induction)),
+        scaled(half * face.frame.lapse, vector_sum(left.induction, right.induction)),
     )
     store(
         face.flux + ENTROPY * width,

@@ -1,9 +1,10 @@
 # Ideal magnetised gas, seen by the normal observer.
 
 from koral._core.elementary cimport log
-from koral._core.simd cimport mask, real, reciprocal, rsqrt, select, splat
+from koral._core.simd cimport fused, mask, real, reciprocal, rsqrt, select, splat
 from koral._core.vectors cimport (
-    FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, select_vector, uniform,
+    FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, select_vector,
+    squared_lorentz, uniform,
 )
 
 
@@ -37,24 +38,24 @@ cdef inline Gas select_gas(mask lanes, Gas a, Gas b) noexcept nogil:
 
 
 cdef inline Motion motion_of(Gas gas) noexcept nogil:
-    cdef real lorentz_squared = 1.0 + dot(gas.velocity, gas.velocity)
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real per_lorentz = rsqrt(lorentz_squared)
     cdef real b_t = dot(gas.field, gas.velocity)
     return Motion(
         lorentz_squared * per_lorentz,
         per_lorentz,
         FourVector(b_t, mixed(per_lorentz, gas.field, b_t * per_lorentz, gas.velocity)),
-        (dot(gas.field, gas.field) + b_t * b_t) * per_lorentz * per_lorentz,
+        fused(b_t, b_t, dot(gas.field, gas.field)) * per_lorentz * per_lorentz,
     )
 
 
 cdef inline real total_pressure(Gas gas, Motion motion, double gamma) noexcept nogil:
-    return (gamma - 1.0) * gas.energy + 0.5 * motion.b_squared
+    return fused(splat(gamma - 1.0), gas.energy, 0.5 * motion.b_squared)
 
 
 cdef inline Stress gas_stress(Gas gas, Motion motion, double gamma) noexcept nogil:
     """T = (rho + u + p + b^2) u u + (p + b^2 / 2) g - b b"""
-    cdef real inertia = gas.density + gamma * gas.energy + motion.b_squared
+    cdef real inertia = gas.density + fused(splat(gamma), gas.energy, motion.b_squared)
     cdef Stress stress = isotropic(total_pressure(gas, motion, gamma))
     stress = plus_outer(stress, inertia, FourVector(motion.lorentz, gas.velocity))
     return plus_outer(stress, splat(-1.0), motion.b)
@@ -64,14 +65,14 @@ cdef inline Current gas_current(
     Gas gas, Motion motion, double gamma, FourVector normal
 ) noexcept nogil:
     """rho u and T through a one-form, with the rest mass taken out before it can cost digits."""
-    cdef real u_normal = normal.t * motion.lorentz + dot(normal.space, gas.velocity)
-    cdef real b_normal = normal.t * motion.b.t + dot(normal.space, motion.b.space)
-    cdef real heat = gamma * gas.energy + motion.b_squared
+    cdef real u_normal = fused(normal.t, motion.lorentz, dot(normal.space, gas.velocity))
+    cdef real b_normal = fused(normal.t, motion.b.t, dot(normal.space, motion.b.space))
+    cdef real heat = fused(splat(gamma), gas.energy, motion.b_squared)
     cdef real pressure = total_pressure(gas, motion, gamma)
     cdef real kinetic = dot(gas.velocity, gas.velocity) * reciprocal(motion.lorentz + 1.0)
-    cdef real energy = (
-        u_normal * (gas.density * kinetic + heat * motion.lorentz)
-        - pressure * normal.t - b_normal * motion.b.t
+    cdef real energy = fused(
+        u_normal, fused(gas.density, kinetic, heat * motion.lorentz),
+        -fused(pressure, normal.t, b_normal * motion.b.t),
     )
     cdef Vector momentum = mixed(
         (gas.density + heat) * u_normal, gas.velocity, -b_normal, motion.b.space

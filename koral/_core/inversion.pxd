@@ -6,10 +6,10 @@
 from koral._core.elementary cimport exp, log
 from koral._core.gas cimport Current, Gas, select_gas
 from koral._core.simd cimport (
-    any_lane, at_most, finite, less, magnitude, mask, maximum, no_lanes, positive, real, reciprocal,
-    rsqrt, select, splat, sqrt,
+    any_lane, at_most, finite, fused, less, magnitude, mask, maximum, no_lanes, positive, real,
+    reciprocal, rsqrt, select, splat, sqrt,
 )
-from koral._core.vectors cimport Vector, dot, plus, scaled
+from koral._core.vectors cimport Vector, dot, plus, scaled, squared_lorentz
 
 
 cdef enum:
@@ -42,17 +42,17 @@ cdef inline Trial try_enthalpy(
     cdef real per_product = reciprocal(w * (w + b2))
     cdef real per_w = per_product * (w + b2)
     cdef real s2_w2 = cell.momentum_squared * w * w
-    cdef real v2 = (s2_w2 + cell.overlap_squared * (b2 + 2.0 * w)) * per_product * per_product
+    cdef real v2 = fused(cell.overlap_squared, b2 + 2.0 * w, s2_w2) * per_product * per_product
     cdef real v2_slope = (
-        -2.0 * (s2_w2 * w + cell.overlap_squared * (3.0 * w * (w + b2) + b2 * b2))
+        -2.0 * fused(cell.overlap_squared, fused(3.0 * w, w + b2, b2 * b2), s2_w2 * w)
         * per_product * per_product * per_product
     )
     cdef real z2 = maximum(1.0 - v2, splat(1e-16))
     cdef real lorentz = rsqrt(z2)
     cdef real z = z2 * lorentz
     cdef real share = splat((gamma - 1.0) / gamma)
-    cdef real pressure = share * z * (x * z - v2 * reciprocal(1.0 + z))
-    cdef real pressure_slope = share * (z2 - v2_slope * (w - 0.5 * lorentz))
+    cdef real pressure = share * z * fused(-v2, reciprocal(1.0 + z), x * z)
+    cdef real pressure_slope = share * fused(v2_slope, 0.5 * lorentz - w, z2)
     cdef real parallel = cell.overlap_squared * per_w * per_w
 
     trial.speed_squared = v2
@@ -71,7 +71,7 @@ cdef inline Trial try_enthalpy(
 
 
 cdef inline real starting_enthalpy(Gas guess, double gamma) noexcept nogil:
-    cdef real lorentz_squared = 1.0 + dot(guess.velocity, guess.velocity)
+    cdef real lorentz_squared = squared_lorentz(guess.velocity)
     cdef real heat = gamma * guess.energy * reciprocal(guess.density)
     return sqrt(lorentz_squared) - 1.0 + heat * lorentz_squared
 
@@ -140,9 +140,9 @@ cdef inline mask invert_gas(
         x = select(active, following, x)
 
     cdef real w = 1.0 + (x + step)
-    cdef real z2 = 1.0 - (trial.speed_squared + trial.speed_slope * step)
+    cdef real z2 = 1.0 - fused(trial.speed_slope, step, trial.speed_squared)
     cdef real lorentz = rsqrt(z2)
-    cdef real pressure = trial.pressure + trial.pressure_slope * step
+    cdef real pressure = fused(trial.pressure_slope, step, trial.pressure)
     cdef Gas found = Gas(
         conserved.mass * z2 * lorentz,
         conserved.mass * pressure * (1.0 / (gamma - 1.0)),

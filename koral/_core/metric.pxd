@@ -6,7 +6,7 @@
 # x2 is orthogonal to the other coordinates.
 
 from koral._core.model cimport Setup, geometry_at
-from koral._core.simd cimport load, real, reciprocal, splat
+from koral._core.simd cimport fused, load, real, reciprocal, splat
 from koral._core.vectors cimport FourVector, Vector, load_vector, plus, scaled
 
 
@@ -36,12 +36,12 @@ cdef inline Frame frame_at(const Setup* setup, int slot, int shell, int lane) no
 
 cdef inline Vector vector_to_frame(const Frame* frame, Vector a) noexcept nogil:
     cdef Vector scale = frame.scale
-    return Vector(scale.x * a.x, scale.y * a.y, scale.z * a.z + frame.skew * a.x)
+    return Vector(scale.x * a.x, scale.y * a.y, fused(frame.skew, a.x, scale.z * a.z))
 
 
 cdef inline Vector vector_from_frame(const Frame* frame, Vector a) noexcept nogil:
     cdef Vector scale = frame.inverse_scale
-    return Vector(scale.x * a.x, scale.y * a.y, scale.z * a.z + frame.inverse_skew * a.x)
+    return Vector(scale.x * a.x, scale.y * a.y, fused(frame.inverse_skew, a.x, scale.z * a.z))
 
 
 cdef inline FourVector to_coordinates(const Frame* frame, FourVector a) noexcept nogil:
@@ -58,15 +58,20 @@ cdef inline Vector field_to_frame(const Frame* frame, Vector field) noexcept nog
     return scaled(frame.lapse, vector_to_frame(frame, field))
 
 
+cdef inline real plus_shift(const Frame* frame, real energy, Vector momentum) noexcept nogil:
+    """energy + shift^i momentum_i"""
+    return fused(frame.shift.z, momentum.z, fused(frame.shift.x, momentum.x, energy))
+
+
 cdef inline FourVector momentum_from_frame(
     const Frame* frame, real volume, FourVector local, real mass
 ) noexcept nogil:
     """Energy without the rest mass, and momentum, become -(T^t_t + rho u^t) and T^t_i."""
     cdef Vector s = scaled(volume, local.space)
     cdef Vector scale = frame.scale
-    cdef Vector lower = Vector(scale.x * s.x + frame.skew * s.z, scale.y * s.y, scale.z * s.z)
-    cdef real energy = volume * (frame.lapse * local.t - (1.0 - frame.lapse) * mass)
-    return FourVector(energy - frame.shift.x * lower.x - frame.shift.z * lower.z, lower)
+    cdef Vector lower = Vector(fused(frame.skew, s.z, scale.x * s.x), scale.y * s.y, scale.z * s.z)
+    cdef real energy = volume * fused(frame.lapse, local.t, (frame.lapse - 1.0) * mass)
+    return FourVector(plus_shift(frame, energy, scaled(splat(-1.0), lower)), lower)
 
 
 cdef inline FourVector momentum_to_frame(
@@ -75,10 +80,10 @@ cdef inline FourVector momentum_to_frame(
     """Undo momentum_from_frame; `mass` is again the density in the frame."""
     cdef Vector s = scaled(per_volume, conserved.space)
     cdef Vector scale = frame.inverse_scale
-    cdef real energy = per_volume * conserved.t + frame.shift.x * s.x + frame.shift.z * s.z
+    cdef real energy = plus_shift(frame, per_volume * conserved.t, s)
     return FourVector(
-        per_lapse * (energy + (1.0 - frame.lapse) * mass),
-        Vector(scale.x * s.x + frame.inverse_skew * s.z, scale.y * s.y, scale.z * s.z),
+        per_lapse * fused(1.0 - frame.lapse, mass, energy),
+        Vector(fused(frame.inverse_skew, s.z, scale.x * s.x), scale.y * s.y, scale.z * s.z),
     )
 
 

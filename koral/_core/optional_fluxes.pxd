@@ -18,7 +18,7 @@ from koral._core.simd cimport (
     count, load, mask, maximum, minimum, positive, rarely, real, select, splat, store,
 )
 from koral._core.speeds cimport gas_signals, light_signals
-from koral._core.vectors cimport FourVector, Vector, four_plus, four_zero, scaled
+from koral._core.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.weno cimport reconstruct_weno
 
 
@@ -80,7 +80,7 @@ cdef inline GasState gas_in(
 
 cdef inline GasSide weighted(GasSide side, real weight) noexcept nogil:
     return GasSide(
-        Current(weight * side.current.mass, four_plus(four_zero(), weight, side.current.momentum)),
+        Current(weight * side.current.mass, four_scaled(weight, side.current.momentum)),
         scaled(weight, side.induction),
     )
 

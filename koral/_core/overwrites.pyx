@@ -14,7 +14,7 @@ from koral._core.simd cimport (
 )
 from koral._core.variables cimport account_of, conserve_primitives
 from koral._core.vectors cimport (
-    FourVector, Vector, dot, load_vector, plus, scaled, store_vector_where,
+    FourVector, Vector, dot, load_vector, plus, scaled, squared_lorentz, store_vector_where,
 )
 
 from libc.math cimport isnan
@@ -157,10 +157,10 @@ cdef inline void stop_flow(
     cdef real resting = -normal.t * per_length  # the speed at which the coordinate stands still
     cdef Vector u = vector_to_frame(frame, load_vector(at, width))
     cdef real across = dot(unit, u)
-    lanes = lanes & less(outward * (across - resting * sqrt(1.0 + dot(u, u))), splat(0.0))
+    lanes = lanes & less(outward * (across - resting * sqrt(squared_lorentz(u))), splat(0.0))
     lanes = lanes & less(resting * resting, splat(1.0))
     u = plus(u, -across, unit)
-    u = plus(u, resting * sqrt(1.0 + dot(u, u)) * rsqrt(1.0 - resting * resting), unit)
+    u = plus(u, resting * sqrt(squared_lorentz(u)) * rsqrt(1.0 - resting * resting), unit)
     store_vector_where(lanes, at, width, vector_from_frame(frame, u))
 
 

@@ -5,7 +5,7 @@
 from koral._core.closure cimport Light, light_moments
 from koral._core.model cimport Setup
 from koral._core.simd cimport clamp, less, mask, real, reciprocal, rsqrt, select, splat, sqrt
-from koral._core.vectors cimport FourVector, dot
+from koral._core.vectors cimport FourVector, dot, squared_lorentz
 
 
 cdef enum:
@@ -33,7 +33,7 @@ cdef struct Colour:
 
 cdef inline real photon_current(Light light, real per_energy, FourVector normal) noexcept nogil:
     """n u_R through a one-form."""
-    cdef real per_lorentz = rsqrt(1.0 + dot(light.velocity, light.velocity))
+    cdef real per_lorentz = rsqrt(squared_lorentz(light.velocity))
     cdef real number = per_energy * light_moments(light).t
     return number * (normal.t + per_lorentz * dot(normal.space, light.velocity))
 

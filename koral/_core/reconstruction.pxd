@@ -1,6 +1,6 @@
 # Linear reconstruction with van Leer's one-parameter family of minmod limiters.
 
-from koral._core.simd cimport load, maximum, minimum, real, splat
+from koral._core.simd cimport fused, load, maximum, minimum, real, splat
 from koral._core.vectors cimport Vector
 
 
@@ -27,9 +27,10 @@ cdef inline Sides reconstruct(const double* cell, long stride, double theta) noe
     cdef real jump = right - left
     cdef real after = load(cell + stride) - right
     cdef double centring = 0.5 / theta  # theta is taken out of all three slopes
+    cdef real half = splat(0.5 * theta)
     return Sides(
-        left + (0.5 * theta) * minmod(before, jump, centring * (before + jump)),
-        right - (0.5 * theta) * minmod(after, jump, centring * (after + jump)),
+        fused(half, minmod(before, jump, centring * (before + jump)), left),
+        fused(-half, minmod(after, jump, centring * (after + jump)), right),
     )
 
 

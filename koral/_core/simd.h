@@ -47,17 +47,19 @@ SIMD int simd_any(mask m) { return m != 0; }
 SIMD int simd_count(mask m) { return __builtin_popcount(m); }
 SIMD real simd_min(real a, real b) { return _mm512_min_pd(a, b); }
 SIMD real simd_max(real a, real b) { return _mm512_max_pd(a, b); }
+SIMD real simd_fused(real a, real b, real c) { return _mm512_fmadd_pd(a, b, c); }
 
 /* The divider is slow at this width, so a 14-bit estimate is refined to the last bit or two.
    Zero and infinity give NaN. */
 SIMD real simd_reciprocal(real x) {
-    real estimate = _mm512_rcp14_pd(x), error = 1.0 - x * estimate;
-    real better = estimate + estimate * error;
-    return better + better * (error * error);
+    real estimate = _mm512_rcp14_pd(x), error = simd_fused(-x, estimate, simd_splat(1.0));
+    real better = simd_fused(estimate, error, estimate);
+    return simd_fused(better, error * error, better);
 }
 SIMD real simd_rsqrt(real x) {
-    real estimate = _mm512_rsqrt14_pd(x), error = 1.0 - x * estimate * estimate;
-    return estimate + estimate * error * (0.5 + error * (0.375 + 0.3125 * error));
+    real estimate = _mm512_rsqrt14_pd(x), error = simd_fused(-x * estimate, estimate, simd_splat(1.0));
+    real series = simd_fused(simd_splat(0.3125), error, simd_splat(0.375));
+    return simd_fused(estimate * error, simd_fused(error, series, simd_splat(0.5)), estimate);
 }
 SIMD real simd_sqrt(real x) { return x * simd_rsqrt(simd_max(simd_splat(1e-300), x)); }
 
@@ -73,6 +75,7 @@ SIMD int simd_count(mask m) { return __builtin_popcount(_mm256_movemask_pd((real
 SIMD real simd_min(real a, real b) { return _mm256_min_pd(a, b); }
 SIMD real simd_max(real a, real b) { return _mm256_max_pd(a, b); }
 SIMD real simd_sqrt(real x) { return _mm256_sqrt_pd(x); }
+SIMD real simd_fused(real a, real b, real c) { return _mm256_fmadd_pd(a, b, c); }
 #else
 SIMD real simd_select(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
 SIMD int simd_any(mask m) { return (m[0] | m[1]) != 0; }
@@ -80,6 +83,13 @@ SIMD int simd_count(mask m) { return -(int)(m[0] + m[1]); }
 SIMD real simd_min(real a, real b) { return simd_select(simd_less(a, b), a, b); }
 SIMD real simd_max(real a, real b) { return simd_select(simd_less(b, a), a, b); }
 SIMD real simd_sqrt(real x) { return (real){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
+SIMD real simd_fused(real a, real b, real c) {
+#if defined(__FP_FAST_FMA) || defined(__ARM_FEATURE_FMA)
+    return (real){__builtin_fma(a[0], b[0], c[0]), __builtin_fma(a[1], b[1], c[1])};
+#else
+    return a * b + c;
+#endif
+}
 #endif
 SIMD void simd_store_where(mask m, double *to, real x) {
     simd_store(to, simd_select(m, x, simd_load(to)));

@@ -23,6 +23,7 @@ cdef extern from "simd.h" nogil:
     bint rarely "simd_rarely" (mask lanes)  # any_lane, laid out as the cold path
     int count "simd_count" (mask lanes)
 
+    real fused "simd_fused" (real a, real b, real c)  # a b + c, in one instruction if there is one
     real minimum "simd_min" (real a, real b)  # b if either is NaN, like maximum
     real maximum "simd_max" (real a, real b)
     real magnitude "simd_abs" (real x)

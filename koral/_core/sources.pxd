@@ -4,8 +4,8 @@
 # Christoffel symbols into the normal observer's frame, where seven components of T take part.
 
 from koral._core.model cimport CONNECTION, Setup, geometry_at
-from koral._core.simd cimport load, real
-from koral._core.vectors cimport Stress, dot, load_vector
+from koral._core.simd cimport fused, load, real
+from koral._core.vectors cimport Stress, Vector, dot, load_vector
 
 
 cdef inline real geometric_source(
@@ -13,10 +13,8 @@ cdef inline real geometric_source(
 ) noexcept nogil:
     cdef long width = setup.layout.width
     cdef const double* weights = geometry_at(setup, CONNECTION + 7 * direction, shell, lane)
+    cdef Vector mixed_parts = Vector(stress.t.x, stress.t.z, stress.xz)
     return (
-        load(weights) * stress.tt
-        + dot(load_vector(weights + width, width), stress.diagonal)
-        + load(weights + 4 * width) * stress.t.x
-        + load(weights + 5 * width) * stress.t.z
-        + load(weights + 6 * width) * stress.xz
+        fused(load(weights), stress.tt, dot(load_vector(weights + width, width), stress.diagonal))
+        + dot(load_vector(weights + 4 * width, width), mixed_parts)
     )

@@ -5,7 +5,7 @@ from koral._core.gas cimport Gas, Motion, temperature_of
 from koral._core.metric cimport Frame, face_normal
 from koral._core.model cimport Setup
 from koral._core.opacity cimport ABSORPTION, SCATTERING, extinction
-from koral._core.simd cimport magnitude, maximum, real, reciprocal, splat, sqrt
+from koral._core.simd cimport fused, magnitude, maximum, real, reciprocal, splat, sqrt
 from koral._core.vectors cimport FourVector, dot
 
 
@@ -21,11 +21,11 @@ cdef inline real fastest(Signals signals) noexcept nogil:
 cdef inline Signals signals_of(FourVector u, real c2, FourVector normal) noexcept nogil:
     """Those whose speed in the rest frame of `u` is sqrt(c2)."""
     cdef real slack = 1.0 - c2
-    cdef real a = u.t * u.t * slack + c2
+    cdef real a = fused(u.t * u.t, slack, c2)
     cdef real per_a = reciprocal(a)
     cdef real along = dot(normal.space, u.space)
-    cdef real spread = c2 * (a * dot(normal.space, normal.space) - along * along * slack)
-    cdef real drift = normal.t + u.t * along * slack * per_a
+    cdef real spread = c2 * fused(a, dot(normal.space, normal.space), -along * along * slack)
+    cdef real drift = fused(u.t * along * slack, per_a, normal.t)
     return Signals(drift, sqrt(maximum(splat(0.0), spread)) * per_a)
 
 
@@ -34,8 +34,8 @@ cdef inline Signals gas_signals(
 ) noexcept nogil:
     """With c^2 = cs^2 + vA^2 - cs^2 vA^2, which bounds the fast magnetosonic speed."""
     cdef real c2 = (
-        (gamma * (gamma - 1.0) * gas.energy + motion.b_squared)
-        * reciprocal(gas.density + gamma * gas.energy + motion.b_squared)
+        fused(splat(gamma * (gamma - 1.0)), gas.energy, motion.b_squared)
+        * reciprocal(gas.density + fused(splat(gamma), gas.energy, motion.b_squared))
     )
     return signals_of(FourVector(motion.lorentz, gas.velocity), c2, face_normal(frame, direction))
 

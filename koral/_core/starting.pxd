@@ -16,7 +16,8 @@ from koral._core.simd cimport (
 )
 from koral._core.totals cimport Totals, select_totals
 from koral._core.vectors cimport (
-    FourVector, four_difference, four_plus, four_sum, four_zero, load_four, select_four, store_four,
+    FourVector, four_difference, four_plus, four_scaled, four_sum, four_zero, load_four,
+    select_four, store_four,
 )
 
 
@@ -69,7 +70,7 @@ cdef inline Inverted invert_with_exchange(
         if attempt < 2:
             time = times.carry + (head_start if attempt == 0 else 0)
             rate = load_four(exchange, width)
-            trial = moved_to_gas(given, four_plus(four_zero(), splat(time), rate))
+            trial = moved_to_gas(given, four_scaled(splat(time), rate))
             trial.entropy = given.entropy + time * load(exchange + 4 * width)
             wanted = lanes & realisable(trial.light)
             if not any_lane(wanted):
@@ -80,7 +81,7 @@ cdef inline Inverted invert_with_exchange(
         cells.totals = select_totals(solved, trial, cells.totals)
         if attempt == 0:
             cells.ahead = select_four(
-                solved, four_plus(four_zero(), splat(head_start), rate), cells.ahead
+                solved, four_scaled(splat(head_start), rate), cells.ahead
             )
         elif attempt == 2 and times.carry != 0:
             cells.dt = select(lanes, splat(times.fallback_dt), cells.dt)
@@ -98,7 +99,7 @@ cdef inline void store_exchange(
 ) noexcept nogil:
     """`entropy_gained` includes what was carried. After a failure NaN leaves nothing to carry."""
     cdef real per_time = select(cells.good, reciprocal(cells.dt), splat(NAN))
-    cdef FourVector rate = four_plus(four_zero(), per_time, gained)
+    cdef FourVector rate = four_scaled(per_time, gained)
     cdef real entropy_rate = per_time * entropy_gained
     cdef real old, own
     cdef mask carried

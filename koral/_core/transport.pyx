@@ -21,7 +21,7 @@ from koral._core.planes cimport (
     fill_optional_terms,
 )
 from koral._core.simd cimport (
-    LANES, lanes_between, load, mask, real, splat, store_where, vectors_over,
+    LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
 )
 from koral._core.viscosity cimport add_viscous_fluxes
 
@@ -152,14 +152,14 @@ cdef void update_variable(
         or RADIATION_VELOCITY <= variable < RADIATION_VELOCITY + 2
     )
     cdef bint flows[3]
-    cdef double per_cell[3]
+    cdef real per_cell[3]
     cdef int axis, row, vector
     for axis in range(3):
         flows[axis] = (
             layout.direction[axis] >= 0 and variable != FIELD + layout.direction[axis]
             and not across_shells
         )
-        per_cell[axis] = 1.0 / layout.spacing[axis]
+        per_cell[axis] = splat(1.0 / layout.spacing[axis])
 
     cdef const double* shells = this.fluxes[<int>SHELL]
     cdef const double* next_shells = above.fluxes[<int>SHELL]
@@ -186,18 +186,20 @@ cdef void update_variable(
             if across_shells:
                 rate = load(shells + at) + load(next_shells + at)
             if flows[0]:
-                rate = rate + per_cell[0] * (load(shells + at) - load(next_shells + at))
+                rate = fused(per_cell[0], load(shells + at) - load(next_shells + at), rate)
             if flows[1]:
-                rate = rate + per_cell[1] * (load(rows + at) - load(rows + at + row_step))
+                rate = fused(per_cell[1], load(rows + at) - load(rows + at + row_step), rate)
             if flows[2]:
-                rate = rate + per_cell[2] * (load(lanes + at) - load(lanes + at + 1))
+                rate = fused(per_cell[2], load(lanes + at) - load(lanes + at + 1), rate)
             if to.draft != NULL:
                 store_where(
-                    inside, to.draft + cell, load(to.draft_start + cell) + to.draft_weight * rate
+                    inside, to.draft + cell,
+                    fused(splat(to.draft_weight), rate, load(to.draft_start + cell)),
                 )
             if own:
                 store_where(
-                    inside, to.conserved + cell, load(to.conserved + cell) + to.weight * rate
+                    inside, to.conserved + cell,
+                    fused(splat(to.weight), rate, load(to.conserved + cell)),
                 )
 
 

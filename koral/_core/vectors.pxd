@@ -1,6 +1,6 @@
 # Three- and four-vectors of cells. Unless said otherwise their axes are orthonormal.
 
-from koral._core.simd cimport load, mask, real, select, splat, store, store_where
+from koral._core.simd cimport fused, load, mask, real, select, splat, store, store_where
 
 
 cdef struct Vector:
@@ -28,20 +28,36 @@ cdef inline Vector uniform(double x, double y, double z) noexcept nogil:
 
 
 cdef inline real dot(Vector a, Vector b) noexcept nogil:
-    return a.x * b.x + a.y * b.y + a.z * b.z
+    return fused(a.z, b.z, fused(a.y, b.y, a.x * b.x))
+
+
+cdef inline real squared_lorentz(Vector velocity) noexcept nogil:
+    """1 + u . u, for the spatial part of a four-velocity."""
+    cdef Vector u = velocity
+    return fused(u.z, u.z, fused(u.y, u.y, fused(u.x, u.x, splat(1.0))))
 
 
 cdef inline Vector cross(Vector a, Vector b) noexcept nogil:
-    return Vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x)
+    return Vector(
+        fused(a.y, b.z, -a.z * b.y), fused(a.z, b.x, -a.x * b.z), fused(a.x, b.y, -a.y * b.x)
+    )
 
 
 cdef inline Vector scaled(real factor, Vector a) noexcept nogil:
     return Vector(factor * a.x, factor * a.y, factor * a.z)
 
 
+cdef inline Vector vector_sum(Vector a, Vector b) noexcept nogil:
+    return Vector(a.x + b.x, a.y + b.y, a.z + b.z)
+
+
+cdef inline Vector vector_difference(Vector a, Vector b) noexcept nogil:
+    return Vector(a.x - b.x, a.y - b.y, a.z - b.z)
+
+
 cdef inline Vector plus(Vector a, real factor, Vector b) noexcept nogil:
     """a + factor b"""
-    return Vector(a.x + factor * b.x, a.y + factor * b.y, a.z + factor * b.z)
+    return Vector(fused(factor, b.x, a.x), fused(factor, b.y, a.y), fused(factor, b.z, a.z))
 
 
 cdef inline Vector mixed(real first, Vector a, real second, Vector b) noexcept nogil:
@@ -65,16 +81,20 @@ cdef inline FourVector four_zero() noexcept nogil:
     return FourVector(splat(0.0), uniform(0, 0, 0))
 
 
+cdef inline FourVector four_scaled(real factor, FourVector a) noexcept nogil:
+    return FourVector(factor * a.t, scaled(factor, a.space))
+
+
 cdef inline FourVector four_plus(FourVector a, real factor, FourVector b) noexcept nogil:
-    return FourVector(a.t + factor * b.t, plus(a.space, factor, b.space))
+    return FourVector(fused(factor, b.t, a.t), plus(a.space, factor, b.space))
 
 
 cdef inline FourVector four_sum(FourVector a, FourVector b) noexcept nogil:
-    return four_plus(a, splat(1.0), b)
+    return FourVector(a.t + b.t, vector_sum(a.space, b.space))
 
 
 cdef inline FourVector four_difference(FourVector a, FourVector b) noexcept nogil:
-    return four_plus(a, splat(-1.0), b)
+    return FourVector(a.t - b.t, vector_difference(a.space, b.space))
 
 
 cdef inline FourVector select_four(mask lanes, FourVector a, FourVector b) noexcept nogil:
@@ -95,12 +115,12 @@ cdef inline Stress plus_outer(Stress base, real factor, FourVector a) noexcept n
     cdef Vector f = scaled(factor, s)
     cdef Vector d = base.diagonal
     return Stress(
-        base.tt + factor * a.t * a.t,
+        fused(factor * a.t, a.t, base.tt),
         plus(base.t, a.t, f),
-        Vector(d.x + f.x * s.x, d.y + f.y * s.y, d.z + f.z * s.z),
-        base.xy + f.x * s.y,
-        base.xz + f.x * s.z,
-        base.yz + f.y * s.z,
+        Vector(fused(f.x, s.x, d.x), fused(f.y, s.y, d.y), fused(f.z, s.z, d.z)),
+        fused(f.x, s.y, base.xy),
+        fused(f.x, s.z, base.xz),
+        fused(f.y, s.z, base.yz),
     )
 
 
@@ -111,19 +131,19 @@ cdef inline Stress plus_product(
     cdef Vector f = scaled(factor, a.space)
     cdef Vector s = b.space
     return Stress(
-        base.tt + 2.0 * factor * a.t * b.t,
+        fused(2.0 * factor * a.t, b.t, base.tt),
         plus(plus(base.t, b.t, f), factor * a.t, s),
         plus(base.diagonal, splat(2.0), Vector(f.x * s.x, f.y * s.y, f.z * s.z)),
-        base.xy + f.x * s.y + f.y * s.x,
-        base.xz + f.x * s.z + f.z * s.x,
-        base.yz + f.y * s.z + f.z * s.y,
+        fused(f.y, s.x, fused(f.x, s.y, base.xy)),
+        fused(f.z, s.x, fused(f.x, s.z, base.xz)),
+        fused(f.z, s.y, fused(f.y, s.z, base.yz)),
     )
 
 
 cdef inline Stress plus_stress(Stress a, real factor, Stress b) noexcept nogil:
     return Stress(
-        a.tt + factor * b.tt, plus(a.t, factor, b.t), plus(a.diagonal, factor, b.diagonal),
-        a.xy + factor * b.xy, a.xz + factor * b.xz, a.yz + factor * b.yz,
+        fused(factor, b.tt, a.tt), plus(a.t, factor, b.t), plus(a.diagonal, factor, b.diagonal),
+        fused(factor, b.xy, a.xy), fused(factor, b.xz, a.xz), fused(factor, b.yz, a.yz),
     )
 
 
@@ -137,7 +157,7 @@ cdef inline FourVector contracted(Stress s, FourVector one_form) noexcept nogil:
         dot(Vector(s.diagonal.x, s.xy, s.xz), n), dot(Vector(s.xy, s.diagonal.y, s.yz), n),
         dot(Vector(s.xz, s.yz, s.diagonal.z), n),
     )
-    return FourVector(one_form.t * s.tt + dot(s.t, n), plus(spatial, one_form.t, s.t))
+    return FourVector(fused(one_form.t, s.tt, dot(s.t, n)), plus(spatial, one_form.t, s.t))
 
 
 # In storage the components of a vector are `width` doubles apart.

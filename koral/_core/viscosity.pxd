@@ -21,8 +21,8 @@ from koral._core.speeds cimport squared_length, total_extinction
 from koral._core.variables cimport load_gas, load_light
 from koral._core.vectors cimport (
     FourVector, Stress, Vector, contracted, dot, four_difference, four_sum, isotropic, load_four,
-    load_stress, load_vector, plus_outer, plus_product, plus_stress, scaled, store_four,
-    store_stress, trace,
+    load_stress, load_vector, plus_outer, plus_product, plus_stress, scaled, squared_lorentz,
+    store_four, store_stress, trace,
 )
 
 
@@ -33,7 +33,7 @@ cdef inline FourVector rest_frame_at(
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef long width = setup.layout.width
     cdef Vector w = vector_to_frame(&frame, load_vector(cell + RADIATION_VELOCITY * width, width))
-    return to_coordinates(&frame, FourVector(sqrt(1.0 + dot(w, w)), w))
+    return to_coordinates(&frame, FourVector(sqrt(squared_lorentz(w)), w))
 
 
 cdef inline Stress metric_slope(
@@ -104,7 +104,7 @@ cdef inline void viscous_terms(
     cdef real nu = wanted
     cdef int axis
     # For stability. Seen from a frame that it races through, light diffuses momentum faster.
-    cdef real per_time = reciprocal((4.0 * dt) * (1.0 + dot(light.velocity, light.velocity)))
+    cdef real per_time = reciprocal((4.0 * dt) * squared_lorentz(light.velocity))
     for axis in range(3):
         if layout.direction[axis] >= 0:
             nu = minimum(nu, squared_length(&frame, layout.direction[axis]) * (
