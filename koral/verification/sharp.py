@@ -40,16 +40,18 @@ def fifth_order(figure: Figure, full: bool) -> Iterator[Check]:
     axes.legend()
 
 
-def _exploded(full: bool, scheme: Scheme) -> Simulation:
-    floors = Floors(magnetisation=np.inf, hottest=1e4)
-    simulation = problems.cylindrical_blast(200 if full else 64, scheme=scheme, floors=floors)
+def _exploded(full: bool, scheme: Scheme, copy: int = 0) -> Simulation:
+    """Copies differ by rounding, in the field."""
+    floors, field = Floors(magnetisation=np.inf, hottest=1e4), 1 + 1e-13 * copy
+    simulation = problems.cylindrical_blast(200 if full else 64, field, scheme=scheme, floors=floors)
     simulation.run(until=4, progress=False)
     return simulation
 
 
-def _added_energy(simulation: Simulation) -> float:
-    totals = simulation.measure()
-    return float(abs(totals["floor_energy"]) + abs(totals["fallback_energy"]))
+def _added_energies(full: bool, scheme: Scheme) -> list[float]:
+    """By floors and fall-backs, in several copies: one alone says little, as rounding grows."""
+    totals = (_exploded(full, scheme, copy).measure() for copy in range(4))
+    return [abs(each["floor_energy"]) + abs(each["fallback_energy"]) for each in totals]
 
 
 def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
@@ -68,7 +70,13 @@ def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
         axes.set(xlabel="x", ylabel="y", aspect="equal", title=title)
     yield Check("floors and fall-backs, with over without", events[1] / events[0], 0.999, "fewer")
     yield Check("neighbour averages alone, likewise", averages[1] / averages[0], 0.999, "fewer")
-    default = _exploded(full, Scheme(courant=SHARP.courant))
-    added = _added_energy(simulation) / _added_energy(default)
-    yield Check("energy that they add, over the default scheme's", added, 1, "no worse")
+    # The correction's premise is an integrator made of forward Euler steps.
+    default = _added_energies(full, Scheme(courant=SHARP.courant, integrator="three_stage"))
+    corrected = _added_energies(full, replace(SHARP, integrator="three_stage"))
+    what = "three stages: most energy added, over the default's least"
+    yield Check(what, max(corrected) / min(default), 1, "no worse in any copy")
+    start = problems.cylindrical_blast(state.grid.shape[0]).state
+    blast = float((start.internal_energy * start.grid.volume).sum())
+    what = "two stages: most energy added, over the blast's"
+    yield Check(what, max(_added_energies(full, SHARP)) / blast, 0.05, "no copy runs away")
     yield Check("div B", state.divergence(), ROUND_OFF, "round-off")
