@@ -46,7 +46,12 @@ DIRECTIVES = {
 def instruction_sets() -> list[str]:
     """The sets to build on this machine."""
     if wanted := os.environ.get("KORAL_BUILD_SETS"):
-        return wanted.split(",")
+        names = [name.strip() for name in wanted.split(",")]
+        if not set(names) <= set(INSTRUCTION_SETS):
+            sys.exit(
+                f"KORAL_BUILD_SETS cannot be {wanted}. Choose from: {','.join(INSTRUCTION_SETS)}"
+            )
+        return names
     is_x86 = platform.machine().lower() in ("x86_64", "amd64")
     return list(INSTRUCTION_SETS) if is_x86 else ["portable"]
 

@@ -5,11 +5,11 @@ from contextlib import suppress as _suppress
 from koral import analysis, problems
 from koral._version import __version__
 from koral.dynamo import Dynamo
-from koral.errors import FileFormatError, FolderInUseError, SimulationError
+from koral.errors import FileFormatError, FolderInUseError, SimulationError, UnsoundRunWarning
 from koral.floors import Floors
 from koral.grid import Grid
 from koral.opacity import Kramers, PowerLaw, Tabulated, Thomson
-from koral.output import Average, Output, Run, open_run, read_snapshot
+from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
 from koral.radiation import Radiation
@@ -39,12 +39,15 @@ __all__ = [
     "Tabulated",
     "Thomson",
     "Units",
+    "UnsoundRunWarning",
+    "Verdict",
     "__version__",
     "analysis",
     "open_run",
     "problems",
     "read_snapshot",
     "regrid",
+    "unlock",
 ]
 
 # Ranks meet at once, so that an early error on one ends the others. A refusal waits for a Grid.

@@ -1,15 +1,20 @@
 """Checks of users' arguments. Each error names the argument and says what would do."""
 
+import dataclasses
 import difflib
 import functools
 import inspect
 import math
 import numbers
+import os
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 import numpy.typing as npt
+
+from koral.errors import ArgumentError, ArgumentTypeError
 
 Array = npt.NDArray[np.float64]
 Parameters = ParamSpec("Parameters")
@@ -30,10 +35,10 @@ def number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
+        raise ArgumentTypeError(f"{name} must be a number, not {value!r}.")
     result = float(value)
     if not (math.isfinite(result) or (infinite and result == math.inf)):
-        raise ValueError(f"{name} must be a finite number, not {result}.")
+        raise ArgumentError(f"{name} must be a finite number, not {result}.")
     bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     if (
         (above is not None and result <= above)
@@ -42,7 +47,7 @@ def number(
         or (at_most is not None and result > at_most)
     ):
         rule = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
-        raise ValueError(f"{name} must be {rule}, not {result:g}.")
+        raise ArgumentError(f"{name} must be {rule}, not {result:g}.")
     return result
 
 
@@ -50,24 +55,31 @@ def integer(name: str, value: Any, *, at_least: int) -> int:
     """`value` as an int; a float with no fraction will do."""
     result = number(name, value, at_least=at_least)
     if not result.is_integer():
-        raise ValueError(f"{name} must be a whole number, not {result:g}.")
+        raise ArgumentError(f"{name} must be a whole number, not {result:g}.")
     return int(result)
 
 
 def flag(name: str, value: Any) -> bool:
     """`value`, if it is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
+        raise ArgumentTypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def path(name: str, value: Any) -> Path:
+    """`value` as an absolute path, with ~ for the home folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise ArgumentTypeError(f"{name} must be a path such as 'runs/demo', not {value!r}.")
+    return Path(value).expanduser().absolute()
 
 
 def items(name: str, value: Any, form: str) -> tuple[Any, ...]:
     """`value` as a tuple with one item for each in `form`, such as "(low, high)"."""
     is_sequence = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim)
     if not is_sequence:
-        raise TypeError(f"{name} must be {form}, not {value!r}.")
+        raise ArgumentTypeError(f"{name} must be {form}, not {value!r}.")
     if len(value) != form.count(",") + 1:
-        raise ValueError(f"{name} must be {form}, but it has {len(value)} items.")
+        raise ArgumentError(f"{name} must be {form}, but it has {len(value)} items.")
     return tuple(value)
 
 
@@ -75,14 +87,14 @@ def interval(name: str, value: Any, **bounds: Any) -> tuple[float, float]:
     """A rising pair of numbers within the bounds."""
     low, high = (number(name, end, **bounds) for end in items(name, value, "(low, high)"))
     if low >= high:
-        raise ValueError(f"{name} must run from low to high, not from {low:g} to {high:g}.")
+        raise ArgumentError(f"{name} must run from low to high, not from {low:g} to {high:g}.")
     return low, high
 
 
 def instance(name: str, value: Any, kind: type[Result]) -> Result:
     """`value`, if it is of the given class of this package."""
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a koral.{kind.__name__}(...), not {value!r}.")
+        raise ArgumentTypeError(f"{name} must be a koral.{kind.__name__}(...), not {value!r}.")
     return value
 
 
@@ -103,7 +115,7 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     """`value`, if it is one of the options."""
     options = list(options)
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} cannot be {value!r}. {suggestion(value, options)}")
+        raise ArgumentError(f"{name} cannot be {value!r}. {suggestion(value, options)}")
     return value
 
 
@@ -116,14 +128,33 @@ def spell_checked(function: Callable[Parameters, Result]) -> Callable[Parameters
     def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
         for keyword in kwargs:
             if keyword not in known:
-                raise TypeError(f"{owner} has no option {keyword!r}. {suggestion(keyword, known)}")
+                raise ArgumentTypeError(
+                    f"{owner} has no option {keyword!r}. {suggestion(keyword, known)}"
+                )
         return function(*args, **kwargs)
 
     return checked
 
 
+def _brief_repr(settings: Any) -> str:
+    def shown(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key!r}: {shown(item)}" for key, item in value.items()) + "}"
+        if inspect.isfunction(value):
+            return value.__name__
+        return repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
+
+    parts = []
+    for field in dataclasses.fields(settings):
+        value, factory = getattr(settings, field.name), field.default_factory
+        if value != (field.default if factory is dataclasses.MISSING else factory()):
+            parts.append(f"{field.name}={shown(value)}")
+    return f"{type(settings).__name__}({', '.join(parts)})"
+
+
 def settings_class(cls: type[Result]) -> type[Result]:
-    """Spell-check the constructor of a dataclass."""
+    """Spell-check the constructor of a dataclass, and leave the defaults out of its repr."""
+    cls.__repr__ = _brief_repr  # type: ignore[method-assign]
     cls.__init__ = spell_checked(cls.__init__)  # type: ignore[method-assign]
     return cls
 

@@ -16,8 +16,8 @@ from time import perf_counter
 from typing import Any
 
 from koral.dynamo import Dynamo
+from koral.errors import ArgumentError
 from koral.output import open_run
-from koral.output.records import from_record
 from koral.parallel import alone, world
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.scheme import Scheme
@@ -95,11 +95,10 @@ def _continued(
     run = open_run(folder)
     state = run.snapshots[-1]
     if state.grid.shape != SHAPE:
-        raise ValueError(f"--developed needs a torus of {SHAPE} cells, not {state.grid.shape}.")
-    floors = from_record(run.settings["floors"])
+        raise ArgumentError(f"--developed needs a torus of {SHAPE} cells, not {state.grid.shape}.")
     radiation = run.radiation and replace(run.radiation, **radiative)
     return Simulation(
-        state, radiation=radiation, floors=floors, dynamo=dynamo, scheme=scheme, threads=threads
+        state, radiation=radiation, dynamo=dynamo or False, scheme=scheme, threads=threads
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from koral import _checks
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid import Grid
 from koral.layout import GHOSTS
 from koral.pieces import Piece
@@ -26,7 +27,7 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
     elif isinstance(boundaries, str) or callable(boundaries):
         boundaries = dict.fromkeys(grid.names, boundaries)
     elif not isinstance(boundaries, Mapping):
-        raise TypeError(
+        raise ArgumentTypeError(
             f"boundaries must be a word, a function, or a dict such as "
             f"{{{grid.names[0]!r}: (low, high)}}, not {boundaries!r}."
         )
@@ -44,19 +45,21 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
             for side in _checks.items(label, given, "(low side, high side)")
         )
         if (low == "periodic") != (high == "periodic"):
-            raise ValueError(f"{label} must be 'periodic' on both sides or on neither.")
+            raise ArgumentError(f"{label} must be 'periodic' on both sides or on neither.")
         if low == "periodic" and name in ("r", "theta"):
-            raise ValueError(f"{label} cannot be 'periodic': the metric varies along {name}.")
+            raise ArgumentError(f"{label} cannot be 'periodic': the metric varies along {name}.")
         wrong_side = (low == "axis" and axis.low >= math.pi / 2) or (
             high == "axis" and axis.high <= math.pi / 2
         )
         if "axis" in (low, high) and (name != "theta" or wrong_side):
-            raise ValueError(
+            raise ArgumentError(
                 f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall."
             )
         needed = 5 if "axis" in (low, high) else GHOSTS if "reflecting" in (low, high) else 1
         if axis.cells < needed:
-            raise ValueError(f"{label} needs at least {needed} cells in {name}, not {axis.cells}.")
+            raise ArgumentError(
+                f"{label} needs at least {needed} cells in {name}, not {axis.cells}."
+            )
         sides[name] = low, high
     return sides
 
@@ -69,7 +72,7 @@ def check_stencil(piece: Piece, sides: Sides) -> None:
         copied = any(side in ("periodic", *WALLS) for side in sides[name])
         needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
         if cells // count < needed:
-            raise ValueError(
+            raise ArgumentError(
                 f"reconstruction 'weno_z' needs at least {needed} cells in {name} on each rank, "
                 f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}."
             )

@@ -14,7 +14,9 @@ from typer import Argument, Option
 
 import koral
 from koral import _checks, _core
-from koral.analysis.page import table
+from koral.analysis.page import table, verdicts
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.threads import default_threads
 
@@ -23,6 +25,7 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
@@ -37,14 +40,30 @@ Perturbation = Annotated[
 Seed = Annotated[int, Option(help="Of that noise.")]
 ON_ALL_RANKS = {"run", "resume", "regrid", "info", "bench"}  # rank 0 does the rest alone
 USERS_MISTAKES = (
-    ValueError,
-    TypeError,
+    ArgumentError,
+    ArgumentTypeError,
+    koral.FileFormatError,
     OSError,
     MemoryError,
     koral.FolderInUseError,
     koral.LaunchError,
     koral.SimulationError,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"koral {koral.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show it and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @app.command()
@@ -69,9 +88,7 @@ def run(
     comptonisation: Annotated[str | None, Option(help="blackbody or photon_conserving")] = None,
     viscosity: Annotated[float, Option(help="Of the radiation; 0.1 is usual.")] = 0,
     dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
-    snapshot_every: Annotated[
-        float | None, Option(help="By default 100, or at the end of a shorter run.")
-    ] = None,
+    snapshot_every: Every = 100,
     history_every: Every = 10,
     checkpoint_every: Every = None,
     wall_minutes: WallMinutes = None,
@@ -98,7 +115,7 @@ def run(
         threads=threads,
         output=koral.Output(
             output,
-            snapshot_every=min(100, until) if snapshot_every is None else snapshot_every,
+            snapshot_every=snapshot_every,
             history_every=history_every,
             checkpoint_every=checkpoint_every,
             overwrite=overwrite,
@@ -126,7 +143,11 @@ def resume(
         checkpoint_every=checkpoint_every,
     )
     if until is None and simulation.until is None:
-        raise ValueError("This run had no end time; give one with --until.")
+        raise ArgumentError("This run had no end time; give one with --until.")
+    if simulation.rank == 0:
+        every = snapshot_every or koral.open_run(folder).settings["output"]["snapshot_every"]
+        cadence = f"every {every:g}" if every else "at the end"
+        print(f"Resuming at t = {simulation.time:g}, with a snapshot {cadence}.", file=sys.stderr)
     _advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
 
 
@@ -161,10 +182,17 @@ def regrid(
         _advance(simulation, until, wall_minutes, output)
 
 
+@app.command()
+def unlock(folder: Path) -> None:
+    """Free a folder whose run has died on another machine."""
+    koral.unlock(folder)
+    print(f"{folder} is free.")
+
+
 def _cells(shape: str) -> list[int]:
     counts = shape.lower().split("x")
     if not all(count.strip().isdecimal() for count in counts):
-        raise ValueError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
+        raise ArgumentError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
     return [int(count) for count in counts]
 
 
@@ -173,6 +201,8 @@ def _advance(
 ) -> None:
     if simulation.run(until, wall_minutes=minutes):
         print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
+    if not simulation.verdict.sound:
+        print(f"{simulation.verdict.headline} `koral report` says how.")
 
 
 @app.command()
@@ -189,8 +219,10 @@ def report(
 ) -> None:
     """Write the figures and numbers of the paper's Section 5 as a web page, PNG and JSON."""
     page = koral.analysis.report(folder, other, start=start, end=end, output=output)
-    rows = table(json.loads(page.with_name("numbers.json").read_text())["runs"])
-    for title, *cells in rows:
+    runs = json.loads(page.with_name("numbers.json").read_text())["runs"]
+    for lines in verdicts(runs):
+        print(*lines, sep="\n- ")
+    for title, *cells in table(runs):
         print(f"{title:52}{''.join(f'{cell:22}' for cell in cells)}".rstrip())
     print(f"The report is {page}")
 
@@ -242,6 +274,7 @@ def verify(
         for name in chosen:
             print(f"{name:22}{verification.SUITE[name].__doc__}")
         return
+    output = output.expanduser()
     output.mkdir(parents=True, exist_ok=True)
     table, misses = ["| Problem | Check | Measured | Required | Basis |", "|---" * 5 + "|"], 0
     for name in chosen:
@@ -254,7 +287,7 @@ def verify(
             cells = [name, check.what, f"{check.measured:.3g}", check.required, check.basis]
             table.append(f"| {' | '.join(cells)} |")
             misses += not check.passed
-    (output / "results.md").write_text("\n".join(table) + "\n")
+    disk.write_together({output / "results.md": ("\n".join(table) + "\n").encode()})
     print(f"{len(table) - 2 - misses} checks hold and {misses} miss. The figures are in {output}.")
     if misses:
         raise typer.Exit(1)

@@ -8,6 +8,7 @@ import numpy as np
 from koral._checks import Array, read_only
 from koral._core import pointwise
 from koral._core.model import Variable
+from koral.errors import ArgumentError
 from koral.layout import VECTOR
 from koral.points import Points
 from koral.units import Units
@@ -193,7 +194,7 @@ class Fields:
 
     def _blackbody_temperature(self) -> Array:
         if self.units is None:
-            raise ValueError("A temperature of the radiation needs units: give State units=.")
+            raise ArgumentError("A temperature of the radiation needs units: give State units=.")
         return (
             self.units.kelvin
             * (self._gas_frame_moments()[0] / self.units.radiation_constant) ** 0.25

@@ -4,6 +4,7 @@ import math
 from time import monotonic
 
 from koral import _checks
+from koral.errors import ArgumentError
 from koral.output.cadence import same_time
 from koral.output.checkpoints import Progress
 
@@ -15,11 +16,11 @@ class Goal:
         self, progress: Progress, until: float | None, steps: int | None, wall_minutes: float | None
     ) -> None:
         if until is None and steps is None:
-            raise ValueError("run needs until= (a time) or steps= (a count).")
+            raise ArgumentError("run needs until= (a time) or steps= (a count).")
         self.progress, self.first_time, self.first_step = progress, progress.time, progress.steps
         self.end = math.inf if until is None else _checks.number("until", until)
         if self.end < progress.time and not same_time(self.end, progress.time):
-            raise ValueError(
+            raise ArgumentError(
                 f"until is {self.end:g}, but the simulation is already at t = {progress.time:g}."
             )
         self.steps = math.inf if steps is None else _checks.integer("steps", steps, at_least=0)

@@ -1,8 +1,6 @@
 """Grid: a spacetime, coordinate maps and cells."""
 
 import math
-import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +11,9 @@ import numpy as np
 from koral import _checks
 from koral._checks import Array
 from koral.axes import Axis, Logarithmic, Midplane, Uniform
+from koral.errors import ArgumentError, warn
 from koral.layout import Layout
-from koral.parallel import world
+from koral.parallel import host, world
 from koral.points import Points
 from koral.spacetimes import Cartesian, Kerr, Spacetime, Spherical
 
@@ -68,10 +67,9 @@ class Grid:
         spacetime = Kerr(spin)
         grid = cls._build(spacetime, {"r": r, "theta": theta, "phi": phi}, hslope)
         if grid.axes[0].low >= spacetime.horizon:
-            warnings.warn(
+            warn(
                 f"r starts at {grid.axes[0].low:g}, outside the horizon at {spacetime.horizon:g}, "
-                "so the inner boundary can act on the flow. Start inside it for accretion runs.",
-                stacklevel=3,
+                "so the inner boundary can act on the flow. Start inside it for accretion runs."
             )
         return grid
 
@@ -82,7 +80,7 @@ class Grid:
         maps: dict[str, Uniform] = {"r": Logarithmic()}
         if (hslope := _checks.number("hslope", hslope, at_least=0.01, below=2)) != 1:
             if spans.get("theta") is None:
-                raise ValueError("hslope spaces the cells in theta, but the grid has no theta.")
+                raise ArgumentError("hslope spaces the cells in theta, but the grid has no theta.")
             maps["theta"] = Midplane(hslope)
         axes = tuple(
             _checked_axis(name, direction, span, maps.get(name, Uniform()))
@@ -90,9 +88,9 @@ class Grid:
             if span is not None or name == "r"
         )
         if not axes:
-            raise ValueError("A grid needs an axis: give x=, y= or z= as (low, high, cells).")
+            raise ArgumentError("A grid needs an axis: give x=, y= or z= as (low, high, cells).")
         grid = cls(spacetime, axes)
-        _check_memory(grid.layout)
+        check_memory(grid.layout)
         return grid
 
     @property
@@ -171,6 +169,15 @@ class Grid:
         """How the cells are stored."""
         return Layout(self.shape)
 
+    def __repr__(self) -> str:
+        spans = [
+            f"{n}=({a.low:g}, {a.high:g}, {a.cells})"
+            for n, a in zip(self.names, self.axes, strict=True)
+        ]
+        options = [f"spin={self.spin:g}"] * (self.horizon is not None) + spans
+        options += [f"hslope={self.hslope:g}"] * (self.hslope != 1)
+        return f"Grid.{type(self.spacetime).__name__.lower()}({', '.join(options)})"
+
     def points(self, ghosts: int = 0) -> Points:
         """The cell centres, with the metric there."""
         return Points(self.spacetime, self.axes, [axis.code_centres(ghosts) for axis in self.axes])
@@ -181,7 +188,7 @@ def checked_wedge(wedge: Any) -> float:
     wedge = _checks.number("wedge (in radians)", wedge, above=0, at_most=2 * math.pi * 1.001)
     parts = round(2 * math.pi / wedge)
     if not math.isclose(parts * wedge, 2 * math.pi, rel_tol=1e-3):
-        raise ValueError(
+        raise ArgumentError(
             f"wedge must be 2 pi over a whole number, such as {2 * math.pi / parts:.4f}, so that "
             f"copies of it fill the circle. It is {wedge:g}."
         )
@@ -194,22 +201,29 @@ def _checked_axis(name: str, direction: int, span: Any, spacing: Uniform) -> Axi
     cells = _checks.integer(f"The number of cells in {name}", cells, at_least=1)
     slack = 1 + 1e-6  # pi in single precision
     if name == "theta" and (low < 0 or high > math.pi * slack):
-        raise ValueError(
+        raise ArgumentError(
             f"theta must lie between 0 and pi, in radians, not degrees; got {low:g} to {high:g}."
         )
     if name == "phi" and high - low > 2 * math.pi * slack:
-        raise ValueError(
+        raise ArgumentError(
             f"phi may span at most 2 pi, in radians, not degrees; got {low:g} to {high:g}."
         )
     return Axis(direction, low, high, cells, spacing)
 
 
-def _check_memory(layout: Layout) -> None:
+def check_memory(layout: Layout) -> None:
+    """Refuse a grid for which the system would kill the run."""
     team = world()
     needed = math.prod(layout.extent) * BYTES_PER_STORED_CELL * team.on_machine / team.size
-    present = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed > present:
+    present, allowed = host.machine_memory(), host.memory_quota()
+    if needed > min(present, allowed):
+        limit = f"this machine has {present / 1e9:.1f} GB. Use fewer cells, or more machines."
+        if allowed < present:
+            limit = (
+                f"this job or container is limited to {allowed / 1e9:.2g} GB. Ask for more, or use "
+                "fewer cells."
+            )
         raise MemoryError(
             f"A grid of shape {layout.shape} needs about {needed / 1e9:,.1f} GB of memory, and "
-            f"this machine has {present / 1e9:.1f} GB. Use fewer cells, or more machines."
+            + limit
         )

@@ -10,6 +10,7 @@ from koral import _checks
 from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.fields import Fields, beaming, boost, on_cells
 from koral.pieces import Piece
 from koral.points import Points
@@ -38,12 +39,14 @@ def scalar_values(name: str, given: Any, points: Points, piece: Piece | None = N
     except ValueError:
         values = np.asarray(None)
     if values.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a real number, an array or a function, not {given!r}.")
+        raise ArgumentTypeError(
+            f"{name} must be a real number, an array or a function, not {given!r}."
+        )
     if values.ndim == 0:
         return np.full(points.shape, values, dtype=np.float64)
     shape = piece.grid.shape if piece else points.shape
     if values.shape != shape:
-        raise ValueError(f"{name} has shape {values.shape}; it must be a number or of {shape}.")
+        raise ArgumentError(f"{name} has shape {values.shape}; it must be a number or of {shape}.")
     return (values[np.ix_(*piece.nearest_cells(piece.ghosts))] if piece else values).astype(
         np.float64
     )
@@ -77,7 +80,9 @@ def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0)
         if not good[inner].all():
             index = np.argwhere(~good[inner])[0] + ghosts
             value = values[name][(..., *index)]
-            raise ValueError(f"{name} must be {rule}, but is {value} at {points.describe(index)}.")
+            raise ArgumentError(
+                f"{name} must be {rule}, but is {value} at {points.describe(index)}."
+            )
 
     for name, field in values.items():
         if name in SCALARS:

@@ -77,6 +77,11 @@ class Layout:
         )
         return field.transpose(2, 0, 3, 1)[:, shell, lane, row]
 
+    def across_rows(self, table: Array) -> Array:
+        """A table (shell, slot, lane) as (slot, *the grid's first two axes), without ghosts."""
+        shells = slice(*self.shells) if SHELL in self.storage_axes else 0
+        return table.transpose(1, 0, 2)[:, shells, self.first[LANE] : self.stop[LANE]]
+
     def padded(self, field: Array) -> Array:
         """The view with all ghosts."""
         return self.view(field, self.ghosts)

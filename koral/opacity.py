@@ -10,6 +10,7 @@ import numpy as np
 from koral import _checks
 from koral._checks import Array
 from koral._core.model import OpacityKind
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.units import Units
 
 OpacityFunction = Callable[[Array, Array], Any]
@@ -71,7 +72,9 @@ class Tabulated:
 
     def __post_init__(self) -> None:
         if not callable(self.function):
-            raise TypeError(f"function must be a function of (rho, T), not {self.function!r}.")
+            raise ArgumentTypeError(
+                f"function must be a function of (rho, T), not {self.function!r}."
+            )
         for name in ("density", "temperature"):
             if (ends := getattr(self, name)) is not None:
                 _checks.set_fields(self, **{name: _checks.interval(name, ends, above=0)})
@@ -102,7 +105,7 @@ def as_law(name: str, opacity: Opacity) -> Law:
     if isinstance(opacity, PowerLaw | Tabulated):
         return opacity
     if opacity in (Thomson, Kramers):
-        raise TypeError(f"{name} needs the law itself: write koral.{opacity.__name__}().")  # type: ignore[union-attr]
+        raise ArgumentTypeError(f"{name} needs the law itself: write koral.{opacity.__name__}().")  # type: ignore[union-attr]
     if callable(opacity):
         return Tabulated(opacity, cgs=False)
     return PowerLaw(_checks.number(name, opacity, at_least=0), cgs=False)
@@ -114,7 +117,7 @@ def law_units(name: str, law: Law, units: Units | None) -> tuple[float, float, f
     if not law.cgs:
         return 1.0, kelvin, 1.0
     if units is None:
-        raise ValueError(
+        raise ArgumentError(
             f"{name} is a law in cgs, but the state has no physical scale. "
             "Give State units=koral.Units(mass=...), or give the opacity in code units."
         )
@@ -131,6 +134,11 @@ class CompiledLaw:
     origin: tuple[float, ...] = (0.0, 0.0)
     resolution: tuple[float, ...] = (0.0, 0.0)
     table: Array = field(default_factory=lambda: np.zeros((1, 1)))
+
+    @property
+    def fingerprint(self) -> list[float]:
+        """The means of a table's rows and columns, which a change anywhere in it moves."""
+        return [*self.table.mean(axis=0).tolist(), *self.table.mean(axis=1).tolist()]
 
     @property
     def vanishes(self) -> bool:
@@ -171,7 +179,7 @@ def _tabulate(
     )
     values = law(density, temperature)
     if (bad := ~(np.isfinite(values) & (values >= 0))).any():
-        raise ValueError(
+        raise ArgumentError(
             f"{name} is {values[bad][0]} at rho = {density[bad][0]:.3g}, "
             f"T = {temperature[bad][0]:.3g}, but must be finite and not negative. Mend the "
             "function, or narrow its range with koral.Tabulated(f, density=..., temperature=...)."

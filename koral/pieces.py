@@ -12,6 +12,7 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.layout import GHOSTS, LANE, MOST_GHOSTS, ROW, SHELL, VECTOR, Layout
 from koral.parallel import SOLO, Spread, Team
@@ -32,7 +33,7 @@ class Piece:
 
     def __post_init__(self) -> None:
         if not self.counts:
-            raise ValueError(_refusal(self.grid.layout, self.team.size))
+            raise ArgumentError(_refusal(self.grid.layout, self.team.size))
 
     @cached_property
     def counts(self) -> tuple[int, ...]:

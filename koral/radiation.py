@@ -6,6 +6,7 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.opacity import Law, Opacity, PowerLaw, as_law, law_units
 from koral.units import Units
 
@@ -36,7 +37,7 @@ class Radiation:
         if self.comptonisation is not None:
             _checks.choice("comptonisation", self.comptonisation, COMPTONISATION)
             if self.scattering == 0 or self.constant is not None:
-                raise ValueError(
+                raise ArgumentError(
                     "comptonisation needs scattering, such as koral.Thomson(), and takes the "
                     "emission constant from the state's units. Give it, and no constant."
                 )
@@ -59,7 +60,7 @@ class Radiation:
             return units.radiation_constant
         if self.absorption == 0:
             return 0.0
-        raise ValueError(
+        raise ArgumentError(
             "Gas that absorbs also emits, so Radiation needs constant=, the a in E = a (p/rho)^4. "
             "Give it, or give State units=koral.Units(mass=...)."
         )

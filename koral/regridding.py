@@ -3,17 +3,19 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from koral import _checks, resuming
 from koral._core.model import Variable
-from koral.boundaries import Boundaries
+from koral.boundaries import Boundaries, resolve
+from koral.errors import ArgumentError
 from koral.grid import Grid, checked_wedge
 from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.output import files
-from koral.output.checkpoints import newest_sound_checkpoint, progress_of
+from koral.output.checkpoints import newest_sound_checkpoint, notes_of, progress_of
 from koral.output.folder import Folder
 from koral.output.options import Column
 from koral.parallel import world
@@ -21,7 +23,7 @@ from koral.pieces import Piece
 from koral.radiation import Radiation
 from koral.remapping import remapped
 from koral.simulation import Simulation
-from koral.state import State
+from koral.state import Origin, State
 from koral.stepping.budget import horizon_flux
 from koral.stepping.model import horizon_face
 
@@ -64,7 +66,7 @@ def regrid(
     """
     source, target, team = Folder(folder), Folder(output), world()
     if source.path.resolve() == target.path.resolve():
-        raise ValueError(f"output is the run's own folder, {source.path}. Choose another.")
+        raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
     path, record = newest_sound_checkpoint(source, team)
     settings = resuming.resumed_settings(record, boundaries, radiation)
     options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
@@ -74,8 +76,12 @@ def regrid(
         perturbation = PERTURBATION_IN_3D * (piece.grid.names != old.names)
     perturbation, seed = checked_perturbation(perturbation, seed)
 
+    with team.together():
+        with files.reading(path, "checkpoint") as file:
+            progress, notes = progress_of(file), notes_of(file)
+        if team.is_root:
+            resuming.check_opacities(settings, notes)
     with team.together(), files.reading(path, "checkpoint") as file:
-        progress = progress_of(file)
         before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
         primitives = file["arrays/primitives"]
         storage = remapped(primitives, old, settings.boundaries, piece, settings.gamma)
@@ -84,19 +90,15 @@ def regrid(
         piece.layout.padded(storage)[energy : energy + 1] *= 1 + perturbation * noise
 
     origin = {"shape": old.shape, "time": progress.time, "perturbation": perturbation, "seed": seed}
-    simulation = Simulation(
-        State._from_storage(
-            piece, storage, settings.gamma, settings.units, progress.time, piece.grid.polar
-        ),
-        boundaries=settings.boundaries,
-        radiation=settings.radiation,
-        scheme=settings.scheme,
-        floors=settings.floors,
-        dynamo=settings.dynamo if piece.grid.names == old.names else None,
-        output=options,
-        threads=threads,
-        parameters=record["parameters"] | {"regridded_from": origin},
+    state = State._from_storage(
+        piece, storage, settings.gamma, settings.units, progress.time, piece.grid.polar
     )
+    dynamo = settings.dynamo if piece.grid.names == old.names else None
+    sides = resolve(piece.grid, settings.boundaries)
+    settings = replace(settings, grid=piece.grid, boundaries=sides, dynamo=dynamo)
+    state._origin = Origin(record, True, settings)
+    parameters = record["parameters"] | {"regridded_from": origin}
+    simulation = Simulation(state, output=options, threads=threads, parameters=parameters)
     unfinished = progress.until is not None and progress.until > progress.time
     simulation.run(progress.until if unfinished else None, steps=0)
     after, share = simulation.measure(), piece.grid.wedge / old.wedge
@@ -111,7 +113,7 @@ def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) 
     may_gain_phi = old.names == ("r", "theta")
     lengths = (2, 3) if may_gain_phi else (len(old.shape),)
     if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in lengths:
-        raise ValueError(
+        raise ArgumentError(
             f"shape must be the cells in {', '.join(old.names)}"
             f"{' and perhaps phi' * may_gain_phi}, not {shape!r}."
         )
@@ -123,12 +125,14 @@ def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) 
     if len(cells) > len(old.shape):
         spans["phi"] = (0, checked_wedge(2 * math.pi if wedge is None else wedge), cells[2])
     elif wedge is not None:
-        raise ValueError("wedge is the extent of a new phi axis, and there is none. Leave it out.")
+        raise ArgumentError(
+            "wedge is the extent of a new phi axis, and there is none. Leave it out."
+        )
     every = {name: spans.get(name) for name in old.spacetime.coordinates}
     new = Grid._build(old.spacetime, every, old.hslope if hslope is None else hslope)
     for name, before, after in zip(old.names, old.axes, new.axes, strict=False):
         if before != after and before.cells < 3:
-            raise ValueError(
+            raise ArgumentError(
                 f"shape: the run has too few cells in {name} to interpolate; keep them."
             )
     return new

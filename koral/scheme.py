@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from koral import _checks
+from koral.errors import ArgumentError
 from koral.layout import GHOSTS, MOST_GHOSTS
 
 
@@ -66,7 +67,7 @@ class Scheme:
             correct = _checks.flag("flux_correction", self.flux_correction)
             _checks.set_fields(self, flux_correction=correct)
         if self.bracketed_inversion and self.inversion == "entropy":
-            raise ValueError(
+            raise ArgumentError(
                 "bracketed_inversion solves the energy equation, which inversion='entropy' never "
                 "uses. Leave one of them out."
             )

@@ -1,13 +1,15 @@
 """All that decides a run's result beside its state, as one record."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from koral._core.model import Variable
 from koral.boundaries import Sides
 from koral.dynamo import Dynamo
+from koral.errors import ArgumentError
 from koral.floors import Floors
 from koral.grid import Grid
-from koral.opacity import Ranges
+from koral.opacity import CompiledLaw, Ranges, compile_law
 from koral.radiation import Radiation
 from koral.scheme import Scheme
 from koral.state import State
@@ -33,19 +35,28 @@ class Settings:
     def __post_init__(self) -> None:
         grid, floors = self.grid, self.floors
         if not grid.spacetime.spherical and (floors.density_slope or floors.radiation_slope):
-            raise ValueError(
+            raise ArgumentError(
                 "floors has a slope in r, but the grid is Cartesian; leave the slope out."
             )
         if self.radiation and self.radiation.comptonisation and self.units is None:
-            raise ValueError(
+            raise ArgumentError(
                 "comptonisation needs temperatures in kelvin, but the state has no physical scale. "
                 "Give State units=koral.Units(mass=...)."
             )
         if self.dynamo and (grid.horizon is None or grid.names != ("r", "theta")):
-            raise ValueError(
+            raise ArgumentError(
                 "dynamo stands in for the third dimension of a disc, so it needs a Grid.kerr in r "
                 "and theta alone. Leave it out."
             )
+
+    @cached_property
+    def opacities(self) -> dict[str, CompiledLaw]:
+        """Absorption and scattering, as the kernels take them."""
+        laws = (self.radiation or Radiation()).laws
+        return {
+            name: compile_law(name, law, self.units, self.table_ranges)
+            for name, law in laws.items()
+        }
 
     @property
     def photons(self) -> bool:

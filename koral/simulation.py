@@ -7,23 +7,24 @@ import os
 import shlex
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from time import monotonic
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import numpy.typing as npt
 
 from koral import _checks, resuming
 from koral._checks import Array
-from koral.boundaries import Boundaries, check_stencil, resolve
+from koral.boundaries import Boundaries, check_stencil
+from koral.choosing import chosen_settings
 from koral.dynamo import Dynamo
-from koral.errors import SimulationError
+from koral.errors import ArgumentTypeError, SimulationError, warn
 from koral.floors import Floors
 from koral.goal import Goal
-from koral.grid import Grid
+from koral.grid import Grid, check_memory
 from koral.interrupts import Interrupts
-from koral.output import Output
+from koral.output import Output, Verdict
 from koral.output.cadence import Cadence, same_time
 from koral.output.checkpoints import Checkpoint, Progress, newest_sound_checkpoint
 from koral.output.folder import Folder
@@ -35,13 +36,14 @@ from koral.pieces import Piece
 from koral.progress import ProgressDisplay
 from koral.radiation import Radiation
 from koral.scheme import Scheme
-from koral.settings import Settings, table_ranges
-from koral.state import State
+from koral.settings import Settings
+from koral.state import Origin, State
 from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.budget import budget
 from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
-from koral.threads import checked_threads
+from koral.threads import Forks, checked_threads
+from koral.watch import Watch
 
 
 class Simulation:
@@ -58,6 +60,9 @@ class Simulation:
     threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
         The result does not depend on it.
     parameters: numbers and text of your own, stored with the settings in every file.
+
+    A snapshot, or the state of a simulation that has taken steps, brings that run's boundaries,
+    radiation, scheme, floors and dynamo along, for those that are left out. dynamo=False drops it.
     """
 
     @_checks.spell_checked
@@ -69,39 +74,28 @@ class Simulation:
         radiation: Radiation | None = None,
         scheme: Scheme | None = None,
         floors: Floors | None = None,
-        dynamo: Dynamo | None = None,
+        dynamo: Dynamo | Literal[False] | None = None,
         output: Output | None = None,
         threads: int | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
         state = _checks.instance("state", state, State)._shared_out()
-        radiation = _checks.optional("radiation", radiation, Radiation)
         output = _checks.optional("output", output, Output)
-        if radiation is not None and not state.radiative:
-            raise ValueError(
-                "radiation gives opacities, but the state has no radiation field. "
-                "Give State radiation_energy=, or leave radiation out."
-            )
-        settings = Settings(
-            grid=state.grid,
-            gamma=state.gamma,
-            units=state.units,
-            boundaries=resolve(state.grid, boundaries),
-            radiation=radiation or (Radiation() if state.radiative else None),
-            scheme=_checks.optional("scheme", scheme, Scheme) or Scheme(),
-            floors=_checks.optional("floors", floors, Floors) or Floors(),
-            table_ranges=table_ranges(state),
-            dynamo=_checks.optional("dynamo", dynamo, Dynamo),
+        settings = chosen_settings(
+            state, boundaries, radiation=radiation, scheme=scheme, floors=floors, dynamo=dynamo
         )
         try:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:
-            raise TypeError(f"parameters must be a dict of numbers and text: {error}.") from None
+            raise ArgumentTypeError(
+                f"parameters must be a dict of numbers and text: {error}."
+            ) from None
         piece = dataclasses.replace(state._piece, ghosts=settings.scheme._ghosts)
         with piece.team.together():
             primitives = state._stored_as(piece, settings.variables)
             self._set_up(settings, piece, primitives, Progress(state.time), output, threads, record)
             self._stages.start(state.time)
+            self._watch.start()
 
     def _set_up(
         self,
@@ -115,13 +109,16 @@ class Simulation:
         resumed: Checkpoint | None = None,
     ) -> None:
         check_stencil(piece, settings.boundaries)
-        self._settings = settings
+        self._settings, self._origin = settings, Origin(to_record(settings), True, settings)
         self._piece, self._team = piece, piece.team
         self._progress = progress
         self._threads = checked_threads(threads, math.prod(piece.shape))
+        Forks.check(self._threads)
         self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
         self._stages = Stages(settings, piece, primitives, self._threads)
         self._stepper = Stepper(settings, self._stages)
+        self._watch = Watch(settings, self._stages, self._stepper.depth > 0, progress.time)
+        self._ghosts_unchecked = resumed is not None
         self._last_good: Array | None = None  # made once the initial State may be gone
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
@@ -163,15 +160,22 @@ class Simulation:
         output = resuming.resumed_output(record, place, changes)
         simulation, piece = cls.__new__(cls), Piece(settings.grid, team, settings.scheme._ghosts)
         with team.together():
+            check_memory(settings.grid.layout)
             checkpoint = Checkpoint.read(path, piece)
+            if team.is_root:
+                resuming.check_opacities(settings, checkpoint.notes)
             primitives = piece.layout.allocate(settings.variables)
             simulation._set_up(
                 settings, piece, primitives, checkpoint.progress, output, threads,
                 record["parameters"], checkpoint,
             )  # fmt: skip
         for name, values in simulation._arrays().items():
-            values[...] = checkpoint.arrays[name]
+            values[...] = checkpoint.arrays.get(name, 0)
         simulation._stages.mirror_primitives()
+        if "watch" in checkpoint.notes:
+            simulation._watch.restore(checkpoint.notes["watch"])
+        else:
+            simulation._watch.catch_up(checkpoint.history.contents()["history"])
         return simulation
 
     @property
@@ -231,6 +235,11 @@ class Simulation:
         """How often each rung of the solvers and each floor has acted, counted in every stage."""
         return self._stages.tallies.counts()
 
+    @property
+    def verdict(self) -> Verdict:
+        """Whether the run is sound, and if not, what it has warned of."""
+        return self._watch.verdict
+
     def measure(self) -> dict[str, Any]:
         """Totals, accumulated fluxes, the ledger and the counters: a history row without rates."""
         return {
@@ -244,10 +253,12 @@ class Simulation:
     def _state_over(self, primitives: Array, time: float | None = None) -> State:
         settings = self._settings
         north, south = (a and b for a, b in zip(self.grid.polar, settings.poles, strict=True))
-        return State._from_storage(
+        state = State._from_storage(
             self._piece, primitives, settings.gamma, settings.units,
             self.time if time is None else time, (north, south),
         )  # fmt: skip
+        state._origin = self._origin if self.steps else None
+        return state
 
     def _live_state(self) -> State:
         """The state without a copy, for use before the next step."""
@@ -264,7 +275,14 @@ class Simulation:
             "counters": stages.tallies.counters,
             "ledger": stages.tallies.ledger[shells],
             "gauges": stages.tallies.gauges[shells],
+            "ledger_places": layout.across_rows(stages.tallies.marks),
         }
+
+    def _notes(self) -> Record:
+        """What a checkpoint holds beside them."""
+        laws = self._settings.opacities
+        fingerprints = {name: law.fingerprint for name, law in laws.items()}
+        return {"watch": self._watch.record(), "opacities": fingerprints}
 
     @_checks.spell_checked
     def run(
@@ -283,13 +301,17 @@ class Simulation:
         callback: is given the simulation after each step, or at multiples of `callback_every`.
         progress: show time, speed and time left on standard error, once two seconds have passed.
 
-        Ctrl-C and SIGTERM finish the step, save, and then act as they usually do.
+        Ctrl-C, SIGTERM, SIGUSR1 and the like finish the step, save, and then act as they would
+        have. A run that goes unsound gives an UnsoundRunWarning, once for each cause.
         """
         goal = Goal(self._progress, until, steps, wall_minutes)
         if callback_every is not None:
             callback_every = _checks.number("callback_every", callback_every, above=0)
         if not callable(callback) and (callback is not None or callback_every is not None):
-            raise TypeError(f"callback must be a function of the simulation, not {callback!r}.")
+            raise ArgumentTypeError(
+                f"callback must be a function of the simulation, not {callback!r}."
+            )
+        Forks.check(self._threads)
         if self._torn:
             raise SimulationError(
                 "This simulation broke off inside a step and cannot go on. Use Simulation.resume."
@@ -299,6 +321,8 @@ class Simulation:
             interrupts = stack.enter_context(Interrupts(self._team))
             stack.enter_context(self._team.together())
             recorder, calls = self._recorder, Cadence(callback_every)
+            if self._ghosts_unchecked:
+                self._check_ghosts()
             self._progress.until = None if until is None else goal.end
             if recorder:
                 stack.enter_context(recorder.writing())
@@ -307,21 +331,37 @@ class Simulation:
             stack.callback(display.close)
             rates = self._checked_rates(self.time)
             while not goal.is_reached:
-                if interrupts.should_stop(goal.is_late):
-                    return self._stop_early(interrupts)
+                signalled, late = interrupts.poll(goal.is_late)
+                if signalled or late:
+                    self._pause(interrupts, late)
+                    if late:
+                        return False
                 output_time = recorder.next_time() if recorder else math.inf
                 rates = self._step(rates, goal.next_stop(calls.after(self.time), output_time))
+                self._watch.after_step(self.time, self.steps)
                 if recorder:
                     recorder.after_step(self)
+                self._warn()
                 if callback and (callback_every is None or calls.is_due(self.time)):
                     self._call(callback)
                 if progress and self._team.is_root:
                     display.update(self.time, goal.fraction, self.zone_cycles)
-            if recorder:
-                recorder.end(self)
-        if interrupts.should_stop():
+            self._finish(recorder.end if recorder else None)
+        if interrupts.poll()[0]:
             interrupts.deliver()
         return True
+
+    def _warn(self) -> None:
+        if messages := self._watch.untold():
+            self._call(lambda _: self._watch.tell(messages))  # warnings may have been made errors
+
+    def _finish(self, save: Callable[["Simulation"], None] | None) -> None:
+        self._watch.at_end(self.time, self.steps)
+        messages = self._watch.untold()
+        if save:
+            save(self)
+        with self._team.together():
+            self._watch.tell(messages)
 
     def _call(self, callback: Callable[["Simulation"], object]) -> None:
         try:
@@ -367,26 +407,39 @@ class Simulation:
         last_good = self._state_over(storage, last_good_time)
         if recorder := self._recorder:
             recorder.write_state(recorder.folder.last_good, last_good)
-            recorder.flush_history()
+            recorder.flush_history(self)
             message += f" The state at t = {last_good_time:.9g} is in {recorder.folder.last_good}."
         remedy = "A lower Courant number or limiter_theta, or tighter Floors, may get past this."
         raise self._team.shared(SimulationError(f"{message} {remedy}", last_good))
 
-    def _stop_early(self, interrupts: Interrupts) -> bool:
-        cause = interrupts.received.name if interrupts.received else "the wall-time limit"
+    def _check_ghosts(self) -> None:
+        """After a resume, the user's boundary functions must give what the checkpoint holds."""
+        self._ghosts_unchecked = False
+        with self._team.together():
+            own = self._stages.ghosts.changed_functions(self._stages.primitives, self.time)
+        axes = sorted({axis for each in self._team.to_root(own) for axis in each})
+        if axes:
+            warn(
+                f"boundaries differs from the run's: at t = {self.time:g} the function in "
+                f"{' and '.join(axes)} gives other values than it did."
+            )
+
+    def _pause(self, interrupts: Interrupts, late: bool) -> None:
+        """Save, say so if the run stops here, and let the signals act."""
+        recorder = self._recorder
+        self._finish(recorder.save if recorder else None)
+        cause = interrupts.fatal.name if interrupts.fatal else "the wall-time limit"
         message = f"Stopped by {cause} at t = {self.time:.9g}."
-        if self._recorder:
-            self._recorder.checkpoint(self)
-            folder = str(self._recorder.folder.path)
+        if recorder:
+            folder = str(recorder.folder.path)
             message += (
                 f" Saved. Continue with `koral resume {shlex.quote(folder)}` "
                 f"or koral.Simulation.resume({folder!r})."
             )
-        if self._team.is_root:
-            print(message, file=sys.stderr, flush=True)
-        if interrupts.received:
-            interrupts.deliver()
-        return False
+        if self._team.is_root and (interrupts.fatal or late):
+            with suppress(OSError):  # after a SIGHUP the terminal is gone
+                print(message, file=sys.stderr, flush=True)
+        interrupts.deliver()
 
     def __repr__(self) -> str:
         return f"<koral.Simulation at t = {self.time:g} on {self.grid.shape} cells>"

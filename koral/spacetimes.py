@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from koral import _checks
+from koral.errors import ArgumentTypeError
 
 
 class Metric(NamedTuple):
@@ -34,7 +35,7 @@ class Spacetime:
 
     def metric(self, first: Any, second: Any) -> Metric:
         """The metric at these values of the first two coordinates."""
-        raise TypeError(f"{type(self).__name__} must define metric().")
+        raise ArgumentTypeError(f"{type(self).__name__} must define metric().")
 
     @property
     def horizon(self) -> float | None:

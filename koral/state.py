@@ -1,7 +1,7 @@
 """State: named physical fields on a grid, at one time."""
 
-import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from koral import _checks, inputs, magnetic
 from koral._checks import Array
 from koral._core.model import Variable
+from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.fields import Fields
 from koral.grid import Grid
 from koral.inputs import Field
@@ -19,6 +20,18 @@ from koral.units import Units
 
 FIELD = slice(Variable.FIELD, Variable.ENTROPY)
 CELLS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The run that a state is from."""
+
+    record: dict[str, Any]  # of its settings, as in a file
+    has_ghosts: bool
+    settings: Any = None  # with the user's functions, which neither a file nor a pickle holds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, (self.record, self.has_ghosts)
 
 
 class State(Fields):
@@ -35,6 +48,8 @@ class State(Fields):
 
     Under MPI each rank holds a piece, and reading a field gathers it: all ranks must do so.
     """
+
+    _origin: Origin | None = None
 
     @_checks.spell_checked
     def __init__(
@@ -57,11 +72,13 @@ class State(Fields):
         time = _checks.number("time", time)
         units = _checks.optional("units", units, Units)
         if vector_potential is not None and magnetic_field is not None:
-            raise ValueError("Give magnetic_field or vector_potential, not both.")
+            raise ArgumentError("Give magnetic_field or vector_potential, not both.")
         if vector_potential is not None and not callable(vector_potential):
-            raise TypeError("vector_potential must be a function that returns (A_1, A_2, A_3).")
+            raise ArgumentTypeError(
+                "vector_potential must be a function that returns (A_1, A_2, A_3)."
+            )
         if radiation_flux is not None and radiation_energy is None:
-            raise ValueError("radiation_flux needs radiation_energy; give both or neither.")
+            raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
 
         given: dict[str, Any] = {"density": density, "pressure": pressure, "velocity": velocity}
         given["magnetic_field"] = (0, 0, 0) if magnetic_field is None else magnetic_field
@@ -157,9 +174,9 @@ class State(Fields):
         problem = f"magnetic_field has a divergence of {largest / scale:.1e} (see State.divergence)"
         remedy = "Give vector_potential instead, whose curl has none."
         if largest > max(0.1 * terms, 1e-6 * scale):
-            raise ValueError(f"{problem}. {remedy}")
+            raise ArgumentError(f"{problem}. {remedy}")
         if self._piece.team.is_root:
-            warnings.warn(f"{problem}, which the run will keep. {remedy}", stacklevel=4)
+            warn(f"{problem}, which the run will keep. {remedy}")
 
     def __repr__(self) -> str:
         kind = "with" if self.radiative else "without"

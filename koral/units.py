@@ -66,6 +66,13 @@ class Units:
             "energy_flux": density * c**3,
             "opacity": 1 / (density * length),
             "magnetic_field": c * math.sqrt(4 * math.pi * density),
+            "magnetic_flux": c * math.sqrt(4 * math.pi * density) * length**2,
+            "energy": density * length**3 * c**2,
+            "momentum": density * length**3 * c,
+            "angular_momentum": density * length**4 * c,
+            "torque": density * length**3 * c**2,
+            "area": length**2,
+            "volume": length**3,
             "mass_rate": density * length**2 * c,
             "luminosity": density * length**2 * c**3,
         }

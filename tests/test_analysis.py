@@ -155,6 +155,7 @@ def test_light_is_trapped_where_opaque_gas_flows_out():
     assert disc.luminosity.trapped == pytest.approx(trapped, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The disc does not accrete yet")
 def test_units():
     state = streaming(velocity=lambda r, theta: (-1e-8 / r**2, 0, 1e-9), units=UNITS)
     radiation = koral.Radiation(scattering=1)

@@ -23,6 +23,7 @@ def shrunk(code):
     return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
 
 
+@pytest.mark.filterwarnings("ignore:The disc does not accrete yet")  # when shrunk
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if snippets(page)] + sorted(ROOT.glob("examples/*.py")),

@@ -260,7 +260,8 @@ def test_photons_flow_with_the_light_and_come_back_from_a_snapshot(tmp_path):
     snapshot = koral.open_run(tmp_path).snapshots[-1]
     again = koral.Simulation(snapshot, radiation=radiation).state.radiation_temperature
     assert again == pytest.approx(sim.state.radiation_temperature, rel=1e-12)
-    assert (again > 1.5 * koral.Simulation(snapshot).state.radiation_temperature).all()
+    blackbody = koral.Simulation(snapshot, radiation=koral.Radiation()).state.radiation_temperature
+    assert (again > 1.5 * blackbody).all()
 
 
 @pytest.mark.parametrize(

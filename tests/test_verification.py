@@ -8,6 +8,7 @@ from koral.problems.riemann import hydrodynamic_solution
 from koral.verification import SUITE, verify
 
 
+@pytest.mark.filterwarnings("error:The run has gone unsound")
 @pytest.mark.parametrize("name", SUITE)
 def test_problem(name):
     checks = verify(name, full=False)

@@ -19,6 +19,14 @@ except ImportError as error:
 
 
 def _choose(available: list[str]) -> str:
+    if not available:
+        kernels = Path(__file__).parent.glob("*/transport.*.so")
+        built = ", ".join(sorted({path.parent.name for path in kernels})) or "no instruction set"
+        raise ImportError(
+            f"This build of koral has kernels for {built}, and this processor runs only "
+            f"{', '.join(machine.instruction_sets())}. Install it again without KORAL_BUILD_SETS "
+            "(in a clone: `make install`), which builds every instruction set."
+        )
     wanted = os.environ.get("KORAL_INSTRUCTION_SET") or available[0]
     if wanted not in available:
         raise ImportError(

@@ -1,17 +1,17 @@
-"""Finds the cells that an update would leave unphysical, for the first-order flux correction."""
+"""Finds the cells that an update would leave unphysical, and those beyond a ceiling."""
 
 from koral._core.closure cimport realisable
 from koral._core.floors cimport too_fast
-from koral._core.gas cimport Gas
+from koral._core.gas cimport Gas, motion_of
 from koral._core.inversion cimport invert_gas
 from koral._core.metric cimport Frame, field_to_frame, frame_at
 from koral._core.model cimport (
-    CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, Limits, Model, Setup, ShellTask, counters_of,
-    offset_of,
+    CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, SHELL, Limits, Model, Setup, ShellTask,
+    counters_of, offset_of,
 )
 from koral._core.simd cimport (
-    LANES, at_most, count, lanes_between, mask, real, reciprocal, select, splat, store_where,
-    vectors_over,
+    LANES, at_most, count, lanes_between, load, mask, maximum, real, reciprocal, select, splat,
+    store_where, vectors_over,
 )
 from koral._core.totals cimport Totals, load_totals
 from koral._core.variables cimport load_gas
@@ -70,3 +70,24 @@ cdef class Inspection(ShellTask):
                 found += count(troubled)
         counters_of(setup, shell)[<int>FLUX_CORRECTIONS] += found
         return found
+
+
+def magnetisations(Model model, const double[:, :, :, ::1] primitives, double[:, ::1] peaks):
+    """Raise `peaks` (shell, lane) to the largest b^2 / (2 rho) among the rows."""
+    cdef const Setup* setup = &model.setup
+    cdef int first = setup.layout.first[<int>LANE], stop = setup.layout.stop[<int>LANE]
+    cdef int shell, row, vector, lane
+    cdef Frame frame
+    cdef Gas gas
+    cdef real ratio
+    for shell in range(setup.layout.first[<int>SHELL], setup.layout.stop[<int>SHELL]):
+        for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+            for vector in range(vectors_over(stop - first)):
+                lane = first + vector * LANES
+                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+                gas = load_gas(&frame, &primitives[shell, row, 0, lane], setup.layout.width)
+                ratio = 0.5 * motion_of(gas).b_squared * reciprocal(gas.density)
+                store_where(
+                    lanes_between(lane, first, stop), &peaks[shell, lane],
+                    maximum(ratio, load(&peaks[shell, lane])),
+                )

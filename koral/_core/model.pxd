@@ -94,6 +94,14 @@ cpdef enum Ledger:  # sums of conserved variables that were added; each mass pre
     LEDGER_ENTRIES
 
 
+cpdef enum Mark:  # where trouble was: (shell, mark, lane), summed over rows
+    FAILED_SOLVES
+    AVERAGED_CELLS
+    BEYOND_TABLE
+    FIXED_ENERGY  # without its sign
+    MARKS
+
+
 cpdef enum Gauge:  # time integrals of fluxes, summed over a surface of faces
     GAUGED_MASS = 0
     GAUGED_ENERGY = 1
@@ -184,6 +192,7 @@ cdef struct Setup:
     long long* counters
     double* ledger
     double* gauges
+    double* marks
 
 
 cdef struct Box:  # a block of cells, by storage axis
@@ -220,3 +229,7 @@ cdef inline int face_frame(int axis) noexcept nogil:
 
 cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil:
     return setup.counters + shell * <int>COUNTERS
+
+
+cdef inline double* marks_of(const Setup* setup, int mark, int shell, int lane) noexcept nogil:
+    return setup.marks + (shell * <int>MARKS + mark) * setup.layout.width + lane

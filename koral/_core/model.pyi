@@ -89,6 +89,13 @@ class Ledger(IntEnum):
     AXIS_ENERGY = ...
     LEDGER_ENTRIES = ...
 
+class Mark(IntEnum):
+    FAILED_SOLVES = 0
+    AVERAGED_CELLS = 1
+    BEYOND_TABLE = 2
+    FIXED_ENERGY = 3
+    MARKS = 4
+
 class Gauge(IntEnum):
     GAUGED_MASS = ...
     GAUGED_ENERGY = ...
@@ -117,6 +124,7 @@ class Model:
         counters: npt.NDArray[np.longlong],
         ledger: Array,
         gauges: Array,
+        marks: Array,
         threads: int,
     ) -> None: ...
 

@@ -18,10 +18,11 @@ cdef class Model:
         long long[:, ::1] counters,
         double[:, ::1] ledger,
         double[:, :, ::1] gauges,
+        double[:, :, ::1] marks,
         int threads,
     ):
         self.arrays = (
-            geometry, profiles, absorption_table, scattering_table, counters, ledger, gauges
+            geometry, profiles, absorption_table, scattering_table, counters, ledger, gauges, marks
         )
         self.threads = threads
         self.setup.layout = layout
@@ -36,6 +37,7 @@ cdef class Model:
         self.setup.counters = &counters[0, 0]
         self.setup.ledger = &ledger[0, 0]
         self.setup.gauges = &gauges[0, 0, 0]
+        self.setup.marks = &marks[0, 0, 0]
 
 
 cdef class ShellTask:

@@ -4,8 +4,9 @@ from cython.parallel cimport prange
 
 from koral._core.metric cimport Frame, face_normal, frame_at, vector_from_frame, vector_to_frame
 from koral._core.model cimport (
-    CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE, NEIGHBOUR_AVERAGES,
-    RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup, counters_of, offset_of,
+    AVERAGED_CELLS, CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE,
+    NEIGHBOUR_AVERAGES, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup,
+    counters_of, marks_of, offset_of,
 )
 from koral._core.poles cimport failed_poles, treat_poles
 from koral._core.simd cimport (
@@ -90,6 +91,7 @@ cdef void average_cell(
                 donors[found] = neighbour
                 found += 1
     counters_of(setup, index[0])[<int>NEIGHBOUR_AVERAGES] += 1
+    marks_of(setup, AVERAGED_CELLS, index[0], index[2])[0] += 1
     if not found:
         counters_of(setup, index[0])[<int>CELLS_WITHOUT_NEIGHBOURS] += 1
         donors[0], found = previous + offset, 1

@@ -11,10 +11,10 @@ from koral._core.implicit cimport Start, exchange_implicitly
 from koral._core.inversion cimport invert_gas
 from koral._core.metric cimport Frame, field_to_frame, frame_at
 from koral._core.model cimport (
-    BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY, DENSITY_FLOOR,
-    ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FALLBACK_MASS, FIELD, FLOOR_MASS, LANE,
-    OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Layout, Model, Setup,
-    ShellTask, counters_of, geometry_at, offset_of,
+    BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
+    DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,
+    FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Layout,
+    Model, Setup, ShellTask, counters_of, geometry_at, offset_of,
 )
 from koral._core.opacity cimport outside_tables
 from koral._core.photon_update cimport PhotonSlots, finish_photons, starting_photons
@@ -29,7 +29,7 @@ from koral._core.starting cimport (
 )
 from koral._core.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
 from koral._core.variables cimport (
-    account_of, load_gas, load_light, prefetch_row, store_gas, store_light,
+    account_of, load_gas, load_light, mark_cells, prefetch_row, store_gas, store_light,
 )
 from koral._core.vectors cimport (
     FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
@@ -76,24 +76,28 @@ cdef inline mask rescue(
 
 
 cdef inline FourVector apply_four_force(
-    const Setup* setup, Inverted* cells, real lapse, real photons, long long* counters
+    const Setup* setup, Inverted* cells, real lapse, real photons, int shell, int lane
 ) noexcept nogil:
     """Returns all that the gas has gained over `dt`, the head start included."""
     cdef mask lanes = cells.good & positive(cells.dt)
     if not any_lane(lanes):
         return four_zero()
+    cdef long long* counters = counters_of(setup, shell)
     cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons)
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
-    cells.good = cells.good & ~exchange_implicitly(
+    cdef mask failed = exchange_implicitly(
         &solution, setup, &start, lapse * cells.dt, lanes, counters
     )
+    mark_cells(setup, FAILED_SOLVES, shell, lane, failed)
+    cells.good = cells.good & ~failed
     cells.gas = solution.gas
     cells.totals.gas.momentum = four_sum(cells.totals.gas.momentum, solution.gained)
     cells.totals.light = solution.moments
-    counters[<int>OUTSIDE_OPACITY_TABLE] += count(
-        cells.good
-        & outside_tables(setup, cells.gas.density, temperature_of(cells.gas, setup.physics.gamma))
+    cdef mask beyond = cells.good & outside_tables(
+        setup, cells.gas.density, temperature_of(cells.gas, setup.physics.gamma)
     )
+    counters[<int>OUTSIDE_OPACITY_TABLE] += count(beyond)
+    mark_cells(setup, BEYOND_TABLE, shell, lane, beyond)
     return four_sum(cells.ahead, solution.gained)
 
 
@@ -163,7 +167,7 @@ cdef inline int recover_cells(
         prefetch(exchange + exchanged, EXCHANGED, lane)
         if setup.options.photons:
             photons = starting_photons(job.times, &frame, &cells, photon_slots)
-        gained = apply_four_force(setup, &cells, frame.lapse, photons, counters)
+        gained = apply_four_force(setup, &cells, frame.lapse, photons, shell, lane)
 
     prefetch_row(layout, job.primitives + next_row, 0, lane)
     prefetch(setup.profiles + (shell + 1) * setup.profile_stride, 2, lane)

@@ -6,11 +6,11 @@ from koral._core.metric cimport (
     Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
 )
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, LANE, LEDGER_ENTRIES, PHOTONS, RADIATION, RADIATION_VELOCITY,
-    SHELL, VELOCITY, Layout, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, LANE, LEDGER_ENTRIES, PHOTONS, RADIATION,
+    RADIATION_VELOCITY, SHELL, VELOCITY, Layout, Setup, marks_of,
 )
 from koral._core.simd cimport (
-    finite, lane_sum, lanes_between, load, mask, prefetch, real, select, splat,
+    finite, lane_sum, lanes_between, load, magnitude, mask, prefetch, rarely, real, select, splat,
     store_where,
 )
 from koral._core.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
@@ -64,8 +64,20 @@ cdef inline void store_light(
     )
 
 
+cdef inline void add_marks(double* marks, mask lanes, real amount) noexcept nogil:
+    store_where(lanes, marks, load(marks) + amount)
+
+
+cdef inline void mark_cells(
+    const Setup* setup, int mark, int shell, int lane, mask lanes
+) noexcept nogil:
+    if rarely(lanes):
+        add_marks(marks_of(setup, mark, shell, lane), lanes, splat(1.0))
+
+
 cdef struct Account:  # where one vector of cells books what it gains
     double* entries  # mass, then energy; NULL to book nothing
+    double* marks
     mask lanes
 
 
@@ -76,6 +88,7 @@ cdef inline Account account_of(const Setup* setup, int entry, int shell, int lan
     cdef Account account
     account.lanes = lanes_between(lane, first, layout.width)
     account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
+    account.marks = marks_of(setup, FIXED_ENERGY, shell, lane)
     if entry < 0 or (layout.horizon_axis == SHELL and shell < layout.horizon_face):
         account.entries = NULL
     return account
@@ -86,6 +99,7 @@ cdef inline void book(Account account, mask lanes, real mass, real energy) noexc
         lanes = lanes & account.lanes
         account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
         account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
+        add_marks(account.marks, lanes & finite(energy), magnitude(energy))
 
 
 cdef inline void conserve_primitives(

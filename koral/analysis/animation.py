@@ -1,18 +1,34 @@
 """Animates a run's snapshots."""
 
+import errno
+import gc
+import itertools
 import math
 import os
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+
+from PIL import GifImagePlugin, Image
 
 from koral import _checks
 from koral.analysis.pictures import draw_disc, draw_keys, with_keys
-from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
-from koral.analysis.reporting import RunOrFolder, as_run
-from koral.output import read_snapshot
+from koral.analysis.poloidal import (
+    RunOrFolder,
+    as_average,
+    as_run,
+    snapshots_between,
+    stored_opacities,
+)
+from koral.errors import ArgumentError
+from koral.output import disk, read_snapshot
 from koral.output.folder import Folder
+from koral.output.leftovers import MOVIE, SIGNATURE
 from koral.parallel import world
 
-WRITERS = {".gif": "pillow", ".mp4": "ffmpeg"}
 DPI = 110
 
 
@@ -32,24 +48,24 @@ def movie(
     start, end: the times of the first and last frame; by default all.
     extent: half the width of the picture, in GM/c^2.
     """
-    from matplotlib.animation import writers
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     run = as_run(run)
-    path = Path(run.folder / "movie.gif" if output is None else output).expanduser()
+    path = run.folder / MOVIE if output is None else _checks.path("output", output)
     suffix = _checks.choice("The suffix of output", path.suffix.lower(), WRITERS)
-    if not writers.is_available(WRITERS[suffix]):
-        raise ValueError(f"output: {path.name} needs ffmpeg. Install that, or write a .gif.")
+    if suffix == ".mp4" and not _ffmpeg():
+        raise ArgumentError(f"output: {path.name} needs ffmpeg. Install that, or write a .gif.")
     if path.is_dir():
         raise IsADirectoryError(f"output: {path} is a folder. Name a file.")
     if not world().is_root:
         return path
     Folder(path.parent).check_writable()
     extent = _checks.number("extent", extent, above=0)
-    writer = writers[WRITERS[suffix]](fps=_checks.integer("fps", fps, at_least=1))
+    fps = _checks.integer("fps", fps, at_least=1)
     first = -math.inf if start is None else _checks.number("start (--from)", start)
     last = math.inf if end is None else _checks.number("end (--to)", end)
     if not (frames := snapshots_between(run, first, last)):
-        raise ValueError(
+        raise ArgumentError(
             f"{run.folder} has no snapshot between t = {first:g} and {last:g}. Widen the range."
         )
 
@@ -59,15 +75,59 @@ def movie(
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # so that the frames do not jitter
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{path.stem}.partial{suffix}")
-    try:
-        with writer.saving(figure, partial, DPI):
-            for frame in frames:
-                axes.clear()
-                draw_disc(axes, read_snapshot(frame), opacities, extent, reference)
-                writer.grab_frame()
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+
+    def images() -> Iterator[Image.Image]:
+        for count, frame in enumerate(frames, start=1):
+            axes.clear()
+            draw_disc(axes, read_snapshot(frame), opacities, extent, reference)
+            content, size = canvas.print_to_buffer()
+            yield Image.frombuffer("RGBA", size, content).convert("RGB")
+            if count % 5 == 0:
+                gc.collect()  # artists refer to each other, and hold whole fields
+
+    with disk.replacing(path) as partial:
+        WRITERS[suffix](partial, images(), fps)
     return path
+
+
+def _write_gif(path: Path, images: Iterator[Image.Image], fps: int) -> None:
+    """Frame by frame, each with its own colours. Pillow's `save` would hold them all."""
+    with path.open("wb") as file:
+        for number, image in enumerate(images):
+            frame = image.quantize(method=Image.Quantize.MEDIANCUT)
+            if number == 0:
+                header, _ = GifImagePlugin.getheader(frame, info={"loop": 0, "comment": SIGNATURE})
+                file.writelines(header)
+            parts = GifImagePlugin.getdata(frame, duration=1000 // fps, include_color_table=True)
+            file.writelines(parts)
+        file.write(b";")
+
+
+def _ffmpeg() -> str | None:
+    from matplotlib import rcParams
+
+    return shutil.which(rcParams["animation.ffmpeg_path"])
+
+
+def _write_mp4(path: Path, images: Iterator[Image.Image], fps: int) -> None:
+    first = next(images)
+    command = [
+        str(_ffmpeg()), "-y", "-loglevel", "error", "-xerror", "-f", "rawvideo",
+        "-pix_fmt", "rgb24", "-s", f"{first.width}x{first.height}", "-r", str(fps), "-i", "-",
+        "-vf", "crop=trunc(iw/2)*2:trunc(ih/2)*2", "-vcodec", "h264", "-pix_fmt", "yuv420p",
+        "-metadata", f"comment={SIGNATURE}", "-f", "mp4", f"file:{path}",
+    ]  # fmt: skip
+    with tempfile.TemporaryFile() as log:
+        encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
+        with suppress(BrokenPipeError), encoder:
+            assert encoder.stdin
+            for image in itertools.chain([first], images):
+                encoder.stdin.write(image.tobytes())
+        log.seek(0)
+        if (said := log.read().decode(errors="replace").strip()) or encoder.wait():
+            raise OSError(errno.EIO, f"ffmpeg failed ({said or encoder.returncode})")
+
+
+WRITERS = {".gif": _write_gif, ".mp4": _write_mp4}

@@ -1,6 +1,7 @@
 """Disc: the diagnostics of the paper's Section 5, for one snapshot or one time average."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,18 @@ import numpy.typing as npt
 
 from koral import _checks, orbits
 from koral._checks import Array
-from koral.analysis.poloidal import Flow, Plane, as_average, optical_depth, radiative_quantity
+from koral.analysis.poloidal import (
+    Flow,
+    Plane,
+    as_average,
+    hemispheres_per_grid,
+    optical_depth,
+    radiative_quantity,
+    warn_of_missing_angles,
+)
 from koral.analysis.scales import Scales
+from koral.errors import ArgumentError, warn
+from koral.output.soundness import is_accreting
 from koral.radiation import Radiation
 from koral.state import State
 
@@ -23,6 +34,9 @@ class ByRegion(NamedTuple):
     inflow: Array
     outflow: Array
 
+    def __repr__(self) -> str:
+        return f"<net, inflow and outflow at {len(self.net)} radii>"
+
 
 class Luminosity(NamedTuple):
     """Outward radiation against radius: all, in the thin funnel, and in the opaque outflow."""
@@ -30,6 +44,9 @@ class Luminosity(NamedTuple):
     net: Array
     funnel: Array
     trapped: Array
+
+    def __repr__(self) -> str:
+        return f"<net, funnel and trapped luminosity at {len(self.net)} radii>"
 
 
 def ratio(top: Array | float, bottom: Array | float) -> Array:
@@ -42,16 +59,28 @@ def flux_parameter(flux: Array | float, accretion_rate: float) -> Array:
     return ratio(math.sqrt(4 * math.pi) * flux, math.sqrt(max(accretion_rate, 0)))
 
 
+def reference_rate(rate: float, accreting: bool, blank: bool) -> float:
+    """The Mdot of a ratio. If only an atmosphere falls in, there is a warning, or `blank` zero."""
+    if rate > 0 and not accreting and not blank:
+        warn(
+            "The disc does not accrete yet: only its atmosphere falls in. So efficiencies, phi and "
+            "other ratios to the accretion rate mean nothing. Take a later time."
+        )
+    return max(rate, 0) if accreting or not blank else 0.0
+
+
 class Disc:
     """Profiles are arrays against `r`, and maps are arrays against `r` and `theta`.
 
     flow: a State or an Average on a grid in r and theta. A 3D State is averaged over phi first,
-        and a wedge stands for the full circle.
+        a wedge stands for the full circle, and a hemisphere for the sphere.
     radiation: the run's opacities, which a State needs for depths and luminosities.
     units: "code", "cgs", or "eddington" for rates in Mdot_Edd and luminosities in L_Edd.
 
     A value that does not exist, such as the speed of the outflow where there is none, is NaN.
     """
+
+    _blank_early_ratios = False
 
     @_checks.spell_checked
     def __init__(
@@ -92,13 +121,32 @@ class Disc:
         return np.array([(cells * part).sum(axis=1) for part in (True, ~outflowing, outflowing)])
 
     def _through_spheres(self, kind: str) -> Array:
-        return self._by_region(self._current(kind)[1] * self._plane.area)
+        return self._by_region(self._current(kind)[1] * self._area)
 
     def _at_horizon(self, profile: Array) -> float:
         return float(np.interp(self._mean.grid.horizon or 0, self._plane.r, profile))
 
     def _accretion_rate(self) -> float:
         return -self._at_horizon(self._through_spheres("mass")[0])
+
+    def _disc_rate(self) -> float:
+        rate = self._accretion_rate()
+        accreting = is_accreting(rate, self._mean["density"].max())
+        return reference_rate(rate, accreting, self._blank_early_ratios)
+
+    @cached_property
+    def _area(self) -> Array:
+        warn_of_missing_angles(self._mean.grid)
+        return self._plane.area * hemispheres_per_grid(self._mean.grid)
+
+    def __repr__(self) -> str:
+        mean = self._mean
+        when = (
+            f"at t = {mean.end:g}"
+            if mean.start == mean.end
+            else f"from t = {mean.start:g} to {mean.end:g}"
+        )
+        return f"<koral.analysis.Disc {when}, in {self._scales.system} units>"
 
     @property
     def outflowing(self) -> npt.NDArray[np.bool_]:
@@ -112,9 +160,13 @@ class Disc:
 
     @property
     def phi(self) -> float:
-        """sqrt(4 pi / Mdot) times half the integral of |B^r| there; an Average has the mean B^r."""
-        flux = self._at_horizon((self._radial_field * self._plane.area).sum(axis=1)) / 2
-        return float(flux_parameter(flux, self._accretion_rate()))
+        """sqrt(4 pi / Mdot) times half the integral of |B^r| there.
+
+        An Average holds the mean of B^r over time and phi, in which a field that changes sign
+        cancels. So this is less than the mean of `Accretion.phi`, which takes |B^r| first.
+        """
+        flux = self._at_horizon((self._radial_field * self._area).sum(axis=1)) / 2
+        return float(flux_parameter(flux, self._disc_rate()))
 
     @property
     def mass_flux(self) -> ByRegion:
@@ -125,7 +177,7 @@ class Disc:
     def equilibrium_radius(self, tolerance: float = 0.2) -> float:
         """How far out the net mass flux stays within `tolerance` of the accretion rate."""
         tolerance = _checks.number("tolerance", tolerance, above=0)
-        if self.accretion_rate <= 0:
+        if not self._disc_rate():
             return math.nan
         outside = self._plane.r > (self._mean.grid.horizon or 0)
         steady = np.abs(self.mass_flux.net / self.accretion_rate - 1)[outside] <= tolerance
@@ -134,7 +186,7 @@ class Disc:
     @property
     def efficiency(self) -> ByRegion:
         """The outward flux of all energy but the rest mass, over Mdot c^2 at the horizon."""
-        return ByRegion(*ratio(self._through_spheres("total"), max(self._accretion_rate(), 0)))
+        return ByRegion(*ratio(self._through_spheres("total"), self._disc_rate()))
 
     def flux_map(self, kind: str) -> Array:
         """The components (J^r, r J^theta) of a flux, with outward positive.
@@ -152,25 +204,23 @@ class Disc:
         return optical_depth(self._mean)
 
     def _thin_share(self) -> Array:
-        """The part of each cell that is above the photosphere."""
+        """The part of each cell that is above the northern photosphere, and the southern."""
         before, across = self._plane.depths(radiative_quantity(self._mean, "extinction"))
-        return np.clip(1 - before, 0, across + 1e-300) / (across + 1e-300)
+        return self._plane.sides * (np.clip(1 - before, 0, across + 1e-300) / (across + 1e-300))
 
     @property
     def photosphere(self) -> Array:
         """The theta of optical depth 1 against radius, in the north and in the south."""
         plane, thin = self._plane, self._thin_share()
-        angles = []
-        for side, pole, inward in ((plane.northern, 0, 1), (~plane.northern, -1, -1)):
-            angle = plane.faces[pole] + inward * (thin * plane.width)[:, side].sum(axis=1)
-            angles.append(np.where((thin[:, side] < 1).any(axis=1), angle, np.nan))
-        return np.array(angles)
+        poles, inward = plane.faces[[0, -1], None], np.array([[1], [-1]])
+        angles = poles + inward * (thin * plane.width).sum(axis=2)
+        return np.where((thin < plane.sides).any(axis=2), angles, np.nan)
 
     @property
     def luminosity(self) -> Luminosity:
         """The integral of -R^r_t over spheres, and over parts of them."""
-        cells = self._current("radiation")[1] * self._plane.area * self._scales["luminosity"]
-        thin = self._thin_share()
+        cells = self._current("radiation")[1] * self._area * self._scales["luminosity"]
+        thin = self._thin_share().sum(axis=0)
         parts = (1.0, thin, (1 - thin) * self.outflowing)
         return Luminosity(*((cells * part).sum(axis=1) for part in parts))
 
@@ -183,7 +233,7 @@ class Disc:
     @property
     def surface_density(self) -> Array:
         """The column from a pole to the equator, as the mean of the hemispheres."""
-        hemispheres = len(set(self._plane.northern))
+        hemispheres = self._plane.sides.any(axis=(1, 2)).sum()
         return (
             self._columns(self._mean["density"])[0] * self._scales["surface_density"] / hemispheres
         )
@@ -199,7 +249,7 @@ class Disc:
         """u_phi of circular orbits in the equatorial plane."""
         grid = self._mean.grid
         if grid.horizon is None:
-            raise ValueError("Flat space has no Keplerian orbits; this needs a Grid.kerr.")
+            raise ArgumentError("Flat space has no Keplerian orbits; this needs a Grid.kerr.")
         scale = self._scales["specific_angular_momentum"]
         return orbits.keplerian_angular_momentum(grid.spin, self._plane.r) * scale
 

@@ -12,7 +12,10 @@ from koral import _checks
 from koral.analysis.disc import Disc
 from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
 from koral.analysis.series import Accretion
+from koral.errors import ArgumentError
 from koral.output import Average, Run, read_snapshot
+from koral.output.averages import window_times
+from koral.output.cadence import same_time
 from koral.output.reader import FileSeries
 from koral.output.records import from_record
 from koral.state import State
@@ -34,17 +37,19 @@ class Interval:
         """By default the second half of the run so far, or all of it if that has no averages."""
         grid = from_record(run.settings["grid"])
         if grid.horizon is None or "theta" not in grid.names:
-            raise ValueError(
+            raise ArgumentError(
                 f"{run.folder} is no disc around a black hole. A report needs a run on a Grid.kerr "
                 "with r and theta."
             )
         first, reached = run.history["time"][[0, -1]]
+        if reached == first:
+            raise ArgumentError(f"{run.folder} has not left t = {first:g}. Let it run first.")
         end = reached if end is None else min(_checks.number("end (--to)", end), reached)
         if start is None:
-            start = halfway if run.windows(halfway := (first + end) / 2, end) else first
+            start = later_half(run, first, end)
         start = _checks.number("start (--from)", start)
         if start >= end:
-            raise ValueError(
+            raise ArgumentError(
                 f"start (--from) must be before end (--to), and before t = {reached:g}, which "
                 f"{run.folder} has reached. It is {start:g}."
             )
@@ -53,10 +58,7 @@ class Interval:
         if not windows:
             windows = _between_snapshots(run, start, end)
             source = f"{len(windows) + 1} snapshots"
-        parts = [
-            Average.joined(windows[indices[0] : indices[-1] + 1])
-            for indices in np.array_split(np.arange(len(windows)), min(len(windows), PARTS))
-        ]
+        parts = [Average.joined(windows[part]) for part in _parts(windows)]
         return cls(run, Average.joined(parts), parts, source)
 
     @property
@@ -76,12 +78,16 @@ class Interval:
 
     def disc(self, part: Average | None = None) -> Disc:
         """The diagnostics of the mean, or of a part."""
-        return Disc(part or self.mean, units=self.units)
+        disc = Disc(part or self.mean, units=self.units)
+        disc._blank_early_ratios = True
+        return disc
 
     def accretion(self, part: Average | None = None) -> Accretion:
         """Likewise, from the history."""
         span = part or self.mean
-        return Accretion(self.run, span.start, span.end, units=self.units)
+        accretion = Accretion(self.run, span.start, span.end, units=self.units)
+        accretion._blank_early_ratios = True
+        return accretion
 
     def snapshot_near(self, time: float = math.inf) -> State:
         """The one nearest to a time, or to the interval's end if that comes first."""
@@ -91,11 +97,31 @@ class Interval:
 Runs = Sequence[Interval]
 
 
+def later_half(run: Run, first: float, end: float) -> float:
+    """Where to start: halfway, or a window earlier if only a short last one comes after that."""
+    halfway = (first + end) / 2
+    spans = [window_times(path) for path in run.windows(first, end).paths]
+    later = [span for span in spans if span[0] >= halfway or same_time(span[0], halfway)]
+    if not later:
+        return first
+    if len(later) < len(spans) and later[-1][1] - later[0][0] < (end - first) / 4:
+        return spans[-len(later) - 1][0]
+    return halfway
+
+
+def _parts(windows: Sequence[Average]) -> list[slice]:
+    """A last window that is much shorter than the one before is no part of its own."""
+    lengths = [window.end - window.start for window in windows[-2:]]
+    count = len(windows) - (lengths[-1] < lengths[0] / 2)
+    starts = [int(part[0]) for part in np.array_split(np.arange(count), min(count, PARTS))]
+    return [slice(*ends) for ends in itertools.pairwise([*starts, len(windows)])]
+
+
 def _between_snapshots(run: Run, start: float, end: float) -> Sequence[Average]:
     """Windows by the trapezoid rule, for a run that has none of its own between these times."""
     paths = snapshots_between(run, start, end)
     if len(paths) < 2:
-        raise ValueError(
+        raise ArgumentError(
             f"{run.folder} has no whole window of averages, and fewer than two snapshots, "
             f"between t = {start:g} and {end:g}. Choose an earlier start (--from), or wait."
         )

@@ -8,16 +8,24 @@ from html import escape
 from typing import Any, NamedTuple
 
 from koral._version import __version__
-from koral.analysis.summary import ARRESTED, NUMBERS
+from koral.analysis.summary import ARRESTED, NUMBERS, PHI
+from koral.output import Verdict
+from koral.output.leftovers import SIGNATURE
 
 STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse }
 th, td { padding: 0.25em 1em; border-bottom: 1px solid #ccc; text-align: left }
 th[scope=row] { font-weight: normal }
+.verdict { margin: 1em 0; padding: 0.6em 1em; border-left: 5px solid #009e73; background: #f4f4f4 }
+.doubt { border-color: #d55e00 }
 figure { margin: 2.5em 0 }
 img { max-width: 100%; max-height: 50em }
 """
+NOT_ACCRETING = (
+    "The disc does not accrete yet: only its atmosphere falls in. So the efficiencies, phi and the "
+    "other ratios to the accretion rate are left out. Run for longer, or start later (--from)."
+)
 SCATTER = (
     "A value is that of the whole interval. After it comes the standard deviation over its parts, "
     "each taken as a run of its own. A dash is a value that does not exist."
@@ -66,6 +74,24 @@ def table(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     return [*rows, [f"Phi first reaches {ARRESTED:g} at t", *crossings]]
 
 
+def verdicts(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """For each run a headline, and what to know before its numbers are believed."""
+    result = []
+    for run in runs:
+        verdict = Verdict(run["verdict"]["findings"])
+        name = f"{run['name']}: " * (len(runs) > 1)
+        early = [] if run["accreting"] else [NOT_ACCRETING]
+        result.append([name + verdict.headline, *verdict.findings.values(), *early])
+    return result
+
+
+def _verdict(headline: str, *details: str) -> str:
+    items = "".join(f"<li>{escape(detail)}</li>" for detail in details)
+    if not details:
+        return f'<div class="verdict">{escape(headline)}</div>'
+    return f'<div class="verdict doubt"><strong>{escape(headline)}</strong><ul>{items}</ul></div>'
+
+
 def _figure(picture: Picture) -> str:
     caption = escape(" ".join(inspect.cleandoc(picture.caption).split()))
     data = base64.b64encode(picture.png).decode()
@@ -86,15 +112,17 @@ def page(runs: Sequence[Mapping[str, Any]], pictures: Sequence[Picture]) -> str:
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>koral report: {title}</title>\n<style>{STYLE}</style>\n</head>\n<body>",
-        f"<h1>{title}</h1>\n<table>",
+        f"<h1>{title}</h1>",
+        *(_verdict(*lines) for lines in verdicts(runs)),
+        "<table>",
         "<tr>" + "".join(f"<th>{cell}</th>" for cell in heading) + "</tr>",
         *(
             f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
             for name, *cells in rows
         ),
-        f"</table>\n<p>{SCATTER} {' '.join(sources)}</p>",
+        f"</table>\n<p>{SCATTER} {' '.join(sources)}</p>\n<p>{escape(PHI)}</p>",
         *map(_figure, pictures),
-        f"<p>Made by koral {__version__}, after Section 5 and Appendix A of Sądowski et al. 2014, "
+        f"<p>{SIGNATURE} {__version__}, after Section 5 and Appendix A of Sądowski et al. 2014, "
         "MNRAS 439, 503.</p>\n</body>\n</html>\n",
     ]
     return "\n".join(lines)

@@ -2,29 +2,33 @@
 
 import os
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from koral import _checks
 from koral._checks import Array
+from koral.analysis.interval import later_half
 from koral.analysis.poloidal import (
     Flow,
     Plane,
+    RunOrFolder,
     as_average,
+    as_run,
     field_lines,
     optical_depth,
     stored_opacities,
 )
+from koral.errors import ArgumentError
 from koral.grid import Grid
-from koral.output import Average, Run
+from koral.output import Average
 from koral.radiation import Radiation
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from koral.analysis.figure import Figure
 
 DEPTHS, DEPTH_COLOURS = [1, 10, 100, 1000], ["white", "#9ecae1", "#3182bd", "#08306b"]
-DECADES = 7
+DECADES, DPI = 7, 110
 
 
 def paint(axes: Any, grid: Grid, values: Array, side: int, **style: Any) -> Any:
@@ -113,7 +117,7 @@ def draw_disc(
 
 def with_keys(panels: int) -> tuple["Figure", Any, Any]:
     """A figure, its row of panels, and room below them for the two colour bars."""
-    from matplotlib.figure import Figure
+    from koral.analysis.figure import Figure
 
     figure = Figure(figsize=(max(4.4 * panels, 5.6), 5.8), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=[6, 0.9])
@@ -138,13 +142,24 @@ def side_by_side(flows: Sequence[Flow], radiation: Radiation | None, extent: flo
     return figure
 
 
-def picture(run: Run, path: str | os.PathLike[str] | None = None, extent: float = 60.0) -> "Figure":
-    """The first snapshot, the last, and the mean over the second half of the run, side by side."""
+def picture(
+    run: RunOrFolder, path: str | os.PathLike[str] | IO[bytes] | None = None, extent: float = 60.0
+) -> "Figure":
+    """The first snapshot, the last, and the mean over the second half of the run, side by side.
+
+    run: a run or its folder.
+    path: a file to save it in, such as "disc.png".
+    """
+    run = as_run(run)
+    if not run.snapshots:
+        raise ArgumentError(f"{run.folder} has no snapshot yet. Let it run first.")
     first, last = run.snapshots[0], run.snapshots[-1]
     flows: list[Flow] = [first, last]
-    if run.windows(halfway := (first.time + last.time) / 2):
-        flows.append(run.average(halfway))
+    if (start := later_half(run, first.time, last.time)) > first.time:
+        flows.append(run.average(start))
     figure = side_by_side(flows, stored_opacities(run), extent)
-    if path is not None:
-        figure.savefig(path, dpi=110)
+    if isinstance(path, str | os.PathLike):
+        figure.write(_checks.path("path", path), DPI)
+    elif path is not None:
+        figure.savefig(path, dpi=DPI)
     return figure

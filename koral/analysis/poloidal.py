@@ -1,11 +1,14 @@
 """A flow around a black hole, brought onto the poloidal plane (r, theta)."""
 
+import math
+import os
 from pathlib import Path
 
 import numpy as np
 
 from koral import _checks
 from koral._checks import Array
+from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.grid import Grid
 from koral.output import Average, Run
 from koral.output.averages import sample
@@ -16,17 +19,50 @@ from koral.radiation import Radiation
 from koral.state import State
 
 Flow = State | Average
+RunOrFolder = Run | str | os.PathLike[str]
+
+
+def as_run(run: RunOrFolder) -> Run:
+    """A folder is opened, and a run is taken to its very end."""
+    if not isinstance(run, Run | str | os.PathLike):
+        raise ArgumentTypeError(
+            f"run must be a run's folder, or what koral.open_run gives, not {run!r}."
+        )
+    return (run if isinstance(run, Run) else Run(run)).with_end()
+
+
+def hemispheres_per_grid(grid: Grid) -> int:
+    """2 for a grid from a pole to the equator, which stands for the sphere, and else 1."""
+    if "theta" not in grid.names or all(grid.polar):
+        return 1
+    low, high = grid.axes[1].low, grid.axes[1].high
+    if any(grid.polar) and math.isclose(high if grid.polar[0] else low, math.pi / 2, rel_tol=1e-3):
+        return 2
+    return 1
+
+
+def warn_of_missing_angles(grid: Grid) -> None:
+    """Where integrals over spheres cannot be completed."""
+    if "theta" in grid.names and hemispheres_per_grid(grid) == 1:
+        low, high = grid.axes[1].low, grid.axes[1].high
+        if (share := (math.cos(low) - math.cos(high)) / 2) < 0.99:
+            warn(
+                f"theta covers {share:.0%} of the sphere, and is no hemisphere. Rates, "
+                "luminosities and phi are those of that part alone."
+            )
 
 
 def as_average(flow: Flow, radiation: Radiation | None = None) -> Average:
     """A state is an average over no time. Its optical depth needs the opacities."""
     if not isinstance(flow, State | Average):
-        raise TypeError(
+        raise ArgumentTypeError(
             f"flow must be a State or an Average, such as sim.state, run.snapshots[-1] or "
             f"run.average(), not {flow!r}."
         )
     if flow.grid.names[:2] != ("r", "theta"):
-        raise ValueError(f"This needs a grid in r and theta, not in {', '.join(flow.grid.names)}.")
+        raise ArgumentError(
+            f"This needs a grid in r and theta, not in {', '.join(flow.grid.names)}."
+        )
     if isinstance(flow, Average):
         return flow
     radiation = _checks.optional("radiation", radiation, Radiation)
@@ -43,15 +79,20 @@ class Plane:
         self.r, self.theta = (values.ravel() for values in points.position[:2])
         self.faces = grid.faces("theta")
         self.width = np.diff(self.faces)
-        self.northern = self.theta < np.pi / 2
+        north = np.round((np.pi / 2 - self.faces[:-1]) / self.width, 9)
+        self.northern = north.clip(0, 1)  # the part of each cell that is
+        self.sides = np.array([self.northern, 1 - self.northern])[:, None]
         self.area = 2 * np.pi * self.frame.sqrtg * self.width
         self.height = self.frame.scale[1] * self.width  # proper length along theta
 
     def depths(self, extinction: Array) -> tuple[Array, Array]:
-        """The optical depth from the nearer pole to each cell, and that across the cell."""
-        across = extinction * self.height
-        from_north, from_south = across.cumsum(axis=1), across[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return np.where(self.northern, from_north, from_south) - across, across
+        """The optical depth up to each cell and that across it, from the north and the south.
+
+        Across a cell that the equator cuts, each side has its own part.
+        """
+        across = extinction * self.height * self.sides
+        reached = [across[0].cumsum(axis=1), across[1, :, ::-1].cumsum(axis=1)[:, ::-1]]
+        return reached - across, across
 
 
 def radiative_quantity(average: Average, name: str) -> Array:
@@ -59,8 +100,8 @@ def radiative_quantity(average: Average, name: str) -> Array:
     if name in average.quantities:
         return average[name]
     if "radiation_energy" not in average.quantities:
-        raise ValueError("This needs a flow with radiation, and this one has none.")
-    raise ValueError("An optical depth needs opacities: pass radiation=run.radiation.")
+        raise ArgumentError("This needs a flow with radiation, and this one has none.")
+    raise ArgumentError("An optical depth needs opacities: pass radiation=run.radiation.")
 
 
 def stored_opacities(run: Run) -> Radiation | None:
@@ -83,8 +124,13 @@ def optical_depth(flow: Flow, radiation: Radiation | None = None) -> Array:
     A State needs the run's `radiation`; an Average holds its own opacity.
     """
     extinction = radiative_quantity(as_average(flow, radiation), "extinction")
-    before, across = Plane(flow.grid).depths(extinction)
-    return before + across / 2
+    plane = Plane(flow.grid)
+    north, south = plane.depths(extinction)[0] + extinction * plane.height / 2
+    return np.where(
+        plane.northern == 0.5,
+        np.minimum(north, south),
+        np.where(plane.northern > 0.5, north, south),
+    )
 
 
 def field_lines(flow: Flow) -> Array:

@@ -1,6 +1,5 @@
 """Writes the report: the paper's Section 5, for one run or two."""
 
-import io
 import json
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -11,21 +10,15 @@ from koral import _checks
 from koral._version import __version__
 from koral.analysis.interval import Interval
 from koral.analysis.page import Picture, page
+from koral.analysis.poloidal import RunOrFolder, as_run
 from koral.analysis.summary import summary, thinned_history
-from koral.output import Run
+from koral.errors import ArgumentError
+from koral.output import disk, leftovers
 from koral.output.folder import Folder
 from koral.parallel import world
 
-RunOrFolder = Run | str | os.PathLike[str]
 FORMAT_VERSION = 1
 DPI = 150
-
-
-def as_run(run: RunOrFolder) -> Run:
-    """A folder is opened."""
-    if not isinstance(run, Run | str | os.PathLike):
-        raise TypeError(f"run must be a run's folder, or what koral.open_run gives, not {run!r}.")
-    return run if isinstance(run, Run) else Run(run)
 
 
 @_checks.spell_checked
@@ -47,13 +40,15 @@ def report(
     Under MPI rank 0 writes it, and the others return at once.
     """
     runs = [as_run(run), *([] if other is None else [as_run(other)])]
-    folder = Folder(runs[0].folder / "report" if output is None else output)
+    folder = Folder(
+        runs[0].folder / leftovers.REPORT if output is None else _checks.path("output", output)
+    )
     if not world().is_root:
         return folder.path / "report.html"
     folder.check_writable()
     intervals = [Interval.of(each, start, end) for each in runs]
     if len({interval.units for interval in intervals}) > 1:
-        raise ValueError(
+        raise ArgumentError(
             "Only one of the two runs has physical units, so they cannot share axes. "
             "Report them one at a time."
         )
@@ -64,9 +59,11 @@ def report(
         "history.json": _json("thinned history", [thinned_history(each) for each in intervals]),
         "report.html": page(summaries, pictures).encode(errors="replace"),
     }
-    folder.path.mkdir(parents=True, exist_ok=True)
-    for name, content in contents.items():
-        (folder.path / name).write_bytes(content)
+    earlier = leftovers.report_files(folder.path)
+    disk.write_together({folder.path / name: content for name, content in contents.items()})
+    for path in earlier:
+        if path.name not in contents:
+            path.unlink(missing_ok=True)
     return folder.path / "report.html"
 
 
@@ -94,10 +91,8 @@ def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
     from koral.analysis import maps, plots  # Matplotlib is slow to import
 
     def drawn(draw: Callable[[Any], Any], subject: Any, number: int = 1) -> Picture:
-        stream = io.BytesIO()
-        draw(subject).savefig(stream, format="png", dpi=DPI)
         name = draw.__name__ + (f"_{number}" if number > 1 else "")
-        return Picture(name, draw.__doc__ or "", stream.getvalue())
+        return Picture(name, draw.__doc__ or "", draw(subject).encoded("png", DPI))
 
     for number, interval in enumerate(intervals, start=1):
         yield drawn(maps.structure, interval, number)

@@ -1,6 +1,7 @@
 """The units in which diagnostics are given."""
 
 from koral import _checks
+from koral.errors import ArgumentError
 from koral.units import Units
 
 
@@ -13,7 +14,7 @@ class Scales:
     def __init__(self, system: str, units: Units | None) -> None:
         self.system = _checks.choice("units", system, ["code", "cgs", "eddington"])
         if units is None and system != "code":
-            raise ValueError(
+            raise ArgumentError(
                 f"units={system!r} needs a flow with a physical scale, and this has none. Use "
                 'units="code", or give its State units=koral.Units(mass=...).'
             )

@@ -1,45 +1,78 @@
 """Accretion: what crosses the horizon against time, from a run's history."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from koral import _checks
 from koral._checks import Array
-from koral.analysis.disc import flux_parameter, ratio
+from koral.analysis.disc import flux_parameter, ratio, reference_rate
+from koral.analysis.poloidal import (
+    RunOrFolder,
+    as_run,
+    hemispheres_per_grid,
+    warn_of_missing_angles,
+)
 from koral.analysis.scales import Scales
-from koral.output import Run
+from koral.errors import ArgumentError
 from koral.output.records import from_record
+from koral.output.soundness import is_accreting
 
 
 class Accretion:
-    """Arrays against `time`, from the scheme's own fluxes. A wedge stands for the full circle.
+    """Arrays against `time`, from the scheme's own fluxes.
 
+    run: a run or its folder. A wedge stands for the full circle, and a hemisphere for the sphere.
     start, end: the times, in GM/c^3, between which `mean_rate` is taken; by default the whole run.
     units: "code", "cgs" or "eddington", as for `Disc`.
     """
 
+    _blank_early_ratios = False
+
     @_checks.spell_checked
     def __init__(
-        self, run: Run, start: float | None = None, end: float | None = None, *, units: str = "code"
+        self,
+        run: RunOrFolder,
+        start: float | None = None,
+        end: float | None = None,
+        *,
+        units: str = "code",
     ) -> None:
-        run = _checks.instance("run", run, Run)
+        run = as_run(run)
         grid = from_record(run.settings["grid"])
         if grid.horizon is None:
-            raise ValueError(f"{run.folder} has no black hole; this needs a run on a Grid.kerr.")
+            raise ArgumentError(f"{run.folder} has no black hole; this needs a run on a Grid.kerr.")
         self._scales = Scales(units, from_record(run.settings["units"]))
         self._history = run.history
         self._time = time = run.history["time"]
-        self._circle = 2 * math.pi / grid.wedge
+        self._circle = 2 * math.pi / grid.wedge * hemispheres_per_grid(grid)
+        warn_of_missing_angles(grid)
+        self._run = run
         start = time[0] if start is None else max(_checks.number("start", start), time[0])
         end = time[-1] if end is None else min(_checks.number("end", end), time[-1])
         if end <= start:
-            raise ValueError(
+            raise ArgumentError(
                 f"start and end leave no time to average over: the history of {run.folder} goes "
                 f"from t = {time[0]:g} to {time[-1]:g}. Choose times within that."
             )
         self._span = start, end
         self._mean = float(self._rate_of("accreted_mass", start, end))
+
+    def __repr__(self) -> str:
+        return f"<koral.analysis.Accretion from t = {self._span[0]:g} to {self._span[1]:g}>"
+
+    @cached_property
+    def accreting(self) -> bool:
+        """False while only an atmosphere falls in. Then `phi` and `mean_efficiency` warn."""
+        run = self._run
+        if not run.snapshots:
+            return self._mean > 0
+        nearest = run.snapshots[int(np.abs(run.times - self._span[1]).argmin())]
+        return is_accreting(self._mean, float(nearest.density.max()))
+
+    def _reference_rate(self) -> float:
+        return reference_rate(self._mean, self.accreting, self._blank_early_ratios)
 
     def _rate_of(self, total: str, start: Array | float, end: Array | float) -> Array:
         """The mean rate of change of one of the history's running totals, in code units."""
@@ -70,12 +103,12 @@ class Accretion:
     @property
     def mean_efficiency(self) -> float:
         """The energy that leaves the horizon then, without rest mass, over the mass that enters."""
-        return float(ratio(-self._rate_of("accreted_energy", *self._span), max(self._mean, 0)))
+        return float(ratio(-self._rate_of("accreted_energy", *self._span), self._reference_rate()))
 
     @property
     def phi(self) -> Array:
         """The magnetic flux on the horizon, times sqrt(4 pi / `mean_rate`)."""
-        return flux_parameter(self._history["horizon_flux"] * self._circle, self._mean)
+        return flux_parameter(self._history["horizon_flux"] * self._circle, self._reference_rate())
 
     def thinned(self, rows: int) -> dict[str, Array]:
         """At most so many rows. Each rate is the mean since the row before, so nothing is lost."""

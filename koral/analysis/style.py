@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from koral._checks import Array
+from koral.analysis.figure import Figure
 from koral.analysis.interval import Interval
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73")  # of Okabe and Ito, for any colour vision

@@ -14,6 +14,11 @@ from koral.orbits import innermost_stable_orbit
 from koral.output import Average
 
 ARRESTED = 50.0  # phi
+PHI = (
+    "Phi is sqrt(4 pi / Mdot) times half the integral of |B^r| over the horizon at each instant, "
+    "with the interval's mean Mdot: the Gaussian convention, in which discs are arrested at 50. In "
+    "Heaviside-Lorentz units it is 3.54 times smaller."
+)
 HISTORY_ROWS = 400
 PAPER_EQUILIBRIUM = 25.0  # the radius out to which angular momentum is compared
 CAUSES = ("floor", "fallback", "axis")
@@ -41,7 +46,7 @@ class Sample:
     def added(self, what: str) -> float:
         """What floors, fall-backs and the polar fix added, over the mass accreted."""
         gained = self.gain(*(f"{cause}_{what}" for cause in CAUSES))
-        return float(ratio(gained, max(self.gain("accreted_mass"), 0)))
+        return float(ratio(gained, self.gain("accreted_mass") * self.accretion.accreting))
 
     def solved(self, suffix: str = "") -> float:
         """Cells, or iterations, on all rungs of the implicit solver."""
@@ -91,7 +96,7 @@ NUMBERS = {
         lambda s: s.at(20, s.disc.luminosity.trapped),
         needs_light=True,
     ),
-    "phi": Number("Mean phi", "", Sample.mean_phi),
+    "phi": Number("Mean phi (Gaussian: arrested at 50)", "", Sample.mean_phi),
     "equilibrium_radius": Number(
         "Inflow equilibrium, within 20%, out to R", "GM/c^2", lambda s: s.disc.equilibrium_radius()
     ),
@@ -168,7 +173,7 @@ def _profiles(interval: Interval) -> dict[str, Any]:
 
 def summary(interval: Interval) -> dict[str, Any]:
     """One run's numbers with their scatter, and its profiles."""
-    mean, accretion = interval.mean, interval.accretion()
+    mean, accretion, verdict = interval.mean, interval.accretion(), interval.run.verdict
     arrested = accretion.time[accretion.phi >= ARRESTED]
     return {
         "name": interval.run.folder.name,
@@ -182,6 +187,9 @@ def summary(interval: Interval) -> dict[str, Any]:
         "units": interval.units,
         "largest_divergence": plain(interval.run.history["divergence"].max()),
         "phi_reaches_50": float(arrested[0]) if len(arrested) else None,
+        "verdict": {"sound": verdict.sound, "findings": dict(verdict.findings)},
+        "accreting": accretion.accreting,
+        "phi_definition": PHI,
         "numbers": _numbers(interval),
         "profiles": _profiles(interval),
         "parameters": interval.run.settings["parameters"],

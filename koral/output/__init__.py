@@ -2,7 +2,8 @@
 
 from koral.output.averages import Average
 from koral.output.options import Output
-from koral.output.reader import Run, open_run
+from koral.output.reader import Run, open_run, unlock
 from koral.output.snapshots import read_snapshot
+from koral.output.verdict import Verdict
 
-__all__ = ["Average", "Output", "Run", "open_run", "read_snapshot"]
+__all__ = ["Average", "Output", "Run", "Verdict", "open_run", "read_snapshot", "unlock"]

@@ -1,7 +1,8 @@
 """Time averages of the flow, in windows that can be joined. They are averaged over phi as well."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,12 @@ class Average:
         if name not in self.quantities:
             raise KeyError(f"No average of {name!r}; there are {', '.join(self.quantities)}.")
         return self.quantities[name]
+
+    def __repr__(self) -> str:
+        return (
+            f"<koral.Average from t = {self.start:g} to {self.end:g} on {self.grid.shape} cells: "
+            f"{len(self.quantities)} quantities>"
+        )
 
     @classmethod
     def joined(cls, windows: Sequence["Average"]) -> "Average":
@@ -169,12 +176,19 @@ class OpenWindow:
         start, time = group["window/times"][...].tolist()
         return cls(piece, start, time, latest, integral)
 
-    def write(self, path: Path, settings: Record) -> None:
+    def extended(self, state: State, radiation: Radiation | None) -> "OpenWindow":
+        """A copy that reaches to a later state."""
+        latest, integral = copy.deepcopy((self.latest, self.integral))
+        longer = replace(self, latest=latest, integral=integral)
+        longer.add(state, radiation)
+        return longer
+
+    def write(self, path: Path, settings: Record, attributes: Mapping[str, Any]) -> None:
         """The window's averages, as a file."""
         contents: dict[str, Any] = {"start": self.start, "end": self.time}
         for name, total in sorted(self.integral.items()):
             contents[f"quantities/{name}"] = _spread(self.piece, total / (self.time - self.start))
-        files.write(path, "average", settings, contents, team=self.piece.team)
+        files.write(path, "average", settings, contents, attributes, self.piece.team)
 
 
 def window_times(path: Path) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """Checkpoints: all that a run needs to continue bit for bit."""
 
 import json
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._core.model import Counter
-from koral.errors import FileFormatError
+from koral.errors import FileFormatError, warn
 from koral.output import files
 from koral.output.averages import OpenWindow
 from koral.output.folder import Folder
@@ -46,17 +45,15 @@ class Checkpoint:
     arrays: dict[str, npt.NDArray[Any]]
     history: History
     window: OpenWindow | None
+    notes: Record  # the watch's, and the opacities' fingerprints; empty before format version 3
 
     def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""
         contents: dict[str, Any] = {
-            f"arrays/{name}": piece.spread(values, piece.ghosts * HAS_GHOSTS[name])
-            if name in HAS_GHOSTS
-            else piece.team.total(values)
-            for name, values in self.arrays.items()
+            f"arrays/{name}": _stored(name, values, piece) for name, values in self.arrays.items()
         }
         contents |= self.history.contents() | (self.window.contents() if self.window else {})
-        attributes = {"progress": json.dumps(vars(self.progress))}
+        attributes = {"progress": json.dumps(vars(self.progress)), "notes": json.dumps(self.notes)}
         files.write(path, "checkpoint", self.settings, contents, attributes, piece.team)
 
     @classmethod
@@ -69,6 +66,12 @@ class Checkpoint:
                     arrays[name] = dataset[
                         (slice(None), *piece.padded_block(piece.ghosts * HAS_GHOSTS[name]))
                     ]
+                elif (
+                    name == "ledger_places"
+                ):  # the first piece along the third axis takes them over
+                    arrays[name] = dataset[(slice(None), *piece.block[:2])] * (
+                        not any(piece.place[2:])
+                    )
                 else:
                     arrays[name] = dataset[...] if piece.team.is_root else np.zeros_like(dataset)
             added = Counter.COUNTERS - arrays["counters"].shape[1]  # since format version 1
@@ -79,7 +82,23 @@ class Checkpoint:
                 arrays,
                 History(stored_columns(file)),
                 OpenWindow.stored(file, piece),
+                notes_of(file),
             )
+
+
+def _stored(name: str, values: npt.NDArray[Any], piece: Piece) -> Any:
+    if name in HAS_GHOSTS:
+        return piece.spread(values, piece.ghosts * HAS_GHOSTS[name])
+    return (
+        piece.spread(values, axes=values.ndim - 1)
+        if name == "ledger_places"
+        else piece.team.total(values)
+    )
+
+
+def notes_of(file: h5py.File) -> Record:
+    """See `Checkpoint.notes`."""
+    return dict(json.loads(file.attrs.get("notes", "{}")))
 
 
 def progress_of(file: h5py.File) -> Progress:
@@ -98,15 +117,13 @@ def _newest_sound(folder: Folder) -> tuple[Path, Record]:
     for path in reversed(folder.series("checkpoint").values()):
         try:
             files.check_seal(path)
-            with files.reading(path, "checkpoint") as file:
-                settings = files.settings_of(file)
-        except files.NewerFormatError:
-            raise
-        except FileFormatError as error:
+        except files.DamagedError as error:
             problems.append(str(error))
             continue
+        with files.reading(path, "checkpoint") as file:
+            settings = files.settings_of(file)
         if problems:
-            warnings.warn(f"{' '.join(problems)} Resuming from {path.name}.", stacklevel=5)
+            warn(f"{' '.join(problems)} Resuming from {path.name}.")
         return path, settings
     if problems:
         raise FileFormatError(f"No checkpoint can be used. {' '.join(problems)}")

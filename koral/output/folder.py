@@ -1,17 +1,12 @@
-"""A run's folder: the names of its files, and who may write to it."""
+"""A run's folder: the names of its files."""
 
-import errno
-import fcntl
 import os
 import re
 import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from koral.errors import FolderInUseError
-from koral.output.files import UNFINISHED
+from koral import _checks
+from koral.output.disk import UNFINISHED, patiently
 
 SERIES = {
     "snapshot": "dumps/dump",
@@ -24,9 +19,10 @@ class Folder:
     """Snapshots and averages are numbered from zero, checkpoints by their step."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser().absolute()
+        self.path = _checks.path("folder", path)
         self.history = self.path / "history.h5"
         self.last_good = self.path / "last_good.h5"
+        self.set_aside = self.path / "set_aside"
 
     def file(self, kind: str, number: int) -> Path:
         """The name of one file of a series."""
@@ -34,10 +30,15 @@ class Folder:
 
     def series(self, kind: str) -> dict[int, Path]:
         """The files that exist, by rising number."""
+        stem = self.path / SERIES[kind]
+        try:  # `glob` would take a folder that cannot be read for an empty one
+            paths = patiently(stem.parent, lambda: list(stem.parent.iterdir()))
+        except (FileNotFoundError, NotADirectoryError):
+            return {}
         found = {
             int(match[1]): path
-            for path in self.path.glob(f"{SERIES[kind]}_*.h5")
-            if (match := re.fullmatch(r"[a-z]+_([0-9]+)", path.stem))
+            for path in paths
+            if (match := re.fullmatch(rf"{stem.name}_([0-9]+)\.h5", path.name))
         }
         return dict(sorted(found.items()))
 
@@ -62,26 +63,3 @@ class Folder:
                 f"output: cannot write to the folder {self.path} ({error.strerror}: {existing}). "
                 "Choose another folder."
             ) from None
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Be the only writer. The lock is the kernel's, so it dies with the process."""
-        self.path.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in (errno.EAGAIN, errno.EACCES):
-                    raise FolderInUseError(
-                        f"Another simulation is running in {self.path}, which is locked. "
-                        "Wait for it, or choose another folder."
-                    ) from None
-                warnings.warn(
-                    f"The file system cannot lock {self.path} ({error.strerror}), so nothing "
-                    "keeps a second simulation out of it.",
-                    stacklevel=1,
-                )
-            yield
-        finally:
-            os.close(descriptor)

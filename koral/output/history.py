@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -42,6 +43,13 @@ class History:
         for name in self.columns | row:
             self.columns.setdefault(name, [math.nan] * rows).append(row.get(name, math.nan))
 
+    def extended(self, measured: Mapping[str, float]) -> "History":
+        """A copy with one more row."""
+        longer = History()
+        longer.columns = {name: values.copy() for name, values in self.columns.items()}
+        longer.append(measured)
+        return longer
+
     def contents(self) -> dict[str, dict[str, Array]]:
         """For a file: one dataset for each column."""
         return {"history": {name: np.array(values) for name, values in self.columns.items()}}
@@ -52,6 +60,14 @@ def stored_columns(group: h5py.Group) -> dict[str, Array]:
     return {name: dataset[...] for name, dataset in group["history"].items()}
 
 
-def write_history(path: Path, history: History, settings: Record) -> None:
+def read_history(path: Path) -> dict[str, Array]:
+    """The columns in a history file."""
+    with files.reading(path, "history") as file:
+        return stored_columns(file)
+
+
+def write_history(
+    path: Path, history: History, settings: Record, attributes: Mapping[str, Any]
+) -> None:
     """Replace the history file."""
-    files.write(path, "history", settings, history.contents())
+    files.write(path, "history", settings, history.contents(), attributes)

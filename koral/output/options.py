@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 
 from koral import _checks
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.state import State
 
 Column = Callable[[State], float]
@@ -39,15 +40,17 @@ class Output:
 
     def __post_init__(self) -> None:
         if not isinstance(self.folder, str | os.PathLike) or not os.fspath(self.folder):
-            raise TypeError(f"folder must be a path such as 'runs/demo', not {self.folder!r}.")
+            raise ArgumentTypeError(
+                f"folder must be a path such as 'runs/demo', not {self.folder!r}."
+            )
         for name in ("snapshot_every", "history_every", "average_every", "checkpoint_every"):
             if (every := getattr(self, name)) is not None:
                 _checks.set_fields(self, **{name: _checks.number(name, every, above=0)})
         if not isinstance(self.columns, Mapping):
-            raise TypeError("columns must be a dict of {name: function of the State}.")
+            raise ArgumentTypeError("columns must be a dict of {name: function of the State}.")
         for name, function in self.columns.items():
             if not (isinstance(name, str) and name.isidentifier() and callable(function)):
-                raise ValueError(
+                raise ArgumentError(
                     f"columns[{name!r}] must be a function of the State, named with letters, "
                     "digits and underscores."
                 )

@@ -1,22 +1,28 @@
 """Reads a run's folder, finished or in progress."""
 
+import copy
+import json
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.output import files
 from koral.output.averages import Average, read_average, window_times
 from koral.output.cadence import same_time
 from koral.output.folder import Folder
 from koral.output.history import stored_columns
+from koral.output.lock import Lock
 from koral.output.records import from_record
 from koral.output.snapshots import read_snapshot, snapshot_time
+from koral.output.soundness import Audit
+from koral.output.verdict import Verdict
 from koral.radiation import Radiation
 from koral.state import State
 
@@ -42,12 +48,25 @@ class FileSeries(Sequence[Item], Generic[Item]):
             return FileSeries(self.paths[index], self._read)
         return self._read(self.paths[index])
 
+    def __repr__(self) -> str:
+        return f"<{len(self)} files of a koral run, each read when it is asked for>"
+
+
+class StoredHistory(NamedTuple):
+    """`provisional` says that the last row is that of the run's end, between two others."""
+
+    columns: dict[str, Array]
+    provisional: bool
+    findings: dict[str, str] | None
+
 
 class Run:
     """What a folder held when it was opened.
 
     snapshots: States, in order of time.
     averages: the finished windows of time averages.
+
+    If the run has stopped between two outputs, `with_end` has that last stretch too.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -59,17 +78,62 @@ class Run:
                 f"{self.folder} {problem}. Give the folder that was passed to koral.Output; "
                 "koral.read_snapshot reads a single file."
             )
+        self._with_end = False
         self.snapshots: FileSeries[State] = self._series("snapshot", read_snapshot)
         self.averages: FileSeries[Average] = self._series("average", read_average)
 
     def _series(self, kind: str, read: Callable[[Path], Item]) -> FileSeries[Item]:
-        return FileSeries(self._folder.series(kind).values(), read)
+        paths = list(self._folder.series(kind).values())
+        if self._hides_end(len(paths) + (kind == "average")) and files.is_provisional(
+            paths[-1], kind
+        ):
+            paths.pop()
+        return FileSeries(paths, read)
+
+    def _hides_end(self, times: int) -> bool:
+        """Unless nothing else follows the start."""
+        return not self._with_end and times > 2
+
+    def with_end(self) -> "Run":
+        """With a snapshot, a window and a row of the history at the time at which it has stopped.
+
+        They are replaced when the run goes on. Reports, pictures and `Accretion` use them.
+        """
+        if self._with_end:
+            return self
+        whole = copy.copy(self)
+        whole._with_end = True
+        whole.snapshots = whole._series("snapshot", read_snapshot)
+        whole.averages = whole._series("average", read_average)
+        vars(whole).pop("times", None)
+        if "history" in vars(self) and self._stored_history.provisional:
+            vars(whole).pop("history", None)
+        return whole
+
+    @cached_property
+    def _stored_history(self) -> StoredHistory:
+        with files.reading(self._folder.history, "history") as file:
+            findings = json.loads(file.attrs.get("verdict", "null"))
+            return StoredHistory(stored_columns(file), files.PROVISIONAL in file.attrs, findings)
 
     @cached_property
     def history(self) -> dict[str, Array]:
         """The history's columns by name."""
-        with files.reading(self._folder.history, "history") as file:
-            return stored_columns(file)
+        columns, provisional, _ = self._stored_history
+        if provisional and self._hides_end(len(columns["time"])):
+            return {name: values[:-1] for name, values in columns.items()}
+        return columns
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """What the run has warned of. For files that do not hold that, what the history shows."""
+        columns, _, findings = self._stored_history
+        if findings is None:
+            grid = from_record(self.settings["grid"])
+            density = self.snapshots[0].density.max() if self.snapshots else math.inf
+            share = grid.wedge / (2 * math.pi)
+            findings = Audit.of_history(columns, grid.horizon is not None, share * density).findings
+        return Verdict(findings)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -105,7 +169,7 @@ class Run:
         """The time average over the whole windows between two times."""
         windows = self.windows(start, end)
         if not windows:
-            raise ValueError(
+            raise ArgumentError(
                 f"No whole window of averages lies between t = {start:g} and {end:g} in "
                 f"{self.folder}. Widen the range, or run with Output(average_every=...)."
             )
@@ -118,3 +182,14 @@ class Run:
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """Open a run's folder for reading."""
     return Run(folder)
+
+
+def unlock(folder: str | os.PathLike[str]) -> None:
+    """Free a folder whose run has died on another machine. One that runs on this one is refused."""
+    place = Folder(folder).path
+    if not place.is_dir():
+        raise FileNotFoundError(
+            f"{place} is no folder. Give the one that was passed to koral.Output."
+        )
+    with Lock(place, force=True):
+        pass

@@ -1,5 +1,6 @@
 """Decides what is due after each step, and writes it."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,15 +9,17 @@ from typing import Any, Protocol
 
 import numpy.typing as npt
 
-from koral.errors import FolderInUseError
-from koral.output import averages, history, snapshots
+from koral.errors import ArgumentError, FolderInUseError
+from koral.output import averages, files, history, leftovers, snapshots
 from koral.output.averages import OpenWindow
 from koral.output.cadence import Cadence
 from koral.output.checkpoints import Checkpoint, Progress
 from koral.output.folder import Folder
 from koral.output.history import History
+from koral.output.lock import Lock
 from koral.output.options import Output
 from koral.output.records import Record, to_record
+from koral.output.verdict import Verdict
 from koral.pieces import Piece
 from koral.settings import Settings
 from koral.state import State
@@ -29,9 +32,12 @@ class Source(Protocol):
 
     def _live_state(self) -> State: ...
     def _arrays(self) -> dict[str, npt.NDArray[Any]]: ...
+    def _notes(self) -> Record: ...
     def measure(self) -> dict[str, Any]: ...
     @property
     def state(self) -> State: ...
+    @property
+    def verdict(self) -> Verdict: ...
 
 
 class Recorder:
@@ -63,7 +69,8 @@ class Recorder:
         self.history = resumed.history if resumed else History()
         self.window = resumed.window if resumed and self.windows.every else None
         self.checkpoint_clock = self.history_clock = monotonic()
-        self.rows_on_disk = 0
+        self.on_disk: tuple[int, Record] | None = None  # the history's rows and attributes
+        self.lock = Lock(self.folder.path)
 
         self.is_new, self.is_tidy = resumed is None, False
         if self.team.is_root:
@@ -76,7 +83,7 @@ class Recorder:
         """Refuse a column of the user's that would hide one of ours."""
         if self.output.columns:
             for name in self.output.columns.keys() & (source.measure() | history.RATES):
-                raise ValueError(f"columns[{name!r}] is a built-in column; choose another name.")
+                raise ArgumentError(f"columns[{name!r}] is a built-in column; choose another name.")
 
     def _refuse_results(self) -> None:
         if self.folder.results() and not self.output.overwrite:
@@ -96,35 +103,27 @@ class Recorder:
         if not self.team.is_root:
             yield
             return
-        with self.folder.locked():
+        with self.lock:
             if self.is_new:
                 self._refuse_results()
-                for path in self.folder.results():
-                    path.unlink()
+                leftovers.clear(self.folder)
             elif self._fingerprint() != self.known:
                 raise FolderInUseError(
                     f"The checkpoints in {self.folder.path} have changed since this simulation "
                     "saw them, so another has run there. Continue with Simulation.resume."
                 )
             if not self.is_tidy:
-                self._drop_what_follows()
+                leftovers.set_aside(self.folder, self.progress)
             self.is_new, self.is_tidy = False, True
             try:
                 yield
             finally:
                 self.known = self._fingerprint()
 
-    def _drop_what_follows(self) -> None:
-        """What a killed run wrote after its last sound checkpoint is about to be written again."""
-        self.folder.remove_unfinished()
-        progress = self.progress
-        for kind, kept in (("snapshot", progress.snapshots), ("average", progress.averages)):
-            for number, path in reversed(self.folder.series(kind).items()):
-                if number >= kept:
-                    path.unlink()
-        for step, path in self.folder.series("checkpoint").items():
-            if step > progress.steps:
-                path.replace(path.with_name(f"{path.name}.damaged"))
+    def _check_lock(self) -> None:
+        with self.team.together():
+            if self.team.is_root:
+                self.lock.check()
 
     def next_time(self) -> float:
         """When the next output is due."""
@@ -159,7 +158,7 @@ class Recorder:
         if self.team.maximum([overdue])[0] or self.checkpoints.is_due(time):
             self.checkpoint(source)
         elif self.snapshots.is_due(time) or monotonic() - self.history_clock >= HISTORY_SECONDS:
-            self.flush_history()
+            self.flush_history(source)
 
     def end(self, source: Source) -> None:
         """At the end of a `run` that got where it was going."""
@@ -167,22 +166,44 @@ class Recorder:
             self._add_row(source)
         if self.snapshots.every is None:
             self._snapshot(source)
-        self.checkpoint(source)
+        self.save(source)
 
-    def _add_row(self, source: Source) -> None:
-        if self.history.last_time >= self.progress.time:
-            return
+    def save(self, source: Source) -> None:
+        """A checkpoint, and then for the analysis what there is since the last outputs.
+
+        That is provisional: the books stay as they are, so the next outputs take its place.
+        """
+        self.checkpoint(source)
+        progress, state, mark = self.progress, source._live_state(), {files.PROVISIONAL: True}
+        if progress.snapshot_time != progress.time:
+            self.write_state(self.folder.file("snapshot", progress.snapshots), state, mark)
+        if self.window and progress.time > self.window.start:
+            path = self.folder.file("average", progress.averages)
+            self.window.extended(state, self.radiation).write(path, self.record, mark)
+        if self.history.last_time < progress.time:
+            self._write_history(source, self.history.extended(self._row(source)), mark)
+
+    def _row(self, source: Source) -> dict[str, Any]:
         row = source.measure()
         with self.team.together():
             for name, function in self.output.columns.items():
                 row[name] = float(function(source.state))
-        self.history.append(row)
+        return row
 
-    def flush_history(self) -> None:
+    def _add_row(self, source: Source) -> None:
+        if self.history.last_time < self.progress.time:
+            self.history.append(self._row(source))
+
+    def flush_history(self, source: Source) -> None:
         """Bring the history file up to date."""
-        if self.team.is_root and self.rows_on_disk != len(self.history):
-            history.write_history(self.folder.history, self.history, self.record)
-            self.rows_on_disk, self.history_clock = len(self.history), monotonic()
+        self._write_history(source, self.history, {})
+
+    def _write_history(self, source: Source, rows: History, mark: Record) -> None:
+        attributes = mark | {"verdict": json.dumps(source.verdict.findings)}
+        if self.team.is_root and (mark or self.on_disk != (len(rows), attributes)):
+            self.lock.check()
+            history.write_history(self.folder.history, rows, self.record, attributes)
+            self.on_disk, self.history_clock = (len(rows), attributes), monotonic()
 
     def _average(self, source: Source, window: OpenWindow, length: float) -> None:
         progress = self.progress
@@ -190,7 +211,8 @@ class Recorder:
         if closing or progress.time - window.time >= length / averages.SAMPLES_PER_WINDOW:
             window.add(source._live_state(), self.radiation)
         if closing:
-            window.write(self.folder.file("average", progress.averages), self.record)
+            self._check_lock()
+            window.write(self.folder.file("average", progress.averages), self.record, {})
             progress.averages += 1
             window.restart()
 
@@ -200,20 +222,25 @@ class Recorder:
             self.write_state(self.folder.file("snapshot", progress.snapshots), source._live_state())
             progress.snapshots, progress.snapshot_time = progress.snapshots + 1, progress.time
 
-    def write_state(self, path: Path, state: State) -> None:
+    def write_state(self, path: Path, state: State, mark: Record | None = None) -> None:
         """A snapshot with this run's settings."""
+        self._check_lock()
         cadence = self.snapshots.every or 0.0
-        snapshots.write_snapshot(path, state, self.record, self.progress.steps, cadence)
+        snapshots.write_snapshot(path, state, self.record, self.progress.steps, cadence, mark or {})
 
     def checkpoint(self, source: Source) -> None:
-        """Write a checkpoint and the history, and only then delete old checkpoints."""
+        """Write a checkpoint and the history, and only then delete what they make needless."""
+        self._check_lock()
         progress = self.progress
-        checkpoint = Checkpoint(self.record, progress, source._arrays(), self.history, self.window)
+        checkpoint = Checkpoint(
+            self.record, progress, source._arrays(), self.history, self.window, source._notes()
+        )
         checkpoint.write(self.folder.file("checkpoint", progress.steps), self.piece)
         self.checkpoint_clock = monotonic()
         if not self.team.is_root:
             return
-        self.flush_history()
+        self.flush_history(source)
         written = list(self.folder.series("checkpoint").values())
         for path in written[: -self.output.keep_checkpoints]:
             path.unlink()
+        leftovers.drop_passed(self.folder, progress.time)

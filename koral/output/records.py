@@ -7,6 +7,7 @@ from typing import Any
 
 from koral.axes import MAPS, Axis
 from koral.dynamo import Dynamo
+from koral.errors import ArgumentError
 from koral.floors import Floors
 from koral.grid import Grid
 from koral.opacity import PowerLaw, Tabulated
@@ -39,7 +40,7 @@ class MissingFunction:
         self.__name__ = name
 
     def __call__(self, *arguments: Any) -> Any:
-        raise ValueError(f"The function {self.__name__} is not stored in files; pass it again.")
+        raise ArgumentError(f"The function {self.__name__} is not stored in files; pass it again.")
 
 
 def to_record(value: Any) -> Any:

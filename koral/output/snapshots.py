@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import h5py
 import numpy as np
 
+from koral import _checks
 from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
@@ -20,7 +21,7 @@ from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.pieces import Piece
-from koral.state import State
+from koral.state import Origin, State
 from koral.units import Units
 
 NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3", "NPHOT"]
@@ -65,7 +66,9 @@ def _primitives(state: State) -> Spread:
     )
 
 
-def write_snapshot(path: Path, state: State, settings: Record, steps: int, cadence: float) -> None:
+def write_snapshot(
+    path: Path, state: State, settings: Record, steps: int, cadence: float, attributes: Record
+) -> None:
     """`settings` is the run's record, with at least its grid, gamma and units."""
     primitives = _primitives(state)
     scalars = {"t": state.time, "n_step": steps, "dump_cadence": cadence}
@@ -74,7 +77,7 @@ def write_snapshot(path: Path, state: State, settings: Record, steps: int, caden
         name: np.array(value, dtype="S20") if isinstance(value, str | list) else value
         for name, value in (scalars | _header(state, primitives.shape[-1])).items()
     }
-    attributes = {"poles": np.array(state._poles, dtype=np.int8)}
+    attributes = attributes | {"poles": np.array(state._poles, dtype=np.int8)}
     files.write(path, "snapshot", settings, contents, attributes, primitives.team)
 
 
@@ -112,17 +115,23 @@ def _header(state: State, count: int) -> dict[str, Any]:
 
 def read_snapshot(path: str | os.PathLike[str]) -> State:
     """The State in one snapshot file."""
-    if world().size > 1:
-        return _UnreadState(Path(path))
-    return _read(Path(path), world())
+    path = _checks.path("path", path)
+    if path.is_dir():
+        raise IsADirectoryError(
+            f"{path} is a folder. Name a file in its dumps, or use koral.open_run(...).snapshots."
+        )
+    return _UnreadState(path) if world().size > 1 else _read(path, world())
 
 
 def _read(path: Path, team: Team) -> State:
     with files.reading(path, "snapshot") as file:
         grid, *details = _description(file)
+        origin = Origin(files.settings_of(file), has_ghosts=False)
     piece = Piece(grid, team)
     with files.reading(path, "snapshot") as file:
-        return State._from_storage(piece, _storage(file, piece, *details[:2]), *details)
+        state = State._from_storage(piece, _storage(file, piece, *details[:2]), *details)
+    state._origin = origin
+    return state
 
 
 def _description(file: h5py.File) -> tuple[Any, ...]:

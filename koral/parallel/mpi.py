@@ -22,6 +22,7 @@ import numpy.typing as npt
 from mpi4py import MPI
 
 from koral._checks import Array
+from koral.parallel.host import usable_cores
 from koral.parallel.team import Item, Team
 
 ORIGIN = "koral_rank"  # the attribute of an error that all ranks know of
@@ -47,6 +48,17 @@ def _wait(requests: Sequence[MPI.Request]) -> None:
         os.sched_yield()
 
 
+def start() -> None:
+    """Initialise MPI, and finalise it at exit; but not in a fork, which would end the rank's."""
+    process = os.getpid()
+    MPI.Init_thread()
+
+    @atexit.register
+    def finalise() -> None:
+        if os.getpid() == process and not MPI.Is_finalized():
+            MPI.Finalize()
+
+
 class MpiTeam(Team):
     """All the ranks of the job."""
 
@@ -55,8 +67,8 @@ class MpiTeam(Team):
         self.rank, self.size = self._ranks.rank, self._ranks.size
         self._failure: Exception | None = None
         self._ended: int | None = None  # a rank whose program has
-        host = socket.gethostname()
-        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+        self._process = os.getpid()
+        host, cores = socket.gethostname(), usable_cores()
         places = self._gathered((host, cores), everywhere=True)
         self.on_machine = sum(name == host for name, _ in places)
         self.on_cores = places.count((host, cores))
@@ -81,6 +93,11 @@ class MpiTeam(Team):
 
     def _meet(self, purpose: Purpose) -> None:
         """Return if all ranks have come for this, and else raise on all."""
+        if os.getpid() != self._process:
+            raise RuntimeError(
+                "A forked process is no rank, and cannot use a state or a simulation that the "
+                "ranks share. Read the fields before the fork, or the run's files after it."
+            )
         if self._ended is not None:
             raise self.shared(RuntimeError(f"Rank {self._ended} has ended. {SAME_CALLS}"))
         failure, self._failure = self._failure, None
@@ -161,8 +178,8 @@ class MpiTeam(Team):
     def _uncaught(
         self, kind: type[BaseException], error: BaseException, trace: TracebackType | None
     ) -> None:
-        if hasattr(error, ORIGIN):
-            if getattr(error, ORIGIN) == self.rank:
+        if hasattr(error, ORIGIN) or os.getpid() != self._process:
+            if getattr(error, ORIGIN, self.rank) == self.rank:
                 self._show_error(kind, error, trace)
             return
         time.sleep(0 if self.is_root else HEAD_START)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.floors import Floors
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
 from koral.scheme import Scheme
@@ -20,7 +21,7 @@ BEAMS = {3: (0.1, (2.6, 3.5)), 6: (0.2, (5.5, 7.5)), 16: (0.5, (14.5, 20.5))}
 def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: Any) -> Simulation:
     """Steady by t = 3 radius. `options` go to Simulation."""
     if radius not in BEAMS:
-        raise ValueError(f"radius must be one of {list(BEAMS)}, not {radius!r}.")
+        raise ArgumentError(f"radius must be one of {list(BEAMS)}, not {radius!r}.")
     half_width, extent = BEAMS[radius]
 
     def in_beam(r: Array, phi: Array) -> Any:

@@ -10,6 +10,7 @@ import scipy
 
 from koral import _checks
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.radiation import Radiation
 from koral.simulation import Simulation
@@ -44,11 +45,13 @@ class LinearWave:
         for name in ("absorption", "scattering", "pressure_ratio", "amplitude"):
             _checks.number(name, getattr(self, name), at_least=0)
         if (self.absorption or self.scattering) and not self.pressure_ratio:
-            raise ValueError("An opacity needs radiation: give pressure_ratio as well.")
+            raise ArgumentError("An opacity needs radiation: give pressure_ratio as well.")
         if self.field is not None:
             _checks.items("field", self.field, "(Bx, By)")
             if self.mode == "sonic" or not all(self.field):
-                raise ValueError("field is for the fast and slow modes, and needs both components.")
+                raise ArgumentError(
+                    "field is for the fast and slow modes, and needs both components."
+                )
 
     @cached_property
     def background(self) -> dict[str, float]:
@@ -97,7 +100,7 @@ class LinearWave:
         gas_share = kinetic[travelling] / (kinetic + radiative)[travelling]
         wanted = 1 if self.mode == "sonic" else 2
         if len(travelling) < wanted:
-            raise ValueError(
+            raise ArgumentError(
                 f"With these opacities the {self.mode} mode decays without travelling."
             )
         gas_modes = travelling[np.argsort(gas_share)[-wanted:]]

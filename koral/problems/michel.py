@@ -8,6 +8,7 @@ import numpy as np
 
 from koral import _checks
 from koral._checks import Array
+from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.problems._roots import bisect
 from koral.problems._schwarzschild import radial_velocity
@@ -45,7 +46,7 @@ def michel_flow(
     """
     _checks.number("magnetisation", magnetisation, at_least=0)
     if not 1 <= len(shape) <= 3:
-        raise ValueError(f"shape must give the cells along one to three axes, not {shape!r}.")
+        raise ArgumentError(f"shape must give the cells along one to three axes, not {shape!r}.")
     spans = {"r": (INNER, OUTER), "theta": (0, math.pi), "phi": (0, 2 * math.pi)}
     axes: Any = {name: (*spans[name], cells) for name, cells in zip(spans, shape, strict=False)}
     monopole = INNER**2 * math.sqrt(magnetisation * exact_solution(np.array(INNER))[0])

@@ -10,12 +10,13 @@ import numpy as np
 from koral import _checks
 from koral._checks import Array
 from koral.dynamo import Dynamo
+from koral.errors import ArgumentError, warn
 from koral.floors import Floors
 from koral.grid import Grid, checked_wedge
 from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.opacity import Kramers, Opacity, Thomson
 from koral.output import Output
-from koral.parallel import alone
+from koral.parallel import alone, world
 from koral.problems.torus_equilibrium import PennaTorus
 from koral.radiation import Radiation
 from koral.scheme import Scheme
@@ -120,17 +121,20 @@ def torus(
         viscosity=viscosity,
     )
     if not (radiative := _checks.flag("radiative", radiative)) and (comptonisation or viscosity):
-        raise ValueError("comptonisation and viscosity need radiation; leave out radiative=False.")
+        raise ArgumentError(
+            "comptonisation and viscosity need radiation; leave out radiative=False."
+        )
 
     @_axisymmetric
     def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
         density, pressure, velocity = equilibrium.solve(r, theta)
         pressure = pressure_factor * pressure
         height = np.maximum(1e40 * r**4 * (density / scale) ** 2 - field_cutoff, 0)
+        fields = {"velocity": velocity, "envelope": height * np.sin(theta) ** 4}
         if loops > 1:
             way_out = np.log(r / inner_edge) / math.log(outer_radius / inner_edge)
             height = height * np.sin(math.pi * loops * way_out)
-        fields = {"velocity": velocity, "loop": height * np.sin(theta) ** 4}
+        fields["loop"] = height * np.sin(theta) ** 4
         if radiative:
             constant = units.radiation_constant
             heat = _equilibrium_temperature(density, pressure, constant)
@@ -141,7 +145,7 @@ def torus(
             "pressure": np.maximum(pressure, ambient_density * ambient_heat * (r / 2) ** -2.5),
         }
 
-    def state_on(cells: Grid, strength: float, noise: float) -> State:
+    def state_on(cells: Grid, strength: float, noise: float, potential: str = "loop") -> State:
         def field(name: str, noise: float = 0) -> Callable[..., Array]:
             return lambda *x: unperturbed(*x)[name] * (1 + noise * cell_noise(cells, seed, *x))
 
@@ -152,17 +156,18 @@ def torus(
             density=field("density"),
             pressure=field("pressure", noise),
             velocity=field("velocity"),
-            vector_potential=lambda *x: (0, 0, strength * unperturbed(*x)["loop"]),
+            vector_potential=lambda *x: (0, 0, strength * unperturbed(*x)[potential]),
             radiation_energy=field("radiation_energy", noise) if radiative else None,
         )
 
     equator = _equator(grid)
     if not equilibrium.solve(equator.r, equator.theta)[0].any():
-        raise ValueError(
-            "No cell lies in the torus. Raise keplerian_fraction or inner_edge, or use more cells."
-        )
+        raise ArgumentError(f"No cell lies in the torus. {_way_to_gas(equilibrium, equator)}")
     with alone():
         strength = math.sqrt(_least_beta(state_on(equator, 1, 0)) / beta) if beta < math.inf else 0
+        one_loop = state_on(equator, 1, 0, "envelope")
+    if strength and world().is_root:
+        _warn_of_a_weak_inner_field(one_loop, beta)
 
     if floors is None:
         floors = Floors(
@@ -194,7 +199,7 @@ def _grid(
     wedge: float | None,
 ) -> Grid:
     if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in (2, 3):
-        raise ValueError(
+        raise ArgumentError(
             f"shape must be the cells in (r, theta) or (r, theta, phi), not {shape!r}."
         )
     cells = [_checks.integer("shape", count, at_least=1) for count in shape]
@@ -205,7 +210,7 @@ def _grid(
         inner_radius = round(horizon * float(np.interp(abs(spin), [0, 0.9], fractions)), 12)
     gap = _checks.number("polar_gap", polar_gap, at_least=0, at_most=0.05)
     if wedge is not None and len(cells) == 2:
-        raise ValueError("wedge needs cells in phi: give shape a third number, or leave it out.")
+        raise ArgumentError("wedge needs cells in phi: give shape a third number, or leave it out.")
     wedge = 2 * math.pi if wedge is None else checked_wedge(wedge)
     return Grid.kerr(
         spin,
@@ -255,9 +260,48 @@ def _equilibrium_temperature(density: Array, pressure: Array, constant: float) -
     return result
 
 
+def _way_to_gas(torus: PennaTorus, equator: Grid) -> str:
+    """The nearest inner_edge and keplerian_fraction that give a torus, found by trying them."""
+    radii = np.geomspace(equator.axes[0].low, equator.axes[0].high, 300)
+    if torus.solve(radii, np.full_like(radii, math.pi / 2))[0].any():
+        return "It lies between the cells. Use more of them."
+    advice = []
+    for name, step in (("keplerian_fraction", 1.04), ("inner_edge", 1.1)):
+        value = getattr(torus, name)
+        for power in sorted(range(-70, 71), key=abs):
+            other = float(f"{value * step**power:.2g}")
+            if name == "inner_edge" and other <= 2 * (equator.horizon or 0):
+                continue
+            change: dict[str, Any] = {name: other}
+            if replace(torus, **change).solve(equator.r, equator.theta)[0].any():
+                advice.append(f"{'raise' if other > value else 'lower'} {name} to {other:g}")
+                break
+    reason = (
+        "Pressure must rise outward from the inner edge, where gas must outrun Keplerian orbits."
+    )
+    return f"{reason} To get one, {', or '.join(advice) or 'start from the defaults'}."
+
+
+def _per_beta(state: State) -> Array:
+    return state.b_squared / (2 * (state.pressure + state.radiation_energy / 3))
+
+
+def _warn_of_a_weak_inner_field(equator: State, beta: float) -> None:
+    """In a torus that fills the grid, beta is met at the grid's edge, wherever that is."""
+    r, strength = equator.grid.r.ravel(), _per_beta(equator).ravel()
+    inner = strength[r <= 2 * r[equator.density.argmax()]].max() / strength.max()
+    if (strongest := r[strength.argmax()]) > 0.7 * r[-1] and inner < 0.2:
+        weaker = f"{1 / inner:.0f} times weaker in energy" if inner else "absent"
+        warn(
+            f"The torus fills the grid, and beta = {beta:g} is met by its outer edge, at r = "
+            f"{strongest:.0f}. Around the densest gas the field is {weaker}, and depends on "
+            "outer_radius. Lower outer_radius or beta, or close the torus with a larger "
+            "inner_edge or a smaller keplerian_fraction."
+        )
+
+
 def _least_beta(state: State) -> float:
-    pressure = state.pressure + state.radiation_energy / 3
-    strongest = float((state.b_squared / (2 * pressure)).max())
+    strongest = float(_per_beta(state).max())
     if strongest == 0:
-        raise ValueError("field_cutoff leaves no field on the equator; lower it or entropy.")
+        raise ArgumentError("field_cutoff leaves no field on the equator; lower it or entropy.")
     return 1 / strongest

@@ -29,6 +29,17 @@ def budget(stages: Stages) -> dict[str, float]:
     else:
         row |= {f"momentum_{name}": totals[Variable.VELOCITY + i] for i, name in enumerate("xyz")}
 
+    row |= _changes(stages) | {"horizon_flux": horizon_flux(grid, cells, lowest)}
+    return _over_ranks(stages, row)
+
+
+def changes(stages: Stages) -> dict[str, float]:
+    """The budget without its totals, which takes no pass over the cells."""
+    return _over_ranks(stages, _changes(stages))
+
+
+def _changes(stages: Stages) -> dict[str, float]:
+    layout, face = stages.layout, horizon_face(stages.piece.grid)
     radial = layout.storage_axes[0]
     first_shell = layout.first[SHELL] + (face or 0) * (radial == SHELL)
     gauges = stages.tallies.gauges[first_shell:].sum(axis=0)
@@ -36,14 +47,23 @@ def budget(stages: Stages) -> dict[str, float]:
     if face is not None:
         ends[radial, 0] = 0  # inside the horizon
     escaped = (ends[:, 1] - ends[:, 0]).sum(axis=0)
-    row |= {f"accreted_{name}": -gauges[Gauge.HORIZON_GAUGE, i] for i, name in enumerate(GAUGED)}
+    row = {f"accreted_{name}": -gauges[Gauge.HORIZON_GAUGE, i] for i, name in enumerate(GAUGED)}
     row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(GAUGED[:2])}
     added = stages.tallies.ledger.sum(axis=0)
-    row |= {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
+    return row | {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
 
-    row["horizon_flux"] = horizon_flux(grid, cells, lowest)
+
+def _over_ranks(stages: Stages, row: dict[str, float]) -> dict[str, float]:
     sums = stages.piece.team.total(np.array(list(row.values())))
-    return dict(zip(row, (sums * grid.code_volume + 0.0).tolist(), strict=True))
+    return dict(zip(row, (sums * stages.piece.grid.code_volume + 0.0).tolist(), strict=True))
+
+
+def energy_scale(stages: Stages) -> float:
+    """The sum of the cells' energies without their signs, since bound gas has a negative one."""
+    cells = stages.layout.view(stages.conserved)
+    energies = [cells[Variable.ENERGY], *cells[Variable.RADIATION : Variable.RADIATION + 1]]
+    own = np.array([sum(np.abs(values).sum() for values in energies)])
+    return float(stages.piece.team.total(own)[0]) * stages.piece.grid.code_volume
 
 
 def horizon_flux(grid: Grid, conserved: Array, lowest: int = 0) -> float:

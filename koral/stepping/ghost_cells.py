@@ -5,11 +5,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from koral import _checks, inputs
 from koral._checks import Array
 from koral._core import ghosts, overwrites
 from koral._core.model import Model, Variable
 from koral.boundaries import WALLS, Condition, Sides
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.fields import Fields
 from koral.layout import SHELL
 from koral.pieces import Piece
@@ -84,6 +87,30 @@ class GhostFiller:
             elif callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
 
+    def changed_functions(self, primitives: Array, time: float) -> list[str]:
+        """The axes along which a user's function would now fill the ghosts otherwise."""
+        if not self._has_functions:
+            return []
+        layout, changed = self.layout, []
+        refilled = layout.copy(primitives)
+        self.fill(refilled, layout.shells, time)
+        for side in filter(lambda side: callable(side.condition), self.sides):
+            beside = slice(-layout.ghosts, None) if side.high else slice(layout.ghosts)
+            inner = slice(layout.ghosts, -layout.ghosts)
+            block = (..., *(beside if axis == side.axis else inner for axis in layout.storage_axes))
+            old, new = (
+                layout.padded(field)[block].reshape(field.shape[2], -1)
+                for field in (primitives, refilled)
+            )
+            scale = np.abs(old).max(axis=1)
+            for vector in (Variable.VELOCITY, Variable.FIELD, Variable.RADIATION_VELOCITY):
+                parts = scale[vector : vector + 3]
+                parts[...] = parts.max(initial=0) + 1e-6 * (vector != Variable.FIELD)
+            scale[Variable.ENTROPY] += 1
+            if (np.abs(new - old).max(axis=1) > 1e-6 * scale).any():
+                changed.append(side.name)
+        return changed
+
     def wrap(self, field: Array, shells: tuple[int, int]) -> None:
         """Fill only the periodic ghosts, of any field."""
         for side, _, copy in self._plan(shells, False):
@@ -149,7 +176,7 @@ class GhostFiller:
         given = function(time, *points.coordinates)
         label = f"The function in boundaries[{side.name!r}]"
         if not isinstance(given, Mapping):
-            raise TypeError(f"{label} must return a dict of fields by name, not {given!r}.")
+            raise ArgumentTypeError(f"{label} must return a dict of fields by name, not {given!r}.")
         try:
             for name in given:
                 _checks.choice("A field", name, names)
@@ -161,7 +188,7 @@ class GhostFiller:
                 )
             inputs.check_physical(values, points)
         except ValueError as error:
-            raise ValueError(f"{label}, at t = {time:g}: {error}") from None
+            raise ArgumentError(f"{label}, at t = {time:g}: {error}") from None
         inputs.write_primitives(cells, values, points, self.gamma)
         if "radiation_energy" in given and len(cells) > Variable.PHOTONS and self.units:
             inputs.write_blackbody_photons(cells, points, self.gamma, self.units)

@@ -6,11 +6,11 @@ import numpy as np
 
 from koral import geometry
 from koral._checks import Array
-from koral._core.model import Counter, Gauge, Ledger, Model
+from koral._core.model import Counter, Gauge, Ledger, Mark, Model
 from koral.boundaries import WALLS
 from koral.grid import Grid
-from koral.layout import SHELL
-from koral.opacity import CompiledLaw, compile_law
+from koral.layout import LANE, SHELL, aligned_zeros
+from koral.opacity import CompiledLaw
 from koral.pieces import Piece
 from koral.radiation import Radiation
 from koral.settings import Settings
@@ -26,6 +26,7 @@ class Tallies:
         self.counters = np.zeros((shells, Counter.COUNTERS), dtype=np.longlong)
         self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
         self.gauges = np.zeros((shells, Gauge.GAUGES, Gauge.GAUGED_QUANTITIES))
+        self.marks = aligned_zeros(shells, Mark.MARKS, piece.layout.extent[LANE])
 
     def counts(self) -> dict[str, int]:
         """The counters by name, over all ranks."""
@@ -50,10 +51,7 @@ def build_model(
 ) -> Model:
     """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
     radiation = settings.radiation or Radiation()
-    laws = [
-        compile_law(name, law, settings.units, settings.table_ranges)
-        for name, law in radiation.laws.items()
-    ]
+    laws = list(settings.opacities.values())
     return Model(
         _layout(settings, piece),
         _physics(settings, radiation, laws) | {"first_attempt": first_attempt},
@@ -65,6 +63,7 @@ def build_model(
         tallies.counters,
         tallies.ledger,
         tallies.gauges,
+        tallies.marks,
         threads,
     )
 

@@ -13,6 +13,7 @@ from koral._checks import Array
 from koral._core import courant, overwrites, recovery, transport
 from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
+from koral.errors import ArgumentError
 from koral.layout import SHELL, aligned_zeros
 from koral.pieces import Piece
 from koral.settings import Settings
@@ -98,7 +99,7 @@ class Stages:
         self.mirror_primitives()
         cells = self.layout.padded(self.primitives)
         if not (np.isfinite(cells).all() and (cells[:2] > 0).all()):
-            raise ValueError(
+            raise ArgumentError(
                 "boundaries is 'fixed' on a side where the state's functions are not finite, or "
                 "not positive, in the two ghost cells beyond the edge. Extend them there."
             )

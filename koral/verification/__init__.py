@@ -5,6 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from koral.analysis import figure as shown
 from koral.verification import (
     accretion,
     compton,
@@ -54,8 +55,8 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
 
 def verify(name: str, full: bool, picture: Path | None = None) -> list[Check]:
     """Run one problem, at full or reduced size, and save its figure if asked."""
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
+    figure = shown.Figure(figsize=(10, 3.8), layout="constrained")
     checks = list(SUITE[name](figure, full))
     if picture:
-        figure.savefig(picture, dpi=80)
+        figure.write(Path(picture), dpi=80)
     return checks

@@ -1,6 +1,7 @@
 """WENO-Z and the HLL flux, with the first-order correction."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral import problems
+from koral.errors import UnsoundRunWarning
 from koral.floors import Floors
 from koral.scheme import Scheme
 from koral.simulation import Simulation
@@ -43,8 +45,13 @@ def fifth_order(figure: Figure, full: bool) -> Iterator[Check]:
 def _exploded(full: bool, scheme: Scheme, copy: int = 0) -> Simulation:
     """Copies differ by rounding, in the field."""
     floors, field = Floors(magnetisation=np.inf, hottest=1e4), 1 + 1e-13 * copy
-    simulation = problems.cylindrical_blast(200 if full else 64, field, scheme=scheme, floors=floors)
-    simulation.run(until=4, progress=False)
+    simulation = problems.cylindrical_blast(
+        200 if full else 64, field, scheme=scheme, floors=floors
+    )
+    with warnings.catch_warnings():
+        if not scheme._corrects_fluxes:  # these runs are here to show what goes wrong without it
+            warnings.simplefilter("ignore", UnsoundRunWarning)
+        simulation.run(until=4, progress=False)
     return simulation
 
 

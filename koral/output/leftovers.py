@@ -1,0 +1,116 @@
+"""What a folder holds of an earlier run, or of a stretch that a resumed run will take again."""
+
+import itertools
+import math
+import re
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from koral.errors import FileFormatError, FolderInUseError, warn
+from koral.output import files
+from koral.output.averages import window_times
+from koral.output.cadence import same_time
+from koral.output.checkpoints import Progress
+from koral.output.folder import Folder
+from koral.output.history import read_history
+from koral.output.snapshots import snapshot_time
+
+SIGNATURE = "Made by koral"  # near one end of each page, picture and movie
+SIGNED = {".html", ".png", ".gif", ".mp4"}
+REPORT, MOVIE = "report", "movie.gif"
+REPORT_DATA = ("numbers.json", "history.json")
+
+
+def _time_of(path: Path, kind: str) -> float | None:
+    try:
+        if kind == "history":
+            return float(read_history(path)["time"][-1])
+        return snapshot_time(path) if kind == "snapshot" else window_times(path)[1]
+    except FileFormatError:
+        return None
+
+
+def set_aside(folder: Folder, progress: Progress) -> None:
+    """Move what is later than the checkpoint out of the way, once all of it has been looked at."""
+    damaged = [path for step, path in folder.series("checkpoint").items() if step > progress.steps]
+    for path in damaged:
+        with suppress(files.DamagedError):
+            files.check_seal(path)
+            raise FolderInUseError(
+                f"{path} is sound, and later than this simulation. Continue from it with "
+                "Simulation.resume."
+            )
+    times = {
+        path: _time_of(path, kind)
+        for kind, kept in (("snapshot", progress.snapshots), ("average", progress.averages))
+        for number, path in reversed(folder.series(kind).items())
+        if number >= kept
+    }
+    if folder.history.exists():
+        times[folder.history] = _time_of(folder.history, "history")
+    later = {path: time for path, time in times.items() if time is None or time > progress.time}
+
+    folder.remove_unfinished()
+    until = max(progress.time if time is None else time for time in [None, *later.values()])
+    names = (folder.set_aside / f"until_{until!r}_{copy}" for copy in itertools.count(1))
+    place = next(name for name in names if not name.exists())
+    for path in later:
+        target = place / path.relative_to(folder.path)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(path, target)
+    for path in damaged:
+        path.replace(path.with_name(f"{path.name}.damaged"))
+
+
+def drop_passed(folder: Folder, time: float) -> None:
+    """Delete what was set aside, if the run has come as far again."""
+    for place in folder.set_aside.glob("until_*"):
+        if match := re.fullmatch(r"until_(-?[0-9.]+(?:e[-+][0-9]+)?)_[0-9]+", place.name):
+            until = float(match[1])
+            if time >= until or same_time(time, until):
+                _delete(Folder(place).results(), up_to=folder.path)
+
+
+def _delete(paths: list[Path], up_to: Path) -> None:
+    """With the folders that this leaves empty."""
+    for path in paths:
+        path.unlink(missing_ok=True)
+        with suppress(OSError):
+            for parent in itertools.takewhile(lambda parent: parent != up_to, path.parents):
+                parent.rmdir()
+
+
+def _is_signed(path: Path) -> bool:
+    if path.suffix.lower() not in SIGNED:
+        return False
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+            file.seek(max(path.stat().st_size - 4096, 0))
+            return SIGNATURE.encode() in start + file.read()
+    except OSError:
+        return False
+
+
+def report_files(place: Path) -> list[Path]:
+    """Those of the report in this folder, if there is one; its page names its pictures."""
+    if not _is_signed(page := place / "report.html"):
+        return []
+    pictures = re.findall(r'<figure id="(\w+)">', page.read_text(errors="replace"))
+    return [page, *(place / name for name in (*REPORT_DATA, *(f"{p}.png" for p in pictures)))]
+
+
+def clear(folder: Folder) -> None:
+    """Delete a run with its report and movie. Name the pictures of it that the user has placed."""
+    if not (results := folder.results()):
+        return
+    for path in (*results, *folder.path.glob("checkpoints/checkpoint_*.h5.damaged")):
+        path.unlink()
+    drop_passed(folder, math.inf)
+    movie = folder.path / MOVIE
+    _delete(report_files(folder.path / REPORT) + [movie] * _is_signed(movie), up_to=folder.path)
+    others = sorted([*folder.path.glob("*.*"), *folder.path.glob("*/*.*")])
+    if stale := [path for path in others if path == movie or _is_signed(path)]:
+        names = ", ".join(str(path.relative_to(folder.path)) for path in stale)
+        warn(f"overwrite has deleted the run in {folder.path}, but not what shows it: {names}.")
