@@ -1,10 +1,14 @@
 """Set-ups that several test files share."""
 
 import os
+import shutil
 import subprocess
 import sys
+import textwrap
+from pathlib import Path
 
 import numpy as np
+import pytest
 
 import koral
 from koral.stepping.model import build_model
@@ -91,4 +95,66 @@ def python(*arguments, cwd=None, **environment):
         text=True,
         timeout=200,
         check=False,
+    )
+
+
+def script(text, *arguments, **options):
+    """What a program prints, which must end well."""
+    done = python("-c", textwrap.dedent(text), *arguments, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+# For another MPI than the extra's, set MPIEXEC and MPI4PY_LIBMPI, as .ci/open-mpi does.
+MPIEXEC = shutil.which(
+    os.environ.get("MPIEXEC", "mpiexec"), path=f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+)
+MPI_MARKS = [
+    pytest.mark.ranks,
+    pytest.mark.skipif(not MPIEXEC, reason='needs pip install ".[mpi]"'),
+]
+OPEN_MPI = {  # lets it run as root, and on more ranks than cores
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def needs_mpi(test):
+    return MPI_MARKS[0](MPI_MARKS[1](test))
+
+
+def start_ranks(ranks, *arguments, **environment):
+    return subprocess.Popen(
+        [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)],
+        env=os.environ | OPEN_MPI | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def finished(job):
+    try:
+        said = job.communicate(timeout=300)
+    finally:
+        job.terminate()
+    return subprocess.CompletedProcess(job.args, job.returncode, *said)
+
+
+def on_ranks(ranks, *arguments, **environment):
+    return finished(start_ranks(ranks, *arguments, **environment))
+
+
+def contents(folder):
+    """The bytes of every file."""
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def small_box(folder=None, **output):
+    return koral.Simulation(
+        stirred_box((8, 8)),
+        radiation=STRONG_COUPLING,
+        output=folder and koral.Output(folder, **output),
     )

@@ -116,6 +116,10 @@ def by_ctrl_c(folder):
     troubled(lambda sim: os.kill(os.getpid(), signal.SIGINT), folder)
 
 
+def by_warning(folder):
+    troubled(lambda sim: os.kill(os.getpid(), signal.SIGUSR1), folder)
+
+
 def by_exit(folder):
     troubled(lambda sim: sys.exit(), folder)
 

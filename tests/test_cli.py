@@ -9,7 +9,7 @@ import pytest
 from helpers import python
 
 import koral
-from koral import benchmark, progress, verification
+from koral import benchmark, cli, progress, verification
 from koral.verification.checks import Check
 
 
@@ -89,3 +89,19 @@ def test_progress_is_a_bar_in_a_terminal_and_plain_lines_in_a_log(monkeypatch, t
     assert "t = 1  100%" in stream.getvalue()
     assert "left" in stream.getvalue()
     assert ("\x1b" in stream.getvalue()) == terminal
+
+
+def test_version_and_short_help(command):
+    assert command("--version") == (0, f"koral {koral.__version__}\n")
+    assert "--until" in command("run", "-h")[1]
+
+
+@pytest.mark.parametrize("kind", [ValueError, TypeError, KeyError])
+def test_a_bug_keeps_its_traceback(monkeypatch, kind):
+    def broken(*_, **__):
+        raise kind("a bug")
+
+    monkeypatch.setattr(koral.analysis, "report", broken)
+    monkeypatch.setattr(sys, "argv", ["koral", "report", "x"])
+    with pytest.raises(kind, match="a bug"):
+        cli.main()

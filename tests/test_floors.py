@@ -8,6 +8,8 @@ import koral
 from koral.stepping.bands import Band
 from koral.stepping.stages import NO_SHELLS, Solve
 
+pytestmark = pytest.mark.every_set
+
 
 def floored(floors=None, **fields):
     grid = koral.Grid.cartesian(x=(0, 1, 4))

@@ -1,5 +1,6 @@
 """Files of every format version open, and files that cannot be read say why."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import koral
+from koral.analysis.page import table
 from koral.output import files
 
 VERSION_1 = Path(__file__).parent / "data" / "version_1"
@@ -64,6 +66,32 @@ def test_version_2_opens_whole_and_resumes(tmp_path):
     assert sim.counters["photon_limits"] == run.history["photon_limits"][-1] > 0
     sim.run(4)
     assert koral.open_run(folder).history["time"].tolist() == [0, 1, 2, 3, 4]
+
+
+def test_version_3_resumes_with_its_verdict_and_its_end(tmp_path):
+    """A 16 x 8 torus with a scattering function, run to t = 3 between two outputs."""
+    folder = shutil.copytree(VERSION_1.with_name("version_3"), tmp_path / "run")
+    run = koral.open_run(folder)
+    assert (run.times.tolist(), run.with_end().times.tolist()) == ([0, 2], [0, 2, 3])
+    radiation = koral.Radiation(absorption=koral.Kramers(), scattering=lambda rho, t: 3e21)
+    sim = koral.Simulation.resume(folder, radiation=radiation)
+    assert list(sim.verdict.findings) == list(run.verdict.findings) == ["energy_budget"]
+    assert np.array_equal(sim.state.density, run.with_end().snapshots[-1].density)
+    sim.run(4)
+    assert koral.open_run(folder).with_end().times.tolist() == [0, 2, 4]
+
+
+def test_a_report_of_version_1_still_makes_its_table_and_keeps_every_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
+    new = koral.analysis.report(VERSION_1.with_name("version_2"), output=tmp_path).parent
+    for name in ("numbers.json", "history.json"):
+        old, ours = (
+            json.loads((p / name).read_text()) for p in (VERSION_1.with_name("report_1"), new)
+        )
+        assert old["format_version"] == ours["format_version"]
+        assert old["runs"][0].keys() <= ours["runs"][0].keys()
+    old = json.loads((VERSION_1.with_name("report_1") / "numbers.json").read_text())
+    assert table(old["runs"])[2] == ["Cells", "16 x 8"]
 
 
 def _write_foreign(path):

@@ -10,6 +10,8 @@ from slow_implicit import slow_solve
 
 import koral
 
+pytestmark = pytest.mark.every_set
+
 RUNGS = ["gas", "radiation", "other_set", "fluid_frame", "entropy"]
 seeds = st.integers(0, 2**32)
 # Opacities of kappa = 1 make the density the optical depth per step.

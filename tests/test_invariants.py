@@ -46,6 +46,7 @@ def test_walls_let_no_mass_or_energy_through(shape):
     ],
     ids=["torus", "3D torus", "box"],
 )
+@pytest.mark.every_set
 def test_threads_agree_bit_for_bit(make):
     sims = [make(threads) for threads in (1, 2, 5)]
     for sim in sims:
@@ -111,11 +112,12 @@ def test_every_instruction_set_gives_the_same_answer(tmp_path, request):
             assert ours == pytest.approx(theirs, abs=koral.Scheme().implicit_tolerance)
 
 
-@pytest.mark.parametrize("name", _core.INSTRUCTION_SETS[1:])
-def test_the_solvers_hold_on_the_other_instruction_sets(name, request):
-    files = [
-        request.path.with_name(f"test_{part}.py") for part in ("inversion", "implicit", "floors")
-    ]
-    arguments = ["-q", "-p", "no:cacheprovider", "-k", "not slow_solve"]
-    done = python("-m", "pytest", *arguments, *files, KORAL_INSTRUCTION_SET=name)
+@pytest.mark.parametrize("part", ["not ranks", "ranks"])
+@pytest.mark.parametrize("name", [n for n in _core.INSTRUCTION_SETS if n != _core.INSTRUCTION_SET])
+def test_the_solvers_and_the_equality_of_bits_hold_on_the_other_sets(name, part, request):
+    arguments = ["-q", "-p", "no:cacheprovider", "-m", f"every_set and {part}"]
+    done = python(
+        "-m", "pytest", *arguments, "-k", "not slow_solve", request.path.parent,
+        KORAL_INSTRUCTION_SET=name,
+    )  # fmt: skip
     assert done.returncode == 0, done.stdout

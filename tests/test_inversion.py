@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 import koral
 
+pytestmark = pytest.mark.every_set
+
 CELLS = 512
 EPSILON = np.finfo(float).eps
 seeds = st.integers(0, 2**32)

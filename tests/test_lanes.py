@@ -9,6 +9,7 @@ from helpers import directions, log_uniform
 
 import koral
 
+pytestmark = pytest.mark.every_set
 UNITS = koral.Units(mass=10)
 SHAPE = (24, 61)
 FLOORS = koral.Floors(coldest=1e-5, hottest=1, magnetisation=3, lorentz=3, radiation_lorentz=3)

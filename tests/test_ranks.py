@@ -1,16 +1,12 @@
 """Runs on real MPI ranks, and how a grid is shared among them."""
 
-import os
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
 import numpy as np
 import pytest
-from helpers import python
+from helpers import MPI_MARKS, needs_mpi, on_ranks, python
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,20 +14,7 @@ import koral
 from koral.pieces import Piece, split
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")
-MPIEXEC = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 SUMS = ("history/", "window/", "quantities/", "arrays/ledger", "arrays/gauges")
-needs_mpi = pytest.mark.skipif(not MPIEXEC, reason='needs pip install ".[mpi]"')
-
-
-def on_ranks(ranks, *arguments, **environment):
-    return subprocess.run(
-        [MPIEXEC, "-n", str(ranks), sys.executable, *map(str, arguments)],
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=300,
-        check=False,
-    )
 
 
 def datasets(path):
@@ -71,7 +54,7 @@ def serial(tmp_path_factory):
 
 
 @needs_mpi
-@pytest.mark.parametrize("ranks", [2, 3, 4])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.every_set), 4])
 def test_ranks_write_what_one_process_does(serial, tmp_path, ranks):
     done = on_ranks(ranks, SCRIPT, "run_all", tmp_path, OMP_NUM_THREADS="1")
     assert done.returncode == 0, done.stderr
@@ -107,6 +90,7 @@ def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
         ("in_callback", "KeyError: 'a slip'", 2),
         ("by_signal", "Stopped by SIGTERM", 2),
         ("by_ctrl_c", "Stopped by SIGINT", 2),
+        ("by_warning", "Stopped by SIGUSR1", 2),
         ("by_exit", "Rank 1 has ended", 0),
         ("by_reading_alone", "Every rank must make the same calls", 2),
         ("by_nan", "not finite, or not positive, in cell", 0),
@@ -123,6 +107,8 @@ def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
     assert done.stderr.count("Traceback") <= 2  # one error, and perhaps what led to it
     again = {"y": ("outflow", lambda *_: {})} if trouble == "in_boundary" else None
     assert koral.Simulation.resume(tmp_path / "run", boundaries=again).steps == saved_steps
+    if trouble not in ("in_kernel", "by_exit"):  # which abort the job
+        assert not (tmp_path / "run" / "lock.json").exists()
 
 
 @needs_mpi
@@ -139,7 +125,7 @@ def test_the_command_speaks_once(tmp_path):
     ("spoil", "cause"),
     [
         ("sys.modules['mpi4py'] = None", 'pip install ".[mpi]"'),
-        pytest.param("pass", "belongs to another MPI", marks=needs_mpi),
+        pytest.param("pass", "belongs to another MPI", marks=MPI_MARKS),
     ],
 )
 def test_copies_that_cannot_reach_each_other_refuse(tmp_path, spoil, cause):

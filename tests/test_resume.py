@@ -12,7 +12,7 @@ import time
 
 import numpy as np
 import pytest
-from helpers import STRONG_COUPLING, same_bits, small_torus, stirred_box
+from helpers import STRONG_COUPLING, same_bits, small_box, small_torus, stirred_box
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -24,12 +24,6 @@ CADENCES = {"snapshot_every": 2, "history_every": 1, "average_every": 4, "checkp
 
 def torus_in(folder, **options):
     return small_torus(shape=(24, 12), output=koral.Output(folder, **CADENCES), **options)
-
-
-def box_in(folder, **output):
-    return koral.Simulation(
-        stirred_box((8, 8)), radiation=STRONG_COUPLING, output=koral.Output(folder, **output)
-    )
 
 
 def results(folder):
@@ -64,6 +58,7 @@ def assert_finishes_like(unbroken, folder, **options):
     assert results(folder) == unbroken[1]
 
 
+@pytest.mark.every_set
 @pytest.mark.parametrize("steps", [0, 3, 14])
 def test_resume_anywhere_on_any_thread_count(tmp_path, unbroken, steps):
     torus_in(tmp_path / "first").run(12, steps=steps)
@@ -148,7 +143,7 @@ def test_a_damaged_checkpoint_is_named_and_the_one_before_used(tmp_path, unbroke
 @given(st.floats(0, 1, exclude_max=True), st.integers(0, 7))
 def test_any_flipped_bit_is_detected(tmp_path_factory, place, bit):
     folder = tmp_path_factory.mktemp("run")
-    box_in(folder).run(steps=0)
+    small_box(folder).run(steps=0)
     (path,) = (folder / "checkpoints").iterdir()
     content = bytearray(path.read_bytes())
     content[int(place * len(content))] ^= 1 << bit
@@ -158,7 +153,7 @@ def test_any_flipped_bit_is_detected(tmp_path_factory, place, bit):
 
 
 def test_checkpoints_by_wall_clock_shorten_no_step_and_the_newest_are_kept(tmp_path):
-    sim = box_in(tmp_path, checkpoint_minutes=1e-9, keep_checkpoints=3)
+    sim = small_box(tmp_path, checkpoint_minutes=1e-9, keep_checkpoints=3)
     plain = koral.Simulation(stirred_box((8, 8)), radiation=STRONG_COUPLING)
     sim.run(steps=7)
     plain.run(steps=7)
@@ -187,12 +182,12 @@ def test_a_wall_time_limit_saves_and_returns_false(tmp_path, unbroken, capsys):
 
 def test_a_failing_callback_costs_no_work(tmp_path):
     with pytest.raises(ZeroDivisionError):
-        box_in(tmp_path).run(steps=9, callback=lambda sim: 1 / (sim.steps - 4))
+        small_box(tmp_path).run(steps=9, callback=lambda sim: 1 / (sim.steps - 4))
     assert koral.Simulation.resume(tmp_path).steps == 4
 
 
 def test_a_changed_cadence_acts_at_once(tmp_path):
-    box_in(tmp_path, snapshot_every=1).run(0.25)
+    small_box(tmp_path, snapshot_every=1).run(0.25)
     koral.Simulation.resume(tmp_path, snapshot_every=0.1).run(0.5)
     run = koral.open_run(tmp_path)
     assert run.times.tolist() == run.history["time"].tolist() == [0, 0.3, 0.4, 0.5]
@@ -230,15 +225,15 @@ def test_users_functions_are_named_when_missing_and_resume_exactly(tmp_path):
 
 
 def test_results_are_overwritten_only_when_asked(tmp_path):
-    late = box_in(tmp_path)
-    box_in(tmp_path, snapshot_every=0.1).run(0.3)
+    late = small_box(tmp_path)
+    small_box(tmp_path, snapshot_every=0.1).run(0.3)
     (tmp_path / "dumps" / "notes.txt").write_text("mine")
     before = results(tmp_path)
     with pytest.raises(FileExistsError, match="overwrite=True"):
-        box_in(tmp_path)
+        small_box(tmp_path)
     with pytest.raises(FileExistsError):
         late.run(steps=1)
-    sim = box_in(tmp_path, overwrite=True)
+    sim = small_box(tmp_path, overwrite=True)
     assert results(tmp_path) == before
     sim.run(steps=1)
     assert len(koral.open_run(tmp_path).snapshots) == 2
@@ -250,11 +245,11 @@ def test_a_second_writer_is_refused_and_readers_are_not(tmp_path):
 
     def meanwhile(_):
         seen.append(koral.open_run(tmp_path).snapshots[-1].time)
-        for other in (koral.Simulation.resume(tmp_path), box_in(tmp_path, overwrite=True)):
+        for other in (koral.Simulation.resume(tmp_path), small_box(tmp_path, overwrite=True)):
             with pytest.raises(koral.FolderInUseError, match="locked"):
                 other.run(steps=1)
 
-    sim = box_in(tmp_path, snapshot_every=0.1)
+    sim = small_box(tmp_path, snapshot_every=0.1)
     sim.run(0.2, callback=meanwhile, callback_every=0.1)
     assert seen == [0.1, 0.2]
     koral.Simulation.resume(tmp_path).run(0.3)
@@ -263,7 +258,7 @@ def test_a_second_writer_is_refused_and_readers_are_not(tmp_path):
 
 
 def test_a_nan_that_survives_is_reported_and_costs_nothing(tmp_path):
-    sim = box_in(tmp_path)
+    sim = small_box(tmp_path)
     sim.run(steps=2)
     good, earlier = sim.state, results(tmp_path)
 

@@ -21,14 +21,15 @@ COLUMNS = (
     "accreted_mass", "escaped_energy", *(f"{cause}_energy" for cause in FIXES),
 )  # fmt: skip
 
-SMALLER_STEPS = "Scheme(flux_correction=True, courant=0.4)"
+SAFER = (
+    "Try more cells or other Floors. Unless that place is by a polar axis, "
+    "Scheme(flux_correction=True, courant=0.4) may help."
+)
 REMEDIES = {
     "implicit_failures": "Those cells take their neighbours' mean, which does not conserve energy. "
     "Try a lower Courant number, or an opacity that is smoother in temperature.",
-    "neighbour_averages": f"That makes or destroys mass and energy. Try {SMALLER_STEPS}, more "
-    "cells, or tighter Floors.",
-    "energy_budget": "Energies and efficiencies are uncertain by as much. Try more cells, other "
-    f"Floors, or away from a polar axis {SMALLER_STEPS}.",
+    "neighbour_averages": f"That makes or destroys mass and energy. {SAFER}",
+    "energy_budget": f"Energies and efficiencies are uncertain by as much. {SAFER}",
     "ceiling": "Speeds and temperatures there cannot be trusted. Try more cells, or a lower "
     "Floors(magnetisation=) or Floors(lorentz=).",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "

@@ -69,7 +69,7 @@ def torus(
     output: Output | None = None,
     threads: int | None = None,
 ) -> Simulation:
-    """A ready Simulation of the paper's torus; every default is the paper's value.
+    """A ready Simulation of the paper's torus; the disc and the grid default to the paper's.
 
     mass: of the black hole, in solar masses. Densities are given for 10, and scaled with the mass
         so that the optical depth and the Eddington ratio stay the same.

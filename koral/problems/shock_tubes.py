@@ -32,6 +32,10 @@ class Tube:
     scheme: Scheme
     radiation: Radiation | None = None
 
+    def __repr__(self) -> str:
+        kind = "with" if self.radiation else "without"
+        return f"<shock tube {kind} radiation: {self.cells} cells, to t = {self.end_time:g}>"
+
 
 def _gas(density: float, pressure: float, u: Any = (0, 0, 0), field: Any = (0, 0, 0)) -> Side:
     return {"density": density, "pressure": pressure, "velocity": u, "magnetic_field": field}

@@ -1,0 +1,152 @@
+"""A run that goes unsound says so: once for each cause, with the time, the place and a remedy."""
+
+import json
+import re
+import warnings
+
+import h5py
+import numpy as np
+import pytest
+from helpers import conserved, small_torus
+
+import koral
+from koral.output.soundness import COLUMNS, Audit
+
+pytestmark = pytest.mark.filterwarnings("error:The run has gone unsound")
+LINE = koral.Grid.cartesian(x=(0, 1, 50))
+PATCH = abs(LINE.x - 0.7) < 0.05
+
+
+def gas(**fields):
+    return koral.State(LINE, **{"gamma": 4 / 3, "density": 1, "pressure": 1} | fields)
+
+
+def drained_cell(**options):
+    sim = koral.Simulation(gas(), **options)
+    conserved(sim)[0, 35] *= -1
+    return sim
+
+
+def hot_patch(**options):
+    floors = koral.Floors(hottest=4)
+    return koral.Simulation(gas(pressure=np.where(PATCH, 3, 1)), floors=floors, **options)
+
+
+def fast_magnetised_patch(**options):
+    state = gas(
+        density=np.where(PATCH, 1e-5, 1e-2),
+        pressure=1e-6,
+        velocity=(0, 20, 0),
+        magnetic_field=(20, 0, 0),
+    )
+    return koral.Simulation(state, **options)
+
+
+def narrow_table(**options):
+    law = koral.Tabulated(lambda rho, t: rho, density=(0.5, 2), cgs=False)
+    state = gas(density=np.where(PATCH, 3, 1), radiation_energy=1)
+    return koral.Simulation(state, radiation=koral.Radiation(scattering=law), **options)
+
+
+def iron_bump(**options):
+    """Newton's method cycles across the bump."""
+    units = koral.Units(mass=1e8)
+    bump = koral.Tabulated(
+        lambda rho, t: koral.Kramers()(rho, t) + np.exp(-50 * (np.log10(t) - 5.25) ** 2)
+    )
+    density, light = units.from_cgs(1e-10, "density"), np.where(PATCH, 3e5, 1e5) / units.kelvin
+    state = gas(
+        density=density,
+        pressure=density * 1e5 / units.kelvin,
+        radiation_energy=units.radiation_constant * light**4,
+        units=units,
+    )
+    radiation = koral.Radiation(absorption=bump, scattering=koral.Thomson())
+    return koral.Simulation(state, radiation=radiation, **options)
+
+
+def said_in(action):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        action()
+    assert all(each.category is koral.UnsoundRunWarning for each in caught)
+    return [str(each.message) for each in caught]
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause", "words"),
+    [
+        (iron_bump, "implicit_failures", "implicit solve has failed"),
+        (drained_cell, "neighbour_averages", "without a physical state"),
+        (hot_patch, "energy_budget", "chiefly the floors"),
+        (fast_magnetised_patch, "ceiling", "times its ceiling"),
+        (narrow_table, "opacity_table", "left the range"),
+    ],
+)
+def test_each_cause_is_told_once_with_time_place_and_remedy(tmp_path, problem, cause, words):
+    sim = problem(output=koral.Output(tmp_path))
+    (message,) = (text for text in said_in(lambda: sim.run(steps=1)) if words in text)
+    time, x = re.search(r"By t = (\S+), .* at x = (\S+)\. (?:.* )?(?:Try|Widen) ", message).groups()
+    assert float(time) == pytest.approx(sim.time, rel=1e-5)
+    assert abs(float(x) - 0.7) < 0.09
+    assert message.endswith(sim.verdict.findings[cause])
+    assert koral.open_run(tmp_path).verdict == sim.verdict
+    again = koral.Simulation.resume(tmp_path, radiation=sim.radiation)
+    assert not [text for text in said_in(lambda: again.run(steps=130)) if words in text]
+
+
+def test_a_resumed_run_has_the_unbroken_ones_verdict(tmp_path):
+    def start(name):
+        return hot_patch(output=koral.Output(tmp_path / name, snapshot_every=1))
+
+    said_in(lambda: start("unbroken").run(2))
+    said_in(lambda: start("broken").run(2, steps=7))
+    koral.Simulation.resume(tmp_path / "broken").run(2)
+    assert not koral.open_run(tmp_path / "broken").verdict.sound
+    ours, theirs = (
+        (tmp_path / name / "history.h5").read_bytes() for name in ("broken", "unbroken")
+    )
+    assert ours == theirs
+
+
+def test_a_warning_that_is_made_an_error_costs_no_work(tmp_path):
+    with pytest.raises(koral.UnsoundRunWarning):
+        hot_patch(output=koral.Output(tmp_path)).run(steps=100)
+    assert koral.Simulation.resume(tmp_path).steps == 64
+
+
+@pytest.mark.parametrize(("rate", "share", "by"), [(1, 0.1, None), (1, 0.2, 3050), (1e-6, 9, None)])
+def test_fixes_that_cancel_are_held_against_the_recent_accretion(rate, share, by):
+    time = np.arange(0.0, 4001, 50)
+    columns = dict.fromkeys(COLUMNS, 0 * time) | {"time": time, "energy": 1e9 + 0 * time}
+    columns["accreted_mass"] = rate * time
+    columns["fallback_energy"] = share / 2 * rate * np.maximum(time - 2200, 0)
+    columns["axis_energy"] = -columns["fallback_energy"]
+    findings = Audit.of_history(columns, has_hole=True, density=1).findings
+    times = [float(re.match(r"By t = (\d+)", text)[1]) for text in findings.values()]
+    assert times == pytest.approx([by] if by else [], abs=200)  # the past moves on by 250
+
+
+def test_the_report_opens_with_the_verdict(tmp_path, command, monkeypatch):
+    monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
+    sim = small_torus(shape=(24, 12), output=koral.Output(tmp_path, snapshot_every=2))
+    (message,) = said_in(lambda: sim.run(4))
+    assert "chiefly the polar fix" in message
+    printed = command("report", tmp_path)[1]
+    assert printed.startswith(
+        f"The run has gone unsound.\n- {sim.verdict.findings['energy_budget']}"
+    )
+    page = (tmp_path / "report" / "report.html").read_text()
+    assert page.index("chiefly the polar fix") < page.index("<table>")
+    (numbers,) = json.loads((tmp_path / "report" / "numbers.json").read_text())["runs"]
+    assert numbers["verdict"] == {"sound": False, "findings": sim.verdict.findings}
+
+    with h5py.File(tmp_path / "history.h5", "r+") as file:  # as in a file from before verdicts
+        del file.attrs["verdict"]
+    assert "chiefly the polar fix" in koral.open_run(tmp_path).verdict.findings["energy_budget"]
+
+
+def test_fixes_are_not_held_against_an_atmosphere_that_falls_in():
+    sim = small_torus(shape=(32, 24))
+    sim.run(1300, progress=False)
+    assert sim.verdict.sound
