@@ -1,7 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard koral/_core/*.pyx koral/_core/*.pxd koral/_core/*.h)
+CYTHON := $(shell find koral/_core -name '*.pyx' -o -name '*.pxd')
+BUILD_INPUTS := pyproject.toml setup.py koral/_core/lanes/simd.h $(CYTHON)
 # This processor's fastest instruction set. Where that is unknown it is empty, which builds them all.
 has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
 OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2))
@@ -17,7 +18,7 @@ test: install
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint koral/_core/*.pyx koral/_core/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
 install: $(VENV)/installed

@@ -61,10 +61,10 @@ def extension(package: str, module: str, flags: list[str]) -> Extension:
     return Extension(
         f"{package}.{module}",
         [str(CORE / f"{module}.pyx")],
-        include_dirs=[str(CORE)],
+        include_dirs=[str(CORE / "lanes")],
         define_macros=MACROS,
         extra_compile_args=FLAGS + flags,
-        depends=[str(CORE / "simd.h")],
+        depends=[str(CORE / "lanes" / "simd.h")],
     )
 
 

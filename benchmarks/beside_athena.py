@@ -11,7 +11,7 @@ import sys
 from statistics import median
 
 from koral import _core
-from koral.benchmark import GLOBAL, SHAPE, burst
+from koral.cli.benchmark import GLOBAL, SHAPE, burst
 from koral.problems import torus
 
 ROUNDS = 5

@@ -13,9 +13,10 @@ from unittest import mock
 import numpy as np
 
 import koral
-from koral.benchmark import SOLID_SHAPE, burst
+from koral.cli.benchmark import SOLID_SHAPE, burst
+from koral.grid.layout import Layout
+from koral.grid.pieces import Piece, split
 from koral.parallel import Team, alone, launch, world
-from koral.pieces import Piece, split
 from koral.stepping import levels, stages
 from koral.stepping.halos import Halos
 
@@ -69,7 +70,7 @@ def main() -> None:
     with alone():
         small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
     for ranks in RANKS:
-        counts = split(koral.layout.Layout(SHAPE), ranks)
+        counts = split(Layout(SHAPE), ranks)
         last_at_midplane = np.ravel_multi_index((0, counts[1] // 2, counts[2] - 1), counts)
         team = Pretender(int(last_at_midplane), ranks)
         with (

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "../koral/_core/simd.h"
+#include "../koral/_core/lanes/simd.h"
 
 static double seconds(void) { return (double)clock() / CLOCKS_PER_SEC; }
 

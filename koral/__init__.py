@@ -2,22 +2,22 @@
 
 from contextlib import suppress as _suppress
 
-from koral import analysis, problems
+from koral import _aliases, analysis, problems
 from koral._version import __version__
-from koral.dynamo import Dynamo
 from koral.errors import FileFormatError, FolderInUseError, SimulationError, UnsoundRunWarning
-from koral.floors import Floors
 from koral.grid import Grid
-from koral.opacity import Kramers, PowerLaw, Tabulated, Thomson
 from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
-from koral.radiation import Radiation
-from koral.regridding import regrid
-from koral.scheme import Scheme
+from koral.settings.dynamo import Dynamo
+from koral.settings.floors import Floors
+from koral.settings.opacity import Kramers, PowerLaw, Tabulated, Thomson
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
+from koral.settings.units import Units
 from koral.simulation import Simulation
+from koral.simulation.regridding import regrid
 from koral.state import State
-from koral.units import Units
 
 __all__ = [
     "Average",
@@ -49,6 +49,9 @@ __all__ = [
     "regrid",
     "unlock",
 ]
+
+# Not by `def`, after which type checkers would allow any name.
+globals()["__getattr__"] = _aliases.moved_module
 
 # Ranks meet at once, so that an early error on one ends the others. A refusal waits for a Grid.
 with _suppress(LaunchError):

@@ -1,5 +1,5 @@
 """`python -m koral` is the `koral` command."""
 
-from koral.cli import main
+from koral.cli.commands import main
 
 main()

@@ -14,9 +14,9 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 import numpy.typing as npt
 
+from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 
-Array = npt.NDArray[np.float64]
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 

@@ -14,6 +14,8 @@ import koral
 from koral.stepping.model import build_model
 from koral.stepping.stages import Solve
 
+TESTS = Path(__file__).parent
+VERSION_1 = TESTS / "data" / "version_1"
 TWO_PI = 2 * np.pi
 UNLIMITED = koral.Floors(
     coldest=0, hottest=np.inf, magnetisation=np.inf, lorentz=1e6, radiation_lorentz=1e6
@@ -158,3 +160,17 @@ def small_box(folder=None, **output):
         radiation=STRONG_COUPLING,
         output=folder and koral.Output(folder, **output),
     )
+
+
+def kerr_schild(a, r, theta):
+    """Flat space plus 2 H l l, written out apart from the package."""
+    s2, sigma = np.sin(theta) ** 2, r**2 + a**2 * np.cos(theta) ** 2
+    zero, one = 0 * r, 1 + 0 * r
+    flat = [
+        [-one, zero, zero, zero],
+        [zero, one, zero, -a * s2],
+        [zero, zero, sigma, zero],
+        [zero, -a * s2, zero, (r**2 + a**2) * s2],
+    ]
+    null = np.array([one, one, zero, -a * s2])
+    return np.array(flat) + 2 * r / sigma * null[:, None] * null

@@ -9,7 +9,9 @@ import pytest
 from helpers import python
 
 import koral
-from koral import benchmark, cli, progress, verification
+from koral import cli, verification
+from koral.cli import benchmark
+from koral.simulation import display
 from koral.verification.checks import Check
 
 
@@ -83,7 +85,7 @@ def test_progress_is_a_bar_in_a_terminal_and_plain_lines_in_a_log(monkeypatch, t
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(display, "QUIET_SECONDS", 0)
     monkeypatch.setenv("TERM", "xterm")
     koral.problems.linear_wave().run(1)
     assert "t = 1  100%" in stream.getvalue()

@@ -1,5 +1,5 @@
-from koral._checks import Array
 from koral._core.model import Model
+from koral._types import Array
 
 def crossing_rates(
     model: Model, box: dict[str, list[int]], primitives: Array, rates: Array

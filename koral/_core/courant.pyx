@@ -2,18 +2,18 @@
 
 from cython.parallel cimport prange
 
-from koral._core.closure cimport Light
-from koral._core.gas cimport Gas, Motion, motion_of
-from koral._core.metric cimport Frame, frame_at
-from koral._core.model cimport (
-    CENTRE_FRAME, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
-)
-from koral._core.simd cimport (
+from koral._core.cells.access cimport load_gas, load_light, prefetch_row
+from koral._core.lanes.simd cimport (
     LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat,
     vectors_over,
 )
-from koral._core.speeds cimport fastest, gas_signals, light_signals
-from koral._core.variables cimport load_gas, load_light, prefetch_row
+from koral._core.model cimport (
+    CENTRE_FRAME, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
+)
+from koral._core.physics.closure cimport Light
+from koral._core.physics.gas cimport Gas, Motion, motion_of
+from koral._core.physics.metric cimport Frame, frame_at
+from koral._core.physics.speeds cimport fastest, gas_signals, light_signals
 
 from libc.math cimport INFINITY
 

@@ -1,5 +1,5 @@
-from koral._checks import Array
 from koral._core.model import Model, ShellTask
+from koral._types import Array
 
 class Inspection(ShellTask):
     def __init__(self, model: Model, trial: Array, guess: Array) -> None: ...

@@ -1,21 +1,21 @@
 """Finds the cells that an update would leave unphysical, and those beyond a ceiling."""
 
-from koral._core.closure cimport realisable
-from koral._core.floors cimport too_fast
-from koral._core.gas cimport Gas, motion_of
-from koral._core.inversion cimport invert_gas
-from koral._core.metric cimport Frame, field_to_frame, frame_at
+from koral._core.cells.access cimport load_gas
+from koral._core.cells.totals cimport Totals, load_totals
+from koral._core.lanes.simd cimport (
+    LANES, at_most, count, lanes_between, load, mask, maximum, real, reciprocal, select, splat,
+    store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport load_vector, scaled
+from koral._core.local.floors cimport too_fast
+from koral._core.local.inversion cimport invert_gas
 from koral._core.model cimport (
     CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, SHELL, Limits, Model, Setup, ShellTask,
     counters_of, offset_of,
 )
-from koral._core.simd cimport (
-    LANES, at_most, count, lanes_between, load, mask, maximum, real, reciprocal, select, splat,
-    store_where, vectors_over,
-)
-from koral._core.totals cimport Totals, load_totals
-from koral._core.variables cimport load_gas
-from koral._core.vectors cimport load_vector, scaled
+from koral._core.physics.closure cimport realisable
+from koral._core.physics.gas cimport Gas, motion_of
+from koral._core.physics.metric cimport Frame, field_to_frame, frame_at
 
 
 cdef inline mask is_sound(

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from koral._checks import Array
+from koral._types import Array
 
 class Storage(IntEnum):
     SHELL = ...

@@ -2,20 +2,22 @@
 
 from cython.parallel cimport prange
 
-from koral._core.metric cimport Frame, face_normal, frame_at, vector_from_frame, vector_to_frame
+from koral._core.cells.access cimport account_of, conserve_primitives
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, lanes_between, less, load, mask, positive, real, rsqrt, splat, sqrt,
+    store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, load_vector, plus, scaled, squared_lorentz, store_vector_where,
+)
+from koral._core.local.poles cimport failed_poles, treat_poles
 from koral._core.model cimport (
     AVERAGED_CELLS, CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE,
     NEIGHBOUR_AVERAGES, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box, Layout, Model, Setup,
     counters_of, marks_of, offset_of,
 )
-from koral._core.poles cimport failed_poles, treat_poles
-from koral._core.simd cimport (
-    LANES, any_lane, lanes_between, less, load, mask, positive, real, rsqrt, splat, sqrt,
-    store_where, vectors_over,
-)
-from koral._core.variables cimport account_of, conserve_primitives
-from koral._core.vectors cimport (
-    FourVector, Vector, dot, load_vector, plus, scaled, squared_lorentz, store_vector_where,
+from koral._core.physics.metric cimport (
+    Frame, face_normal, frame_at, vector_from_frame, vector_to_frame,
 )
 
 from libc.math cimport isnan

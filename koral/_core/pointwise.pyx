@@ -3,13 +3,13 @@
 Arrays are (quantity, cell), and the number of cells is a multiple of the widest vector.
 """
 
-from koral._core.bracketing cimport invert_bracketed
-from koral._core.closure cimport Light, invert_light, light_stress
-from koral._core.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
-from koral._core.simd cimport LANES, load, mask, no_lanes, select, splat, store
-from koral._core.vectors cimport (
+from koral._core.lanes.simd cimport LANES, load, mask, no_lanes, select, splat, store
+from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
+from koral._core.local.bracketing cimport invert_bracketed
+from koral._core.physics.closure cimport Light, invert_light, light_stress
+from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
 
 
 cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:

@@ -2,38 +2,38 @@
 
 from libc.math cimport NAN
 
-from koral._core.bracketing cimport invert_bracketed
-from koral._core.closure cimport light_moments, realisable
-from koral._core.coupling cimport Iterate
-from koral._core.floors cimport limit_gas, limit_moments
-from koral._core.gas cimport Gas, entropy_of, select_gas, temperature_of
-from koral._core.implicit cimport Start, exchange_implicitly
-from koral._core.inversion cimport invert_gas
-from koral._core.metric cimport Frame, field_to_frame, frame_at
+from koral._core.cells.access cimport (
+    account_of, load_gas, load_light, mark_cells, prefetch_row, store_gas, store_light,
+)
+from koral._core.cells.profiles cimport profile_at
+from koral._core.cells.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
+    rarely, real, reciprocal, select, splat, store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
+)
+from koral._core.local.bracketing cimport invert_bracketed
+from koral._core.local.coupling cimport Iterate
+from koral._core.local.first_guess cimport (
+    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange, store_exchange,
+)
+from koral._core.local.floors cimport limit_gas, limit_moments
+from koral._core.local.implicit cimport Start, exchange_implicitly
+from koral._core.local.inversion cimport invert_gas
+from koral._core.local.photon_update cimport PhotonSlots, finish_photons, starting_photons
+from koral._core.local.poles cimport failed_poles, treat_poles
 from koral._core.model cimport (
     BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
     DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,
     FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Layout,
     Model, Setup, ShellTask, counters_of, geometry_at, offset_of,
 )
-from koral._core.opacity cimport outside_tables
-from koral._core.photon_update cimport PhotonSlots, finish_photons, starting_photons
-from koral._core.poles cimport failed_poles, treat_poles
-from koral._core.profiles cimport profile_at
-from koral._core.simd cimport (
-    LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
-    rarely, real, reciprocal, select, splat, store_where, vectors_over,
-)
-from koral._core.starting cimport (
-    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange, store_exchange,
-)
-from koral._core.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
-from koral._core.variables cimport (
-    account_of, load_gas, load_light, mark_cells, prefetch_row, store_gas, store_light,
-)
-from koral._core.vectors cimport (
-    FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
-)
+from koral._core.physics.closure cimport light_moments, realisable
+from koral._core.physics.gas cimport Gas, entropy_of, select_gas, temperature_of
+from koral._core.physics.metric cimport Frame, field_to_frame, frame_at
+from koral._core.physics.opacity cimport outside_tables
 
 
 cdef struct Job:

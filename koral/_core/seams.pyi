@@ -1,5 +1,5 @@
-from koral._checks import Array
 from koral._core.model import Model
+from koral._types import Array
 
 class Seam:
     face: int

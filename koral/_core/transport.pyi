@@ -1,5 +1,5 @@
-from koral._checks import Array
 from koral._core.model import Model, ShellTask
+from koral._types import Array
 
 SCRATCH_PLANES: int
 

@@ -7,23 +7,23 @@ Whoever is done first starts on the local work that follows, so no thread waits 
 from cython.parallel cimport prange
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
-from koral._core.constrained_transport cimport (
+from koral._core.explicit.constrained_transport cimport (
     constrain_shell_face, constrain_within_shell, row_cells, row_start,
 )
-from koral._core.dynamo cimport add_dynamo_fluxes
+from koral._core.explicit.dynamo cimport add_dynamo_fluxes
+from koral._core.explicit.planes cimport (
+    POTENTIAL_RATE, TOROIDAL_RATE, VISCOUS_STRESS, Memory, close_face, fill_centres, fill_fluxes,
+    fill_optional_terms,
+)
+from koral._core.explicit.viscosity cimport add_viscous_fluxes
+from koral._core.lanes.simd cimport (
+    LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
+)
 from koral._core.model cimport (
     DENSITY, ENERGY, FIELD, GAUGED_ANGULAR_MOMENTUM, GAUGED_ENERGY, GAUGED_MASS, GAUGED_QUANTITIES,
     GAUGES, HORIZON_GAUGE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Layout, Model,
     Setup, ShellTask, offset_of,
 )
-from koral._core.planes cimport (
-    POTENTIAL_RATE, TOROIDAL_RATE, VISCOUS_STRESS, Memory, close_face, fill_centres, fill_fluxes,
-    fill_optional_terms,
-)
-from koral._core.simd cimport (
-    LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
-)
-from koral._core.viscosity cimport add_viscous_fluxes
 
 cdef extern from "<sched.h>" nogil:
     """

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import numpy.typing as npt
 
-from koral import _checks, orbits
-from koral._checks import Array
+from koral import _checks
+from koral._types import Array
 from koral.analysis.poloidal import (
     Flow,
     Plane,
@@ -20,8 +20,9 @@ from koral.analysis.poloidal import (
 )
 from koral.analysis.scales import Scales
 from koral.errors import ArgumentError, warn
+from koral.grid import orbits
 from koral.output.soundness import is_accreting
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.state import State
 
 FLUXES = ("mass", "radiation", "mhd", "total")

@@ -7,7 +7,7 @@ from matplotlib.colors import LogNorm, SymLogNorm
 from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
-from koral._checks import Array
+from koral._types import Array
 from koral.analysis.interval import Interval, Runs
 from koral.analysis.pictures import contour, draw_depths, frame_panel, paint, side_by_side
 from koral.analysis.poloidal import Plane, as_average, stored_opacities

@@ -7,7 +7,7 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.analysis.interval import later_half
 from koral.analysis.poloidal import (
     Flow,
@@ -22,7 +22,7 @@ from koral.analysis.poloidal import (
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.output import Average
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 
 if TYPE_CHECKING:
     from koral.analysis.figure import Figure

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
+from koral._types import Array
 from koral.analysis.disc import Disc
 from koral.analysis.interval import Interval, Runs
 from koral.analysis.style import (

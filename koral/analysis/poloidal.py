@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.grid import Grid
+from koral.grid.points import Points
 from koral.output import Average, Run
 from koral.output.averages import sample
 from koral.output.cadence import same_time
 from koral.output.records import functions_in
-from koral.points import Points
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.state import State
 
 Flow = State | Average

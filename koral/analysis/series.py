@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.analysis.disc import flux_parameter, ratio, reference_rate
 from koral.analysis.poloidal import (
     RunOrFolder,

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.analysis.disc import Disc, ratio
 from koral.analysis.interval import Interval
 from koral.analysis.series import Accretion
-from koral.orbits import innermost_stable_orbit
+from koral.grid.orbits import innermost_stable_orbit
 from koral.output import Average
 
 ARRESTED = 50.0  # phi

@@ -9,16 +9,16 @@ from typing import Any
 import h5py
 import numpy as np
 
-from koral._checks import Array
-from koral.fields import Fields
+from koral._types import Array
 from koral.grid import Grid
+from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread
-from koral.pieces import Piece
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
+from koral.settings.units import Units
 from koral.state import State
-from koral.units import Units
+from koral.state.fields import Fields
 
 SAMPLES_PER_WINDOW = 20
 

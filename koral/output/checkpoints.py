@@ -11,29 +11,16 @@ import numpy.typing as npt
 
 from koral._core.model import Counter
 from koral.errors import FileFormatError, warn
+from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.averages import OpenWindow
 from koral.output.folder import Folder
 from koral.output.history import History, stored_columns
+from koral.output.progress import Progress
 from koral.output.records import Record
 from koral.parallel import Team
-from koral.pieces import Piece
 
 HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
-
-
-@dataclass
-class Progress:
-    """How far a run has come, in the numbers that are no arrays."""
-
-    time: float
-    steps: int = 0
-    zone_cycles: int = 0
-    wall_seconds: float = 0.0
-    until: float | None = None  # where the latest `run` was headed
-    snapshots: int = 0  # files written
-    averages: int = 0
-    snapshot_time: float | None = None
 
 
 @dataclass

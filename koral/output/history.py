@@ -8,7 +8,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.output import files
 from koral.output.records import Record
 

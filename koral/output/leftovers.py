@@ -11,9 +11,9 @@ from koral.errors import FileFormatError, FolderInUseError, warn
 from koral.output import files
 from koral.output.averages import window_times
 from koral.output.cadence import same_time
-from koral.output.checkpoints import Progress
 from koral.output.folder import Folder
 from koral.output.history import read_history
+from koral.output.progress import Progress
 from koral.output.snapshots import snapshot_time
 
 SIGNATURE = "Made by koral"  # near one end of each page, picture and movie

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.errors import ArgumentError
 from koral.output import files
 from koral.output.averages import Average, read_average, window_times
@@ -23,7 +23,7 @@ from koral.output.records import from_record
 from koral.output.snapshots import read_snapshot, snapshot_time
 from koral.output.soundness import Audit
 from koral.output.verdict import Verdict
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.state import State
 
 Item = TypeVar("Item")

@@ -10,17 +10,18 @@ from typing import Any, Protocol
 import numpy.typing as npt
 
 from koral.errors import ArgumentError, FolderInUseError
+from koral.grid.pieces import Piece
 from koral.output import averages, files, history, leftovers, snapshots
 from koral.output.averages import OpenWindow
 from koral.output.cadence import Cadence
-from koral.output.checkpoints import Checkpoint, Progress
+from koral.output.checkpoints import Checkpoint
 from koral.output.folder import Folder
 from koral.output.history import History
 from koral.output.lock import Lock
 from koral.output.options import Output
+from koral.output.progress import Progress
 from koral.output.records import Record, to_record
 from koral.output.verdict import Verdict
-from koral.pieces import Piece
 from koral.settings import Settings
 from koral.state import State
 

@@ -5,16 +5,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from koral.axes import MAPS, Axis
-from koral.dynamo import Dynamo
 from koral.errors import ArgumentError
-from koral.floors import Floors
 from koral.grid import Grid
-from koral.opacity import PowerLaw, Tabulated
-from koral.radiation import Radiation
-from koral.scheme import Scheme
-from koral.spacetimes import SPACETIMES
-from koral.units import Units
+from koral.grid.axes import MAPS, Axis
+from koral.grid.spacetimes import SPACETIMES
+from koral.settings.dynamo import Dynamo
+from koral.settings.floors import Floors
+from koral.settings.opacity import PowerLaw, Tabulated
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
+from koral.settings.units import Units
 
 Record = dict[str, Any]
 # The only classes that reading a file can build.

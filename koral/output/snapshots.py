@@ -11,18 +11,18 @@ import h5py
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
 from koral._core import pointwise
 from koral._core.model import Variable
-from koral.fields import beaming, lorentz_factor, on_cells
+from koral._types import Array
 from koral.grid import Grid
-from koral.layout import GHOSTS
+from koral.grid.layout import GHOSTS
+from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
-from koral.pieces import Piece
-from koral.state import Origin, State
-from koral.units import Units
+from koral.settings.units import Units
+from koral.state.fields import beaming, lorentz_factor, on_cells
+from koral.state.state import Origin, State
 
 NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3", "NPHOT"]
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from koral._checks import Array
+from koral._types import Array
 
 Row = Mapping[str, float]
 

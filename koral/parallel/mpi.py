@@ -21,7 +21,7 @@ import numpy as np
 import numpy.typing as npt
 from mpi4py import MPI
 
-from koral._checks import Array
+from koral._types import Array
 from koral.parallel.host import usable_cores
 from koral.parallel.team import Item, Team
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.parallel.team import Team
 
 Block = tuple[slice, ...]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import numpy.typing as npt
 
-from koral._checks import Array
+from koral._types import Array
 
 Item = TypeVar("Item")
 

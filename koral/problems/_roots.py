@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 
 
 def bisect(function: Callable[[Array], Array], low: Any, high: Any) -> Array:

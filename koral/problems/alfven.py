@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.grid import Grid
 from koral.simulation import Simulation
 from koral.state import State

@@ -3,12 +3,12 @@
 from typing import Any
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
+from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
-from koral.units import Units
 
 GAMMA, BASE, TOP = 1.4, 1e6, 1.4e6
 UNITS = Units(mass=1)

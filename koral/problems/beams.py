@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from koral._checks import Array
+from koral._types import Array
 from koral.errors import ArgumentError
-from koral.floors import Floors
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
-from koral.scheme import Scheme
+from koral.settings.floors import Floors
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
 

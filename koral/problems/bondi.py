@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
-from koral.opacity import Kramers, Thomson
+from koral._types import Array
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.opacity import Kramers, Thomson
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
+from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
-from koral.units import Units
 
 UNITS = Units(mass=3)
 INNER, OUTER = 2.5, 2e4

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
-from koral.floors import Floors
+from koral._types import Array
 from koral.grid import Grid
 from koral.problems.torus_equilibrium import circular_velocity
+from koral.settings.floors import Floors
 from koral.simulation import Simulation
 from koral.state import State
 

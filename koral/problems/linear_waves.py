@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid import Grid
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
 from koral.state import State
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
+from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.problems._roots import bisect

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral.floors import Floors
 from koral.grid import Grid
+from koral.grid.spacetimes import Kerr
+from koral.settings.floors import Floors
 from koral.simulation import Simulation
-from koral.spacetimes import Kerr
 from koral.state import State
 
 MAGNETISATION = 1000.0  # b^2 / 2 rho, so that the gas hardly counts

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.grid import Grid
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
 

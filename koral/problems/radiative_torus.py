@@ -8,22 +8,22 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral._checks import Array
-from koral.dynamo import Dynamo
+from koral._types import Array
 from koral.errors import ArgumentError, warn
-from koral.floors import Floors
-from koral.grid import Grid, checked_wedge
-from koral.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
-from koral.opacity import Kramers, Opacity, Thomson
+from koral.grid.grid import Grid, checked_wedge
+from koral.grid.spacetimes import Kerr
 from koral.output import Output
 from koral.parallel import alone, world
 from koral.problems.torus_equilibrium import PennaTorus
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.dynamo import Dynamo
+from koral.settings.floors import Floors
+from koral.settings.opacity import Kramers, Opacity, Thomson
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
+from koral.settings.units import Units
 from koral.simulation import Simulation
-from koral.spacetimes import Kerr
 from koral.state import State
-from koral.units import Units
+from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 
 PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from koral._checks import Array
+from koral._types import Array
 from koral.problems.shock_tubes import Tube
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from koral._checks import Array
-from koral.floors import Floors
+from koral._types import Array
 from koral.grid import Grid
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.floors import Floors
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral.floors import Floors
 from koral.grid import Grid
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.floors import Floors
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
+from koral.grid.spacetimes import Kerr
 from koral.problems._roots import bisect
-from koral.spacetimes import Kerr
 
 POLYTROPIC_INDEX = 3  # Gamma = 4/3, as for radiation
 

@@ -8,8 +8,8 @@ sum of the faster side's, and only now takes its last implicit solve.
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from koral._checks import Array
 from koral._core.seams import Seam
+from koral._types import Array
 
 Shells = tuple[int, int]  # the first, and the one after the last
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from koral._checks import Array
-from koral.fields import Fields
+from koral._types import Array
 from koral.state import State
+from koral.state.fields import Fields
 
 SHORTEST_STEP = 1e-14  # relative to the time
 

@@ -5,10 +5,10 @@ For mass and for energy, total + accreted + escaped - floor - fallback - axis is
 
 import numpy as np
 
-from koral._checks import Array
 from koral._core.model import Gauge, Ledger, Variable
+from koral._types import Array
 from koral.grid import Grid
-from koral.layout import SHELL
+from koral.grid.layout import SHELL
 from koral.stepping.model import horizon_face
 from koral.stepping.stages import Stages
 

@@ -1,8 +1,8 @@
 """The first-order flux correction: tries each update, and marks the cells that it would spoil."""
 
-from koral._checks import Array
 from koral._core import inspection, transport
 from koral._core.model import Model, Variable
+from koral._types import Array
 from koral.stepping.bands import Shells
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral import _checks, inputs
-from koral._checks import Array
+from koral import _checks
 from koral._core import ghosts, overwrites
 from koral._core.model import Model, Variable
-from koral.boundaries import WALLS, Condition, Sides
+from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
-from koral.fields import Fields
-from koral.layout import SHELL
-from koral.pieces import Piece
-from koral.units import Units
+from koral.grid.layout import SHELL
+from koral.grid.pieces import Piece
+from koral.settings.boundaries import WALLS, Condition, Sides
+from koral.settings.units import Units
+from koral.state import inputs
+from koral.state.fields import Fields
 
 Box = dict[str, list[int]]
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koral._checks import Array
-from koral.boundaries import Sides
-from koral.layout import LANE, ROW
-from koral.pieces import Piece
+from koral._types import Array
+from koral.grid.layout import LANE, ROW
+from koral.grid.pieces import Piece
+from koral.settings.boundaries import Sides
 from koral.stepping.bands import Shells
 from koral.stepping.ghost_cells import halo_sides
 

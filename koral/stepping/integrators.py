@@ -4,8 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from koral._checks import Array
 from koral._core.seams import Seam
+from koral._types import Array
 from koral.stepping.bands import Band, Shells
 from koral.stepping.stages import NO_SHELLS, Draft, Solve, Stages
 

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from koral._checks import Array
-from koral.layout import GHOSTS
-from koral.pieces import Piece
+from koral._types import Array
+from koral.grid.layout import GHOSTS
+from koral.grid.pieces import Piece
 
 Levels = npt.NDArray[np.int_]
 DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest

@@ -4,16 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from koral import geometry
-from koral._checks import Array
 from koral._core.model import Counter, Gauge, Ledger, Mark, Model
-from koral.boundaries import WALLS
-from koral.grid import Grid
-from koral.layout import LANE, SHELL, aligned_zeros
-from koral.opacity import CompiledLaw
-from koral.pieces import Piece
-from koral.radiation import Radiation
+from koral._types import Array
+from koral.grid import Grid, geometry
+from koral.grid.layout import LANE, SHELL, aligned_zeros
+from koral.grid.pieces import Piece
 from koral.settings import Settings
+from koral.settings.boundaries import WALLS
+from koral.settings.opacity import CompiledLaw
+from koral.settings.radiation import Radiation
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
 

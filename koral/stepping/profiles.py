@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from koral import geometry, orbits
-from koral._checks import Array
 from koral._core.model import Profile, Variable
-from koral.dynamo import THICKEST, Dynamo
-from koral.layout import LANE, SHELL, aligned_zeros
-from koral.pieces import Piece
+from koral._types import Array
+from koral.grid import geometry, orbits
+from koral.grid.layout import LANE, SHELL, aligned_zeros
+from koral.grid.pieces import Piece
 from koral.settings import Settings
+from koral.settings.dynamo import THICKEST, Dynamo
 
 FADE = 0.2  # viscosity sets in over this many horizon radii
 QUANTUM = 2.0**-40  # sums of its multiples are exact, and so the same however the grid is cut

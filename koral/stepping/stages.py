@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from koral._checks import Array
 from koral._core import courant, overwrites, recovery, transport
 from koral._core.model import Exchange, ShellTask
 from koral._core.seams import Seam
+from koral._types import Array
 from koral.errors import ArgumentError
-from koral.layout import SHELL, aligned_zeros
-from koral.pieces import Piece
+from koral.grid.layout import SHELL, aligned_zeros
+from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.stepping.bands import Band, Shells
 from koral.stepping.flux_correction import FluxCorrection

@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from koral._checks import Array
 from koral._core.seams import Seam
-from koral.layout import aligned_zeros
+from koral._types import Array
+from koral.grid.layout import aligned_zeros
 from koral.settings import Settings
 from koral.stepping import levels as planning
 from koral.stepping.bands import Band, Shells

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from koral._checks import Array
+from koral._types import Array
 from koral.simulation import Simulation
 from koral.state import State
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
+from koral._types import Array
 from koral.problems import beams, pulses, shadows
-from koral.scheme import Scheme
+from koral.settings.scheme import Scheme
 from koral.state import State
 from koral.verification.checks import Check, advanced, mean_error
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
-from koral.dynamo import Dynamo
+from koral._types import Array
 from koral.grid import Grid
-from koral.orbits import innermost_stable_orbit
+from koral.grid.orbits import innermost_stable_orbit
+from koral.settings.dynamo import Dynamo
 from koral.simulation import Simulation
 from koral.state import State
 from koral.verification.checks import ROUND_OFF, Check, advanced

@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.integrate import cumulative_trapezoid
 
-from koral._checks import Array
+from koral._types import Array
 from koral.problems import TUBES, shock_tube
 from koral.problems.shock_tubes import Tube
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.state import State
 from koral.verification.checks import Check, advanced, mean_error
 from koral.verification.tubes import PLATEAU

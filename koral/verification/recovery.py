@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
 from koral._core import pointwise
-from koral.fields import on_cells
+from koral._types import Array
+from koral.state.fields import on_cells
 from koral.verification.checks import Check
 
 GAMMA = 4 / 3

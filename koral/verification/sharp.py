@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from koral import problems
 from koral.errors import UnsoundRunWarning
-from koral.floors import Floors
-from koral.scheme import Scheme
+from koral.settings.floors import Floors
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.verification.checks import ROUND_OFF, Check, reference_text
 from koral.verification.waves import wave_error

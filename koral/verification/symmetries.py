@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
+from koral._types import Array
 from koral.grid import Grid
 from koral.problems import torus
-from koral.radiation import Radiation
-from koral.scheme import Scheme
+from koral.settings.radiation import Radiation
+from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
 from koral.verification.checks import ROUND_OFF, Check, advanced

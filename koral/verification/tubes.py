@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
+from koral._types import Array
 from koral.problems import TUBES, shock_tube, vortex
 from koral.problems.riemann import hydrodynamic_solution
 from koral.problems.shock_tubes import RYU_JONES_SCALE

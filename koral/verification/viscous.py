@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
-from koral._checks import Array
+from koral._types import Array
 from koral.grid import Grid
 from koral.problems import shadows
 from koral.problems.torus_equilibrium import circular_velocity, stationary_metric
-from koral.radiation import Radiation
+from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
 from koral.state import State
 from koral.verification.checks import Check, advanced

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from matplotlib.figure import Figure
 
 from koral.problems import LinearWave, alfven, linear_wave
-from koral.scheme import Scheme
+from koral.settings.scheme import Scheme
 from koral.verification.checks import (
     Check,
     advanced,

@@ -1,0 +1,59 @@
+"""Keeps the paths of modules that have moved, for imports and for pickles."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+MOVED = {
+    "koral.axes": "koral.grid.axes",
+    "koral.benchmark": "koral.cli.benchmark",
+    "koral.boundaries": "koral.settings.boundaries",
+    "koral.dynamo": "koral.settings.dynamo",
+    "koral.fields": "koral.state.fields",
+    "koral.floors": "koral.settings.floors",
+    "koral.geometry": "koral.grid.geometry",
+    "koral.goal": "koral.simulation.goal",
+    "koral.inputs": "koral.state.inputs",
+    "koral.interrupts": "koral.simulation.interrupts",
+    "koral.layout": "koral.grid.layout",
+    "koral.magnetic": "koral.state.magnetic",
+    "koral.noise": "koral.state.noise",
+    "koral.opacity": "koral.settings.opacity",
+    "koral.orbits": "koral.grid.orbits",
+    "koral.pieces": "koral.grid.pieces",
+    "koral.points": "koral.grid.points",
+    "koral.progress": "koral.simulation.display",
+    "koral.radiation": "koral.settings.radiation",
+    "koral.regridding": "koral.simulation.regridding",
+    "koral.remapping": "koral.simulation.remapping",
+    "koral.resuming": "koral.simulation.resuming",
+    "koral.scheme": "koral.settings.scheme",
+    "koral.spacetimes": "koral.grid.spacetimes",
+    "koral.threads": "koral.parallel.threads",
+    "koral.units": "koral.settings.units",
+}
+
+
+class _Importer:
+    """Loads a module under its old name only when that is asked for."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+
+
+def moved_module(name: str) -> ModuleType:
+    """`koral.opacity` and the like, as attributes."""
+    if f"koral.{name}" not in MOVED:
+        raise AttributeError(f"module 'koral' has no attribute {name!r}")
+    return importlib.import_module(f"koral.{name}")
+
+
+sys.meta_path.insert(0, _Importer())

@@ -1,0 +1,131 @@
+# Between a field's storage, in code coordinates, and the physics, in the normal observer's frame.
+
+from koral._core.lanes.simd cimport (
+    finite, lane_sum, lanes_between, load, magnitude, mask, prefetch, rarely, real, select, splat,
+    store_where,
+)
+from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, LANE, LEDGER_ENTRIES, PHOTONS, RADIATION,
+    RADIATION_VELOCITY, SHELL, VELOCITY, Layout, Setup, marks_of,
+)
+from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
+from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
+from koral._core.physics.metric cimport (
+    Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
+)
+
+
+cdef inline void prefetch_row(
+    const Layout* layout, const double* shell, int row, int lane
+) noexcept nogil:
+    """Rows are too short for the processor to see what is coming, so tell it."""
+    if layout.variables > RADIATION:
+        prefetch(shell + row * layout.stride[1], 13, lane)
+    else:
+        prefetch(shell + row * layout.stride[1], 9, lane)
+
+
+cdef inline Gas load_gas(const Frame* frame, const double* cell, long width) noexcept nogil:
+    return Gas(
+        load(cell + DENSITY * width),
+        load(cell + ENERGY * width),
+        vector_to_frame(frame, load_vector(cell + VELOCITY * width, width)),
+        field_to_frame(frame, load_vector(cell + FIELD * width, width)),
+    )
+
+
+cdef inline Light load_light(const Frame* frame, const double* cell, long width) noexcept nogil:
+    return light_from(
+        load(cell + RADIATION * width),
+        vector_to_frame(frame, load_vector(cell + RADIATION_VELOCITY * width, width)),
+    )
+
+
+cdef inline void store_gas(
+    mask lanes, const Frame* frame, double* cell, long width, Gas gas, real entropy
+) noexcept nogil:
+    """Store all but the field, which only the induction equation changes."""
+    store_where(lanes, cell + DENSITY * width, gas.density)
+    store_where(lanes, cell + ENERGY * width, gas.energy)
+    store_vector_where(
+        lanes, cell + VELOCITY * width, width, vector_from_frame(frame, gas.velocity)
+    )
+    store_where(lanes, cell + ENTROPY * width, entropy)
+
+
+cdef inline void store_light(
+    mask lanes, const Frame* frame, double* cell, long width, FourVector moments
+) noexcept nogil:
+    cdef Light light = invert_light(moments)
+    store_where(lanes, cell + RADIATION * width, moments.t)
+    store_vector_where(
+        lanes, cell + RADIATION_VELOCITY * width, width, vector_from_frame(frame, light.velocity)
+    )
+
+
+cdef inline void add_marks(double* marks, mask lanes, real amount) noexcept nogil:
+    store_where(lanes, marks, load(marks) + amount)
+
+
+cdef inline void mark_cells(
+    const Setup* setup, int mark, int shell, int lane, mask lanes
+) noexcept nogil:
+    if rarely(lanes):
+        add_marks(marks_of(setup, mark, shell, lane), lanes, splat(1.0))
+
+
+cdef struct Account:  # where one vector of cells books what it gains
+    double* entries  # mass, then energy; NULL to book nothing
+    double* marks
+    mask lanes
+
+
+cdef inline Account account_of(const Setup* setup, int entry, int shell, int lane) noexcept nogil:
+    """The ledger covers the cells outside the horizon. A negative `entry` books nothing."""
+    cdef const Layout* layout = &setup.layout
+    cdef int first = layout.horizon_face if layout.horizon_axis == LANE else 0
+    cdef Account account
+    account.lanes = lanes_between(lane, first, layout.width)
+    account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
+    account.marks = marks_of(setup, FIXED_ENERGY, shell, lane)
+    if entry < 0 or (layout.horizon_axis == SHELL and shell < layout.horizon_face):
+        account.entries = NULL
+    return account
+
+
+cdef inline void book(Account account, mask lanes, real mass, real energy) noexcept nogil:
+    if account.entries != NULL:
+        lanes = lanes & account.lanes
+        account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
+        account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
+        add_marks(account.marks, lanes & finite(energy), magnitude(energy))
+
+
+cdef inline void conserve_primitives(
+    const Setup* setup, const Frame* frame, mask lanes, const double* primitives, double* conserved,
+    Account account,
+) noexcept nogil:
+    """Make the conserved variables, but for the field, follow; book the change in `account`."""
+    cdef long width = setup.layout.width
+    cdef Gas gas = load_gas(frame, primitives, width)
+    cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
+    cdef real mass = frame.volume * local.mass
+    cdef FourVector momentum = momentum_from_frame(frame, frame.volume, local.momentum, local.mass)
+    cdef real added_mass = mass - load(conserved + DENSITY * width)
+    cdef real added_energy = momentum.t - load(conserved + ENERGY * width)
+    store_where(lanes, conserved + DENSITY * width, mass)
+    store_four_where(lanes, conserved + ENERGY * width, width, momentum)
+    store_where(lanes, conserved + ENTROPY * width, mass * entropy_of(gas, setup.physics.gamma))
+    if setup.physics.radiative:
+        momentum = light_moments(load_light(frame, primitives, width))
+        momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
+        added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
+        store_four_where(lanes, conserved + RADIATION * width, width, momentum)
+    if setup.options.photons:
+        store_where(
+            lanes, conserved + PHOTONS * width,
+            load(primitives + PHOTONS * width) * load(primitives + RADIATION * width)
+            * frame.volume,
+        )
+    book(account, lanes, added_mass, added_energy)

@@ -1,0 +1,148 @@
+# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL, the first-order correction and photon number.
+# Runs without them never come here.
+
+from koral._core.explicit.fluxes cimport (
+    Face, GasSide, GasState, gas_side, gas_state, light_state, store_gas_flux, store_light_flux,
+    tilted_normal,
+)
+from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_trapped, stiffened
+from koral._core.explicit.reconstruction cimport Sides, reconstruct
+from koral._core.explicit.weno cimport reconstruct_weno
+from koral._core.lanes.simd cimport (
+    count, load, mask, maximum, minimum, positive, rarely, real, select, splat, store,
+)
+from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, PHOTONS, RADIATION, RADIATION_VELOCITY, VELOCITY,
+    WENO_FALLBACKS, Setup,
+)
+from koral._core.physics.closure cimport Light, light_current
+from koral._core.physics.gas cimport Current
+from koral._core.physics.photons cimport photon_current
+from koral._core.physics.speeds cimport gas_signals, light_signals
+
+
+cdef struct Values:  # of the primitives, on the two sides of a face
+    real left[14]
+    real right[14]
+
+
+cdef inline void replace(Values* values, int variable, mask lanes, Sides sides) noexcept nogil:
+    values.left[variable] = select(lanes, sides.left, values.left[variable])
+    values.right[variable] = select(lanes, sides.right, values.right[variable])
+
+
+cdef inline mask both_positive(const Values* values, int variable) noexcept nogil:
+    return positive(minimum(values.left[variable], values.right[variable]))
+
+
+cdef inline void reconstruct_fluid(
+    const Setup* setup, const Face* face, int first, int stop, int also_positive, mask troubled,
+    Values* values,
+) noexcept nogil:
+    """Where WENO-Z overshoots zero in `first` or `also_positive`, the face is linear."""
+    cdef const double* cell = face.cell
+    cdef long width = setup.layout.width, stride = face.stride
+    cdef double theta = setup.physics.limiter_theta
+    cdef Sides sides
+    cdef int variable
+    for variable in range(first, stop):
+        if setup.options.weno:
+            sides = reconstruct_weno(cell + variable * width, stride)
+        else:
+            sides = reconstruct(cell + variable * width, stride, theta)
+        values.left[variable], values.right[variable] = sides.left, sides.right
+    cdef mask overshot = face.lanes & ~troubled & ~(
+        both_positive(values, first) & both_positive(values, also_positive)
+    )
+    if rarely(overshot):  # a face's counters are moved on by one
+        face.counters[<int>WENO_FALLBACKS - 1] += count(overshot & face.counted)
+        for variable in range(first, stop):
+            replace(values, variable, overshot, reconstruct(cell + variable * width, stride, theta))
+    if rarely(troubled):
+        for variable in range(first, stop):
+            sides = Sides(load(cell + variable * width - stride), load(cell + variable * width))
+            replace(values, variable, troubled, sides)
+
+
+cdef inline Vector vector_at(const real* values) noexcept nogil:
+    return Vector(values[0], values[1], values[2])
+
+
+cdef inline GasState gas_in(
+    const Setup* setup, const Face* face, const real* values
+) noexcept nogil:
+    return gas_state(
+        setup, face, values[<int>DENSITY], values[<int>ENERGY], vector_at(values + VELOCITY),
+        vector_at(values + FIELD),
+    )
+
+
+cdef inline GasSide weighted(GasSide side, real weight) noexcept nogil:
+    return GasSide(
+        Current(weight * side.current.mass, four_scaled(weight, side.current.momentum)),
+        scaled(weight, side.induction),
+    )
+
+
+cdef inline void optional_gas_flux(
+    const Setup* setup, const Face* face, real speed, real light_speed, mask troubled
+) noexcept nogil:
+    cdef Values values
+    reconstruct_fluid(setup, face, DENSITY, RADIATION, ENERGY, troubled, &values)
+    cdef GasState left = gas_in(setup, face, values.left)
+    cdef GasState right = gas_in(setup, face, values.right)
+    cdef double gamma = setup.physics.gamma
+    cdef Fan fan = even_fan(speed)
+    cdef const double* light = face.cell + RADIATION * setup.layout.width
+    cdef real trapped = splat(0.0)
+    if setup.options.hll:
+        if setup.physics.radiative:
+            trapped = select(
+                is_trapped(light_speed), maximum(load(light - face.stride), load(light)), trapped
+            )
+        fan = fan_between(
+            gas_signals(
+                &face.frame, face.direction, stiffened(left.gas, trapped, gamma), left.motion, gamma
+            ),
+            gas_signals(
+                &face.frame, face.direction, stiffened(right.gas, trapped, gamma), right.motion,
+                gamma,
+            ),
+            troubled,
+        )
+    store_gas_flux(
+        setup, face, weighted(gas_side(setup, face, left, fan.leftward), fan.left_weight),
+        weighted(gas_side(setup, face, right, -fan.rightward), fan.right_weight),
+        Sides(values.left[<int>ENTROPY], values.right[<int>ENTROPY]),
+    )
+
+
+cdef inline void optional_light_flux(
+    const Setup* setup, const Face* face, real speed, mask troubled
+) noexcept nogil:
+    """With HLL, `speed` is the square of that in the radiation's rest frame."""
+    cdef Values values
+    cdef int scalar = PHOTONS if setup.options.photons else RADIATION
+    reconstruct_fluid(setup, face, RADIATION, setup.layout.variables, scalar, troubled, &values)
+    cdef Light left = light_state(
+        setup, face, values.left[<int>RADIATION], vector_at(&values.left[<int>RADIATION_VELOCITY])
+    )
+    cdef Light right = light_state(
+        setup, face, values.right[<int>RADIATION], vector_at(&values.right[<int>RADIATION_VELOCITY])
+    )
+    cdef Fan fan = even_fan(speed)
+    if setup.options.hll:
+        fan = fan_between(
+            light_signals(&face.frame, face.direction, left, speed),
+            light_signals(&face.frame, face.direction, right, speed), troubled | is_trapped(speed),
+        )
+    cdef FourVector to_left = tilted_normal(face, fan.leftward)
+    cdef FourVector to_right = tilted_normal(face, -fan.rightward)
+    left.energy, right.energy = fan.left_weight * left.energy, fan.right_weight * right.energy
+    store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
+    if setup.options.photons:
+        store(face.flux + PHOTONS * setup.layout.width, 0.5 * face.frame.volume * (
+            photon_current(left, values.left[<int>PHOTONS], to_left)
+            + photon_current(right, values.right[<int>PHOTONS], to_right)
+        ))

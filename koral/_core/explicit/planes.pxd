@@ -1,0 +1,255 @@
+# Sweeps over one shell that fill a plane (row, variable, lane) of a thread's scratch.
+
+from koral._core.cells.access cimport load_gas, load_light, prefetch_row
+from koral._core.explicit.constrained_transport cimport clear_face
+from koral._core.explicit.dynamo cimport dynamo_terms
+from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
+from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
+from koral._core.explicit.viscosity cimport viscous_terms
+from koral._core.lanes.simd cimport (
+    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, splat, store,
+    vectors_over,
+)
+from koral._core.lanes.vectors cimport Stress
+from koral._core.model cimport (
+    CENTRE_FRAME, CONNECTION, LANE, RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME, VELOCITY, Box,
+    Layout, Setup, counters_of, face_frame, geometry_at, offset_of,
+)
+from koral._core.physics.closure cimport Light, light_stress
+from koral._core.physics.gas cimport Gas, Motion, gas_stress, motion_of
+from koral._core.physics.metric cimport Frame, frame_at
+from koral._core.physics.sources cimport geometric_source
+from koral._core.physics.speeds cimport (
+    fastest, gas_signals, light_signals, thick_limit, total_extinction,
+)
+
+
+cdef enum:  # the slots of a plane of cell centres; sources are in their variables' own slots
+    GAS_SPEED = 4  # by storage axis
+    LIGHT_SPEED = 7  # with HLL, its square in the radiation's rest frame
+
+
+cdef enum:  # the slots of a plane of optional terms at cell centres
+    POTENTIAL_RATE = 0
+    TOROIDAL_RATE = 1
+    VISCOUS_STRESS = 2
+
+
+cdef struct Memory:  # of the signal speeds, from one stage to the next
+    double* speeds  # a field with two variables for each axis that exists; NULL for none
+    bint recall  # take the larger of them and the new ones; otherwise store the new ones
+
+
+cdef inline Box shell_box(const Layout* layout, int across, bint with_closed) noexcept nogil:
+    """A shell's faces across one axis (or its cells, for -1) and one ghost layer to the sides.
+
+    Edge fields need those ghosts, except at a closed end.
+    """
+    cdef Box box
+    cdef int axis
+    for axis in range(<int>ROW, 3):
+        box.first[axis], box.stop[axis] = layout.first[axis], layout.stop[axis]
+        if axis == across:
+            box.stop[axis] += 1
+        elif layout.direction[axis] >= 0:
+            box.first[axis] -= with_closed or not layout.closed[axis][0]
+            box.stop[axis] += with_closed or not layout.closed[axis][1]
+    return box
+
+
+cdef inline int aligned(int lane) noexcept nogil:
+    return lane - lane % LANES
+
+
+cdef inline void fill_centres(
+    const Setup* setup, const double* primitives, int shell, Memory memory, double* plane
+) noexcept nogil:
+    """Signal speeds and geometric sources."""
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, -1, True)
+    cdef int start = aligned(box.first[<int>LANE])
+    cdef int row, vector, lane
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+            lane = start + vector * LANES
+            prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 22, lane)
+            centre_terms(
+                setup, shell, lane, primitives + offset_of(layout, shell, row, lane),
+                plane + offset_of(layout, 0, row, lane),
+            )
+        if memory.speeds != NULL:
+            share_speeds(setup, memory, shell, row, start, box.stop[<int>LANE], plane)
+
+
+cdef inline void share_speeds(
+    const Setup* setup, Memory memory, int shell, int row, int start, int stop, double* plane
+) noexcept nogil:
+    cdef const Layout* layout = &setup.layout
+    cdef int axes = 1 + (layout.direction[0] >= 0) + (layout.direction[1] >= 0)
+    cdef double* kept = memory.speeds + start
+    kept += (shell * layout.rows + row) * 2 * axes * layout.width
+    cdef double* speeds
+    cdef int fluid, axis, vector, at
+    for fluid in range(1 + setup.physics.radiative):
+        for axis in range(3):
+            if layout.direction[axis] < 0:
+                continue
+            speeds = plane + offset_of(layout, 0, row, start)
+            speeds += ((LIGHT_SPEED if fluid else GAS_SPEED) + axis) * layout.width
+            for vector in range(vectors_over(stop - start)):
+                at = vector * LANES
+                if memory.recall:
+                    store(speeds + at, maximum(load(kept + at), load(speeds + at)))
+                else:
+                    store(kept + at, load(speeds + at))
+            kept += layout.width
+
+
+cdef inline void centre_terms(
+    const Setup* setup, int shell, int lane, const double* cell, double* out
+) noexcept nogil:
+    cdef const Layout* layout = &setup.layout
+    cdef long width = layout.width
+    cdef double gamma = setup.physics.gamma
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    cdef Gas gas = load_gas(&frame, cell, width)
+    cdef Motion motion = motion_of(gas)
+    cdef real speed
+    cdef int axis, direction
+    for axis in range(3):
+        direction = layout.direction[axis]
+        if direction >= 0:
+            speed = fastest(gas_signals(&frame, direction, gas, motion, gamma))
+            store(out + (GAS_SPEED + axis) * width, speed)
+    if layout.curved:
+        store_sources(setup, shell, lane, gas_stress(gas, motion, gamma), out + VELOCITY * width)
+    if not setup.physics.radiative:
+        return
+
+    cdef Light light = load_light(&frame, cell, width)
+    cdef real extinction_rate = total_extinction(setup, gas)
+    for axis in range(3):
+        direction = layout.direction[axis]
+        if direction >= 0:
+            speed = thick_limit(&frame, direction, layout.spacing[axis], extinction_rate)
+            if not setup.options.hll:
+                speed = fastest(light_signals(&frame, direction, light, speed))
+            store(out + (LIGHT_SPEED + axis) * width, speed)
+    if layout.curved:
+        store_sources(setup, shell, lane, light_stress(light), out + RADIATION_VELOCITY * width)
+
+
+cdef inline void store_sources(
+    const Setup* setup, int shell, int lane, Stress stress, double* out
+) noexcept nogil:
+    store(out, geometric_source(setup, 0, shell, lane, stress))
+    store(out + setup.layout.width, geometric_source(setup, 1, shell, lane, stress))
+
+
+cdef inline void fill_optional_terms(
+    const Setup* setup, const double* primitives, int shell, double dt, bint counted,
+    double* centres, double* plane,
+) noexcept nogil:
+    """The dynamo's rates, and the viscous stress, whose sources are added to `centres`."""
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, -1, True)
+    cdef int start = aligned(box.first[<int>LANE])
+    cdef int row, vector, lane
+    cdef long at, width = layout.width
+    cdef const double* cell
+    cdef mask own
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+            lane = start + vector * LANES
+            at = offset_of(layout, 0, row, lane)
+            cell = primitives + offset_of(layout, shell, row, lane)
+            own = no_lanes()
+            if counted and layout.first[<int>ROW] <= row < layout.stop[<int>ROW]:
+                own = lanes_between(lane, layout.first[<int>LANE], layout.stop[<int>LANE])
+            if setup.options.dynamo:
+                dynamo_terms(setup, shell, lane, cell, dt, plane + at + POTENTIAL_RATE * width)
+            if setup.options.viscous:
+                viscous_terms(
+                    setup, shell, lane, cell, dt, own, plane + at + VISCOUS_STRESS * width,
+                    centres + at + RADIATION_VELOCITY * width,
+                )
+
+
+cdef inline real faster(const double* below, const double* above, long at) noexcept nogil:
+    return maximum(load(below + at), load(above + at))
+
+
+cdef inline void fill_fluxes(
+    const Setup* setup, const double* primitives, int axis, int shell, bint counted,
+    bint with_light, const double* centres_below, const double* centres, double* plane,
+    const double* upcoming, const double* also_upcoming, bint optional, const double* troubles,
+) noexcept nogil:
+    """Fluxes through the lower faces, across `axis`, of a shell's cells.
+
+    The two upcoming shells of fields are fetched into the cache meanwhile. `optional` must be a
+    literal, which keeps the usual fluxes free of the others. `troubles` may be NULL.
+    """
+    cdef const Layout* layout = &setup.layout
+    cdef Box box = shell_box(layout, axis, False)
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef int slot = face_frame(axis)
+    cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
+    cdef Face face
+    face.direction = layout.direction[axis]
+    face.stride = layout.stride[axis]
+    face.counters = counters_of(setup, shell) + 1
+    cdef Box own  # each face is counted once, however the grid is cut
+    own.first, own.stop = layout.first, layout.stop
+    own.stop[axis] += not layout.cut[axis][1]
+    cdef long at, cell, light_at
+    cdef real speed
+    cdef mask troubled = no_lanes()
+    cdef int row, vector, lane
+    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        for vector in range(vectors_over(stop - aligned(first))):
+            lane = aligned(first) + vector * LANES
+            at = offset_of(layout, 0, row, lane)
+            face.frame = frame_at(setup, slot, shell, lane)
+            cell = offset_of(layout, shell, row, lane)
+            face.cell = primitives + cell
+            face.flux = plane + at
+            face.lanes = lanes_between(lane, first, stop)
+            face.counted = no_lanes()
+            if counted and own.first[<int>ROW] <= row < own.stop[<int>ROW]:
+                face.counted = lanes_between(lane, own.first[<int>LANE], own.stop[<int>LANE])
+            if optional and troubles != NULL:
+                troubled = positive(load(troubles + cell) + load(troubles + cell - face.stride))
+            speed = faster(centres_below, centres, at + (GAS_SPEED + axis) * layout.width)
+            light_at = at + (LIGHT_SPEED + axis) * layout.width
+            prefetch_row(layout, upcoming, row, lane)
+            if optional:
+                optional_gas_flux(
+                    setup, &face, speed, faster(centres_below, centres, light_at), troubled
+                )
+            else:
+                gas_flux(setup, &face, speed)
+            prefetch_row(layout, also_upcoming, row, lane)
+            prefetch(geometry_at(setup, next_slot, shell + 1, 0), 14, lane)
+            if not with_light:
+                continue
+            speed = faster(centres_below, centres, light_at)
+            if optional:
+                optional_light_flux(setup, &face, speed, troubled)
+            else:
+                light_flux(setup, &face, speed)
+
+
+cdef inline void close_face(const Layout* layout, int axis, int face, double* plane) noexcept nogil:
+    """Through a wall only pressure acts. Mirrored ghosts do that exactly only without a shift."""
+    cdef int variable, row, vector, direction = layout.direction[axis]
+    cdef double* values
+    for variable in range(layout.variables):
+        if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
+            continue
+        values = plane + variable * layout.width
+        if axis != SHELL:
+            clear_face(layout, values, axis, face)
+            continue
+        for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
+            for vector in range(layout.width // LANES):
+                store(values + offset_of(layout, 0, row, vector * LANES), splat(0.0))

@@ -1,0 +1,157 @@
+# Floors and ceilings (the paper's Section 3.4). A mask that is returned is what changed.
+#
+# `counters` is a shell's row of counters; moved on by one, it is the counts for faces.
+# Lanes outside `counted` are limited all the same, since their results are used too.
+
+from koral._core.lanes.simd cimport (
+    any_lane, clamp, count, fused, less, mask, maximum, no_lanes, positive, rarely, real,
+    reciprocal, rsqrt, select, splat,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, mixed, scaled, select_four, squared_lorentz, uniform,
+)
+from koral._core.local.inversion cimport invert_gas
+from koral._core.model cimport (
+    DENSITY_FLOORS, LORENTZ_CEILINGS, MAGNETISATION_CEILINGS, RADIATION_FLOORS,
+    RADIATION_LORENTZ_CEILINGS, TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, Limits, Physics,
+)
+from koral._core.physics.closure cimport rest_pressure
+from koral._core.physics.gas cimport Current, Gas, gas_conserved, motion_of, select_gas
+
+
+cdef inline mask too_fast(Vector velocity, double lorentz) noexcept nogil:
+    return less(splat(lorentz * lorentz - 1.0), dot(velocity, velocity))
+
+
+cdef inline Vector slowed(Vector velocity, double lorentz, mask lanes) noexcept nogil:
+    cdef real factor = rsqrt(dot(velocity, velocity) * (1.0 / (lorentz * lorentz - 1.0)))
+    return scaled(select(lanes, factor, splat(1.0)), velocity)
+
+
+cdef inline real within_temperatures(Gas gas, const Limits* limits) noexcept nogil:
+    return clamp(gas.energy, limits.coldest * gas.density, limits.hottest * gas.density)
+
+
+cdef inline void add_mass(Gas* gas, real density, double gamma, mask lanes) noexcept nogil:
+    """Add gas of the same temperature, at rest for the normal observer, to reach `density`."""
+    cdef Current conserved = gas_conserved(gas[0], motion_of(gas[0]), gamma)
+    cdef real share = select(lanes, density * reciprocal(gas.density) - 1.0, splat(0.0))
+    conserved.mass = conserved.mass + share * gas.density
+    conserved.momentum.t = conserved.momentum.t + share * gas.energy
+    # The guess, which also stands where rounding defeats the inversion of very cold gas.
+    gas.density = gas.density + share * gas.density
+    gas.energy = gas.energy + share * gas.energy
+    invert_gas(gas, conserved, splat(0.0), gamma, False, lanes)
+
+
+cdef inline void add_mass_on_face(Gas* gas, real density, double gamma, mask lanes) noexcept nogil:
+    """The same without an inversion, since a face state has no energy to account for.
+
+    The added inertia shares the momentum, and the temperature stays as it is.
+    """
+    cdef real share = density * reciprocal(gas.density) - 1.0
+    cdef real enthalpy = gas.density + gamma * gas.energy
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
+    cdef real per_lorentz = rsqrt(lorentz_squared)
+    cdef real added = share * enthalpy
+    cdef real inertia = enthalpy * lorentz_squared + added
+    # Across the field, its inertia shares too.
+    cdef real across = added * reciprocal(inertia + dot(gas.field, gas.field))
+    cdef Vector speed = mixed(
+        (1.0 - across) * per_lorentz, gas.velocity,
+        -across * per_lorentz * dot(gas.velocity, gas.field) * reciprocal(inertia), gas.field,
+    )
+    cdef real lorentz = rsqrt(1.0 - dot(speed, speed))
+    cdef real growth = (lorentz_squared * per_lorentz + share) * reciprocal(lorentz)
+    gas[0] = select_gas(
+        lanes, Gas(growth * gas.density, growth * gas.energy, scaled(lorentz, speed), gas.field),
+        gas[0],
+    )
+
+
+cdef inline mask limit_gas(
+    Gas* gas, real density_floor, const Physics* physics, bint on_face, mask lanes, mask counted,
+    long long* counters,
+) noexcept nogil:
+    cdef const Limits* limits = &physics.limits
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
+    cdef real b_t = dot(gas.field, gas.velocity)
+    # b^2 / 2 over the ceiling, times lorentz^2
+    cdef real needed = fused(b_t, b_t, dot(gas.field, gas.field)) * (0.5 / limits.magnetisation)
+
+    cdef mask cold = lanes & less(gas.energy, limits.coldest * gas.density)
+    cdef mask hot = lanes & less(limits.hottest * gas.density, gas.energy)
+    cdef mask magnetised = lanes & less(gas.density * lorentz_squared, needed)
+    cdef mask thin = lanes & less(gas.density, density_floor)
+    cdef mask fast = lanes & too_fast(gas.velocity, limits.lorentz)
+    cdef mask changed = cold | hot | magnetised | thin | fast
+    if not rarely(changed):
+        return no_lanes()
+
+    gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
+    if any_lane(magnetised | thin):
+        needed = maximum(needed * reciprocal(lorentz_squared), density_floor)
+        if on_face:
+            add_mass_on_face(gas, needed, physics.gamma, magnetised | thin)
+        else:
+            add_mass(gas, needed, physics.gamma, magnetised | thin)
+        gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
+        fast = changed & too_fast(gas.velocity, limits.lorentz)
+    gas.velocity = slowed(gas.velocity, limits.lorentz, fast)
+
+    if any_lane(counted):
+        counters[<int>TEMPERATURE_FLOORS] += count(counted & cold)
+        counters[<int>TEMPERATURE_CEILINGS] += count(counted & hot)
+        counters[<int>MAGNETISATION_CEILINGS] += count(counted & magnetised)
+        counters[<int>DENSITY_FLOORS] += count(counted & thin)
+        counters[<int>LORENTZ_CEILINGS] += count(counted & fast)
+    return changed
+
+
+cdef inline Vector limit_light(
+    Vector velocity, const Limits* limits, mask counted, long long* counters
+) noexcept nogil:
+    """The Lorentz-factor ceiling for the velocity of the radiation's rest frame."""
+    cdef mask fast = too_fast(velocity, limits.radiation_lorentz)
+    if not rarely(fast):
+        return velocity
+    if any_lane(counted):
+        counters[<int>RADIATION_LORENTZ_CEILINGS] += count(counted & fast)
+    return slowed(velocity, limits.radiation_lorentz, fast)
+
+
+cdef inline mask limit_moments(
+    FourVector* moments, real floor, real reserve, const Limits* limits, mask lanes,
+    long long* counters,
+) noexcept nogil:
+    """The Lorentz-factor ceiling and the floor on E_R, for conserved radiation.
+
+    Where no energy is left, the radiation starts again at rest with `reserve`.
+    """
+    cdef double g2 = limits.radiation_lorentz * limits.radiation_lorentz
+    cdef double widest = 16.0 * g2 * (g2 - 1.0) / ((4.0 * g2 - 1.0) * (4.0 * g2 - 1.0))
+    # The square of the least energy that carries this flux
+    cdef real least = dot(moments.space, moments.space) * (1.0 / widest)
+    cdef mask empty = lanes & ~positive(moments.t)
+    cdef mask fast = lanes & (less(moments.t * moments.t, least) | (empty & positive(least)))
+    # E_R is at least the energy over 4/3 lorentz^2, so most vectors need no closer look.
+    if not rarely(empty | fast | (lanes & less(moments.t, (4.0 / 3) * g2 * floor))):
+        return no_lanes()
+
+    cdef real per_least = rsqrt(least)
+    if limits.keep_radiative_flux:
+        moments.t = select(fast, least * per_least, moments.t)
+        empty = empty & ~fast
+    else:
+        moments.space = scaled(select(fast, moments.t * per_least, splat(1.0)), moments.space)
+        fast = fast & ~empty
+    moments[0] = select_four(
+        empty, FourVector(maximum(reserve, floor), uniform(0, 0, 0)), moments[0]
+    )
+    cdef real missing = floor - 3.0 * rest_pressure(moments[0])
+    cdef mask faint = lanes & positive(missing)
+    moments.t = select(faint, moments.t + missing, moments.t)
+
+    counters[<int>RADIATION_LORENTZ_CEILINGS] += count(fast)
+    counters[<int>RADIATION_FLOORS] += count(empty | faint)
+    return empty | fast | faint

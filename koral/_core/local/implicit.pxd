@@ -1,0 +1,226 @@
+# The implicit step of the paper's Section 3.3: damped Newton iterations, and a ladder of attempts.
+#
+# The linear step is the same whichever set of primitives is iterated. The sets differ in which
+# side moves along it exactly; the other side takes the remainder and is inverted.
+
+from koral._core.lanes.simd cimport (
+    any_lane, at_most, count, finite, less, mask, maximum, minimum, no_lanes, positive, real,
+    reciprocal, select, splat, sqrt,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, four_difference, four_sum, four_zero, mixed, plus, scaled, select_four,
+    select_vector, uniform,
+)
+from koral._core.local.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
+from koral._core.local.inversion cimport invert_gas
+from koral._core.model cimport (
+    IMPLICIT_ENTROPY, IMPLICIT_FAILURES, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
+    IMPLICIT_RADIATION, Setup,
+)
+from koral._core.physics.closure cimport (
+    Light, invert_light, light_moments, realisable, rest_pressure_change, seen_by_gas,
+)
+from koral._core.physics.gas cimport Current, Gas, Motion, gas_conserved, motion_of, select_gas
+
+
+cdef enum:
+    MAX_ITERATIONS = 100  # cold gas with Kramers opacity warms by only 30% in each
+    MAX_HALVINGS = 33  # down to the paper's 1e-10
+    ATTEMPTS = 6  # three energy equations, each with two sets of primitives
+
+
+cdef struct Start:  # the cell where the iteration starts
+    Gas gas
+    Current conserved
+    FourVector moments
+    FourVector ahead  # the part of the exchange that these hold already
+    real photons
+
+
+cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
+    return Iterate(
+        select_gas(lanes, a.gas, b.gas),
+        select_four(lanes, a.moments, b.moments),
+        select_four(lanes, a.gained, b.gained),
+    )
+
+
+cdef inline real trusted_share(const Point* point, Step step) noexcept nogil:
+    """As much of a step, up to all, as raises u tenfold or the rapidity by about a half."""
+    cdef real stride = 2.0 * point.per_lorentz * sqrt(dot(step.velocity, step.velocity))
+    cdef real excess = maximum(step.growth * (1.0 / 9), stride)
+    return select(less(splat(1.0), excess), reciprocal(excess), splat(1.0))
+
+
+cdef inline mask move_gas(
+    Iterate* moved, const Point* point, const Start* start, Step step, real share
+) noexcept nogil:
+    """Step the gas's primitives; return the lanes where the radiation is still physical."""
+    cdef Gas gas = point.at.gas
+    # A fall of u is held to a tenth on its own: damping the velocity with it can stall both.
+    gas.energy = gas.energy + maximum(share * step.growth, splat(-0.9)) * gas.energy
+    gas.velocity = plus(gas.velocity, share, step.velocity)
+    cdef Motion motion = motion_of(gas)
+    gas.density = start.conserved.mass * motion.per_lorentz
+    moved.gas = gas
+    moved.gained = four_difference(
+        gas_conserved(gas, motion, point.gamma).momentum, start.conserved.momentum
+    )
+    moved.moments = four_difference(start.moments, moved.gained)
+    return realisable(moved.moments)
+
+
+cdef inline mask move_light(
+    Iterate* moved, const Point* point, const Start* start, FourVector gain, real share, mask lanes
+) noexcept nogil:
+    """Step the radiation's primitives; return the lanes where the gas is still physical."""
+    cdef FourVector moments = point.at.moments
+    cdef Light light = invert_light(moments)
+    cdef real pressure = point.seen.pressure
+    cdef real d_pressure = -rest_pressure_change(moments, pressure, gain)
+    cdef real growth = d_pressure * reciprocal(pressure)
+    # utilde_R = F / sqrt(4 p (E + p))
+    cdef real shrink = 0.5 * (growth + (d_pressure - gain.t) * point.seen.per_enthalpy)
+    cdef real per_flux = sqrt(point.seen.per_enthalpy * reciprocal(4.0 * pressure))
+    light.energy = light.energy + share * growth * light.energy
+    light.velocity = mixed(1.0 - share * shrink, light.velocity, -share * per_flux, gain.space)
+
+    moved.moments = light_moments(light)
+    moved.gained = four_difference(start.moments, moved.moments)
+    moved.gas = point.at.gas
+    return invert_gas(
+        &moved.gas,
+        Current(start.conserved.mass, four_sum(start.conserved.momentum, moved.gained)),
+        splat(0.0), point.gamma, False, lanes & positive(light.energy),
+    )
+
+
+cdef inline mask step_is_last(
+    const Point* point, const Start* start, Step step, FourVector gain, mask on_gas,
+    double tolerance,
+) noexcept nogil:
+    """Whether the error that a full step leaves, its square, is within the tolerance.
+
+    Errors count against the gas's heat and the radiation's energy, however small these are
+    beside the kinetic and magnetic energy, down to the rounding of the latter.
+    """
+    cdef real noise = 1e-14 * start.conserved.momentum.t
+    cdef real heat = point.at.gas.energy
+    cdef real light = point.at.moments.t
+    cdef real d_heat = step.growth * heat
+    cdef Vector d_speed = scaled(point.per_lorentz, step.velocity)
+    cdef real light_noise = select(on_gas, noise, 1e-14 * light)
+    # Near a beam the rest frame, which the radiative primitives describe, is the small quantity.
+    cdef real light_scale = select(on_gas, light, 3.0 * point.seen.pressure)
+    return (
+        at_most(d_heat * d_heat, tolerance * heat * heat + noise * noise)
+        & at_most(
+            point.inertia * dot(d_speed, d_speed),
+            tolerance * minimum(heat, light) + 1e-2 * noise,
+        )
+        & at_most(
+            gain.t * gain.t + dot(gain.space, gain.space),
+            tolerance * light_scale * light_scale + light_noise * light_noise,
+        )
+    )
+
+
+cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noexcept nogil:
+    """Replace Newton's step where Comptonisation feeds on itself, so that it leads from the root.
+
+    Hot gas amplifies fainter light until it has cooled, and relativistic light heats gas ever
+    faster as it warms. At the root a time step holds less than one e-fold of either.
+    """
+    cdef real dt = point.dt * point.per_lorentz
+    cdef real light = point.seen.energy
+    cdef real heat = point.at.gas.energy
+    cdef mask cooling = less(light, heat) & less(
+        (0.5 if first else 2.0) * light, -dt * point.compton.heating
+    )
+    cdef mask warming = less(heat, dt * point.compton.slopes.temperature)
+    step.growth = select(cooling, splat(-0.5), select(warming, splat(9.0), step.growth))
+    step.velocity = select_vector(cooling | warming, uniform(0, 0, 0), step.velocity)
+    return cooling | warming
+
+
+cdef inline mask iterate(
+    Iterate* solution, const Setup* setup, const Start* start, real dt, int equation,
+    mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
+) noexcept nogil:
+    """One attempt on `lanes`; return those that converged, whose `solution` is then set."""
+    cdef Iterate current = Iterate(start.gas, start.moments, four_zero())
+    cdef Iterate moved
+    cdef Point point
+    cdef Step step
+    cdef FourVector gain
+    cdef real share
+    cdef mask last, pending, taken, by_gas
+    cdef mask solved = no_lanes()
+    cdef int iteration, _
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        point = point_at(setup, current, start.ahead, dt, start.photons, setup.options.compton)
+        step = newton_step(&point, equation, start.gas, start.ahead)
+        by_gas = on_gas
+        if point.comptonised:
+            by_gas = on_gas | outrun_runaways(&point, &step, iteration == 1)
+        gain = gas_change(&point, step)
+        lanes = lanes & finite(gain.t)
+        last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.physics.tolerance)
+
+        share = trusted_share(&point, step)
+        pending = lanes
+        for _ in range(MAX_HALVINGS):
+            if any_lane(pending & by_gas):
+                taken = pending & by_gas & move_gas(&moved, &point, start, step, share)
+                current = select_iterate(taken, moved, current)
+                pending = pending & ~taken
+            if any_lane(pending & ~by_gas):
+                taken = move_light(&moved, &point, start, gain, share, pending & ~by_gas)
+                current = select_iterate(taken, moved, current)
+                pending = pending & ~taken
+            if not any_lane(pending):
+                break
+            last = last & ~pending
+            share = 0.5 * share
+
+        gas_counts[0] += count(last & on_gas)
+        gas_counts[1] += count(last & on_gas) * iteration
+        light_counts[0] += count(last & ~on_gas)
+        light_counts[1] += count(last & ~on_gas) * iteration
+        solved = solved | last
+        lanes = lanes & ~last & ~pending
+        if not any_lane(lanes):
+            break
+    solution[0] = select_iterate(solved, current, solution[0])
+    return solved
+
+
+cdef inline mask exchange_implicitly(
+    Iterate* solution, const Setup* setup, const Start* start, real dt, mask lanes,
+    long long* counters,
+) noexcept nogil:
+    """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
+    cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
+    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_by_gas(start.moments, u).energy)
+    cdef mask chosen
+    cdef int attempt, gas_rung, light_rung
+    for attempt in range(setup.physics.first_attempt, ATTEMPTS):
+        if attempt == 0:
+            gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
+        elif attempt == 1:
+            gas_rung = light_rung = IMPLICIT_OTHER_SET
+        elif attempt < 4:
+            gas_rung = light_rung = IMPLICIT_FLUID_FRAME
+        else:
+            gas_rung = light_rung = IMPLICIT_ENTROPY
+        chosen = on_gas
+        if attempt % 2:
+            chosen = ~on_gas
+        lanes = lanes & ~iterate(
+            solution, setup, start, dt, attempt // 2, chosen, lanes,
+            counters + gas_rung, counters + light_rung,
+        )
+        if not any_lane(lanes):
+            break
+    counters[<int>IMPLICIT_FAILURES] += count(lanes)
+    return lanes

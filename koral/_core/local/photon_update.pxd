@@ -1,0 +1,61 @@
+# What a recovery does to the photon number, before and after its implicit step.
+
+from koral._core.lanes.simd cimport (
+    count, finite, less, load, magnitude, mask, real, reciprocal, select, splat, store, store_where,
+)
+from koral._core.lanes.vectors cimport FourVector
+from koral._core.local.first_guess cimport Inverted, Times, depth
+from koral._core.model cimport PHOTON_LIMITS, Setup
+from koral._core.physics.closure cimport Comoving, seen_by_gas
+from koral._core.physics.gas cimport motion_of, temperature_of
+from koral._core.physics.metric cimport Frame
+from koral._core.physics.opacity cimport ABSORPTION
+from koral._core.physics.photons cimport (
+    blackbody_temperature, photons_after, photons_in, within_colours,
+)
+
+
+cdef struct PhotonSlots:  # of one vector of cells
+    double* conserved
+    double* primitive
+    double* exchange
+
+
+cdef inline mask has_carried(Times times, const Inverted* cells, PhotonSlots slots) noexcept nogil:
+    return less(cells.dt, splat(times.fallback_dt)) & finite(load(slots.exchange))
+
+
+cdef inline real starting_photons(
+    Times times, const Frame* frame, const Inverted* cells, PhotonSlots slots
+) noexcept nogil:
+    """With their stored rate of emission, wherever the stored exchange has acted."""
+    return load(slots.conserved) * reciprocal(frame.volume) + select(
+        has_carried(times, cells, slots), times.carry * load(slots.exchange), splat(0.0)
+    )
+
+
+cdef inline void finish_photons(
+    const Setup* setup, Times times, const Frame* frame, Inverted* cells, PhotonSlots slots,
+    mask lanes, bint final, bint with_exchange, long long* counters,
+) noexcept nogil:
+    cdef real before = starting_photons(times, frame, cells, slots)
+    cdef FourVector u = FourVector(motion_of(cells.gas).lorentz, cells.gas.velocity)
+    cdef Comoving seen = seen_by_gas(cells.totals.light, u)
+    cdef real doppler = u.t - seen.per_enthalpy * seen.overlap
+    cdef real number = photons_after(photons_in(
+        setup, before, depth(setup, ABSORPTION, cells, frame.lapse),
+        temperature_of(cells.gas, setup.physics.gamma), doppler,
+    ))
+    cdef real held = within_colours(
+        number, doppler, seen.energy, blackbody_temperature(setup, seen.energy)
+    )
+    counters[<int>PHOTON_LIMITS] += count(cells.good & less(1e-10 * held, magnitude(held - number)))
+    store_where(lanes, slots.primitive, held * reciprocal(cells.totals.light.t))
+    if final:
+        store_where(cells.good, slots.conserved, frame.volume * held)
+    cdef real rate = select(cells.good, (number - before) * reciprocal(cells.dt), splat(0.0))
+    if with_exchange:
+        store(slots.exchange, select(
+            has_carried(times, cells, slots), rate + times.keep * (load(slots.exchange) - rate),
+            rate,
+        ))

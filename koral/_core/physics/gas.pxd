@@ -1,0 +1,96 @@
+# Ideal magnetised gas, seen by the normal observer.
+
+from koral._core.lanes.elementary cimport log
+from koral._core.lanes.simd cimport fused, mask, real, reciprocal, rsqrt, select, splat
+from koral._core.lanes.vectors cimport (
+    FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, select_vector,
+    squared_lorentz, uniform,
+)
+
+
+cdef struct Gas:
+    real density
+    real energy  # internal
+    Vector velocity  # the spatial part of the four-velocity
+    Vector field
+
+
+cdef struct Motion:  # what follows from the velocity and the field
+    real lorentz
+    real per_lorentz
+    FourVector b
+    real b_squared
+
+
+cdef struct Current:  # a density or a flux
+    real mass
+    FourVector momentum  # the energy leaves out the rest mass
+
+
+cdef inline Gas select_gas(mask lanes, Gas a, Gas b) noexcept nogil:
+    """Choose between two states that have the same field."""
+    return Gas(
+        select(lanes, a.density, b.density),
+        select(lanes, a.energy, b.energy),
+        select_vector(lanes, a.velocity, b.velocity),
+        b.field,
+    )
+
+
+cdef inline Motion motion_of(Gas gas) noexcept nogil:
+    cdef real lorentz_squared = squared_lorentz(gas.velocity)
+    cdef real per_lorentz = rsqrt(lorentz_squared)
+    cdef real b_t = dot(gas.field, gas.velocity)
+    return Motion(
+        lorentz_squared * per_lorentz,
+        per_lorentz,
+        FourVector(b_t, mixed(per_lorentz, gas.field, b_t * per_lorentz, gas.velocity)),
+        fused(b_t, b_t, dot(gas.field, gas.field)) * per_lorentz * per_lorentz,
+    )
+
+
+cdef inline real total_pressure(Gas gas, Motion motion, double gamma) noexcept nogil:
+    return fused(splat(gamma - 1.0), gas.energy, 0.5 * motion.b_squared)
+
+
+cdef inline Stress gas_stress(Gas gas, Motion motion, double gamma) noexcept nogil:
+    """T = (rho + u + p + b^2) u u + (p + b^2 / 2) g - b b"""
+    cdef real inertia = gas.density + fused(splat(gamma), gas.energy, motion.b_squared)
+    cdef Stress stress = isotropic(total_pressure(gas, motion, gamma))
+    stress = plus_outer(stress, inertia, FourVector(motion.lorentz, gas.velocity))
+    return plus_outer(stress, splat(-1.0), motion.b)
+
+
+cdef inline Current gas_current(
+    Gas gas, Motion motion, double gamma, FourVector normal
+) noexcept nogil:
+    """rho u and T through a one-form, with the rest mass taken out before it can cost digits."""
+    cdef real u_normal = fused(normal.t, motion.lorentz, dot(normal.space, gas.velocity))
+    cdef real b_normal = fused(normal.t, motion.b.t, dot(normal.space, motion.b.space))
+    cdef real heat = fused(splat(gamma), gas.energy, motion.b_squared)
+    cdef real pressure = total_pressure(gas, motion, gamma)
+    cdef real kinetic = dot(gas.velocity, gas.velocity) * reciprocal(motion.lorentz + 1.0)
+    cdef real energy = fused(
+        u_normal, fused(gas.density, kinetic, heat * motion.lorentz),
+        -fused(pressure, normal.t, b_normal * motion.b.t),
+    )
+    cdef Vector momentum = mixed(
+        (gas.density + heat) * u_normal, gas.velocity, -b_normal, motion.b.space
+    )
+    return Current(
+        gas.density * u_normal, FourVector(energy, plus(momentum, pressure, normal.space))
+    )
+
+
+cdef inline Current gas_conserved(Gas gas, Motion motion, double gamma) noexcept nogil:
+    return gas_current(gas, motion, gamma, FourVector(splat(1.0), uniform(0, 0, 0)))
+
+
+cdef inline real temperature_of(Gas gas, double gamma) noexcept nogil:
+    """Theta = p / rho"""
+    return (gamma - 1.0) * gas.energy * reciprocal(gas.density)
+
+
+cdef inline real entropy_of(Gas gas, double gamma) noexcept nogil:
+    """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass."""
+    return log(temperature_of(gas, gamma)) * (1.0 / (gamma - 1.0)) - log(gas.density)

@@ -1,0 +1,207 @@
+"""Times the paper's torus. `koral bench` prints the result.
+
+Machines drift, so the cases take turns in short bursts. A rate is the median over the rounds, and a
+ratio is the median of the ratios within each round.
+"""
+
+import math
+import os
+import resource
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+from koral.errors import ArgumentError
+from koral.output import open_run
+from koral.parallel import alone, world
+from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
+from koral.settings.dynamo import Dynamo
+from koral.settings.scheme import Scheme
+from koral.simulation import Simulation
+
+SHAPE, LARGE_SHAPE, SOLID_SHAPE = (300, 200), (949, 632), (96, 48, 32)
+BURST = 4e5  # zone-cycles, rounded up to whole steps
+GLOBAL = Scheme(local_steps=False)
+PAPER_END = 12000
+OPTIONS: dict[str, dict[str, Any]] = {
+    "blackbody Comptonisation": {"comptonisation": "blackbody"},
+    "photon-conserving Comptonisation": {"comptonisation": "photon_conserving"},
+    "viscosity": {"viscosity": 0.1},
+    "the dynamo": {"dynamo": Dynamo()},
+    "HLL": {"scheme": replace(GLOBAL, flux="hll", flux_correction=False)},
+    "WENO-Z": {"scheme": Scheme(local_steps=False, reconstruction="weno_z", flux_correction=False)},
+    "both, with the flux correction": {
+        "scheme": Scheme(local_steps=False, reconstruction="weno_z", flux="hll")
+    },
+    "the bracketed inversion": {"scheme": replace(GLOBAL, bracketed_inversion=True)},
+}
+
+
+@dataclass(frozen=True)
+class Speed:
+    """One burst."""
+
+    zone_cycles_per_second: float
+    time_per_second: float
+    stage_seconds: dict[str, float]  # for one zone-cycle
+
+
+def burst(simulation: Simulation) -> Speed:
+    """Run for a moment."""
+    stages = simulation._stages.seconds
+    stages.clear()
+    time, cycles = simulation.time, simulation.zone_cycles
+    steps = 1 if simulation._stepper.depth else math.ceil(BURST / math.prod(simulation.grid.shape))
+    simulation._team.maximum(0)  # wait for the other ranks
+    began = perf_counter()
+    simulation.run(steps=steps, progress=False)
+    seconds = perf_counter() - began
+    cycles = simulation.zone_cycles - cycles
+    split = dict(stages) | {"python": seconds - sum(stages.values())}
+    return Speed(
+        cycles / seconds,
+        (simulation.time - time) / seconds,
+        {name: part / cycles for name, part in split.items()},
+    )
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def bytes_per_cell() -> float:
+    """The most that a 3D torus allocates, from its set-up through a step."""
+    tracemalloc.start()
+    try:
+        torus(shape=SOLID_SHAPE, threads=1).run(steps=1, progress=False)
+        return tracemalloc.get_traced_memory()[1] / math.prod(SOLID_SHAPE)
+    finally:
+        tracemalloc.stop()
+
+
+def _continued(
+    folder: str | os.PathLike[str],
+    scheme: Scheme,
+    threads: int,
+    dynamo: Dynamo | None = None,
+    **radiative: Any,
+) -> Simulation:
+    run = open_run(folder)
+    state = run.snapshots[-1]
+    if state.grid.shape != SHAPE:
+        raise ArgumentError(f"--developed needs a torus of {SHAPE} cells, not {state.grid.shape}.")
+    radiation = run.radiation and replace(run.radiation, **radiative)
+    return Simulation(
+        state, radiation=radiation, dynamo=dynamo or False, scheme=scheme, threads=threads
+    )
+
+
+def report(
+    rounds: int, threads: int, large: bool, developed: str | os.PathLike[str] | None
+) -> Iterator[tuple[str, str]]:
+    """Rows of (what, value)."""
+    began = perf_counter()
+    fastest = torus(shape=SHAPE, threads=1)
+    setup = perf_counter() - began
+    fastest.run(steps=1, progress=False)
+    memory = peak_megabytes()
+    cases = {
+        "threads": torus(shape=SHAPE, threads=threads),
+        "three": fastest,
+        "bands": torus(shape=SHAPE, scheme=Scheme(), threads=1),
+        "global": torus(shape=SHAPE, scheme=GLOBAL, threads=1),
+    }
+    if developed:
+        cases["developed"] = _continued(developed, GLOBAL, 1)
+    if large:
+        cases["large"] = torus(shape=LARGE_SHAPE, scheme=GLOBAL, threads=1)
+    cases["gas"] = torus(shape=SHAPE, radiative=False, scheme=GLOBAL, threads=1)
+    cases["solid"] = torus(shape=SOLID_SHAPE, scheme=GLOBAL, threads=1)
+    cases["pace"] = cases["threads"]
+    if developed:
+        cases["pace"] = _continued(developed, DEFAULT_SCHEME, threads)
+    bursts = [{name: burst(case) for name, case in cases.items()} for _ in range(rounds)]
+
+    def rate(name: str) -> str:
+        return f"{median(each[name].zone_cycles_per_second for each in bursts):.3g}"
+
+    def ratio(name: str, base: str, what: str = "zone_cycles_per_second") -> str:
+        return f"{median(getattr(b[name], what) / getattr(b[base], what) for b in bursts):.2f}"
+
+    yield "Radiative zone-cycles/s, one core, global steps", rate("global")
+    yield "Non-radiative zone-cycles/s, likewise", rate("gas")
+    gain = ratio("bands", "global", "time_per_second")
+    yield "Simulated time per second with bands, over global steps", gain
+    yield "Likewise with three stages, over two", ratio("three", "bands", "time_per_second")
+    yield f"{threads} threads over one, with bands and three stages", ratio("threads", "three")
+    if developed:
+        yield "Rate in the developed state over that at the start", ratio("developed", "global")
+    if large:
+        yield "Rate at ten times the cells over that at 300 x 200", ratio("large", "global")
+    yield f"Rate in 3D, at {SOLID_SHAPE} cells, over that in 2D", ratio("solid", "global")
+    yield "Bytes per cell in 3D, with bands and three stages", f"{bytes_per_cell():.0f}"
+    hours = PAPER_END / median(each["pace"].time_per_second for each in bursts) / 3600
+    when = "developed" if developed else "initial"
+    yield f"Hours to t = {PAPER_END} on {threads} threads, at the {when} pace", f"{hours:.2f}"
+    yield "Set-up, seconds", f"{setup:.2f}"
+    yield "Peak memory of one simulation, MB", f"{memory:.0f}"
+    titles = {"global": "global steps", "three": "3 stages", "threads": f"{threads} threads"}
+    for case, title in titles.items():
+        yield from _stage_rows(title, [each[case] for each in bursts])
+
+
+def report_options(
+    rounds: int, developed: str | os.PathLike[str] | None
+) -> Iterator[tuple[str, str]]:
+    """What each option costs, on one core with global steps."""
+
+    def make(options: dict[str, Any]) -> Simulation:
+        options = {"scheme": GLOBAL, "threads": 1, **options}
+        return _continued(developed, **options) if developed else torus(shape=SHAPE, **options)
+
+    plain = make({})
+    for name, options in OPTIONS.items():
+        case = make(options)
+        case.run(steps=3, progress=False)  # past the jolt of being switched on
+        pairs = [(burst(plain), burst(case)) for _ in range(rounds)]
+        cost = median(a.zone_cycles_per_second / b.zone_cycles_per_second for a, b in pairs)
+        yield f"Cost of a zone-cycle with {name}", f"{cost:.2f}"
+
+
+def report_on_ranks(rounds: int) -> Iterator[tuple[str, str]]:
+    """The 3D torus on all ranks and on the first alone, with one thread each.
+
+    The slowest of independent copies, one on each rank, shows what the machine allows.
+    """
+    team = world()
+    shared = torus(shape=SOLID_SHAPE, threads=1)
+    with alone():
+        own = torus(shape=SOLID_SHAPE, threads=1)
+    together, gains, limits = [], [], []
+    for _ in range(rounds):
+        together.append(burst(shared))
+        single = team.maximum(burst(own).zone_cycles_per_second if team.is_root else 0)
+        slowest = -team.maximum(-burst(own).zone_cycles_per_second)
+        gains.append(together[-1].zone_cycles_per_second / float(single))
+        limits.append(team.size * float(slowest / single))
+    rate = median(speed.zone_cycles_per_second for speed in together)
+    yield f"Zone-cycles/s in 3D, at {SOLID_SHAPE} cells", f"{rate:.3g}"
+    yield f"{team.size} ranks over one, with bands and three stages", f"{median(gains):.2f}"
+    yield "Likewise if the ranks had no halos and no messages", f"{median(limits):.2f}"
+    yield from _stage_rows("rank 0", together)
+
+
+def _stage_rows(title: str, speeds: list[Speed]) -> Iterator[tuple[str, str]]:
+    stages = {
+        name: median(speed.stage_seconds.get(name, 0) for speed in speeds)
+        for name in speeds[0].stage_seconds
+    }
+    for name, seconds in sorted(stages.items(), key=lambda item: -item[1]):
+        share = seconds / sum(stages.values())
+        yield f"ns per zone-cycle, {title}: {name}", f"{seconds * 1e9:.0f} ({share:.1%})"

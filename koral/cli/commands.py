@@ -1,0 +1,345 @@
+"""The `koral` command."""
+
+import io
+import json
+import shlex
+import sys
+import warnings
+from contextlib import nullcontext, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import koral
+from koral import _checks, _core
+from koral.analysis.page import table, verdicts
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.output import disk
+from koral.parallel import SOLO, alone, world
+from koral.parallel.threads import default_threads
+
+app = typer.Typer(
+    help="General-relativistic radiation magnetohydrodynamics.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
+WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
+Every = Annotated[float | None, Option(help="In GM/c^3.")]
+Shape = Annotated[str, Option(help="Cells in r, theta and perhaps phi.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Delete the folder's results.")]
+Wedge = Annotated[float | None, Option(help="The extent in phi, in radians; by default 2 pi.")]
+Perturbation = Annotated[
+    float | None, Option(help="Noise in the pressure; by default 0.02 for a new 3D grid.")
+]
+Seed = Annotated[int, Option(help="Of that noise.")]
+ON_ALL_RANKS = {"run", "resume", "regrid", "info", "bench"}  # rank 0 does the rest alone
+USERS_MISTAKES = (
+    ArgumentError,
+    ArgumentTypeError,
+    koral.FileFormatError,
+    OSError,
+    MemoryError,
+    koral.FolderInUseError,
+    koral.LaunchError,
+    koral.SimulationError,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"koral {koral.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show it and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    problem: Annotated[str, Argument(help="torus")],
+    output: Annotated[Path, Option(help="The folder to write to.")],
+    until: Annotated[float, Option(help="The end time, in GM/c^3.")] = 12000,
+    spin: float = 0.9,
+    mass: Annotated[float, Option(help="In solar masses.")] = 10,
+    shape: Shape = "300x200",
+    pressure_factor: Annotated[
+        float, Option(help="1 is equilibrium; the paper's runs used 2.")
+    ] = 1,
+    loops: Annotated[int, Option(help="Of the magnetic field, with alternating sign.")] = 1,
+    beta: Annotated[float, Option(help="The least total over magnetic pressure.")] = 100,
+    hslope: Annotated[
+        float | None, Option(help="Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
+    ] = None,
+    wedge: Wedge = None,
+    perturbation: Perturbation = None,
+    seed: Seed = 0,
+    comptonisation: Annotated[str | None, Option(help="blackbody or photon_conserving")] = None,
+    viscosity: Annotated[float, Option(help="Of the radiation; 0.1 is usual.")] = 0,
+    dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
+    snapshot_every: Every = 100,
+    history_every: Every = 10,
+    checkpoint_every: Every = None,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run the paper's radiative torus."""
+    _checks.choice("problem", problem, ["torus"])
+    until = _checks.number("--until", until, above=0)
+    simulation = koral.problems.torus(
+        spin,
+        mass,
+        _cells(shape),
+        pressure_factor,
+        loops=loops,
+        beta=beta,
+        hslope=hslope,
+        wedge=wedge,
+        perturbation=perturbation,
+        seed=seed,
+        comptonisation=comptonisation,
+        viscosity=viscosity,
+        dynamo=koral.Dynamo() if dynamo else None,
+        threads=threads,
+        output=koral.Output(
+            output,
+            snapshot_every=snapshot_every,
+            history_every=history_every,
+            checkpoint_every=checkpoint_every,
+            overwrite=overwrite,
+        ),
+    )
+    _advance(simulation, until, wall_minutes, output)
+
+
+@app.command()
+def resume(
+    folder: Path,
+    until: Annotated[float | None, Option(help="By default where the run was headed.")] = None,
+    snapshot_every: Every = None,
+    history_every: Every = None,
+    checkpoint_every: Every = None,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+) -> None:
+    """Continue a run from its newest sound checkpoint."""
+    simulation = koral.Simulation.resume(
+        folder,
+        threads=threads,
+        snapshot_every=snapshot_every,
+        history_every=history_every,
+        checkpoint_every=checkpoint_every,
+    )
+    if until is None and simulation.until is None:
+        raise ArgumentError("This run had no end time; give one with --until.")
+    if simulation.rank == 0:
+        every = snapshot_every or koral.open_run(folder).settings["output"]["snapshot_every"]
+        cadence = f"every {every:g}" if every else "at the end"
+        print(f"Resuming at t = {simulation.time:g}, with a snapshot {cadence}.", file=sys.stderr)
+    _advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
+
+
+@app.command()
+def regrid(
+    folder: Path,
+    output: Annotated[Path, Option(help="The folder of the new run.")],
+    shape: Shape,
+    until: Annotated[float | None, Option(help="Also run on, to this time.")] = None,
+    hslope: Annotated[
+        float | None, Option(help="Midplane cells over uniform ones; by default the run's.")
+    ] = None,
+    wedge: Wedge = None,
+    perturbation: Perturbation = None,
+    seed: Seed = 0,
+    wall_minutes: WallMinutes = None,
+    threads: Threads = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Continue a run at another resolution, or a 2D run in 3D."""
+    simulation, mass_change, flux_change = koral.regrid(
+        folder, output, _cells(shape), hslope=hslope, wedge=wedge, perturbation=perturbation,
+        seed=seed, overwrite=overwrite, threads=threads,
+    )  # fmt: skip
+    print(
+        f"At t = {simulation.time:g} the mass changed by {mass_change:+.2%} and the horizon flux "
+        f"by {flux_change:+.2%}; div B is {simulation.state.divergence():.1e}."
+    )
+    if until is None:
+        print(f"Continue with `koral resume {shlex.quote(str(output))} --until TIME`.")
+    else:
+        _advance(simulation, until, wall_minutes, output)
+
+
+@app.command()
+def unlock(folder: Path) -> None:
+    """Free a folder whose run has died on another machine."""
+    koral.unlock(folder)
+    print(f"{folder} is free.")
+
+
+def _cells(shape: str) -> list[int]:
+    counts = shape.lower().split("x")
+    if not all(count.strip().isdecimal() for count in counts):
+        raise ArgumentError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
+    return [int(count) for count in counts]
+
+
+def _advance(
+    simulation: koral.Simulation, until: float | None, minutes: float | None, folder: Path
+) -> None:
+    if simulation.run(until, wall_minutes=minutes):
+        print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
+    if not simulation.verdict.sound:
+        print(f"{simulation.verdict.headline} `koral report` says how.")
+
+
+@app.command()
+def report(
+    folder: Path,
+    other: Annotated[Path | None, Argument(help="A second run, to set beside the first.")] = None,
+    start: Annotated[
+        float | None, Option("--from", help="Average from this time; by default halfway.")
+    ] = None,
+    end: Annotated[
+        float | None, Option("--to", help="To this time; by default as far as the run has come.")
+    ] = None,
+    output: Annotated[Path | None, Option(help="By default FOLDER/report.")] = None,
+) -> None:
+    """Write the figures and numbers of the paper's Section 5 as a web page, PNG and JSON."""
+    page = koral.analysis.report(folder, other, start=start, end=end, output=output)
+    runs = json.loads(page.with_name("numbers.json").read_text())["runs"]
+    for lines in verdicts(runs):
+        print(*lines, sep="\n- ")
+    for title, *cells in table(runs):
+        print(f"{title:52}{''.join(f'{cell:22}' for cell in cells)}".rstrip())
+    print(f"The report is {page}")
+
+
+@app.command()
+def movie(
+    folder: Path,
+    output: Annotated[
+        Path | None, Option(help="A .gif, or with ffmpeg an .mp4; by default FOLDER/movie.gif.")
+    ] = None,
+    start: Annotated[float | None, Option("--from", help="The first time to show.")] = None,
+    end: Annotated[float | None, Option("--to", help="The last time to show.")] = None,
+    extent: Annotated[float, Option(help="Half the width, in GM/c^2.")] = 60,
+    fps: Annotated[int, Option(help="Frames per second.")] = 12,
+) -> None:
+    """Animate a run's snapshots."""
+    path = koral.analysis.movie(folder, output, start=start, end=end, extent=extent, fps=fps)
+    print(f"The movie is {path}")
+
+
+@app.command()
+def info() -> None:
+    """Show the version, the instruction set, the threads and the ranks."""
+    serial = "" if _core.machine.has_openmp() else " (serial: built without OpenMP)"
+    print(f"koral {koral.__version__}")
+    print(
+        f"instruction set: {_core.INSTRUCTION_SET} (available: {', '.join(_core.INSTRUCTION_SETS)})"
+    )
+    print(f"threads: {default_threads()}{serial}")
+    print(f"ranks: {world().size}")
+
+
+@app.command()
+def verify(
+    names: Annotated[list[str] | None, Argument(help="By default all.")] = None,
+    output: Annotated[Path, Option(help="Where the figures and the table go.")] = Path(
+        "verification"
+    ),
+    quick: Annotated[bool, Option("--quick", help="Reduced sizes, as in the test suite.")] = False,
+    show: Annotated[bool, Option("--list", help="Only list the problems.")] = False,
+) -> None:
+    """Run the test problems and compare with what they must give."""
+    from koral import verification
+
+    chosen = [
+        _checks.choice("NAME", name, verification.SUITE) for name in names or verification.SUITE
+    ]
+    if show:
+        for name in chosen:
+            print(f"{name:22}{verification.SUITE[name].__doc__}")
+        return
+    output = output.expanduser()
+    output.mkdir(parents=True, exist_ok=True)
+    table, misses = ["| Problem | Check | Measured | Required | Basis |", "|---" * 5 + "|"], 0
+    for name in chosen:
+        print(name, flush=True)
+        for check in verification.verify(name, not quick, output / f"{name}.png"):
+            verdict = "ok" if check.passed else "MISS"
+            print(
+                f"  {verdict:5}{check.what:62}{check.measured:10.3g}  {check.required}", flush=True
+            )
+            cells = [name, check.what, f"{check.measured:.3g}", check.required, check.basis]
+            table.append(f"| {' | '.join(cells)} |")
+            misses += not check.passed
+    disk.write_together({output / "results.md": ("\n".join(table) + "\n").encode()})
+    print(f"{len(table) - 2 - misses} checks hold and {misses} miss. The figures are in {output}.")
+    if misses:
+        raise typer.Exit(1)
+
+
+@app.command()
+def bench(
+    rounds: Annotated[int, Option(min=1, help="Bursts of each case.")] = 9,
+    threads: Annotated[int, Option(min=1, help="To compare with one.")] = 2,
+    large: Annotated[bool, Option(help="Also time ten times the cells (1 GB).")] = True,
+    developed: Annotated[
+        Path | None, Option(help="A 300x200 torus run that has become turbulent.")
+    ] = None,
+    options: Annotated[
+        bool, Option("--options", help="Time what goes beyond the paper instead.")
+    ] = False,
+) -> None:
+    """Time the paper's torus at 300 x 200; under mpiexec, a 3D one on all ranks and on one."""
+    from koral.cli import benchmark
+
+    info()
+    if world().size > 1:
+        rows = benchmark.report_on_ranks(rounds)
+    elif options:
+        rows = benchmark.report_options(rounds, developed)
+    else:
+        rows = benchmark.report(rounds, threads, large, developed)
+    for what, value in rows:
+        print(f"{what:64}{value}")
+    if world().size == 1 and not developed:
+        print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    if world().is_root:
+        print(f"koral: warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """A user's mistake gets its message and no traceback."""
+    warnings.showwarning = _show_warning
+    team = SOLO
+    try:
+        team = world()
+        with team.together():
+            if ON_ALL_RANKS.intersection(sys.argv[1:2]):
+                with nullcontext() if team.is_root else redirect_stdout(io.StringIO()):
+                    app()
+            elif team.is_root:
+                with alone():
+                    app()
+            else:
+                sys.exit()
+    except USERS_MISTAKES as error:
+        sys.exit(f"koral: error: {error}" if team.is_root else 1)

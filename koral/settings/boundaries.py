@@ -1,0 +1,78 @@
+"""Boundary conditions: what users may ask for."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from koral import _checks
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.grid import Grid
+from koral.grid.layout import GHOSTS
+from koral.grid.pieces import Piece
+
+Condition = str | Callable[..., Mapping[str, Any]]
+Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
+Sides = dict[str, tuple[Condition, Condition]]
+
+KINDS = ("periodic", "outflow", "no_inflow", "reflecting", "fixed", "axis")
+WALLS = ("reflecting", "axis")
+
+
+def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
+    """A checked (low, high) pair of conditions for each axis."""
+    north, south = ("axis" if polar else "reflecting" for polar in grid.polar)
+    defaults: dict[str, Any] = {"r": ("outflow", "no_inflow"), "theta": (north, south)}
+    if boundaries is None:
+        boundaries = {}
+    elif isinstance(boundaries, str) or callable(boundaries):
+        boundaries = dict.fromkeys(grid.names, boundaries)
+    elif not isinstance(boundaries, Mapping):
+        raise ArgumentTypeError(
+            f"boundaries must be a word, a function, or a dict such as "
+            f"{{{grid.names[0]!r}: (low, high)}}, not {boundaries!r}."
+        )
+    for name in boundaries:
+        _checks.choice("An axis in boundaries", name, grid.names)
+
+    sides: Sides = {}
+    for name, axis in zip(grid.names, grid.axes, strict=True):
+        label = f"boundaries[{name!r}]"
+        given = boundaries.get(name, defaults.get(name, "periodic"))
+        if isinstance(given, str) or callable(given):
+            given = (given, given)
+        low, high = (
+            side if callable(side) else _checks.choice(label, side, KINDS)
+            for side in _checks.items(label, given, "(low side, high side)")
+        )
+        if (low == "periodic") != (high == "periodic"):
+            raise ArgumentError(f"{label} must be 'periodic' on both sides or on neither.")
+        if low == "periodic" and name in ("r", "theta"):
+            raise ArgumentError(f"{label} cannot be 'periodic': the metric varies along {name}.")
+        wrong_side = (low == "axis" and axis.low >= math.pi / 2) or (
+            high == "axis" and axis.high <= math.pi / 2
+        )
+        if "axis" in (low, high) and (name != "theta" or wrong_side):
+            raise ArgumentError(
+                f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall."
+            )
+        needed = 5 if "axis" in (low, high) else GHOSTS if "reflecting" in (low, high) else 1
+        if axis.cells < needed:
+            raise ArgumentError(
+                f"{label} needs at least {needed} cells in {name}, not {axis.cells}."
+            )
+        sides[name] = low, high
+    return sides
+
+
+def check_stencil(piece: Piece, sides: Sides) -> None:
+    """Refuse a grid, or pieces of one, too narrow to fill the ghosts of WENO-Z."""
+    if piece.ghosts == GHOSTS:
+        return
+    for name, cells, count in zip(piece.grid.names, piece.grid.shape, piece.counts, strict=True):
+        copied = any(side in ("periodic", *WALLS) for side in sides[name])
+        needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
+        if cells // count < needed:
+            raise ArgumentError(
+                f"reconstruction 'weno_z' needs at least {needed} cells in {name} on each rank, "
+                f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}."
+            )

@@ -1,0 +1,82 @@
+"""The choice of numerical method."""
+
+from dataclasses import dataclass
+
+from koral import _checks
+from koral.errors import ArgumentError
+from koral.grid.layout import GHOSTS, MOST_GHOSTS
+
+
+@_checks.settings_class
+@dataclass(frozen=True, kw_only=True)
+class Scheme:
+    """How the equations are advanced.
+
+    courant: the time step over the time in which signals cross a cell, summed over directions.
+        By default 0.8, or 0.4 with "weno_z", which is unstable in longer steps.
+    limiter_theta: of the minmod family, from 1 (most diffusive) to 2.
+    integrator: "imex" is ARS(2,2,2). "three_stage" takes steps up to twice as long, and is faster
+        where cells are about square. "midpoint" is the paper's, first order in thick gas.
+    local_steps: let radial bands take time steps of their own. False is one global step.
+    inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
+        gas by truncation error, but misses the heating in shocks.
+    implicit_tolerance: the relative error left by the implicit step.
+    reconstruction: "linear", or "weno_z", which is fifth order on smooth waves.
+    flux: "lax_friedrichs", or "hll", which is less diffusive in fast flows.
+    flux_correction: give first-order fluxes to cells whose update would be unphysical. By default
+        it is on with "weno_z" or "hll".
+    bracketed_inversion: after the usual inversion fails, try that of Kastaun et al. (2021), which
+        always finds a physical state.
+    """
+
+    courant: float = None  # type: ignore[assignment]
+    limiter_theta: float = 1.5
+    integrator: str = "imex"
+    local_steps: bool = True
+    inversion: str = "energy"
+    implicit_tolerance: float = 1e-8
+    reconstruction: str = "linear"
+    flux: str = "lax_friedrichs"
+    flux_correction: bool | None = None
+    bracketed_inversion: bool = False
+
+    def __post_init__(self) -> None:
+        if self.courant is None:
+            _checks.set_fields(self, courant=0.4 if self.reconstruction == "weno_z" else 0.8)
+        _checks.set_fields(
+            self,
+            courant=_checks.number("courant", self.courant, above=0, at_most=1),
+            limiter_theta=_checks.number(
+                "limiter_theta", self.limiter_theta, at_least=1, at_most=2
+            ),
+            integrator=_checks.choice(
+                "integrator", self.integrator, ["imex", "three_stage", "midpoint"]
+            ),
+            local_steps=_checks.flag("local_steps", self.local_steps),
+            inversion=_checks.choice("inversion", self.inversion, ["energy", "entropy"]),
+            implicit_tolerance=_checks.number(
+                "implicit_tolerance", self.implicit_tolerance, at_least=1e-16, at_most=1e-2
+            ),
+            reconstruction=_checks.choice(
+                "reconstruction", self.reconstruction, ["linear", "weno_z"]
+            ),
+            flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
+            bracketed_inversion=_checks.flag("bracketed_inversion", self.bracketed_inversion),
+        )
+        if self.flux_correction is not None:
+            correct = _checks.flag("flux_correction", self.flux_correction)
+            _checks.set_fields(self, flux_correction=correct)
+        if self.bracketed_inversion and self.inversion == "entropy":
+            raise ArgumentError(
+                "bracketed_inversion solves the energy equation, which inversion='entropy' never "
+                "uses. Leave one of them out."
+            )
+
+    @property
+    def _corrects_fluxes(self) -> bool:
+        sharper = self.reconstruction == "weno_z" or self.flux == "hll"
+        return sharper if self.flux_correction is None else self.flux_correction
+
+    @property
+    def _ghosts(self) -> int:
+        return MOST_GHOSTS if self.reconstruction == "weno_z" else GHOSTS

@@ -1,0 +1,125 @@
+"""A new simulation's settings: those given, else those of the state's run, else the defaults."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from koral import _checks
+from koral._core.model import Variable
+from koral.errors import ArgumentError, warn
+from koral.output.records import functions_in, to_record
+from koral.settings.boundaries import Boundaries, resolve
+from koral.settings.dynamo import Dynamo
+from koral.settings.floors import Floors
+from koral.settings.opacity import PowerLaw, Tabulated, Thomson
+from koral.settings.radiation import Radiation
+from koral.settings.run import Settings
+from koral.settings.scheme import Scheme
+from koral.simulation.resuming import stored_settings
+from koral.state import State
+
+KINDS = {"radiation": Radiation, "scheme": Scheme, "floors": Floors, "dynamo": Dynamo}
+FAINTEST, DARKEST = 1e-10, 1e12  # cm^2/g; no plasma is outside these
+OPAQUE_PLASMA = (1e-4, 1e6)  # g/cm^3 and kelvin
+
+
+def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -> Settings:
+    """`given` has an entry for each of KINDS; None is a choice left open."""
+    without_dynamo = given["dynamo"] is False
+    changes: dict[str, Any] = {
+        name: _checks.instance(name, value, KINDS[name])
+        for name, value in given.items()
+        if value is not None and not (name == "dynamo" and without_dynamo)
+    } | ({"dynamo": None} if without_dynamo else {})
+    if "radiation" in changes:
+        if not state.radiative:
+            raise ArgumentError(
+                "radiation gives opacities, but the state has no radiation field. "
+                "Give State radiation_energy=, or leave radiation out."
+            )
+        _check_units(changes["radiation"], state)
+
+    origin = state._origin
+    settings = (origin.settings or stored_settings(origin.record)) if origin else _defaults(state)
+    if isinstance(boundaries, Mapping):
+        boundaries = {**settings.boundaries, **boundaries}
+    if boundaries is not None:
+        changes["boundaries"] = resolve(state.grid, boundaries)
+    chosen = dataclasses.replace(settings, **changes)
+    if origin and not origin.settings:
+        chosen = _without_what_no_file_holds(chosen, settings, state, origin.has_ghosts)
+    return chosen
+
+
+def _defaults(state: State) -> Settings:
+    return Settings(
+        grid=state.grid,
+        gamma=state.gamma,
+        units=state.units,
+        boundaries=resolve(state.grid, None),
+        radiation=Radiation() if state.radiative else None,
+        scheme=Scheme(),
+        floors=Floors(),
+        table_ranges=state._table_ranges(),
+    )
+
+
+def _without_what_no_file_holds(
+    chosen: Settings, stored: Settings, state: State, has_ghosts: bool
+) -> Settings:
+    """A snapshot has neither the user's functions nor ghost cells."""
+    lost = []
+    if chosen.radiation is stored.radiation and (
+        names := functions_in(to_record(stored.radiation))
+    ):
+        lost.append(f"the opacities ({', '.join(names)}), so light streams freely. Pass radiation=")
+        chosen = dataclasses.replace(chosen, radiation=Radiation())
+    sides = dict(chosen.boundaries)
+    for axis, pair in chosen.boundaries.items():
+        before, default = stored.boundaries[axis], resolve(state.grid, None)[axis]
+        gone = [callable(now) and now is then for now, then in zip(pair, before, strict=True)]
+        if any(gone):
+            stand_in = ["outflow" if side == "periodic" else side for side in default]
+            low, high = (stand_in[end] if gone[end] else pair[end] for end in (0, 1))
+            sides[axis] = low, high
+            lost.append(f"the function at the edge in {axis}, now {sides[axis]}. Pass boundaries=")
+        if not has_ghosts and ("fixed", "fixed") in zip(pair, before, strict=True):
+            lost.append(
+                f"the ghost cells of the 'fixed' boundaries in {axis}, which now copy the edge "
+                "cells. Use Simulation.resume, or give those boundaries as functions"
+            )
+    if state._piece.team.is_root:
+        for what in lost:
+            warn(f"This run differs from the one that wrote the snapshot, which lacks {what}.")
+    return dataclasses.replace(chosen, boundaries=sides)
+
+
+def _check_units(radiation: Radiation, state: State) -> None:
+    """Warn of an opacity in cm^2/g that will be taken for code units, and of the reverse."""
+    if state.units is None:
+        return
+    units, team = state.units, state._piece.team
+    densest = np.unravel_index(state._cells[Variable.DENSITY].argmax(), state._piece.shape)
+    density, energy = max(team.everyones(tuple(state._cells[:2][(..., *densest)].tolist())))
+    cells = np.array([density, units.from_cgs(OPAQUE_PLASMA[0], "density")])
+    heat = np.array([(state.gamma - 1) * energy / density, OPAQUE_PLASMA[1] / units.kelvin])
+    size = max(axis.high - axis.low for axis in state.grid.axes)
+    for name, law in radiation.laws.items() if team.is_root else ():
+        given = getattr(radiation, name)
+        if not isinstance(given, PowerLaw | Tabulated):
+            values = np.nan_to_num(law(cells, heat * units.kelvin))
+            highest = units.to_cgs(float(values.max()), "opacity")
+            if 0 < highest < FAINTEST and density * values[0] * size < 1e-3:
+                remedy = "Tabulated(f)" if callable(given) else f"PowerLaw({given:g})"
+                warn(
+                    f"{name} is taken in code units, like any bare number or function, and so "
+                    f"comes to {highest:.1g} cm^2/g. If it is in cgs, write koral.{remedy}."
+                )
+        elif (
+            isinstance(law, PowerLaw)
+            and law == Thomson(law.coefficient)
+            and law.coefficient > DARKEST
+        ):
+            warn(f"{name} is {law.coefficient:.2g} cm^2/g. This law is in cgs, not in code units.")

@@ -1,0 +1,146 @@
+"""Continues a run on another grid."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from koral import _checks
+from koral._core.model import Variable
+from koral.errors import ArgumentError
+from koral.grid.grid import Grid, checked_wedge
+from koral.grid.pieces import Piece
+from koral.output import files
+from koral.output.checkpoints import newest_sound_checkpoint, notes_of, progress_of
+from koral.output.folder import Folder
+from koral.output.options import Column
+from koral.parallel import world
+from koral.settings.boundaries import Boundaries, resolve
+from koral.settings.radiation import Radiation
+from koral.simulation import resuming
+from koral.simulation.remapping import remapped
+from koral.simulation.simulation import Simulation
+from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
+from koral.state.state import Origin, State
+from koral.stepping.budget import horizon_flux
+from koral.stepping.model import horizon_face
+
+
+class Regridded(NamedTuple):
+    """The new simulation, and the relative changes outside the horizon and on it."""
+
+    simulation: Simulation
+    mass_change: float
+    horizon_flux_change: float
+
+
+@_checks.spell_checked
+def regrid(
+    folder: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    shape: Sequence[int],
+    *,
+    hslope: float | None = None,
+    wedge: float | None = None,
+    perturbation: float | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    threads: int | None = None,
+    boundaries: Boundaries | None = None,
+    radiation: Radiation | None = None,
+    columns: Mapping[str, Column] | None = None,
+) -> Regridded:
+    """Start a run in `output` from the newest checkpoint in `folder`, with the same settings.
+
+    shape: the new cells along each axis. A third number takes a run in r and theta to 3D.
+    hslope: as for `Grid.kerr`; by default the run's.
+    wedge: the extent of a new phi axis, in radians; by default the full circle.
+    perturbation, seed: noise in the pressures, as for `problems.torus`. By default 2% with a new
+        phi axis, and else none.
+    boundaries, radiation, columns: as for `Simulation.resume`.
+
+    The first checkpoint is written at once. The history and the counters start anew. A run
+    that gains phi loses its dynamo.
+    """
+    source, target, team = Folder(folder), Folder(output), world()
+    if source.path.resolve() == target.path.resolve():
+        raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
+    path, record = newest_sound_checkpoint(source, team)
+    settings = resuming.resumed_settings(record, boundaries, radiation)
+    options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
+    old = settings.grid
+    piece = Piece(_new_grid(old, shape, hslope, wedge), team, settings.scheme._ghosts)
+    if perturbation is None:
+        perturbation = PERTURBATION_IN_3D * (piece.grid.names != old.names)
+    perturbation, seed = checked_perturbation(perturbation, seed)
+
+    with team.together():
+        with files.reading(path, "checkpoint") as file:
+            progress, notes = progress_of(file), notes_of(file)
+        if team.is_root:
+            resuming.check_opacities(settings, notes)
+    with team.together(), files.reading(path, "checkpoint") as file:
+        before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
+        primitives = file["arrays/primitives"]
+        storage = remapped(primitives, old, settings.boundaries, piece, settings.gamma)
+    noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
+    for energy in (Variable.ENERGY, Variable.RADIATION):
+        piece.layout.padded(storage)[energy : energy + 1] *= 1 + perturbation * noise
+
+    origin = {"shape": old.shape, "time": progress.time, "perturbation": perturbation, "seed": seed}
+    state = State._from_storage(
+        piece, storage, settings.gamma, settings.units, progress.time, piece.grid.polar
+    )
+    dynamo = settings.dynamo if piece.grid.names == old.names else None
+    sides = resolve(piece.grid, settings.boundaries)
+    settings = replace(settings, grid=piece.grid, boundaries=sides, dynamo=dynamo)
+    state._origin = Origin(record, True, settings)
+    parameters = record["parameters"] | {"regridded_from": origin}
+    simulation = Simulation(state, output=options, threads=threads, parameters=parameters)
+    unfinished = progress.until is not None and progress.until > progress.time
+    simulation.run(progress.until if unfinished else None, steps=0)
+    after, share = simulation.measure(), piece.grid.wedge / old.wedge
+    mass, flux = (
+        after[name] / (share * total) - 1 if total else 0.0
+        for name, total in zip(("mass", "horizon_flux"), team.everyones(before)[0], strict=True)
+    )
+    return Regridded(simulation, mass, flux)
+
+
+def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) -> Grid:
+    may_gain_phi = old.names == ("r", "theta")
+    lengths = (2, 3) if may_gain_phi else (len(old.shape),)
+    if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in lengths:
+        raise ArgumentError(
+            f"shape must be the cells in {', '.join(old.names)}"
+            f"{' and perhaps phi' * may_gain_phi}, not {shape!r}."
+        )
+    cells = [_checks.integer("shape", count, at_least=1) for count in shape]
+    spans: dict[str, Any] = {
+        name: (axis.low, axis.high, count)
+        for name, axis, count in zip(old.names, old.axes, cells, strict=False)
+    }
+    if len(cells) > len(old.shape):
+        spans["phi"] = (0, checked_wedge(2 * math.pi if wedge is None else wedge), cells[2])
+    elif wedge is not None:
+        raise ArgumentError(
+            "wedge is the extent of a new phi axis, and there is none. Leave it out."
+        )
+    every = {name: spans.get(name) for name in old.spacetime.coordinates}
+    new = Grid._build(old.spacetime, every, old.hslope if hslope is None else hslope)
+    for name, before, after in zip(old.names, old.axes, new.axes, strict=False):
+        if before != after and before.cells < 3:
+            raise ArgumentError(
+                f"shape: the run has too few cells in {name} to interpolate; keep them."
+            )
+    return new
+
+
+def _totals(conserved: Any, grid: Grid) -> tuple[float, float]:
+    """The mass and the horizon flux as the history has them, from a checkpoint's dataset."""
+    shells = range(horizon_face(grid) or 0, grid.shape[0])
+    mass = sum(float(conserved[Variable.DENSITY, shell].sum()) for shell in shells)
+    return mass * grid.code_volume, horizon_flux(grid, conserved) * grid.code_volume

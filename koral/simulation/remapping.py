@@ -1,0 +1,141 @@
+"""Carries primitives from one grid to another, one axis at a time.
+
+Flux-CT's divergence is that of fluxes through the faces of cells that are centred on the corners.
+Those fluxes are interpolated along their normal, and their running sums across it, by the same
+rule. That commutes with the divergence, so the new field has none either.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from koral._core import pointwise
+from koral._core.model import Variable
+from koral._types import Array
+from koral.grid import Grid
+from koral.grid.axes import Axis
+from koral.grid.pieces import Piece
+from koral.grid.points import Points
+from koral.settings.boundaries import WALLS, Condition, Sides
+from koral.state.fields import on_cells
+
+MARGIN = 8  # old cells by which the field is continued beyond each end
+
+
+class Weights(NamedTuple):
+    """Matrices from the old cells of an axis, with their ghosts, to the new ones with theirs."""
+
+    point: Array  # for a value at the centre
+    normal: Array  # for sqrt(-g) B along this axis
+    across: Array  # for its other components
+
+
+def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -> Array:
+    """A piece's storage. `source` is the old primitives with ghosts, as an array or a dataset."""
+    new, ghosts = piece.grid, piece.ghosts
+    weights = [
+        Weights(*(matrix[own] for matrix in _weights(before, after, sides[name], ghosts)))
+        for name, before, after, own in zip(
+            old.names, old.axes, new.axes, piece.padded_block(ghosts), strict=False
+        )
+    ]
+    used = [np.flatnonzero(np.any(each, axis=(0, 1))) for each in weights]
+    used[:-1] = [np.arange(cells[0], cells[-1] + 1) for cells in used[:-1]]  # HDF5 takes one list
+    weights = [
+        Weights(*(matrix[:, cells] for matrix in each))
+        for each, cells in zip(weights, used, strict=True)
+    ]
+    given = source[(slice(None), *(slice(c[0], c[-1] + 1) for c in used[:-1]), used[-1])]
+    code = [axis.code_centres(ghosts)[cells] for axis, cells in zip(old.axes, used, strict=True)]
+    before, after = Points(old.spacetime, old.axes, code), piece.points(ghosts)
+
+    def carried(values: Array, matrices: Sequence[Array]) -> Array:
+        values = _applied(matrices, values)
+        return values if len(new.axes) == len(old.axes) else values[..., None]
+
+    storage = piece.layout.allocate(len(given))
+    cells, linear = piece.layout.padded(storage), [each.point for each in weights]
+    fluids = [(Variable.DENSITY, Variable.VELOCITY)]
+    fluids += [(Variable.RADIATION, Variable.RADIATION_VELOCITY)] * (
+        len(given) > Variable.RADIATION
+    )
+    for density, velocity in fluids:  # a velocity is weighted by what it carries
+        cells[density] = carried(given[density], linear)
+        momentum = given[density] * before.code_frame.to_frame(given[velocity : velocity + 3])
+        momentum = np.array([carried(part, linear) / cells[density] for part in momentum])
+        cells[velocity : velocity + 3] = after.code_frame.from_frame(momentum)
+    if len(given) > Variable.PHOTONS:
+        number = carried(given[Variable.PHOTONS] * given[Variable.RADIATION], linear)
+        cells[Variable.PHOTONS] = number / cells[Variable.RADIATION]
+    cells[Variable.ENERGY] = carried(given[Variable.ENERGY], linear)
+    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
+    for direction in range(3):
+        matrices = [
+            each.normal if axis.direction == direction else each.across
+            for each, axis in zip(weights, old.axes, strict=True)
+        ]
+        flux = carried(given[Variable.FIELD + direction] * before.code_frame.sqrtg, matrices)
+        cells[Variable.FIELD + direction] = flux / after.code_frame.sqrtg
+    return storage
+
+
+def _applied(matrices: Sequence[Array], values: Array) -> Array:
+    from scipy.sparse import csr_array  # its sums do not depend on the shape, as those of BLAS do
+
+    for axis, matrix in enumerate(matrices):
+        values = np.moveaxis(values, axis, 0)
+        product = csr_array(matrix) @ values.reshape(len(values), -1)
+        values = np.moveaxis(product.reshape(-1, *values.shape[1:]), 0, axis)
+    return values
+
+
+def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition], ghosts: int) -> Weights:
+    from scipy.interpolate import CubicHermiteSpline
+
+    identity = np.eye(old.cells + 2 * ghosts)
+    if old == new:
+        return Weights(identity, identity, identity)
+
+    def place(code: Array) -> Array:
+        """In old cells, from the centre of the first."""
+        return (old.map.to_code(new.map.to_user(code)) - old.start) / old.spacing - 0.5
+
+    centres, nodes = place(new.code_centres(ghosts)), np.arange(len(identity)) - ghosts
+    point = np.array([np.interp(centres, nodes, row) for row in identity]).T
+
+    normal, across = _extended(identity[ghosts:-ghosts], ends)
+    nodes = np.arange(len(normal)) - (len(normal) - old.cells) // 2
+    faces = place(new.code_faces(ghosts)).clip(nodes[0], nodes[-1])
+
+    def on_faces(values: Array) -> Array:
+        return CubicHermiteSpline(nodes, values, np.gradient(values, axis=0))(faces)
+
+    normal = on_faces(normal)
+    running = on_faces(np.concatenate([np.zeros_like(across[:1]), across.cumsum(axis=0)]))
+    across = np.diff(running, axis=0) * old.spacing / new.spacing
+    return Weights(point, (normal[1:] + normal[:-1]) / 2, across)
+
+
+def _extended(cells: Array, ends: tuple[Condition, Condition]) -> tuple[Array, Array]:
+    """Normal fluxes at the centres and the others between them, continued without divergence."""
+
+    def between(values: Array) -> Array:
+        return (values[1:] + values[:-1]) / 2
+
+    if ends[0] == "periodic":
+        normal = cells[np.arange(-MARGIN, len(cells) + MARGIN) % len(cells)]
+        return normal, between(normal)
+    margin, beyond = min(MARGIN, len(cells) - 1), []
+    for end, way in zip(ends, (1, -1), strict=True):
+        inward = cells[::way][: margin + 1]
+        if end in WALLS:  # a mirror on the face
+            outward = -inward[:-1], between(np.concatenate([inward[:1], inward[:-1]]))
+        else:  # a reflection through the last centre
+            outward = 2 * inward[0] - inward[1:], between(inward)
+        beyond.append([values[::-way] for values in outward])
+    normal, across = (
+        np.concatenate(parts)
+        for parts in zip(beyond[0], (cells, between(cells)), beyond[1], strict=True)
+    )
+    return normal, across

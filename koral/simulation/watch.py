@@ -1,0 +1,131 @@
+"""Watch: looks at a run every few steps, and says once for each cause that it has gone unsound."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from koral._core import inspection
+from koral._core.model import Mark, Variable
+from koral._types import Array
+from koral.errors import UnsoundRunWarning, warn
+from koral.grid.layout import LANE, SHELL, aligned_zeros
+from koral.output.records import Record
+from koral.output.soundness import COLUMNS, Audit
+from koral.output.verdict import Verdict
+from koral.settings import Settings
+from koral.stepping.budget import changes, energy_scale
+from koral.stepping.stages import Stages
+
+MARK_OF = {
+    "implicit_failures": Mark.FAILED_SOLVES,
+    "neighbour_averages": Mark.AVERAGED_CELLS,
+    "opacity_table": Mark.BEYOND_TABLE,
+    "energy_budget": Mark.FIXED_ENERGY,
+}
+STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
+
+
+class Watch:
+    """Its looks fall on fixed steps, so that a resumed run finds what the unbroken one does.
+
+    What the look at the end of a `run` finds is therefore said, but stands only until the next.
+    """
+
+    def __init__(self, settings: Settings, stages: Stages, has_bands: bool, time: float) -> None:
+        self.stages, self.piece = stages, stages.piece
+        self.ceiling = settings.floors.magnetisation
+        self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
+        start = dict.fromkeys(COLUMNS, 0.0) | {"time": time}
+        self.audit = Audit(settings.grid.horizon is not None, [start])
+        self.first_energy = 0.0
+        extent = self.piece.layout.extent
+        self.peaks = aligned_zeros(extent[SHELL], extent[LANE])  # of the magnetisation
+        self.provisional: dict[str, str] = {}
+        self.told: list[str] = []
+
+    @property
+    def verdict(self) -> Verdict:
+        """As of the latest look."""
+        return Verdict(self.audit.findings | self.provisional)
+
+    def start(self) -> None:
+        """Once the conserved variables are there."""
+        self.first_energy = energy_scale(self.stages)
+
+    def record(self) -> Record:
+        """For a checkpoint."""
+        own = {name: getattr(self, name) for name in ("first_energy", "provisional", "told")}
+        return own | {"audit": asdict(self.audit)}
+
+    def restore(self, record: Record) -> None:
+        """From a checkpoint."""
+        self.audit, self.first_energy = Audit(**record["audit"]), record["first_energy"]
+        self.provisional, self.told = record["provisional"], record["told"]
+
+    def catch_up(self, history: dict[str, Array]) -> None:
+        """From the history in a checkpoint of a format that has no record."""
+        self.audit = Audit.of_history(history, self.audit.has_hole, self._peak_density())
+        self.start()
+
+    def after_step(self, time: float, steps: int) -> None:
+        """Look, if it is time to."""
+        self.provisional = {}
+        if steps % self.every == 0:
+            row = self._row(time)
+            self.audit.findings |= self._findings(row)
+            if self.audit.reading_is_due(row):
+                self.audit.add_reading(row, self._peak_density())
+                self.stages.tallies.marks *= 0.5  # so that places are those of the recent past
+
+    def at_end(self, time: float, steps: int) -> None:
+        """Look at the steps since the last look."""
+        if steps % self.every:
+            self.provisional = self._findings(self._row(time))
+
+    def untold(self) -> list[str]:
+        """The messages that are due, which from now on count as told."""
+        due = {
+            cause: text for cause, text in self.verdict.findings.items() if cause not in self.told
+        }
+        self.told += due
+        return list(due.values())
+
+    def tell(self, messages: list[str]) -> None:
+        """On one rank."""
+        for message in messages if self.piece.team.is_root else ():
+            warn(f"The run has gone unsound. {message}", UnsoundRunWarning)
+
+    def _row(self, time: float) -> dict[str, float]:
+        return {"time": time, **changes(self.stages), **self.stages.tallies.counts()}
+
+    def _peak_density(self) -> float:
+        density = self.piece.layout.view(self.stages.primitives)[Variable.DENSITY]
+        return float(self.piece.team.maximum(density.max())) * self.piece.grid.wedge / (2 * math.pi)
+
+    def _findings(self, row: dict[str, float]) -> dict[str, str]:
+        stages, peaks = self.stages, self.peaks
+        peaks[...] = 0
+        inspection.magnetisations(stages.model, stages.primitives, peaks)
+        over_ceiling = float(self.piece.team.maximum(peaks.max())) / self.ceiling
+        energy, findings = self.first_energy, {}
+        if self.audit.troubles(row, energy):  # only then is a pass over the cells worth its cost
+            energy = max(energy, energy_scale(stages))
+        for trouble in self.audit.troubles(row, energy, over_ceiling):
+            mark = MARK_OF.get(trouble.cause)
+            place = self._place(peaks if mark is None else stages.tallies.marks[:, mark])
+            findings[trouble.cause] = trouble.message(row["time"], place)
+        return findings
+
+    def _place(self, weights: Array) -> str:
+        """Where `weights` (shell, lane) is largest."""
+        piece, layout = self.piece, self.piece.layout
+        own = layout.across_rows(weights[:, None])[0]
+        index = np.unravel_index(own.argmax(), own.shape)
+        points = piece.points()
+        where = ", ".join(
+            f"{name} = {values[(*index, 0)[: len(piece.shape)]]:.3g}"
+            for name, values in zip(piece.grid.names[:2], points.coordinates, strict=False)
+        )
+        weight, where = max(piece.team.everyones((own[index], where)), key=lambda each: each[0])
+        return f", most of all at {where}" if weight else ""

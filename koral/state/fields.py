@@ -1,0 +1,216 @@
+"""The physical quantities of a block of cells, by name, from its primitives."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from koral._checks import read_only
+from koral._core import pointwise
+from koral._core.model import Variable
+from koral._types import Array
+from koral.errors import ArgumentError
+from koral.grid.layout import VECTOR
+from koral.grid.points import Points
+from koral.settings.units import Units
+
+
+def on_cells(
+    kernel: Callable[..., None], inputs: Sequence[Array] | Array, outputs: int, *arguments: float
+) -> Array:
+    """Run one of the core's pointwise kernels on arrays of any shape."""
+    shape = inputs[0].shape
+    size = math.prod(shape)
+    padded = np.ones((len(inputs), size + -size % VECTOR))
+    for row, values in zip(padded, inputs, strict=True):
+        row[:size].reshape(shape)[...] = values
+    result = np.empty((outputs, padded.shape[1]))
+    kernel(padded, result, *arguments)
+    return result[:, :size].reshape(outputs, *shape)
+
+
+def lorentz_factor(velocity: Array) -> Array:
+    """From the spatial part of a four-velocity, in orthonormal axes."""
+    return np.sqrt(1 + (velocity**2).sum(axis=0))
+
+
+def boost(velocity: Array, by: Array) -> Array:
+    """A four-velocity's spatial part, as seen by someone for whom its observer moves with `by`."""
+    along = (velocity * by).sum(axis=0) / (lorentz_factor(by) + 1)
+    return velocity + by * (lorentz_factor(velocity) + along)
+
+
+def beaming(velocity: Array) -> Array:
+    """Radiation's energy density over E_R, for an observer who sees its rest frame move so."""
+    return 1 + 4 / 3 * (velocity**2).sum(axis=0)
+
+
+class Fields:
+    """Each quantity is a read-only copy: scalars of the block's shape, components in front.
+
+    Components are in the basis of the user's coordinates. Without radiation its fields are zero.
+    """
+
+    def __init__(self, points: Points, cells: Array, gamma: float, units: Units | None) -> None:
+        self._points = points
+        self._cells = cells
+        self._gamma = gamma
+        self._units = units
+
+    @property
+    def gamma(self) -> float:
+        """The adiabatic index."""
+        return self._gamma
+
+    @property
+    def units(self) -> Units | None:
+        """The physical scale, if the state has one."""
+        return self._units
+
+    @property
+    def radiative(self) -> bool:
+        """Whether there is a radiation field."""
+        return len(self._cells) > Variable.RADIATION
+
+    def _result(self, values: Array) -> Array:
+        return read_only(values)
+
+    def _stored(self, first: int, count: int = 3) -> Array:
+        if first >= len(self._cells):
+            return np.zeros((count, *self._points.shape))
+        return self._cells[first : first + count]
+
+    def _in_frame(self, first: int) -> Array:
+        return self._points.code_frame.to_frame(self._stored(first))
+
+    @property
+    def density(self) -> Array:
+        """Rest-mass density in the gas's frame."""
+        return self._result(self._cells[Variable.DENSITY])
+
+    @property
+    def internal_energy(self) -> Array:
+        """u, per unit volume in the gas's frame."""
+        return self._result(self._cells[Variable.ENERGY])
+
+    @property
+    def pressure(self) -> Array:
+        """Gas pressure."""
+        return self._result((self.gamma - 1) * self._cells[Variable.ENERGY])
+
+    @property
+    def temperature(self) -> Array:
+        """Gas temperature: in kelvin if the state has units, and else p / rho."""
+        density, energy = self._cells[:2]
+        unit = self.units.kelvin if self.units else 1
+        return self._result((self.gamma - 1) * energy / density * unit)
+
+    @property
+    def velocity(self) -> Array:
+        """utilde^i, the four-velocity relative to the normal observer."""
+        return self._result(self._points.to_user(self._stored(Variable.VELOCITY)))
+
+    @property
+    def lorentz_factor(self) -> Array:
+        """Of the gas, for the normal observer."""
+        return self._result(lorentz_factor(self._in_frame(Variable.VELOCITY)))
+
+    def _four_velocity_in_frame(self) -> Array:
+        velocity = self._in_frame(Variable.VELOCITY)
+        return np.array([lorentz_factor(velocity), *velocity])
+
+    @property
+    def four_velocity(self) -> Array:
+        """u^mu."""
+        return self._result(self._points.frame.vector(self._four_velocity_in_frame()))
+
+    @property
+    def covariant_velocity(self) -> Array:
+        """u_mu."""
+        return self._result(self._points.frame.one_form(self._four_velocity_in_frame()))
+
+    @property
+    def magnetic_field(self) -> Array:
+        """B^i; the magnetic pressure is b^2 / 2, with no 4 pi."""
+        return self._result(self._points.to_user(self._stored(Variable.FIELD)))
+
+    def _described_gas(self) -> Array:
+        field = self._points.code_frame.lapse * self._in_frame(Variable.FIELD)
+        gas = [*self._cells[:2], *self._in_frame(Variable.VELOCITY), *field]
+        return on_cells(pointwise.describe_gas, gas, 21, self.gamma)
+
+    @property
+    def b_squared(self) -> Array:
+        """b^mu b_mu, twice the magnetic pressure."""
+        return self._result(self._described_gas()[0])
+
+    @property
+    def magnetic_four_vector(self) -> Array:
+        """b^mu, the field in the gas's frame."""
+        return self._result(self._points.frame.vector(self._described_gas()[1:5]))
+
+    @property
+    def gas_stress(self) -> Array:
+        """T^mu_nu of gas and field, indexed [mu, nu]."""
+        stress = self._described_gas()[5:].reshape(4, 4, *self._points.shape)
+        return self._result(self._points.frame.mixed(stress))
+
+    def _rest_energy(self) -> Array:
+        velocity = self._in_frame(Variable.RADIATION_VELOCITY)
+        return self._stored(Variable.RADIATION, 1)[0] / beaming(velocity)
+
+    def _light_stress(self, velocity: Array) -> Array:
+        light = [self._rest_energy(), *velocity]
+        return on_cells(pointwise.describe_light, light, 16).reshape(4, 4, *self._points.shape)
+
+    @property
+    def radiation_stress(self) -> Array:
+        """R^mu_nu, indexed [mu, nu]."""
+        stress = self._light_stress(self._in_frame(Variable.RADIATION_VELOCITY))
+        return self._result(self._points.frame.mixed(stress))
+
+    def _gas_frame_moments(self) -> Array:
+        light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
+        return self._light_stress(boost(light, -gas))[0]
+
+    @property
+    def radiation_energy(self) -> Array:
+        """Energy density in the gas's frame."""
+        return self._result(self._gas_frame_moments()[0])
+
+    @property
+    def radiation_flux(self) -> Array:
+        """Flux in the gas's frame, along the normal observer's triad boosted to the gas."""
+        return self._result(self._gas_frame_moments()[1:])
+
+    @property
+    def radiation_rest_energy(self) -> Array:
+        """E_R, the energy density in the radiation's own rest frame."""
+        return self._result(self._rest_energy())
+
+    @property
+    def radiation_velocity(self) -> Array:
+        """utilde^i of the radiation's rest frame."""
+        return self._result(self._points.to_user(self._stored(Variable.RADIATION_VELOCITY)))
+
+    def _blackbody_temperature(self) -> Array:
+        if self.units is None:
+            raise ArgumentError("A temperature of the radiation needs units: give State units=.")
+        return (
+            self.units.kelvin
+            * (self._gas_frame_moments()[0] / self.units.radiation_constant) ** 0.25
+        )
+
+    def _rest_photons(self) -> Array:
+        """In the radiation's rest frame, counted as in `_core/photons.pxd`."""
+        number = self._cells[Variable.PHOTONS] * self._cells[Variable.RADIATION]
+        return number / lorentz_factor(self._in_frame(Variable.RADIATION_VELOCITY))
+
+    @property
+    def radiation_temperature(self) -> Array:
+        """In the gas's frame, in kelvin: from the photon number, or without it as a blackbody."""
+        if self.units is None or len(self._cells) <= Variable.PHOTONS:
+            return self._result(self._blackbody_temperature())
+        light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
+        seen = self._rest_photons() * lorentz_factor(boost(light, -gas))
+        return self._result(self.units.kelvin * self._gas_frame_moments()[0] / seen)

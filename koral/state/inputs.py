@@ -1,0 +1,126 @@
+"""Turns the fields that users give, as numbers, arrays or functions, into primitives."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+
+from koral import _checks
+from koral._core import pointwise
+from koral._core.model import Variable
+from koral._types import Array
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.grid.pieces import Piece
+from koral.grid.points import Points
+from koral.settings.units import Units
+from koral.state.fields import Fields, beaming, boost, on_cells
+
+Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
+SCALARS = ("density", "pressure", "radiation_energy")
+VECTORS = ("velocity", "magnetic_field", "radiation_flux")
+NARROWEST_BEAM = 1 - 1e-12  # flux over energy; at 1 the radiation has no rest frame
+
+
+def _called(given: Any, points: Points) -> Any:
+    with np.errstate(all="ignore"):  # ghost cells may lie where a formula does not hold
+        return given(*(np.array(values) for values in points.coordinates))
+
+
+def scalar_values(name: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
+    """One value for each point.
+
+    If the points are a `piece` with its ghosts, an array is of the grid, whose edges they copy.
+    """
+    if callable(given):
+        given, piece = _called(given, points), None
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        values = np.asarray(None)
+    if values.dtype.kind not in "biuf":
+        raise ArgumentTypeError(
+            f"{name} must be a real number, an array or a function, not {given!r}."
+        )
+    if values.ndim == 0:
+        return np.full(points.shape, values, dtype=np.float64)
+    shape = piece.grid.shape if piece else points.shape
+    if values.shape != shape:
+        raise ArgumentError(f"{name} has shape {values.shape}; it must be a number or of {shape}.")
+    return (values[np.ix_(*piece.nearest_cells(piece.ghosts))] if piece else values).astype(
+        np.float64
+    )
+
+
+def vector_values(name: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
+    """Three values for each point."""
+    if callable(given):
+        given, piece = _called(given, points), None
+    parts = _checks.items(name, given, "(first, second, third component)")
+    return np.array(
+        [scalar_values(f"{name}[{i}]", part, points, piece) for i, part in enumerate(parts)]
+    )
+
+
+def checked_values(
+    given: Mapping[str, Any], points: Points, piece: Piece | None = None
+) -> dict[str, Array]:
+    """The named fields as arrays over the points."""
+    return {
+        name: (scalar_values if name in SCALARS else vector_values)(name, field, points, piece)
+        for name, field in given.items()
+    }
+
+
+def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0) -> None:
+    """Refuse values that no gas or radiation can have, outside the ghosts."""
+    inner = tuple(slice(ghosts, cells - ghosts) for cells in points.shape)
+
+    def require(good: Any, name: str, rule: str) -> None:
+        if not good[inner].all():
+            index = np.argwhere(~good[inner])[0] + ghosts
+            value = values[name][(..., *index)]
+            raise ArgumentError(
+                f"{name} must be {rule}, but is {value} at {points.describe(index)}."
+            )
+
+    for name, field in values.items():
+        if name in SCALARS:
+            require(np.isfinite(field) & (field > 0), name, "positive and finite")
+        else:
+            require(np.isfinite(field).all(axis=0), name, "finite")
+    if "radiation_flux" in values:
+        flux = np.linalg.norm(values["radiation_flux"], axis=0)
+        within = flux <= values["radiation_energy"] * (1 + 1e-12)
+        require(within, "radiation_flux", "no larger than radiation_energy")
+
+
+def write_primitives(
+    cells: Array, values: Mapping[str, Array], points: Points, gamma: float
+) -> None:
+    """Fill `cells`, (variable, *points.shape), from named fields."""
+    cells[Variable.DENSITY] = values["density"]
+    cells[Variable.ENERGY] = values["pressure"] / (gamma - 1)
+    cells[Variable.VELOCITY : Variable.FIELD] = points.to_code(values["velocity"])
+    cells[Variable.FIELD : Variable.ENTROPY] = points.to_code(values["magnetic_field"])
+    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
+    if "radiation_energy" not in values:
+        return
+    with np.errstate(all="ignore"):
+        energy = values["radiation_energy"]
+        flux = values["radiation_flux"] / energy
+        flux *= np.minimum(1, NARROWEST_BEAM / np.linalg.norm(flux, axis=0))
+        rest = on_cells(pointwise.rest_frames, [np.ones_like(energy), *flux], 4)
+        velocity = boost(rest[1:], points.frame.to_frame(values["velocity"]))
+        cells[Variable.RADIATION] = energy * rest[0] * beaming(velocity)
+        cells[Variable.RADIATION_VELOCITY : Variable.PHOTONS] = points.code_frame.from_frame(
+            velocity
+        )
+
+
+def write_blackbody_photons(cells: Array, points: Points, gamma: float, units: Units) -> None:
+    """Give the radiation in `cells` the photons that a blackbody of its energy has."""
+    fields = Fields(points, cells, gamma, units)
+    cells[Variable.PHOTONS] = 1
+    with np.errstate(all="ignore"):
+        cells[Variable.PHOTONS] = fields.radiation_temperature / fields._blackbody_temperature()

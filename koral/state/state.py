@@ -1,0 +1,220 @@
+"""State: named physical fields on a grid, at one time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from koral import _checks
+from koral._core.model import Variable
+from koral._types import Array
+from koral.errors import ArgumentError, ArgumentTypeError, warn
+from koral.grid import Grid
+from koral.grid.layout import MOST_GHOSTS
+from koral.grid.pieces import Piece
+from koral.parallel import world
+from koral.settings.opacity import Ranges
+from koral.settings.units import Units
+from koral.state import inputs, magnetic
+from koral.state.fields import Fields
+from koral.state.inputs import Field
+
+FIELD = slice(Variable.FIELD, Variable.ENTROPY)
+CELLS_AT_ONCE = 4096
+TABLE_MARGIN = 1e8
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The run that a state is from."""
+
+    record: dict[str, Any]  # of its settings, as in a file
+    has_ghosts: bool
+    settings: Any = None  # with the user's functions, which neither a file nor a pickle holds
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, (self.record, self.has_ghosts)
+
+
+class State(Fields):
+    """Gas, magnetic field and radiation on a grid. A state never changes.
+
+    Each field is a number, an array of the grid's shape, or a function of the grid's axes, which
+    fills the ghost cells too. A vector is three of those, or one function that returns three.
+
+    velocity: utilde^i, relative to the normal observer; u^i in flat space.
+    magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
+    radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
+        Leave them out for a run without radiation.
+    units: a `Units` gives the run a physical scale.
+
+    Under MPI each rank holds a piece, and reading a field gathers it: all ranks must do so.
+    """
+
+    _origin: Origin | None = None
+
+    @_checks.spell_checked
+    def __init__(
+        self,
+        grid: Grid,
+        *,
+        gamma: float,
+        density: Field,
+        pressure: Field,
+        velocity: Field = (0, 0, 0),
+        magnetic_field: Field | None = None,
+        vector_potential: Callable[..., Any] | None = None,
+        radiation_energy: Field | None = None,
+        radiation_flux: Field | None = None,
+        units: Units | None = None,
+        time: float = 0.0,
+    ) -> None:
+        grid = _checks.instance("grid", grid, Grid)
+        gamma = _checks.number("gamma", gamma, above=1, at_most=2)
+        time = _checks.number("time", time)
+        units = _checks.optional("units", units, Units)
+        if vector_potential is not None and magnetic_field is not None:
+            raise ArgumentError("Give magnetic_field or vector_potential, not both.")
+        if vector_potential is not None and not callable(vector_potential):
+            raise ArgumentTypeError(
+                "vector_potential must be a function that returns (A_1, A_2, A_3)."
+            )
+        if radiation_flux is not None and radiation_energy is None:
+            raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
+
+        given: dict[str, Any] = {"density": density, "pressure": pressure, "velocity": velocity}
+        given["magnetic_field"] = (0, 0, 0) if magnetic_field is None else magnetic_field
+        if radiation_energy is not None:
+            given["radiation_energy"] = radiation_energy
+            given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
+        piece = Piece(grid, world(), MOST_GHOSTS)
+        with piece.team.together():
+            storage = _storage_for(piece, given, vector_potential, gamma)
+            self._adopt(piece, storage, gamma, units, time, grid.polar)
+            if magnetic_field is not None:
+                self._check_divergence()
+
+    def _adopt(
+        self,
+        piece: Piece,
+        storage: Array,
+        gamma: float,
+        units: Units | None,
+        time: float,
+        poles: tuple[bool, bool],
+    ) -> None:
+        super().__init__(piece.points(), piece.layout.view(storage), gamma, units)
+        self._piece = piece
+        self._storage = storage
+        self._time = time
+        self._poles = poles
+
+    @classmethod
+    def _from_storage(
+        cls,
+        piece: Piece,
+        storage: Array,
+        gamma: float,
+        units: Units | None,
+        time: float,
+        poles: tuple[bool, bool],
+    ) -> "State":
+        """A state over primitives that nobody will change while it is in use."""
+        state = cls.__new__(cls)
+        state._adopt(piece, storage, gamma, units, time, poles)
+        return state
+
+    def _shared_out(self) -> "State":
+        """The same state, with a piece on each rank."""
+        return self
+
+    def _stored_as(self, piece: Piece, variables: int) -> Array:
+        """A copy of the primitives with another piece's ghosts, and with or without photons."""
+        storage, ghosts = piece.layout.allocate(variables), min(piece.ghosts, self._piece.ghosts)
+        cells, own = piece.layout.padded(storage), self._piece.layout.view(self._storage, ghosts)
+        for target, values in zip(cells, own, strict=False):
+            target[...] = np.pad(values, piece.ghosts - ghosts, "edge")
+        if variables > len(own) and self.units:
+            inputs.write_blackbody_photons(
+                cells, piece.points(piece.ghosts), self.gamma, self.units
+            )
+        return storage
+
+    def _result(self, values: Array) -> Array:
+        return _checks.read_only(self._piece.spread(values).whole())
+
+    def _blocks(self) -> Iterator[tuple[slice, Fields]]:
+        """This rank's cells, in blocks."""
+        for part in _parts(self._piece.shape):
+            yield part, Fields(self._points[(part,)], self._cells[:, part], self.gamma, self.units)
+
+    @property
+    def grid(self) -> Grid:
+        """The grid."""
+        return self._piece.grid
+
+    @property
+    def time(self) -> float:
+        """The time, in GM/c^3."""
+        return self._time
+
+    def divergence(self) -> float:
+        """max |div B| over inner and polar corners, relative to max |sqrt(-g) B^i / dx^i|."""
+        largest, _, scale = self._divergence(self._poles)
+        return float(largest / scale) if scale != 0 else 0.0
+
+    def _table_ranges(self) -> Ranges:
+        """The default extent of opacity tables."""
+        density, energy = self._cells[:2]
+        pair = density, (self.gamma - 1) * energy / density
+        ends = self._piece.team.maximum([(-values.min(), values.max()) for values in pair]).tolist()
+        densities, temperatures = ((-a / TABLE_MARGIN, b * TABLE_MARGIN) for a, b in ends)
+        return densities, temperatures
+
+    def _divergence(self, poles: tuple[bool, bool]) -> Array:
+        field = self._piece.layout.padded(self._storage)[FIELD]
+        return magnetic.divergence(self._piece, field, poles)
+
+    def _check_divergence(self) -> None:
+        largest, terms, scale = self._divergence((False, False))
+        if largest <= 1e-10 * scale:
+            return
+        # Single precision, or sampling a smooth field, leaves a little. A wrong field leaves terms
+        # that do not cancel at all.
+        problem = f"magnetic_field has a divergence of {largest / scale:.1e} (see State.divergence)"
+        remedy = "Give vector_potential instead, whose curl has none."
+        if largest > max(0.1 * terms, 1e-6 * scale):
+            raise ArgumentError(f"{problem}. {remedy}")
+        if self._piece.team.is_root:
+            warn(f"{problem}, which the run will keep. {remedy}")
+
+    def __repr__(self) -> str:
+        kind = "with" if self.radiative else "without"
+        return f"<koral.State at t = {self.time:g} on {self.grid.shape} cells, {kind} radiation>"
+
+
+def _parts(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Along the first axis, and small enough to bound the memory of derived fields."""
+    step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
+    return (slice(first, first + step) for first in range(0, shape[0], step))
+
+
+def _storage_for(
+    piece: Piece, given: dict[str, Any], potential: Callable[..., Any] | None, gamma: float
+) -> Array:
+    points = piece.points(piece.ghosts)
+    values = inputs.checked_values(given, points, piece)
+    inputs.check_physical(values, points, piece.ghosts)
+    if potential is not None:
+        values["magnetic_field"] = points.to_user(magnetic.curl(piece, potential))
+        inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, piece.ghosts)
+    storage = piece.layout.allocate(
+        Variable.PHOTONS if "radiation_energy" in given else Variable.RADIATION
+    )
+    cells = piece.layout.padded(storage)
+    for part in _parts(points.shape):
+        block: Any = (..., part, *[slice(None)] * (len(points.shape) - 1))
+        fields = {name: field[block] for name, field in values.items()}
+        inputs.write_primitives(cells[:, part], fields, points[(part,)], gamma)
+    return storage

@@ -1,0 +1,188 @@
+"""No good file is deleted, and no two simulations share a folder."""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+import signal
+import socket
+from pathlib import Path
+
+import h5py
+import pytest
+from helpers import contents, python, same_bits, small_box
+
+import koral
+from koral.output import disk, files
+
+
+@pytest.fixture
+def folder(tmp_path):
+    small_box(tmp_path / "run", snapshot_every=0.1, checkpoint_every=0.2).run(0.4)
+    return tmp_path / "run"
+
+
+def newest(folder):
+    return max((folder / "checkpoints").glob("*.h5"))
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_files_that_are_open_in_h5py_are_read_all_the_same(folder, tmp_path, mode):
+    opened = [h5py.File(path, mode) for path in folder.rglob("*.h5")]
+    run = koral.open_run(folder)
+    assert run.snapshots[-1].time == run.average().end == run.history["time"][-1] == 0.4
+    assert koral.regrid(folder, tmp_path / "finer", (9, 9)).simulation.time == 0.4
+    assert koral.Simulation.resume(folder).time == 0.4
+    for file in opened:
+        file.close()
+
+
+def test_a_checkpoint_that_is_being_edited_is_refused(folder):
+    with h5py.File(newest(folder), "r+") as file:
+        file.attrs["note"] = "mine"
+        file.flush()
+        with pytest.raises(koral.FileFormatError, match="open for writing"):
+            koral.Simulation.resume(folder)
+
+
+@pytest.mark.parametrize("where", ["open", "read", "list"])
+@pytest.mark.parametrize(
+    ("code", "times", "refused"),
+    [
+        (errno.EIO, 2, False),
+        (errno.ESTALE, 99, True),
+        (errno.EACCES, 1, True),
+        (errno.EMFILE, 1, True),
+    ],
+)
+def test_a_fault_of_the_system_is_retried_or_named(
+    folder, tmp_path, monkeypatch, where, code, times, refused
+):
+    before, faults = contents(folder), []
+    owner, name = {
+        "open": (h5py.File, "__init__"),
+        "read": (files._Source, "seek"),
+        "list": (Path, "iterdir"),
+    }[where]
+    original = getattr(owner, name)
+
+    def faulty(*arguments, **options):
+        if faults and (where != "read" or arguments[1] > 1000):
+            raise OSError(code, os.strerror(faults.pop()))
+        return original(*arguments, **options)
+
+    actions = [
+        lambda: koral.Simulation.resume(folder).time,
+        lambda: koral.regrid(folder, tmp_path / "finer", (9, 9)).simulation.time,
+        lambda: koral.open_run(folder).snapshots[-1].time,
+    ]
+    with monkeypatch.context() as patch:
+        patch.setattr(disk, "PAUSES", (0, 0, 0))
+        patch.setattr(owner, name, faulty)
+        for action in actions:
+            faults[:] = [code] * times
+            if refused:
+                with pytest.raises(OSError, match=f"Could not read.*{os.strerror(code)}"):
+                    action()
+            else:
+                assert action() == 0.4
+    assert contents(folder) == before
+
+
+def test_later_outputs_are_set_aside_until_the_run_has_passed_them(folder):
+    before = contents(folder)
+    newest(folder).write_bytes(b"")
+    with pytest.warns(UserWarning, match="damaged"):
+        sim = koral.Simulation.resume(folder)
+    sim.run(0.3)
+    assert koral.open_run(folder).times.tolist() == [0, 0.1, 0.2, 0.3]
+    kept = set(contents(folder).values())
+    assert all(old in kept for path, old in before.items() if "checkpoints" not in path.parts)
+    koral.Simulation.resume(folder).run(0.4)
+    assert not (folder / "set_aside").exists()
+    assert koral.open_run(folder).history["time"].tolist() == [0, 0.1, 0.2, 0.3, 0.4]
+
+
+def test_a_sound_checkpoint_that_is_later_than_the_simulation_stays(folder, tmp_path):
+    later = newest(folder)
+    shutil.move(later, tmp_path / "away")
+    sim = koral.Simulation.resume(folder)
+    shutil.move(tmp_path / "away", later)
+    sim._recorder.known = sim._recorder._fingerprint()  # it appeared while the other was read
+    before = contents(folder)
+    with pytest.raises(koral.FolderInUseError, match="is sound"):
+        sim.run(steps=1)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_a_second_job_is_kept_out_without_flock(folder, monkeypatch, elsewhere):
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)
+
+    def second_job(_):
+        before = contents(folder)
+        with monkeypatch.context() as patch:
+            if elsewhere:
+                patch.setattr(socket, "gethostname", lambda: "another-node")
+            for other in (koral.Simulation.resume(folder), small_box(folder, overwrite=True)):
+                with pytest.raises(
+                    koral.FolderInUseError, match="unlock" if elsewhere else "still"
+                ):
+                    other.run(steps=1)
+        with pytest.raises(koral.FolderInUseError, match="still running"):
+            koral.unlock(folder)
+        assert contents(folder) == before
+
+    koral.Simulation.resume(folder).run(steps=1, callback=second_job)
+
+
+@pytest.fixture(scope="module")
+def killed(tmp_path_factory):
+    """The lock of a process that was killed here."""
+    folder = tmp_path_factory.mktemp("killed")
+    program = (
+        "import os, sys, helpers\n"
+        "helpers.small_box(sys.argv[1]).run(1, callback=lambda _: os.kill(os.getpid(), 9))"
+    )
+    assert python("-c", program, folder).returncode == -signal.SIGKILL
+    return json.loads((folder / "lock.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("changes", "free"),
+    [
+        ({}, True),
+        ({"process": 1}, True),  # its number has been given to another
+        ({"boot": "before a restart"}, True),
+        ({"host": "container", "namespace": "another"}, True),
+        ({"host": "node7", "boot": "its own", "job": "4711"}, False),
+    ],
+)
+def test_a_dead_owner_frees_the_folder_at_once_or_by_unlock(folder, killed, command, changes, free):
+    (folder / "lock.json").write_text(json.dumps(killed | {"folder": str(folder)} | changes))
+    if not free:
+        assert "on node7 (job 4711)" in command("resume", folder, "--until", 0.5)[0]
+        assert command("unlock", folder)[0] == 0
+    assert koral.Simulation.resume(folder).run(0.5)
+    assert not (folder / "lock.json").exists()
+
+
+def test_a_copy_of_a_live_folder_is_free(folder, tmp_path):
+    sim = koral.Simulation.resume(folder)
+    sim.run(steps=1, callback=lambda _: shutil.copytree(folder, tmp_path / "copy"))
+    copy = koral.Simulation.resume(tmp_path / "copy")
+    copy.run(steps=1)
+    assert same_bits(copy, sim)
+
+
+def test_a_run_whose_folder_was_taken_writes_no_more(folder):
+    taken = {}
+
+    def take(_):
+        (folder / "lock.json").write_text("{}")
+        taken.update(contents(folder))
+
+    with pytest.raises(koral.FolderInUseError, match="no longer holds"):
+        koral.Simulation.resume(folder).run(1, callback=take)
+    assert contents(folder) == taken

@@ -1,0 +1,141 @@
+"""Files of every format version open, and files that cannot be read say why."""
+
+import json
+import shutil
+
+import h5py
+import numpy as np
+import pytest
+from helpers import VERSION_1
+
+import koral
+from koral.analysis.page import table
+from koral.output import files
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(VERSION_1, tmp_path / "run")
+
+
+def test_version_1_opens_whole():
+    """A 16 x 8 torus of spin 0.9, run to t = 2."""
+    run = koral.open_run(VERSION_1)
+    state = run.snapshots[-1]
+    assert (state.time, state.grid.shape, state.grid.spin, state.units.mass) == (
+        2,
+        (16, 8),
+        0.9,
+        10,
+    )
+    stored = [state.density, state.radiation_energy, state.b_squared, state.four_velocity[3]]
+    assert [values[8, 3] for values in stored] == pytest.approx(
+        [3.609802257e-18, 2.48691809e-20, 3.008593391e-25, 0.006013166126], rel=1e-9, abs=0
+    )
+    assert run.history["time"].tolist() == [0, 1, 2]
+    assert run.history["mass"][-1] == pytest.approx(1.126793546e-10, rel=1e-9, abs=0)
+    assert run.average()["density"][8, 3] == pytest.approx(3.609492914e-18, rel=1e-9, abs=0)
+    assert run.radiation.absorption == koral.Kramers()
+
+
+def test_version_1_resumes(folder):
+    sim = koral.Simulation.resume(folder, radiation=koral.open_run(folder).radiation)
+    assert sim.counters["cell_updates"] == koral.open_run(folder).history["cell_updates"][-1]
+    assert np.array_equal(sim.state.density, koral.open_run(folder).snapshots[-1].density)
+    sim.run(4)
+    run = koral.open_run(folder)
+    assert run.history["time"].tolist() == [0, 1, 2, 3, 4]
+    assert [window.end for window in run.averages] == [2, 4]
+
+
+def test_version_2_opens_whole_and_resumes(tmp_path):
+    """A 16 x 8 torus with all that goes beyond the paper, run to t = 2."""
+    folder = shutil.copytree(VERSION_1.with_name("version_2"), tmp_path / "run")
+    run = koral.open_run(folder)
+    state = run.snapshots[-1]
+    assert (state.time, state.grid.hslope, run.radiation.viscosity) == (2, 0.5, 0.1)
+    stored = [state.density, state.radiation_energy, state.radiation_temperature]
+    assert [values[8, 3] for values in stored] == pytest.approx(
+        [4.1555837e-18, 3.009420339e-20, 68581839.51], rel=1e-9, abs=0
+    )
+    assert run.average()["density"][8, 3] == pytest.approx(4.157064311e-18, rel=1e-9, abs=0)
+    sim = koral.Simulation.resume(folder)
+    assert sim.state.radiation_temperature == pytest.approx(state.radiation_temperature, rel=1e-12)
+    assert sim.counters["photon_limits"] == run.history["photon_limits"][-1] > 0
+    sim.run(4)
+    assert koral.open_run(folder).history["time"].tolist() == [0, 1, 2, 3, 4]
+
+
+def test_version_3_resumes_with_its_verdict_and_its_end(tmp_path):
+    """A 16 x 8 torus with a scattering function, run to t = 3 between two outputs."""
+    folder = shutil.copytree(VERSION_1.with_name("version_3"), tmp_path / "run")
+    run = koral.open_run(folder)
+    assert (run.times.tolist(), run.with_end().times.tolist()) == ([0, 2], [0, 2, 3])
+    radiation = koral.Radiation(absorption=koral.Kramers(), scattering=lambda rho, t: 3e21)
+    sim = koral.Simulation.resume(folder, radiation=radiation)
+    assert list(sim.verdict.findings) == list(run.verdict.findings) == ["energy_budget"]
+    assert np.array_equal(sim.state.density, run.with_end().snapshots[-1].density)
+    sim.run(4)
+    assert koral.open_run(folder).with_end().times.tolist() == [0, 2, 4]
+
+
+def test_a_report_of_version_1_still_makes_its_table_and_keeps_every_key(tmp_path, monkeypatch):
+    monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
+    new = koral.analysis.report(VERSION_1.with_name("version_2"), output=tmp_path).parent
+    for name in ("numbers.json", "history.json"):
+        old, ours = (
+            json.loads((p / name).read_text()) for p in (VERSION_1.with_name("report_1"), new)
+        )
+        assert old["format_version"] == ours["format_version"]
+        assert old["runs"][0].keys() <= ours["runs"][0].keys()
+    old = json.loads((VERSION_1.with_name("report_1") / "numbers.json").read_text())
+    assert table(old["runs"])[2] == ["Cells", "16 x 8"]
+
+
+def _write_foreign(path):
+    with h5py.File(path, "w") as file:
+        file["prims"] = [1]
+
+
+def _mark_newer(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = 99
+
+
+def _swap_in_class(path):
+    with h5py.File(path, "a") as file:
+        file.attrs["settings"] = file.attrs["settings"].replace('"kerr"', '"os.system"')
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path: path.write_text("t, rho"), "not an HDF5 file"),
+        (lambda path: path.write_bytes(b""), "empty"),
+        (lambda path: path.write_bytes(path.read_bytes()[:9000]), "truncated"),
+        (lambda path: shutil.copy(VERSION_1 / "history.h5", path), "but a koral history"),
+        (_write_foreign, "another program"),
+        (_mark_newer, "format version 99.*newer release"),
+        (_swap_in_class, "damaged"),
+    ],
+)
+def test_a_bad_snapshot_names_its_cause(folder, spoil, cause):
+    path = folder / "dumps" / "dump_00000001.h5"
+    spoil(path)
+    with pytest.raises(koral.FileFormatError, match=f"{path.name}.*{cause}"):
+        koral.open_run(folder).snapshots[-1]
+
+
+def test_a_newer_checkpoint_is_not_taken_for_a_damaged_one(folder, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(files.FORMAT_VERSIONS, "checkpoint", 99)
+        koral.Simulation.resume(folder).run(steps=1)
+    with pytest.raises(koral.FileFormatError, match="newer release"):
+        koral.Simulation.resume(folder)
+
+
+def test_a_folder_without_a_run_says_so(tmp_path):
+    with pytest.raises(FileNotFoundError, match="holds no koral run"):
+        koral.open_run(tmp_path)
+    with pytest.raises(FileNotFoundError, match="holds no checkpoint"):
+        koral.Simulation.resume(tmp_path)

@@ -1,0 +1,153 @@
+"""Runs on real MPI ranks, and how a grid is shared among them."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import h5py
+import numpy as np
+import pytest
+from helpers import MPI_MARKS, needs_mpi, on_ranks, python
+from hypothesis import given
+from hypothesis import strategies as st
+
+import koral
+from koral.grid.pieces import Piece, split
+
+SCRIPT = Path(__file__).with_name("on_ranks.py")
+SUMS = ("history/", "window/", "quantities/", "arrays/ledger", "arrays/gauges")
+
+
+def datasets(path):
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(
+            lambda name, item: found.update({name: item[()]} if hasattr(item, "shape") else {})
+        )
+        return found | {"settings": file.attrs["settings"]}
+
+
+def assert_same_files(folder, reference):
+    """Bit for bit, except that sums over ranks are rounded in another order."""
+    names = sorted(path.relative_to(reference) for path in reference.rglob("*.h5"))
+    assert names == sorted(path.relative_to(folder) for path in folder.rglob("*.h5"))
+    for name in names:
+        ours, theirs = datasets(folder / name), datasets(reference / name)
+        assert list(ours) == list(theirs)
+        for key, values in theirs.items():
+            if not key.startswith(SUMS) or values.dtype.kind == "i":
+                np.testing.assert_array_equal(ours[key], values, f"{name}: {key}")
+                continue
+            size = np.abs(values).max()
+            if key.startswith("history/escaped"):  # may be the difference of two equal sums
+                size += np.abs(theirs["history/mass"]).max()
+            np.testing.assert_allclose(ours[key], values, 0, 1e-11 * size, err_msg=f"{name}: {key}")
+
+
+@pytest.fixture(scope="module")
+def serial(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serial")
+    done = python(SCRIPT, "run_all", folder)
+    assert done.returncode == 0, done.stderr
+    assert koral.open_run(folder / "failing_cells").history["neighbour_averages"][-1] >= 15
+    assert koral.open_run(folder / "sharp_box").history["flux_corrections"][-1] > 100
+    return folder
+
+
+@needs_mpi
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.every_set), 4])
+def test_ranks_write_what_one_process_does(serial, tmp_path, ranks):
+    done = on_ranks(ranks, SCRIPT, "run_all", tmp_path, OMP_NUM_THREADS="1")
+    assert done.returncode == 0, done.stderr
+    assert_same_files(tmp_path, serial)
+    for path in serial.rglob("fields.npz"):
+        with np.load(path) as theirs, np.load(tmp_path / path.relative_to(serial)) as ours:
+            for name, values in theirs.items():
+                np.testing.assert_allclose(ours[name], values, rtol=1e-12 * (name == "beta"))
+
+
+@needs_mpi
+def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
+    from on_ranks import torus_3d
+
+    def start(name):
+        return torus_3d(output=koral.Output(tmp_path / name, snapshot_every=4, history_every=2))
+
+    unbroken = start("unbroken")
+    for time in (2, 6, 8):
+        unbroken.run(time)
+    start("broken").run(2)
+    script = "import koral, sys; koral.Simulation.resume(sys.argv[1], threads=2).run({})"
+    for ranks, time in ((3, 6), (2, 8)):
+        done = on_ranks(ranks, "-c", script.format(time), tmp_path / "broken")
+        assert done.returncode == 0, done.stderr
+    assert_same_files(tmp_path / "broken", tmp_path / "unbroken")
+
+
+@needs_mpi
+@pytest.mark.parametrize(
+    ("trouble", "message", "saved_steps"),
+    [
+        ("in_callback", "KeyError: 'a slip'", 2),
+        ("by_signal", "Stopped by SIGTERM", 2),
+        ("by_ctrl_c", "Stopped by SIGINT", 2),
+        ("by_warning", "Stopped by SIGUSR1", 2),
+        ("by_exit", "Rank 1 has ended", 0),
+        ("by_reading_alone", "Every rank must make the same calls", 2),
+        ("by_nan", "not finite, or not positive, in cell", 0),
+        ("in_kernel", "'NoneType' object is not callable", 0),
+        ("in_boundary", "density must be positive", 0),
+        ("on_disk", "Could not write", 0),
+        ("in_script", "a slip", 2),
+    ],
+)
+def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
+    done = on_ranks(2, SCRIPT, trouble, tmp_path / "run")
+    assert done.returncode != 0
+    assert message in done.stderr
+    assert done.stderr.count("Traceback") <= 2  # one error, and perhaps what led to it
+    again = {"y": ("outflow", lambda *_: {})} if trouble == "in_boundary" else None
+    assert koral.Simulation.resume(tmp_path / "run", boundaries=again).steps == saved_steps
+    if trouble not in ("in_kernel", "in_script"):  # which abort the job
+        assert not (tmp_path / "run" / "lock.json").exists()
+
+
+@needs_mpi
+def test_the_command_speaks_once(tmp_path):
+    arguments = ["-m", "koral", "run", "torus", "--shape", "24x12", "--until", 1, "--output"]
+    done = on_ranks(2, *arguments, tmp_path)
+    assert (done.returncode, done.stdout.count("Reached t = 1")) == (0, 1)
+    done = on_ranks(2, *arguments, tmp_path)
+    assert (done.returncode, done.stderr.count("already holds results")) == (1, 1)
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        ("sys.modules['mpi4py'] = None", 'pip install ".[mpi]"'),
+        pytest.param("pass", "belongs to another MPI", marks=MPI_MARKS),
+    ],
+)
+def test_copies_that_cannot_reach_each_other_refuse(tmp_path, spoil, cause):
+    script = f"import sys; {spoil}; import koral.cli; koral.cli.main()"
+    arguments = ["-c", script, "run", "torus", "--shape", "24x12", "--until", 1, "--output", "run"]
+    done = python(*arguments, cwd=tmp_path, OMPI_COMM_WORLD_SIZE="4")
+    assert done.returncode == 1
+    assert cause in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@given(st.lists(st.integers(1, 40), min_size=1, max_size=3), st.integers(1, 12))
+def test_pieces_cover_the_grid_once_and_evenly(shape, ranks):
+    grid = koral.Grid.cartesian(**{n: (0, 1, c) for n, c in zip("xyz", shape, strict=False)})
+    if not split(grid.layout, ranks):
+        with pytest.raises(ValueError, match=f"cannot be shared among {ranks} ranks"):
+            Piece(grid, SimpleNamespace(size=ranks))
+        return
+    pieces = [Piece(grid, SimpleNamespace(rank=rank, size=ranks)) for rank in range(ranks)]
+    holders = np.zeros(shape)
+    for piece in pieces:
+        holders[piece.block] += 1
+    assert (holders == 1).all()
+    assert np.ptp([piece.shape for piece in pieces], axis=0).max() <= 1
+    assert len(shape) == 1 or pieces[0].shape[0] == shape[0]
