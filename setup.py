@@ -14,8 +14,12 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 CORE = Path("koral/_core")
-PLAIN_MODULES = ["ghosts", "machine", "model", "seams"]
-VECTOR_MODULES = ["recovery", "transport", "overwrites", "inspection", "courant", "pointwise"]
+PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
+# The slowest to compile go first, so that no core idles at the end.
+VECTOR_MODULES = sorted(
+    set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
+    key=lambda path: (path.stem not in ("recovery", "transport"), path.stem),
+)
 INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
@@ -56,11 +60,11 @@ def instruction_sets() -> list[str]:
     return list(INSTRUCTION_SETS) if is_x86 else ["portable"]
 
 
-def extension(package: str, module: str, flags: list[str]) -> Extension:
+def extension(package: str, module: Path, flags: list[str]) -> Extension:
     """One .pyx file of the core, as a module of `package`."""
     return Extension(
-        f"{package}.{module}",
-        [str(CORE / f"{module}.pyx")],
+        f"{package}.{module.stem}",
+        [str(module)],
         include_dirs=[str(CORE / "lanes")],
         define_macros=MACROS,
         extra_compile_args=FLAGS + flags,

@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import koral
-from koral.stepping.model import build_model
-from koral.stepping.stages import Solve
+from koral._core.model import Model
+from koral.stepping.model import describe_model
+from koral.stepping.plans import Solve
 
 TESTS = Path(__file__).parent
 VERSION_1 = TESTS / "data" / "version_1"
@@ -23,7 +24,7 @@ UNLIMITED = koral.Floors(
 STRONG_COUPLING = koral.Radiation(absorption=300, scattering=500, constant=50)
 
 
-def stirred_box(shape=(16, 12), scale=1.0, radiative=True):
+def stirred_box(shape=(16, 12), scale=1.0, radiative=True, tracers=None):
     """Smooth, far from equilibrium, with every component of every field."""
     spans = {name: (0, 1, cells) for name, cells in zip("xyz", shape, strict=False)}
 
@@ -41,6 +42,7 @@ def stirred_box(shape=(16, 12), scale=1.0, radiative=True):
         pressure=lambda *x: scale * (0.3 + 0.2 * b(*x)),
         velocity=lambda *x: (0.2 + 0.4 * b(*x), 0.3 * c(*x) - 0.1, 0.1 + 0.2 * a(*x)),
         vector_potential=lambda *x: [0.04 * scale**0.5 * f(*x) for f in (c, a, b)],
+        tracers=tracers,
         **light,
     )
 
@@ -66,12 +68,13 @@ def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
     """Invert the conserved variables and apply the four-force; return the number of failures."""
     stages, shells = simulation._stages, simulation.grid.layout.shells
     if first_attempt:
-        parts = stages.piece, stages.tallies, stages.profiles.table
-        stages.model = build_model(simulation._settings, *parts, 1, first_attempt)
+        parts = describe_model(simulation._settings, stages.piece, stages.options, stages.tallies)
+        parts["method"]["first_attempt"] = first_attempt
+        stages.model = Model(**parts, threads=1)
     start = stages.stage_primitives[0]
     if guess is not None:
         start = koral.Simulation(guess)._stages.primitives
-    solve = Solve(shells, stages.conserved, start, stages.primitives, dt)
+    solve = Solve(stages.conserved, start, stages.primitives, dt, final_shells=shells)
     failures = stages.recover(shells, solve)
     if repair:
         stages.repair(shells, solve)

@@ -5,7 +5,8 @@ import importlib.util
 import os
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 try:
     from koral._core import ghosts, machine, model, seams
@@ -43,25 +44,34 @@ INSTRUCTION_SETS = [
 ]
 INSTRUCTION_SET = _choose(INSTRUCTION_SETS)
 
+
+def _load(name: str) -> ModuleType:
+    return importlib.import_module(f"{__name__}.{INSTRUCTION_SET}.{name}")
+
+
 if TYPE_CHECKING:
-    from koral._core import courant, inspection, overwrites, pointwise, recovery, transport
+    from koral._core import (
+        conversion,
+        courant,
+        mixing,
+        no_inflow,
+        pointwise,
+        recovery,
+        transport,
+        troubles,
+    )  # fmt: skip
 else:
-    courant, inspection, overwrites, pointwise, recovery, transport = (
-        importlib.import_module(f"{__name__}.{INSTRUCTION_SET}.{name}")
-        for name in ("courant", "inspection", "overwrites", "pointwise", "recovery", "transport")
-    )
+    conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
+    no_inflow, pointwise, recovery = _load("no_inflow"), _load("pointwise"), _load("recovery")
+    transport, troubles = _load("transport"), _load("troubles")
+
+
+def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
+    """The `Kernel` of options/NAME.pyx."""
+    return _load(name).Kernel(run, **arguments)
+
 
 __all__ = [
-    "INSTRUCTION_SET",
-    "INSTRUCTION_SETS",
-    "courant",
-    "ghosts",
-    "inspection",
-    "machine",
-    "model",
-    "overwrites",
-    "pointwise",
-    "recovery",
-    "seams",
-    "transport",
-]
+    "INSTRUCTION_SET", "INSTRUCTION_SETS", "conversion", "courant", "ghosts", "machine", "mixing",
+    "model", "no_inflow", "pointwise", "recovery", "seams", "term", "transport", "troubles",
+]  # fmt: skip

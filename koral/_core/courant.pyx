@@ -8,7 +8,7 @@ from koral._core.lanes.simd cimport (
     vectors_over,
 )
 from koral._core.model cimport (
-    CENTRE_FRAME, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
+    CENTRE_FRAME, FRAME_SLOTS, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light
 from koral._core.physics.gas cimport Gas, Motion, motion_of
@@ -21,22 +21,22 @@ from libc.math cimport INFINITY
 cdef inline real crossing_rate(
     const Setup* setup, const Frame* frame, const double* cell
 ) noexcept nogil:
-    cdef Gas gas = load_gas(frame, cell, setup.layout.width)
+    cdef Gas gas = load_gas(frame, cell, setup.mesh.width)
     cdef Motion motion = motion_of(gas)
     cdef Light light = Light(gas.energy, gas.velocity)
     if setup.physics.radiative:
-        light = load_light(frame, cell, setup.layout.width)
+        light = load_light(frame, cell, setup.mesh.width)
     cdef real rate = splat(0.0)
     cdef real speed
     cdef int axis, direction
     for axis in range(3):
-        direction = setup.layout.direction[axis]
+        direction = setup.mesh.direction[axis]
         if direction < 0:
             continue
         speed = fastest(gas_signals(frame, direction, gas, motion, setup.physics.gamma))
         if setup.physics.radiative:
             speed = maximum(fastest(light_signals(frame, direction, light, splat(1.0 / 3))), speed)
-        rate = rate + speed * (1.0 / setup.layout.spacing[axis])
+        rate = rate + speed * (1.0 / setup.mesh.spacing[axis])
     return select(finite(rate) & finite(light.energy + light.velocity.x), rate, splat(INFINITY))
 
 
@@ -44,7 +44,7 @@ cdef double shell_rate(
     const Setup* setup, const double* primitives, const Box* box, int shell
 ) noexcept nogil:
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
-    cdef const double* next_row = primitives + offset_of(&setup.layout, shell, 1, 0)
+    cdef const double* next_row = primitives + offset_of(&setup.mesh, shell, 1, 0)
     cdef real largest = splat(0.0)
     cdef real rate
     cdef Frame frame
@@ -52,11 +52,11 @@ cdef double shell_rate(
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - first)):
             lane = first + vector * LANES
-            prefetch_row(&setup.layout, next_row, row, lane)
-            prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
+            prefetch_row(&setup.mesh, next_row, row, lane)
+            prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), FRAME_SLOTS, lane)
             frame = frame_at(setup, CENTRE_FRAME, shell, lane)
             rate = crossing_rate(
-                setup, &frame, primitives + offset_of(&setup.layout, shell, row, lane)
+                setup, &frame, primitives + offset_of(&setup.mesh, shell, row, lane)
             )
             largest = select(lanes_between(lane, first, stop), maximum(rate, largest), largest)
     return lane_maximum(largest)

@@ -2,13 +2,13 @@
 #
 # A field is an array (shell, row, variable, lane) with ghost cells. Vectors run along the lanes.
 
-cpdef enum Storage:
+cpdef enum StorageAxis:
     SHELL
     ROW
     LANE
 
 
-cpdef enum Variable:  # the primitive | the conserved variable, times sqrt(-g)
+cpdef enum Variable:  # the primitive (Eq. 33) | the conserved variable (Eq. 32), times sqrt(-g)
     DENSITY = 0  # rho | rho u^t
     ENERGY = 1  # u | -(T^t_t + rho u^t)
     VELOCITY = 2  # utilde^i | T^t_i
@@ -19,7 +19,14 @@ cpdef enum Variable:  # the primitive | the conserved variable, times sqrt(-g)
     PHOTONS = 13  # their number over that energy | n u_R^t
 
 
+cdef enum:  # variables of a cell; `settings/variables.py` has each run's table of them
+    GAS_VARIABLES = 9
+    RADIATIVE_VARIABLES = 13
+    MOST_VARIABLES = 14
+
+
 cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
+    EXCHANGED_ENTROPY = 4
     EXCHANGED = 5  # with photon number, its rate of emission follows
 
 
@@ -31,19 +38,18 @@ cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
     TABLE_SLOTS = 47
 
 
-cpdef enum Profile:  # functions of place (shell, slot, lane); a run has the slots that it needs
+cdef enum:
+    FRAME_SLOTS = 11
+    CONNECTION_SLOTS = 7  # for each of the two directions that have a source
+
+
+cpdef enum Floor:  # the absolute floors, as functions of place (shell, slot, lane)
     DENSITY_FLOOR
     RADIATION_FLOOR
-    VISCOUS_FACTOR  # nu over the mean free path
-    VISCOUS_LENGTH  # the longest mean free path
-    DYNAMO_GROWTH  # dA_phi / dt over B^phi
-    DYNAMO_DAMPING
-    TILT_FACTOR  # the tilt over the one aimed at is -this b^1 b^phi / b^2,
-    BOYER_LINDQUIST_TWIST  # with b^phi less this times b^1
-    PROFILES
+    FLOORS
 
 
-cpdef enum Counter:
+cpdef enum Counter:  # options have more, after these
     CELL_UPDATES
     IMEX_FALLBACKS
     ENTROPY_INVERSIONS
@@ -64,7 +70,6 @@ cpdef enum Counter:
     IMPLICIT_FAILURES
     DENSITY_FLOORS
     RADIATION_FLOORS
-    # Each of these is followed by its count on faces.
     TEMPERATURE_FLOORS
     FACE_TEMPERATURE_FLOORS
     TEMPERATURE_CEILINGS
@@ -76,7 +81,6 @@ cpdef enum Counter:
     RADIATION_LORENTZ_CEILINGS
     FACE_RADIATION_LORENTZ_CEILINGS
     PHOTON_LIMITS
-    VISCOSITY_CAPS
     WENO_FALLBACKS
     FLUX_CORRECTIONS
     BRACKETED_INVERSIONS
@@ -102,13 +106,13 @@ cpdef enum Mark:  # where trouble was: (shell, mark, lane), summed over rows
     MARKS
 
 
-cpdef enum Gauge:  # time integrals of fluxes, summed over a surface of faces
-    GAUGED_MASS = 0
-    GAUGED_ENERGY = 1
-    GAUGED_ANGULAR_MOMENTUM = 2
-    GAUGED_QUANTITIES = 3
-    HORIZON_GAUGE = 6  # after the two ends of each storage axis
-    GAUGES = 7
+cpdef enum Crossing:  # what has crossed a surface of faces: (shell, surface, quantity)
+    CROSSED_MASS = 0
+    CROSSED_ENERGY = 1
+    CROSSED_ANGULAR_MOMENTUM = 2
+    CROSSED_QUANTITIES = 3
+    HORIZON_SURFACE = 6  # after the two ends of each storage axis
+    SURFACES = 7
 
 
 cpdef enum OpacityKind:
@@ -118,7 +122,7 @@ cpdef enum OpacityKind:
     TABULATED
 
 
-cdef struct Layout:
+cdef struct Mesh:
     int first[3]  # index of the first cell that is no ghost, by storage axis
     int stop[3]
     int direction[3]  # the coordinate that runs along the axis; -1 if none does
@@ -156,42 +160,43 @@ cdef struct OpacityLaw:  # kappa per unit mass as a function of rho and Theta = 
 
 cdef struct Physics:
     double gamma
-    double limiter_theta
     bint radiative
     bint coupled  # some opacity is not zero
-    bint entropy_only  # never invert the energy equation
     double emission  # 4 pi B = emission Theta^4
-    double tolerance  # of the implicit step
-    int first_attempt  # where the implicit solver enters its ladder
     OpacityLaw opacity[2]  # absorption, scattering
     Limits limits
 
 
-cdef struct Options:  # what goes beyond the paper
-    bint compton
-    bint photons
-    double electron_temperature  # k T / (m_e c^2) over p / rho
-    bint viscous
-    bint dynamo
-    double dynamo_pressure  # the ratio of magnetic to other pressure that it aims at
+cdef struct Method:
+    double limiter_theta
     bint weno
     bint hll
+    bint entropy_only  # never invert the energy equation
     bint bracketed
+    double tolerance  # of the implicit step
+    int first_attempt  # where the implicit solver enters its ladder
+
+
+cdef struct Comptonisation:
+    bint on
+    bint photons
+    double electron_temperature  # k T / (m_e c^2) over p / rho
 
 
 cdef struct Setup:
-    Layout layout
+    Mesh mesh
     Physics physics
-    Options options
+    Method method
+    Comptonisation compton
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike
-    const double* profiles
-    long profile_stride  # between shells
+    const double* floors
     const double* opacity_tables[2]
     # One row per shell, so that no two threads share a sum.
     long long* counters
+    long counter_stride
     double* ledger
-    double* gauges
+    double* crossings
     double* marks
 
 
@@ -211,14 +216,38 @@ cdef class ShellTask:
     cdef int run_shell(self, int shell) noexcept nogil
 
 
-cdef inline long offset_of(const Layout* layout, int shell, int row, int lane) noexcept nogil:
-    return shell * layout.stride[0] + row * layout.stride[1] + lane
+cdef struct Centres:  # what a Term is given of one shell; the planes are (row, variable, lane)
+    int shell
+    const double* primitives  # the whole field
+    double dt  # of a Courant step
+    bint counted
+    double* sources  # to add to
+    double* own  # scratch, which `at_faces` gets back
+
+
+cdef class Term:
+    cdef Model model
+    cdef unsigned sourced  # a bit for each variable to whose source it adds
+    cdef void at_centres(self, Centres centres) noexcept nogil
+    cdef void at_faces(
+        self, int axis, int shell, const double* below, const double* above, double* fluxes
+    ) noexcept nogil
+
+
+cdef inline long offset_of(const Mesh* mesh, int shell, int row, int lane) noexcept nogil:
+    return shell * mesh.stride[0] + row * mesh.stride[1] + lane
 
 
 cdef inline const double* geometry_at(
     const Setup* setup, int slot, int shell, int lane
 ) noexcept nogil:
-    return setup.geometry + shell * setup.geometry_stride + slot * setup.layout.width + lane
+    return setup.geometry + shell * setup.geometry_stride + slot * setup.mesh.width + lane
+
+
+cdef inline const double* floor_at(
+    const Setup* setup, int slot, int shell, int lane
+) noexcept nogil:
+    return setup.floors + (shell * <int>FLOORS + slot) * setup.mesh.width + lane
 
 
 cdef inline int face_frame(int axis) noexcept nogil:
@@ -228,8 +257,8 @@ cdef inline int face_frame(int axis) noexcept nogil:
 
 
 cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil:
-    return setup.counters + shell * <int>COUNTERS
+    return setup.counters + shell * setup.counter_stride
 
 
 cdef inline double* marks_of(const Setup* setup, int mark, int shell, int lane) noexcept nogil:
-    return setup.marks + (shell * <int>MARKS + mark) * setup.layout.width + lane
+    return setup.marks + (shell * <int>MARKS + mark) * setup.mesh.width + lane

@@ -8,36 +8,49 @@ cdef class Model:
 
     def __init__(
         self,
-        Layout layout,
+        *,
+        Mesh mesh,
         Physics physics,
-        Options options,
+        Method method,
         const double[:, :, ::1] geometry,
-        const double[:, :, ::1] profiles,
-        const double[:, ::1] absorption_table,
-        const double[:, ::1] scattering_table,
+        const double[:, :, ::1] floors,
+        opacity_tables,
         long long[:, ::1] counters,
         double[:, ::1] ledger,
-        double[:, :, ::1] gauges,
+        double[:, :, ::1] crossings,
         double[:, :, ::1] marks,
         int threads,
+        compton=None,
     ):
-        self.arrays = (
-            geometry, profiles, absorption_table, scattering_table, counters, ledger, gauges, marks
-        )
+        self.arrays = geometry, floors, opacity_tables, counters, ledger, crossings, marks
         self.threads = threads
-        self.setup.layout = layout
+        self.setup.mesh = mesh
         self.setup.physics = physics
-        self.setup.options = options
+        self.setup.method = method
+        if compton is not None:
+            self.setup.compton = compton
         self.setup.geometry = &geometry[0, 0, 0]
-        self.setup.geometry_stride = geometry.shape[1] * layout.width if layout.curved else 0
-        self.setup.profiles = &profiles[0, 0, 0]
-        self.setup.profile_stride = profiles.shape[1] * layout.width
-        self.setup.opacity_tables[0] = &absorption_table[0, 0]
-        self.setup.opacity_tables[1] = &scattering_table[0, 0]
-        self.setup.counters = &counters[0, 0]
+        self.setup.geometry_stride = geometry.shape[1] * mesh.width if mesh.curved else 0
+        self.setup.floors = &floors[0, 0, 0]
+        cdef const double[:, ::1] table
+        for process, table in enumerate(opacity_tables):
+            self.setup.opacity_tables[process] = &table[0, 0]
+        self.setup.counters, self.setup.counter_stride = &counters[0, 0], counters.shape[1]
         self.setup.ledger = &ledger[0, 0]
-        self.setup.gauges = &gauges[0, 0, 0]
+        self.setup.crossings = &crossings[0, 0, 0]
         self.setup.marks = &marks[0, 0, 0]
+
+
+cdef class Term:
+    """An option's part of the explicit rate of change, which it adds shell by shell."""
+
+    cdef void at_centres(self, Centres centres) noexcept nogil:
+        pass
+
+    cdef void at_faces(
+        self, int axis, int shell, const double* below, const double* above, double* fluxes
+    ) noexcept nogil:
+        """`below` and `above` are its own planes for the cells on the two sides of the faces."""
 
 
 cdef class ShellTask:

@@ -8,8 +8,10 @@ from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
 from koral._core.local.bracketing cimport invert_bracketed
+from koral._core.model cimport OpacityLaw
 from koral._core.physics.closure cimport Light, invert_light, light_stress
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
+from koral._core.physics.opacity cimport extinction_by
 
 
 cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:
@@ -84,3 +86,16 @@ def bracketed_inversions(const double[:, ::1] cells, double[:, ::1] out, double 
         store(&out[0, at], gas.density)
         store_four(&out[1, at], width, FourVector(gas.energy, gas.velocity))
         store(&out[5, at], select(exact, splat(1.0), splat(0.0)))
+
+
+def extinctions(
+    const double[:, ::1] cells, double[:, ::1] out, OpacityLaw law, const double[:, ::1] table
+):
+    """(rho, p / rho) gives rho kappa."""
+    cdef long vector, at
+    for vector in range(cells.shape[1] // LANES):
+        at = vector * LANES
+        store(
+            &out[0, at],
+            extinction_by(&law, &table[0, 0], load(&cells[0, at]), load(&cells[1, at])).rate,
+        )

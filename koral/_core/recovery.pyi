@@ -5,6 +5,7 @@ class Recovery(ShellTask):
     def __init__(
         self,
         model: Model,
+        *,
         final_shells: tuple[int, int],
         conserved: Array,
         guess: Array,

@@ -5,7 +5,6 @@ from libc.math cimport NAN
 from koral._core.cells.access cimport (
     account_of, load_gas, load_light, mark_cells, prefetch_row, store_gas, store_light,
 )
-from koral._core.cells.profiles cimport profile_at
 from koral._core.cells.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
@@ -27,8 +26,9 @@ from koral._core.local.poles cimport failed_poles, treat_poles
 from koral._core.model cimport (
     BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
     DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,
-    FLOOR_MASS, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Layout,
-    Model, Setup, ShellTask, counters_of, geometry_at, offset_of,
+    FLOORS, FLOOR_MASS, FRAME_SLOTS, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION,
+    RADIATION_FLOOR, ROW, Mesh, Model, Setup, ShellTask, counters_of, floor_at, geometry_at,
+    offset_of,
 )
 from koral._core.physics.closure cimport light_moments, realisable
 from koral._core.physics.gas cimport Gas, entropy_of, select_gas, temperature_of
@@ -45,6 +45,32 @@ cdef struct Job:
     bint ends_step
 
 
+cdef struct Place:  # of one vector of cells
+    int shell
+    int lane
+    mask lanes
+    long next_row  # its offset in a field
+    double* conserved
+    const double* guess
+    double* primitives
+    double* exchange
+    long long* counters
+
+
+cdef struct Recovered:  # what the parts of a recovery hand on to each other
+    Frame frame
+    Vector field  # in code coordinates
+    Totals given
+    Inverted cells
+    mask rescued  # by a fall-back, which changed the totals from `before_rescue`
+    Totals before_rescue
+    Totals after_rescue
+    mask floored  # the gas
+    mask limited  # the light
+    real reserve  # with which light that has no energy left starts again
+    FourVector gained  # by the gas from the light
+
+
 cdef inline mask rescue(
     const Setup* setup, Inverted* cells, Totals given, mask failed, long long* counters
 ) noexcept nogil:
@@ -56,7 +82,7 @@ cdef inline mask rescue(
     cdef Gas bracketed = cells.gas
     cdef mask exact = no_lanes()
     cdef mask physical = no_lanes()
-    if setup.options.bracketed:
+    if setup.method.bracketed:
         physical = invert_bracketed(
             &bracketed, given.gas, gamma, setup.physics.limits.coldest, failed, &exact
         )
@@ -101,137 +127,195 @@ cdef inline FourVector apply_four_force(
     return four_sum(cells.ahead, solution.gained)
 
 
-cdef inline int recover_cells(
-    const Setup* setup, const Job* job, int shell, int row, int lane, mask lanes, bint final
+cdef inline long exchange_stride(const Setup* setup) noexcept nogil:
+    return (EXCHANGED + setup.compton.photons) * setup.mesh.width
+
+
+cdef inline PhotonSlots photon_slots(const Setup* setup, const Place* at) noexcept nogil:
+    cdef long width = setup.mesh.width
+    return PhotonSlots(
+        at.conserved + PHOTONS * width, at.primitives + PHOTONS * width,
+        at.exchange + EXCHANGED * width,
+    )
+
+
+cdef inline void invert(
+    const Setup* setup, const Job* job, const Place* at, Recovered* now
 ) noexcept nogil:
-    """Recover one vector of cells; return how many failed."""
-    cdef const Layout* layout = &setup.layout
-    cdef long width = layout.width
-    cdef long offset = offset_of(layout, shell, row, lane)
-    cdef long next_row = offset_of(layout, shell, row + 1, 0)
-    cdef double gamma = setup.physics.gamma
-    cdef long long* counters = counters_of(setup, shell)
-    cdef double* conserved = job.conserved + offset
-    cdef double* primitives = job.primitives + offset
-    cdef long exchanged = (EXCHANGED + setup.options.photons) * width
-    cdef double* exchange = job.exchange + (shell * layout.rows + row) * exchanged
-    cdef PhotonSlots photon_slots = PhotonSlots(
-        conserved + PHOTONS * width, primitives + PHOTONS * width,
-        exchange + EXCHANGED * width + lane,
-    )
-
-    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    """From conserved variables to the gas's primitives (Section 3.2), with its fall-backs."""
+    cdef long width = setup.mesh.width
+    cdef const Frame* frame = &now.frame
     cdef real per_sqrtg = reciprocal(frame.lapse * frame.volume)
-    cdef Totals given = load_totals(
-        setup, &frame, conserved, per_sqrtg * frame.lapse, per_sqrtg * frame.volume
+    now.given = load_totals(
+        setup, frame, at.conserved, per_sqrtg * frame.lapse, per_sqrtg * frame.volume
     )
-    cdef Vector field = scaled(per_sqrtg, load_vector(conserved + FIELD * width, width))
-    cdef Gas guess = load_gas(&frame, job.guess + offset, width)
-    guess.field = field_to_frame(&frame, field)
-    prefetch_row(layout, job.conserved + next_row, 0, lane)
-    cdef Inverted cells = invert_with_exchange(
-        setup, job.times, guess, given, exchange + lane, lanes, counters
+    now.field = scaled(per_sqrtg, load_vector(at.conserved + FIELD * width, width))
+    cdef Gas guess = load_gas(frame, at.guess, width)
+    guess.field = field_to_frame(frame, now.field)
+    prefetch_row(&setup.mesh, job.conserved + at.next_row, 0, at.lane)
+    now.cells = invert_with_exchange(
+        setup, job.times, guess, now.given, at.exchange, at.lanes, at.counters
     )
-    prefetch_row(layout, job.guess + next_row, 0, lane)
+    prefetch_row(&setup.mesh, job.guess + at.next_row, 0, at.lane)
 
-    cdef Totals before = cells.totals
-    cdef mask rescued = no_lanes()
-    if setup.physics.entropy_only:
-        rescued = cells.good
-        counters[<int>ENTROPY_INVERSIONS] += count(rescued)
-    elif rarely(lanes & ~cells.good):
-        rescued = rescue(setup, &cells, given, lanes & ~cells.good, counters)
-    if rarely(rescued):
-        follow_gas(&cells.totals, cells.gas, gamma, rescued)
-        if setup.physics.coupled and not setup.physics.entropy_only:
-            borrow_from_light(setup, &cells, given, frame.lapse, rescued)
-    cdef Totals after_rescue = cells.totals
+    now.before_rescue, now.rescued = now.cells.totals, no_lanes()
+    if setup.method.entropy_only:
+        now.rescued = now.cells.good
+        at.counters[<int>ENTROPY_INVERSIONS] += count(now.rescued)
+    elif rarely(at.lanes & ~now.cells.good):
+        now.rescued = rescue(setup, &now.cells, now.given, at.lanes & ~now.cells.good, at.counters)
+    if rarely(now.rescued):
+        follow_gas(&now.cells.totals, now.cells.gas, setup.physics.gamma, now.rescued)
+        if setup.physics.coupled and not setup.method.entropy_only:
+            borrow_from_light(setup, &now.cells, now.given, frame.lapse, now.rescued)
+    now.after_rescue = now.cells.totals
 
-    cdef mask limited = no_lanes()
-    cdef real reserve = splat(0.0)
+
+cdef inline void mend_light(const Setup* setup, const Place* at, Recovered* now) noexcept nogil:
+    """Give it moments that M1 can invert."""
+    cdef Inverted* cells = &now.cells
+    cdef FourVector given = now.given.light
+    cells.good = cells.good & finite(given.t + dot(given.space, given.space))
+    if setup.physics.coupled and rarely(cells.good & ~realisable(cells.totals.light)):
+        borrow_from_gas(
+            setup, cells, light_moments(load_light(&now.frame, at.guess, setup.mesh.width)),
+            now.frame.lapse, cells.good & ~now.rescued & ~realisable(cells.totals.light),
+        )
+    now.reserve = 0.1 * load(at.guess + RADIATION * setup.mesh.width)
+    now.limited = limit_moments(
+        &cells.totals.light, splat(0.0), now.reserve, &setup.physics.limits, cells.good, at.counters
+    )
+
+
+cdef inline void exchange(
+    const Setup* setup, const Job* job, const Place* at, Recovered* now
+) noexcept nogil:
+    """The four-force of Eq. 36 and Eq. 37."""
     cdef real photons = splat(0.0)
-    cdef FourVector gained = four_zero()
-    prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), 11, lane)
-    if setup.physics.radiative:
-        cells.good = cells.good & finite(given.light.t + dot(given.light.space, given.light.space))
-        if setup.physics.coupled and rarely(cells.good & ~realisable(cells.totals.light)):
-            borrow_from_gas(
-                setup, &cells, light_moments(load_light(&frame, job.guess + offset, width)),
-                frame.lapse, cells.good & ~rescued & ~realisable(cells.totals.light),
-            )
-        reserve = 0.1 * load(job.guess + offset + RADIATION * width)
-        limited = limit_moments(
-            &cells.totals.light, splat(0.0), reserve, &setup.physics.limits, cells.good, counters
-        )
-    if setup.physics.coupled:
-        prefetch(exchange + exchanged, EXCHANGED, lane)
-        if setup.options.photons:
-            photons = starting_photons(job.times, &frame, &cells, photon_slots)
-        gained = apply_four_force(setup, &cells, frame.lapse, photons, shell, lane)
+    prefetch(at.exchange - at.lane + exchange_stride(setup), EXCHANGED, at.lane)
+    if setup.compton.photons:
+        photons = starting_photons(job.times, &now.frame, &now.cells, photon_slots(setup, at))
+    now.gained = apply_four_force(setup, &now.cells, now.frame.lapse, photons, at.shell, at.lane)
 
-    prefetch_row(layout, job.primitives + next_row, 0, lane)
-    prefetch(setup.profiles + (shell + 1) * setup.profile_stride, 2, lane)
-    cdef mask good = cells.good
-    cdef mask floored = limit_gas(
-        &cells.gas, profile_at(setup, DENSITY_FLOOR, shell, lane), &setup.physics, False, good,
-        good, counters,
+
+cdef inline void limit(const Setup* setup, const Place* at, Recovered* now) noexcept nogil:
+    """Floors and ceilings (Section 3.4)."""
+    cdef Inverted* cells = &now.cells
+    now.floored = limit_gas(
+        &cells.gas, load(floor_at(setup, DENSITY_FLOOR, at.shell, at.lane)), &setup.physics, False,
+        cells.good, cells.good, at.counters,
     )
-    if rarely(floored):
-        follow_gas(&cells.totals, cells.gas, gamma, floored)
+    if rarely(now.floored):
+        follow_gas(&cells.totals, cells.gas, setup.physics.gamma, now.floored)
     if setup.physics.radiative:
-        limited = limited | limit_moments(
-            &cells.totals.light, profile_at(setup, RADIATION_FLOOR, shell, lane), reserve,
-            &setup.physics.limits, good, counters,
+        now.limited = now.limited | limit_moments(
+            &cells.totals.light, load(floor_at(setup, RADIATION_FLOOR, at.shell, at.lane)),
+            now.reserve, &setup.physics.limits, cells.good, at.counters,
         )
-        store_light(lanes, &frame, primitives, width, cells.totals.light)
 
-    cdef real entropy = entropy_of(cells.gas, gamma)
+
+cdef inline void store_conserved(
+    const Setup* setup, const Place* at, const Recovered* now, real entropy
+) noexcept nogil:
+    """With what fall-backs and floors have added, which goes into the ledger."""
+    cdef mask good = now.cells.good
+    cdef long width = setup.mesh.width
+    if rarely(now.rescued):
+        book_change(
+            account_of(setup, FALLBACK_MASS, at.shell, at.lane), &now.frame, good,
+            now.before_rescue, now.after_rescue,
+        )
+    if rarely(now.floored | now.limited):
+        book_change(
+            account_of(setup, FLOOR_MASS, at.shell, at.lane), &now.frame,
+            good & (now.floored | now.limited), now.after_rescue, now.cells.totals,
+        )
+    if setup.physics.radiative or rarely(now.rescued | now.floored):
+        store_totals(
+            setup, &now.frame, good, now.rescued | now.floored, now.limited, at.conserved,
+            now.given, now.cells.totals,
+        )
+    store_where(
+        good, at.conserved + ENTROPY * width, load(at.conserved + DENSITY * width) * entropy
+    )
+
+
+cdef inline void store(
+    const Setup* setup, const Job* job, const Place* at, Recovered* now, bint final
+) noexcept nogil:
+    """The primitives, the rate of exchange, and if `final` the conserved variables."""
+    cdef Inverted* cells = &now.cells
+    cdef long width = setup.mesh.width
+    if setup.physics.radiative:
+        store_light(at.lanes, &now.frame, at.primitives, width, cells.totals.light)
+    cdef real entropy = entropy_of(cells.gas, setup.physics.gamma)
     if final:
-        if rarely(rescued):
-            book_change(
-                account_of(setup, FALLBACK_MASS, shell, lane), &frame, good, before, after_rescue
-            )
-        if rarely(floored | limited):
-            book_change(
-                account_of(setup, FLOOR_MASS, shell, lane), &frame, good & (floored | limited),
-                after_rescue, cells.totals,
-            )
-        if setup.physics.radiative or rarely(rescued | floored):
-            store_totals(
-                setup, &frame, good, rescued | floored, limited, conserved, given, cells.totals
-            )
-        store_where(good, conserved + ENTROPY * width, load(conserved + DENSITY * width) * entropy)
+        store_conserved(setup, at, now, entropy)
     # A shell that will be recovered again needs the stored exchange again.
     cdef bint with_exchange = job.times.dt != 0 and (final or not job.ends_step)
-    if setup.options.photons:
+    if setup.compton.photons:
         finish_photons(
-            setup, job.times, &frame, &cells, photon_slots, lanes, final, with_exchange, counters
+            setup, job.times, &now.frame, cells, photon_slots(setup, at), at.lanes, final,
+            with_exchange, at.counters,
         )
     if setup.physics.coupled and with_exchange:
         store_exchange(
-            job.times, &cells, gained, given.gas.mass * entropy - given.entropy, exchange + lane,
-            width,
+            job.times, cells, now.gained, now.given.gas.mass * entropy - now.given.entropy,
+            at.exchange, width,
         )
+    cells.gas.density = select(cells.good, cells.gas.density, splat(NAN))
+    store_gas(at.lanes, &now.frame, at.primitives, width, cells.gas, entropy)
+    store_vector_where(at.lanes, at.primitives + FIELD * width, width, now.field)
 
-    cells.gas.density = select(good, cells.gas.density, splat(NAN))
-    store_gas(lanes, &frame, primitives, width, cells.gas, entropy)
-    store_vector_where(lanes, primitives + FIELD * width, width, field)
-    counters[<int>CELL_UPDATES] += count(lanes)
-    return count(lanes & ~good)
+
+cdef inline Place place_of(
+    const Setup* setup, const Job* job, int shell, int row, int lane
+) noexcept nogil:
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long offset = offset_of(mesh, shell, row, lane)
+    cdef Place at
+    at.shell, at.lane, at.next_row = shell, lane, offset_of(mesh, shell, row + 1, 0)
+    at.lanes = lanes_between(lane, mesh.first[<int>LANE], mesh.stop[<int>LANE])
+    at.conserved, at.guess = job.conserved + offset, job.guess + offset
+    at.primitives = job.primitives + offset
+    at.exchange = job.exchange + (shell * mesh.rows + row) * exchange_stride(setup) + lane
+    at.counters = counters_of(setup, shell)
+    return at
+
+
+cdef inline int recover_cells(
+    const Setup* setup, const Job* job, int shell, int row, int lane, bint final
+) noexcept nogil:
+    """Steps (x), (xi) and (i) of the paper's Section 3.1; returns how many cells failed."""
+    cdef Place at = place_of(setup, job, shell, row, lane)
+    cdef Recovered now
+    now.frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    now.limited, now.reserve, now.gained = no_lanes(), splat(0.0), four_zero()
+
+    invert(setup, job, &at, &now)
+    prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), FRAME_SLOTS, lane)
+    if setup.physics.radiative:
+        mend_light(setup, &at, &now)
+    if setup.physics.coupled:
+        exchange(setup, job, &at, &now)
+    prefetch_row(&setup.mesh, job.primitives + at.next_row, 0, lane)
+    prefetch(floor_at(setup, DENSITY_FLOOR, shell + 1, 0), FLOORS, lane)
+    limit(setup, &at, &now)
+    store(setup, job, &at, &now, final)
+
+    at.counters[<int>CELL_UPDATES] += count(at.lanes)
+    return count(at.lanes & ~now.cells.good)
 
 
 cdef int recover_shell(const Setup* setup, const Job* job, int shell, bint final) noexcept nogil:
-    cdef int first = setup.layout.first[<int>LANE], stop = setup.layout.stop[<int>LANE]
-    cdef int row, vector, lane, failures = 0
-    for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+    cdef int first = setup.mesh.first[<int>LANE], stop = setup.mesh.stop[<int>LANE]
+    cdef int row, vector, failures = 0
+    for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
         for vector in range(vectors_over(stop - first)):
-            lane = first + vector * LANES
-            failures += recover_cells(
-                setup, job, shell, row, lane, lanes_between(lane, first, stop), final
-            )
-    for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+            failures += recover_cells(setup, job, shell, row, first + vector * LANES, final)
+    for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
         treat_poles(
-            setup, shell, row, ~failed_poles(&setup.layout, job.primitives, shell, row),
+            setup, shell, row, ~failed_poles(&setup.mesh, job.primitives, shell, row),
             job.primitives, job.conserved if final else NULL,
         )
     return failures
@@ -256,6 +340,7 @@ cdef class Recovery(ShellTask):
     def __init__(
         self,
         Model model,
+        *,
         (int, int) final_shells,
         double[:, :, :, ::1] conserved,
         const double[:, :, :, ::1] guess,

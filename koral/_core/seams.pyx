@@ -29,7 +29,7 @@ cdef class Seam:
 
     def __init__(self, Model model, register):
         self.model = model
-        self.depth = model.setup.layout.ghosts
+        self.depth = model.setup.mesh.ghosts
         self.sums = self.register = register
         self.before, self.after = np.zeros((2, self.depth, register.size))
 
@@ -71,8 +71,8 @@ cdef class Seam:
     def close(self, double[:, :, :, ::1] primitives, double[:, :, :, ::1] conserved):
         """After the faster side's steps: the slow shell takes the register, which is emptied."""
         self.copy(self.stencil(primitives), &self.after[0, 0])
-        cdef int across = FIELD + self.model.setup.layout.direction[<int>SHELL]
-        cdef double inward = (2 * self.slow_above - 1) / self.model.setup.layout.spacing[<int>SHELL]
+        cdef int across = FIELD + self.model.setup.mesh.direction[<int>SHELL]
+        cdef double inward = (2 * self.slow_above - 1) / self.model.setup.mesh.spacing[<int>SHELL]
         cdef double factor
         cdef int shell = self.slow_shell, row, variable, lane
         for row in range(self.sums.shape[0]):

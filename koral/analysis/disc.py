@@ -156,12 +156,12 @@ class Disc:
 
     @property
     def accretion_rate(self) -> float:
-        """Inward through the horizon, or through the innermost cells if it is not on the grid."""
+        """Inward through the horizon (Eq. 56), or else through the innermost cells."""
         return self._accretion_rate() * self._scales["mass_rate"]
 
     @property
     def phi(self) -> float:
-        """sqrt(4 pi / Mdot) times half the integral of |B^r| there.
+        """sqrt(4 pi / Mdot) times half the integral of |B^r| there (Eq. 55).
 
         An Average holds the mean of B^r over time and phi, in which a field that changes sign
         cancels. So this is less than the mean of `Accretion.phi`, which takes |B^r| first.
@@ -171,7 +171,7 @@ class Disc:
 
     @property
     def mass_flux(self) -> ByRegion:
-        """Net = inflow - outflow, so that all three are positive in an accreting disc."""
+        """Net (Eq. 57) = inflow - outflow, so all three are positive in an accreting disc."""
         net, inflow, outflow = self._through_spheres("mass") * self._scales["mass_rate"]
         return ByRegion(-net, -inflow, outflow)
 
@@ -186,7 +186,7 @@ class Disc:
 
     @property
     def efficiency(self) -> ByRegion:
-        """The outward flux of all energy but the rest mass, over Mdot c^2 at the horizon."""
+        """The outward flux of energy without rest mass, over Mdot c^2 at the horizon (Eq. 59)."""
         return ByRegion(*ratio(self._through_spheres("total"), self._disc_rate()))
 
     def flux_map(self, kind: str) -> Array:
@@ -201,7 +201,7 @@ class Disc:
 
     @property
     def optical_depth(self) -> Array:
-        """A map of the depth along theta from the nearer pole."""
+        """A map of the depth along theta from the nearer pole (Eq. 54)."""
         return optical_depth(self._mean)
 
     def _thin_share(self) -> Array:
@@ -241,7 +241,7 @@ class Disc:
 
     @property
     def angular_momentum(self) -> Array:
-        """The density-weighted u_phi."""
+        """The density-weighted u_phi (Eq. 60)."""
         scale = self._scales["specific_angular_momentum"]
         return self._weighted(self._mean["momentum_density"][3])[0] * scale
 
@@ -258,7 +258,8 @@ class Disc:
     def radial_velocity(self) -> ByRegion:
         """V, as a corotating observer measures it: -c at the horizon, and NaN inside.
 
-        V^2 = u^r u_r / (1 + u^r u_r), with density-weighted Boyer-Lindquist components.
+        V^2 = u^r u_r / (1 + u^r u_r) (Eq. 61), with density-weighted Boyer-Lindquist components
+        (Eq. 62).
         """
         frame, current = self._plane.frame, self._mean["mass_current"][1]
         # g^rr is the same in Kerr-Schild coordinates, and in Boyer-Lindquist's it is 1 / g_rr.
@@ -271,7 +272,7 @@ class Disc:
 
     @property
     def q_theta(self) -> Array:
-        """A map of the cells per wavelength of the fastest magnetorotational mode."""
+        """A map of the cells per wavelength of the fastest magnetorotational mode (Eq. 53)."""
         mean = self._mean
         omega = np.abs(mean["mass_current"][3] / mean["mass_current"][0])
         alfven_rate = mean["b_theta_magnitude"] / (np.sqrt(mean["density"]) * self._plane.width)

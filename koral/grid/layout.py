@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from koral._core.model import Storage
+from koral._core.model import StorageAxis
+from koral._core.on_cells import VECTOR
 from koral._types import Array
 
 GHOSTS, MOST_GHOSTS = 2, 3  # for linear and for fifth-order reconstruction
-VECTOR = 8  # doubles in the widest vector, and in a cache line
-SHELL, ROW, LANE = Storage.SHELL.value, Storage.ROW.value, Storage.LANE.value
+SHELL, ROW, LANE = StorageAxis.SHELL.value, StorageAxis.ROW.value, StorageAxis.LANE.value
 
 
 def aligned_zeros(*shape: int) -> Array:

@@ -15,8 +15,10 @@ from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread
+from koral.settings.opacity import Opacities, extinction
 from koral.settings.radiation import Radiation
 from koral.settings.units import Units
+from koral.settings.variables import TRACER
 from koral.state import State
 from koral.state.fields import Fields
 
@@ -39,6 +41,12 @@ class Average:
             raise KeyError(f"No average of {name!r}; there are {', '.join(self.quantities)}.")
         return self.quantities[name]
 
+    @property
+    def tracers(self) -> dict[str, Array]:
+        """The mean of each tracer, by its own name."""
+        names = (name for name in self.quantities if name.startswith(TRACER))
+        return {name.removeprefix(TRACER): self[name] for name in names}
+
     def __repr__(self) -> str:
         return (
             f"<koral.Average from t = {self.start:g} to {self.end:g} on {self.grid.shape} cells: "
@@ -59,7 +67,7 @@ class Average:
         return cls(first.grid, first.gamma, first.units, first.start, last.end, quantities)
 
 
-def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]:
+def _quantities(fields: Fields, opacities: Opacities | None) -> dict[str, Array]:
     density, pressure, u = fields.density, fields.pressure, fields.four_velocity
     stress = fields.gas_stress
     quantities = {
@@ -80,19 +88,22 @@ def _quantities(fields: Fields, radiation: Radiation | None) -> dict[str, Array]
             "radiation_energy_current": -stress[:, 0],
             "radiation_angular_momentum_current": stress[:, 3],
         }
-    if radiation is not None:
-        opacity = radiation.total_opacity(density, pressure, fields.units)
-        quantities["extinction"] = density * u[0] * opacity
+    if opacities is not None:
+        quantities["extinction"] = u[0] * extinction(opacities, density, pressure / density)
+    for name, fraction in fields.tracers.items():
+        quantities[TRACER + name] = fraction
+        quantities[f"density_of_{name}"] = fraction * density
+        quantities[f"mass_current_of_{name}"] = fraction * quantities["mass_current"]
     return quantities
 
 
 def _parts(
-    state: State, radiation: Radiation | None
+    state: State, opacities: Opacities | None
 ) -> Iterator[tuple[str, tuple[slice, ...], Array]]:
     """Each quantity's name, a place in this rank's array, and its share of the mean there."""
     grid = state.grid
     for part, fields in state._blocks():
-        for name, values in _quantities(fields, radiation).items():
+        for name, values in _quantities(fields, opacities).items():
             place = (*[slice(None)] * (values.ndim - len(grid.shape)), part)
             yield name, place, values.sum(axis=-1) / grid.shape[-1] if _has_phi(grid) else values
 
@@ -105,9 +116,9 @@ def _spread(piece: Piece, share: Array) -> Spread:
     return piece.spread(share, axes=len(piece.shape) - _has_phi(piece.grid))
 
 
-def _shares(state: State, radiation: Radiation | None) -> dict[str, Array]:
+def _shares(state: State, opacities: Opacities | None) -> dict[str, Array]:
     result: dict[str, Array] = {}
-    for name, place, values in _parts(state, radiation):
+    for name, place, values in _parts(state, opacities):
         if name not in result:
             shape = list(values.shape)
             shape[len(place) - 1] = state._piece.shape[0]
@@ -118,7 +129,8 @@ def _shares(state: State, radiation: Radiation | None) -> dict[str, Array]:
 
 def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
     """The averaged quantities at one instant."""
-    shares = _shares(state, radiation)
+    opacities = radiation._compiled(state.units, state._table_ranges()) if radiation else None
+    shares = _shares(state, opacities)
     return {name: _spread(state._piece, share).whole() for name, share in shares.items()}
 
 
@@ -133,16 +145,16 @@ class OpenWindow:
     integral: dict[str, Array]
 
     @classmethod
-    def starting_with(cls, state: State, radiation: Radiation | None) -> "OpenWindow":
+    def starting_with(cls, state: State, opacities: Opacities | None) -> "OpenWindow":
         """An empty window."""
-        first = _shares(state, radiation)
+        first = _shares(state, opacities)
         zeros = {name: np.zeros_like(values) for name, values in first.items()}
         return cls(state._piece, state.time, state.time, first, zeros)
 
-    def add(self, state: State, radiation: Radiation | None) -> None:
+    def add(self, state: State, opacities: Opacities | None) -> None:
         """Extend the window to a later state."""
         half = (state.time - self.time) / 2
-        for name, place, values in _parts(state, radiation):
+        for name, place, values in _parts(state, opacities):
             self.integral[name][place] += (self.latest[name][place] + values) * half
             self.latest[name][place] = values
         self.time = state.time
@@ -176,11 +188,11 @@ class OpenWindow:
         start, time = group["window/times"][...].tolist()
         return cls(piece, start, time, latest, integral)
 
-    def extended(self, state: State, radiation: Radiation | None) -> "OpenWindow":
+    def extended(self, state: State, opacities: Opacities | None) -> "OpenWindow":
         """A copy that reaches to a later state."""
         latest, integral = copy.deepcopy((self.latest, self.integral))
         longer = replace(self, latest=latest, integral=integral)
-        longer.add(state, radiation)
+        longer.add(state, opacities)
         return longer
 
     def write(self, path: Path, settings: Record, attributes: Mapping[str, Any]) -> None:

@@ -9,7 +9,6 @@ import h5py
 import numpy as np
 import numpy.typing as npt
 
-from koral._core.model import Counter
 from koral.errors import FileFormatError, warn
 from koral.grid.pieces import Piece
 from koral.output import files
@@ -19,8 +18,30 @@ from koral.output.history import History, stored_columns
 from koral.output.progress import Progress
 from koral.output.records import Record
 from koral.parallel import Team
+from koral.settings.variables import Variables
 
 HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
+# Before format version 3 nothing had a name. Version 1 has only the first of these.
+UNLABELLED_COUNTERS = (
+    "cell_updates", "imex_fallbacks", "entropy_inversions", "neighbour_averages",
+    "cells_without_neighbours", "outside_opacity_table",
+    *(
+        f"implicit_{rung}{what}"
+        for rung in ("gas", "radiation", "other_set", "fluid_frame", "entropy")
+        for what in ("", "_iterations")
+    ),
+    "implicit_failures", "density_floors", "radiation_floors",
+    *(
+        where + limit
+        for limit in (
+            "temperature_floors", "temperature_ceilings", "magnetisation_ceilings",
+            "lorentz_ceilings", "radiation_lorentz_ceilings",
+        )
+        for where in ("", "face_")
+    ),
+    "photon_limits", "viscosity_caps", "weno_fallbacks", "flux_corrections",
+    "bracketed_inversions", "bracketed_repairs",
+)  # fmt: skip
 
 
 @dataclass
@@ -32,7 +53,7 @@ class Checkpoint:
     arrays: dict[str, npt.NDArray[Any]]
     history: History
     window: OpenWindow | None
-    notes: Record  # the watch's, and the opacities' fingerprints; empty before format version 3
+    notes: Record  # the watch's, opacities' fingerprints, arrays' labels; none before version 3
 
     def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""
@@ -44,8 +65,8 @@ class Checkpoint:
         files.write(path, "checkpoint", self.settings, contents, attributes, piece.team)
 
     @classmethod
-    def read(cls, path: Path, piece: Piece) -> "Checkpoint":
-        """The root takes over the sums."""
+    def read(cls, path: Path, piece: Piece, labels: dict[str, list[str]]) -> "Checkpoint":
+        """With its variables and counters in the order of `labels`. The root takes the sums."""
         with files.reading(path, "checkpoint") as file:
             arrays = {}
             for name, dataset in file["arrays"].items():
@@ -53,16 +74,18 @@ class Checkpoint:
                     arrays[name] = dataset[
                         (slice(None), *piece.padded_block(piece.ghosts * HAS_GHOSTS[name]))
                     ]
-                elif (
-                    name == "ledger_places"
-                ):  # the first piece along the third axis takes them over
+                elif name == "ledger_places":  # the first piece along the third axis takes them
                     arrays[name] = dataset[(slice(None), *piece.block[:2])] * (
                         not any(piece.place[2:])
                     )
                 else:
                     arrays[name] = dataset[...] if piece.team.is_root else np.zeros_like(dataset)
-            added = Counter.COUNTERS - arrays["counters"].shape[1]  # since format version 1
-            arrays["counters"] = np.pad(arrays["counters"], [(0, 0), (0, added)])
+            stored = labels_of(file)
+            for name in ("primitives", "conserved"):
+                arrays[name] = arrays[name][[stored[name].index(row) for row in labels[name]]]
+            counts = dict(zip(stored["counters"], arrays["counters"].T, strict=True))
+            none = np.zeros_like(counts["cell_updates"])
+            arrays["counters"] = np.array([counts.get(name, none) for name in labels["counters"]]).T
             return cls(
                 files.settings_of(file),
                 progress_of(file),
@@ -86,6 +109,15 @@ def _stored(name: str, values: npt.NDArray[Any], piece: Piece) -> Any:
 def notes_of(file: h5py.File) -> Record:
     """See `Checkpoint.notes`."""
     return dict(json.loads(file.attrs.get("notes", "{}")))
+
+
+def labels_of(file: h5py.File) -> dict[str, list[str]]:
+    """The names of the variables in `primitives` and `conserved`, and of the `counters`."""
+    if labels := notes_of(file).get("labels"):
+        return dict(labels)
+    names = [row.name for row in Variables.unlabelled(len(file["arrays/primitives"]))]
+    counters = list(UNLABELLED_COUNTERS[: file["arrays/counters"].shape[1]])
+    return {"primitives": names, "conserved": names, "counters": counters}
 
 
 def progress_of(file: h5py.File) -> Progress:

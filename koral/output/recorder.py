@@ -56,7 +56,8 @@ class Recorder:
         progress: Progress,
         resumed: Checkpoint | None = None,
     ) -> None:
-        self.output, self.radiation, self.progress = output, settings.radiation, progress
+        self.output, self.progress = output, progress
+        self.opacities = settings.opacities if settings.radiation else None
         self.piece, self.team = piece, piece.team
         self.folder = Folder(output.folder)
         options = {name: value for name, value in vars(output).items() if name != "folder"}
@@ -136,7 +137,7 @@ class Recorder:
         if not len(self.history):
             self._add_row(source)
         if self.windows.every and self.window is None:
-            self.window = OpenWindow.starting_with(source._live_state(), self.radiation)
+            self.window = OpenWindow.starting_with(source._live_state(), self.opacities)
         self.checkpoint(source)
         if not self.progress.snapshots:
             self._snapshot(source)
@@ -180,7 +181,7 @@ class Recorder:
             self.write_state(self.folder.file("snapshot", progress.snapshots), state, mark)
         if self.window and progress.time > self.window.start:
             path = self.folder.file("average", progress.averages)
-            self.window.extended(state, self.radiation).write(path, self.record, mark)
+            self.window.extended(state, self.opacities).write(path, self.record, mark)
         if self.history.last_time < progress.time:
             self._write_history(source, self.history.extended(self._row(source)), mark)
 
@@ -210,7 +211,7 @@ class Recorder:
         progress = self.progress
         closing = self.windows.is_due(progress.time) and progress.time > window.start
         if closing or progress.time - window.time >= length / averages.SAMPLES_PER_WINDOW:
-            window.add(source._live_state(), self.radiation)
+            window.add(source._live_state(), self.opacities)
         if closing:
             self._check_lock()
             window.write(self.folder.file("average", progress.averages), self.record, {})

@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 
 from koral import _checks
-from koral._core import pointwise
 from koral._core.model import Variable
 from koral._types import Array
 from koral.grid import Grid
@@ -21,23 +20,23 @@ from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.settings.units import Units
-from koral.state.fields import beaming, lorentz_factor, on_cells
+from koral.settings.variables import PHOTONS, Row, Variables
+from koral.state.fields import beaming, lorentz_factor
+from koral.state.inputs import write_entropy
 from koral.state.state import Origin, State
 
-NAMES = ["RHO", "UU", "U1", "U2", "U3", "B1", "B2", "B3", "ERAD", "F1", "F2", "F3", "NPHOT"]
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number
 Item = TypeVar("Item")
 
 
-def _slots(count: int) -> list[int]:
-    """Our variables in the file's order; the entropy follows from the others."""
-    return [variable for variable in range(count + 1) if variable != Variable.ENTROPY]
+def _in_prims(variables: Variables) -> list[Row]:
+    """The rows of the dataset `prims`, in order. Tracers are `extras`, which readers pass over."""
+    return [row for row in variables.fluid if row.stored_as]
 
 
-def _component_units(grid: Grid, count: int) -> Array:
-    """Our components over the file's, whose x2 is theta / pi."""
-    theta_unit = math.pi if grid.spacetime.spherical else 1.0
-    return np.array([theta_unit if name[-1] == "2" else 1.0 for name in NAMES[:count]])
+def _unit(grid: Grid, row: Row) -> float:
+    """Our component over the file's, whose x2 is theta / pi."""
+    return math.pi if grid.spacetime.spherical and row.direction == 1 else 1.0
 
 
 def _by_direction(grid: Grid, items: Sequence[Item], absent: Item) -> tuple[Item, ...]:
@@ -47,21 +46,26 @@ def _by_direction(grid: Grid, items: Sequence[Item], absent: Item) -> tuple[Item
 
 
 def _primitives(state: State) -> Spread:
-    grid, piece, count = state.grid, state._piece, len(state._cells) - 1
-    values = np.empty((*piece.shape, count))
-    for index, (slot, unit) in enumerate(
-        zip(_slots(count), _component_units(grid, count), strict=True)
-    ):
-        values[..., index] = state._cells[slot] / unit
-    if state.radiative:
-        values[..., NAMES.index("ERAD")] = state._rest_energy()
-    if count == len(NAMES) and state.units:
-        values[..., -1] = state._rest_photons() * state.units._photons_per_cm3
+    rows = _in_prims(state._variables)
+    values = np.empty((*state._piece.shape, len(rows)))
+    for index, row in enumerate(rows):
+        if row.slot == Variable.RADIATION:
+            values[..., index] = state._rest_energy()
+        elif row is PHOTONS and state.units:
+            values[..., index] = state._rest_photons() * state.units._photons_per_cm3
+        else:
+            values[..., index] = state._cells[row.slot] / _unit(state.grid, row)
+    return _spread(state._piece, values)
+
+
+def _spread(piece: Piece, values: Array) -> Spread:
+    """On the file's three axes, with any further ones behind."""
+    grid, rest = piece.grid, values.shape[len(piece.shape) :]
     return Spread(
         piece.team,
-        (*_by_direction(grid, grid.shape, 1), count),
-        (*_by_direction(grid, piece.block, slice(0, 1)), slice(0, count)),
-        values.reshape(*_by_direction(grid, piece.shape, 1), count),
+        (*_by_direction(grid, grid.shape, 1), *rest),
+        (*_by_direction(grid, piece.block, slice(0, 1)), *(slice(0, count) for count in rest)),
+        values.reshape(*_by_direction(grid, piece.shape, 1), *rest),
         grid.axes[0].direction,
     )
 
@@ -75,14 +79,16 @@ def write_snapshot(
     contents = {"prims": primitives} | {
         # ipole needs strings of fixed length.
         name: np.array(value, dtype="S20") if isinstance(value, str | list) else value
-        for name, value in (scalars | _header(state, primitives.shape[-1])).items()
+        for name, value in (scalars | _header(state)).items()
     }
+    for row in state._variables.passive:
+        contents[f"extras/{row.stored_as}"] = _spread(state._piece, state._cells[row.slot])
     attributes = attributes | {"poles": np.array(state._poles, dtype=np.int8)}
     files.write(path, "snapshot", settings, contents, attributes, primitives.team)
 
 
-def _header(state: State, count: int) -> dict[str, Any]:
-    grid = state.grid
+def _header(state: State) -> dict[str, Any]:
+    grid, names = state.grid, [row.stored_as for row in _in_prims(state._variables)]
     spherical = grid.spacetime.spherical
     # An absent angle is one cell over its whole range.
     starts, sizes = [0.0, 0.0, 0.0], [1.0, 1.0, 2 * math.pi if spherical else 1.0]
@@ -95,8 +101,8 @@ def _header(state: State, count: int) -> dict[str, Any]:
         "metric": "MKS" if grid.horizon else "MINKOWSKI",
         "base": "spherical_ks" if grid.horizon else f"{space}_minkowski",
         "transform": "mks" if spherical else "null",
-        "n_prim": np.int32(count),
-        "prim_names": NAMES[:count],
+        "n_prim": np.int32(len(names)),
+        "prim_names": names,
         "gam": state.gamma,
     }
     for n, cells in enumerate(_by_direction(grid, grid.shape, 1), start=1):
@@ -129,41 +135,48 @@ def _read(path: Path, team: Team) -> State:
         origin = Origin(files.settings_of(file), has_ghosts=False)
     piece = Piece(grid, team)
     with files.reading(path, "snapshot") as file:
-        state = State._from_storage(piece, _storage(file, piece, *details[:2]), *details)
+        state = State._from_storage(piece, _storage(file, piece, *details[:3]), *details)
     state._origin = origin
     return state
 
 
 def _description(file: h5py.File) -> tuple[Any, ...]:
-    """The grid, gamma, units, time and poles."""
+    """The grid, variables, gamma, units, time and poles."""
     record = files.settings_of(file)
     poles = tuple(bool(pole) for pole in file.attrs["poles"])
-    settings = (from_record(record[name]) for name in ("grid", "gamma", "units"))
-    return *settings, float(file["t"][()]), poles
+    grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
+    variables = Variables.named(_prim_names(file), record.get("tracers", ()))
+    return grid, variables, gamma, units, float(file["t"][()]), poles
 
 
-def _storage(file: h5py.File, piece: Piece, gamma: float, units: Units | None) -> Array:
+def _storage(
+    file: h5py.File, piece: Piece, variables: Variables, gamma: float, units: Units | None
+) -> Array:
     grid, nearest = piece.grid, piece.nearest_cells(GHOSTS)
     spans = [slice(indices[0], indices[-1] + 1) for indices in nearest]
-    primitives = file["prims"][_by_direction(grid, spans, slice(0, 1))]
-    count = primitives.shape[-1]
-    primitives = primitives.reshape(*(span.stop - span.start for span in spans), count)
+    block, shape = _by_direction(grid, spans, slice(0, 1)), [s.stop - s.start for s in spans]
+    primitives = np.moveaxis(file["prims"][block], -1, 0)
+    stored = dict(zip(_prim_names(file), primitives, strict=True))
+    stored |= {row.name: file[f"extras/{row.stored_as}"][block] for row in variables.passive}
     padded = np.ix_(*(indices - indices[0] for indices in nearest))
-    storage = piece.layout.allocate(count + 1)
+    storage = piece.layout.allocate(len(variables))
     cells = piece.layout.view(storage, GHOSTS)
-    for index, (slot, unit) in enumerate(
-        zip(_slots(count), _component_units(grid, count), strict=True)
-    ):
-        cells[slot] = primitives[..., index][padded] * unit
-    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
-    if len(cells) > Variable.RADIATION:
+    for row in variables:
+        if row.stored_as:
+            cells[row.slot] = stored[row.stored_as].reshape(shape)[padded] * _unit(grid, row)
+    write_entropy(cells, gamma)
+    if variables.radiative:
         velocity = cells[Variable.RADIATION_VELOCITY : Variable.PHOTONS]
         velocity = piece.points(GHOSTS).code_frame.to_frame(velocity)
         cells[Variable.RADIATION] *= beaming(velocity)
-    if count == len(NAMES) and units:
+    if variables.photons and units:
         energy = cells[Variable.RADIATION] * units._photons_per_cm3
         cells[Variable.PHOTONS] *= lorentz_factor(velocity) / energy
     return storage
+
+
+def _prim_names(file: h5py.File) -> list[str]:
+    return [name.decode() for name in file["header/prim_names"]]
 
 
 class _UnreadState(State):
@@ -171,7 +184,9 @@ class _UnreadState(State):
 
     def __init__(self, path: Path) -> None:
         with files.reading(path, "snapshot") as file:
-            grid, self._gamma, self._units, self._time, self._poles = _description(file)
+            grid, self._variables, *details = _description(file)
+            self._gamma, self._units, self._time, self._poles = details
+            self._origin = Origin(files.settings_of(file), has_ghosts=False)
         self._path, self._piece, self._points = path, Piece(grid), grid.points()
 
     @cached_property

@@ -1,7 +1,7 @@
 """The radiation-dominated, magnetised torus of the paper's Sections 5.1 and 5.2."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -23,13 +23,15 @@ from koral.settings.scheme import Scheme
 from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
+from koral.state.inputs import Field
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 
 PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
+PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
 DEFAULT_SCHEME = Scheme(integrator="three_stage")
 HSLOPE_IN_3D = 0.3
-RUN_OPTIONS = ("floors", "dynamo", "scheme", "output", "threads")
+RUN_OPTIONS = ("radiation", "tracers", "floors", "dynamo", "scheme", "output", "threads")
 
 
 @_checks.spell_checked
@@ -63,6 +65,8 @@ def torus(
     wedge: float | None = None,
     perturbation: float | None = None,
     seed: int = 0,
+    radiation: Radiation | None = None,
+    tracers: Mapping[str, Field] | None = None,
     floors: Floors | None = None,
     dynamo: Dynamo | None = None,
     scheme: Scheme | None = None,
@@ -80,7 +84,8 @@ def torus(
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
     loops: more than one alternate in sign, evenly in ln r from the inner edge to the grid's end.
     radiative: False gives all the pressure to the gas.
-    absorption, scattering, comptonisation, viscosity: as for `Radiation`.
+    absorption, scattering, comptonisation, viscosity: as for `Radiation`. Or give `radiation`.
+    tracers: as for `State`.
     atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
@@ -114,16 +119,13 @@ def torus(
     ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
     ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
     floor_fraction = number("floor_fraction", floor_fraction, at_least=0, at_most=1)
-    radiation = Radiation(
+    by_parts = Radiation(
         absorption=absorption,
         scattering=scattering,
         comptonisation=comptonisation,
         viscosity=viscosity,
     )
-    if not (radiative := _checks.flag("radiative", radiative)) and (comptonisation or viscosity):
-        raise ArgumentError(
-            "comptonisation and viscosity need radiation; leave out radiative=False."
-        )
+    radiation = _chosen_radiation(_checks.flag("radiative", radiative), radiation, by_parts)
 
     @_axisymmetric
     def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
@@ -158,6 +160,7 @@ def torus(
             velocity=field("velocity"),
             vector_potential=lambda *x: (0, 0, strength * unperturbed(*x)[potential]),
             radiation_energy=field("radiation_energy", noise) if radiative else None,
+            tracers=tracers if cells is grid else None,
         )
 
     equator = _equator(grid)
@@ -179,7 +182,7 @@ def torus(
     return Simulation(
         state_on(grid, strength, perturbation),
         boundaries={"r": ("outflow", "no_inflow"), "theta": "axis"},
-        radiation=radiation if radiative else None,
+        radiation=radiation,
         floors=floors,
         dynamo=dynamo,
         scheme=scheme or DEFAULT_SCHEME,
@@ -187,6 +190,21 @@ def torus(
         threads=threads,
         parameters={"problem": "torus", **parameters},
     )
+
+
+def _chosen_radiation(radiative: bool, whole: Any, by_parts: Radiation) -> Radiation | None:
+    if not radiative and (by_parts.comptonisation or by_parts.viscosity):
+        raise ArgumentError(
+            "comptonisation and viscosity need radiation; leave out radiative=False."
+        )
+    if _checks.optional("radiation", whole, Radiation) is None:
+        return by_parts if radiative else None
+    if not radiative or by_parts != PAPER_RADIATION:
+        raise ArgumentError(
+            "radiation takes the place of absorption, scattering, comptonisation, viscosity and "
+            "radiative. Leave those out."
+        )
+    return whole
 
 
 def _grid(
@@ -248,7 +266,7 @@ def _axisymmetric(
 
 
 def _equilibrium_temperature(density: Array, pressure: Array, constant: float) -> Array:
-    """The p / rho at which rho Theta + a Theta^4 / 3 is the given pressure."""
+    """The p / rho at which rho Theta + a Theta^4 / 3 is the given pressure (Eq. 52)."""
     inside = density > 0
     rho, p = density[inside], pressure[inside]
     # Newton's method descends monotonically from this bound, which is within a factor of two.

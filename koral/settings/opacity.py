@@ -1,20 +1,23 @@
 """Grey opacities per unit mass, as laws in density and temperature."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from koral import _checks
+from koral._core import pointwise
 from koral._core.model import OpacityKind
+from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.settings.units import Units
 
 OpacityFunction = Callable[[Array, Array], Any]
 Ranges = tuple[tuple[float, float], tuple[float, float]]
+TABLE_MARGIN = 1e8
 
 
 @_checks.settings_class
@@ -136,6 +139,11 @@ class CompiledLaw:
     table: Array = field(default_factory=lambda: np.zeros((1, 1)))
 
     @property
+    def numbers(self) -> dict[str, Any]:
+        """The core's `OpacityLaw`."""
+        return vars(self) | {"points": self.table.shape}
+
+    @property
     def fingerprint(self) -> list[float]:
         """The means of a table's rows and columns, which a change anywhere in it moves."""
         return [*self.table.mean(axis=0).tolist(), *self.table.mean(axis=1).tolist()]
@@ -144,6 +152,22 @@ class CompiledLaw:
     def vanishes(self) -> bool:
         """Whether the opacity is zero everywhere."""
         return self.kind == OpacityKind.CONSTANT and self.coefficient == 0
+
+
+Opacities = dict[str, CompiledLaw]
+
+
+def extinction(laws: Opacities, density: Array, heat: Array) -> Array:
+    """rho kappa of all processes at this p / rho, from the kernel that a run uses."""
+    cells = [density, heat]
+    rates = [on_cells(pointwise.extinctions, cells, 1, x.numbers, x.table) for x in laws.values()]
+    return np.sum(rates, axis=0)[0]
+
+
+def ranges_around(ends: Sequence[Sequence[float]]) -> Ranges:
+    """The default extent of tables, given the least and the largest rho and p / rho."""
+    densities, temperatures = ((low / TABLE_MARGIN, high * TABLE_MARGIN) for low, high in ends)
+    return densities, temperatures
 
 
 def compile_law(name: str, law: Law, units: Units | None, ranges: Ranges) -> CompiledLaw:

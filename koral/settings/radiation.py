@@ -7,7 +7,17 @@ import numpy as np
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.settings.opacity import Law, Opacity, PowerLaw, as_law, law_units
+from koral.settings.opacity import (
+    Law,
+    Opacities,
+    Opacity,
+    PowerLaw,
+    Ranges,
+    as_law,
+    compile_law,
+    extinction,
+    ranges_around,
+)
 from koral.settings.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
@@ -65,12 +75,12 @@ class Radiation:
             "Give it, or give State units=koral.Units(mass=...)."
         )
 
+    def _compiled(self, units: Units | None, ranges: Ranges) -> Opacities:
+        return {name: compile_law(name, law, units, ranges) for name, law in self.laws.items()}
+
     def total_opacity(self, density: Array, pressure: Array, units: Units | None) -> Array:
-        """Absorption plus scattering, in code units."""
-        total = np.zeros_like(density)
-        for name, law in self.laws.items():
-            density_unit, temperature_unit, opacity_unit = law_units(name, law, units)
-            total += (
-                law(density * density_unit, pressure / density * temperature_unit) / opacity_unit
-            )
-        return total
+        """Absorption plus scattering in code units, as a run that starts from this gas has them."""
+        density, pressure = np.broadcast_arrays(density, pressure)
+        heat = pressure / density
+        ranges = ranges_around([(values.min(), values.max()) for values in (density, heat)])
+        return extinction(self._compiled(units, ranges), density, heat) / density

@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from koral._core.model import Variable
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.settings.boundaries import Sides
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
-from koral.settings.opacity import CompiledLaw, Ranges, compile_law
+from koral.settings.opacity import Opacities, Ranges
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.units import Units
+from koral.settings.variables import Variables
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Settings:
     floors: Floors
     table_ranges: Ranges  # of rho and p / rho, for opacity functions that name none
     dynamo: Dynamo | None = None
+    tracers: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         grid, floors = self.grid, self.floors
@@ -35,35 +36,17 @@ class Settings:
             raise ArgumentError(
                 "floors has a slope in r, but the grid is Cartesian; leave the slope out."
             )
-        if self.radiation and self.radiation.comptonisation and self.units is None:
-            raise ArgumentError(
-                "comptonisation needs temperatures in kelvin, but the state has no physical scale. "
-                "Give State units=koral.Units(mass=...)."
-            )
-        if self.dynamo and (grid.horizon is None or grid.names != ("r", "theta")):
-            raise ArgumentError(
-                "dynamo stands in for the third dimension of a disc, so it needs a Grid.kerr in r "
-                "and theta alone. Leave it out."
-            )
 
     @cached_property
-    def opacities(self) -> dict[str, CompiledLaw]:
+    def opacities(self) -> Opacities:
         """Absorption and scattering, as the kernels take them."""
-        laws = (self.radiation or Radiation()).laws
-        return {
-            name: compile_law(name, law, self.units, self.table_ranges)
-            for name, law in laws.items()
-        }
+        return (self.radiation or Radiation())._compiled(self.units, self.table_ranges)
 
-    @property
-    def photons(self) -> bool:
-        """Whether photon number is evolved."""
-        return self.radiation is not None and self.radiation.comptonisation == "photon_conserving"
-
-    @property
-    def variables(self) -> int:
-        """How many a cell has."""
-        return (Variable.PHOTONS if self.radiation else Variable.RADIATION) + self.photons
+    @cached_property
+    def variables(self) -> Variables:
+        """What each cell holds."""
+        form = self.radiation and self.radiation.comptonisation
+        return Variables(self.radiation is not None, form == "photon_conserving", self.tracers)
 
     @property
     def poles(self) -> tuple[bool, bool]:

@@ -109,10 +109,10 @@ class Units:
 
     @property
     def eddington_luminosity(self) -> float:
-        """4 pi G M c / kappa in code units: 1.25e38 erg/s per solar mass."""
+        """4 pi G M c / kappa in code units: 1.25e38 erg/s per solar mass (Eq. 58)."""
         return 4 * math.pi / self.from_cgs(EDDINGTON_OPACITY, "opacity")
 
     @property
     def eddington_rate(self) -> float:
-        """L_Edd / (0.057 c^2) in code units: 2.44e18 g/s per solar mass."""
+        """L_Edd / (0.057 c^2) in code units: 2.44e18 g/s per solar mass (Eq. 1)."""
         return self.eddington_luminosity / EDDINGTON_EFFICIENCY

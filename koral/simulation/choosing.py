@@ -17,6 +17,7 @@ from koral.settings.opacity import PowerLaw, Tabulated, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import Scheme
+from koral.settings.variables import THERMAL
 from koral.simulation.resuming import stored_settings
 from koral.state import State
 
@@ -63,6 +64,7 @@ def _defaults(state: State) -> Settings:
         scheme=Scheme(),
         floors=Floors(),
         table_ranges=state._table_ranges(),
+        tracers=state._variables.tracers,
     )
 
 
@@ -102,7 +104,7 @@ def _check_units(radiation: Radiation, state: State) -> None:
         return
     units, team = state.units, state._piece.team
     densest = np.unravel_index(state._cells[Variable.DENSITY].argmax(), state._piece.shape)
-    density, energy = max(team.everyones(tuple(state._cells[:2][(..., *densest)].tolist())))
+    density, energy = max(team.everyones(tuple(state._cells[THERMAL][(..., *densest)].tolist())))
     cells = np.array([density, units.from_cgs(OPAQUE_PLASMA[0], "density")])
     heat = np.array([(state.gamma - 1) * energy / density, OPAQUE_PLASMA[1] / units.kelvin])
     size = max(axis.high - axis.low for axis in state.grid.axes)

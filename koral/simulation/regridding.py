@@ -14,7 +14,7 @@ from koral.errors import ArgumentError
 from koral.grid.grid import Grid, checked_wedge
 from koral.grid.pieces import Piece
 from koral.output import files
-from koral.output.checkpoints import newest_sound_checkpoint, notes_of, progress_of
+from koral.output.checkpoints import labels_of, newest_sound_checkpoint, notes_of, progress_of
 from koral.output.folder import Folder
 from koral.output.options import Column
 from koral.parallel import world
@@ -84,16 +84,17 @@ def regrid(
             resuming.check_opacities(settings, notes)
     with team.together(), files.reading(path, "checkpoint") as file:
         before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
-        primitives = file["arrays/primitives"]
-        storage = remapped(primitives, old, settings.boundaries, piece, settings.gamma)
+        names = labels_of(file)["primitives"]
+        storage = remapped(file["arrays/primitives"], names, settings, piece)
     noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
-    for energy in (Variable.ENERGY, Variable.RADIATION):
-        piece.layout.padded(storage)[energy : energy + 1] *= 1 + perturbation * noise
+    for energy in [Variable.ENERGY] + [Variable.RADIATION] * settings.variables.radiative:
+        piece.layout.padded(storage)[energy] *= 1 + perturbation * noise
 
     origin = {"shape": old.shape, "time": progress.time, "perturbation": perturbation, "seed": seed}
     state = State._from_storage(
-        piece, storage, settings.gamma, settings.units, progress.time, piece.grid.polar
-    )
+        piece, storage, settings.variables, settings.gamma, settings.units, progress.time,
+        piece.grid.polar,
+    )  # fmt: skip
     dynamo = settings.dynamo if piece.grid.names == old.names else None
     sides = resolve(piece.grid, settings.boundaries)
     settings = replace(settings, grid=piece.grid, boundaries=sides, dynamo=dynamo)

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral._core import pointwise
 from koral._core.model import Variable
 from koral._types import Array
-from koral.grid import Grid
 from koral.grid.axes import Axis
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
-from koral.settings.boundaries import WALLS, Condition, Sides
-from koral.state.fields import on_cells
+from koral.settings import Settings
+from koral.settings.boundaries import WALLS, Condition
+from koral.settings.variables import FIELD, components
+from koral.state.inputs import write_entropy
 
 MARGIN = 8  # old cells by which the field is continued beyond each end
 
@@ -31,8 +31,9 @@ class Weights(NamedTuple):
     across: Array  # for its other components
 
 
-def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -> Array:
-    """A piece's storage. `source` is the old primitives with ghosts, as an array or a dataset."""
+def remapped(source: Any, names: Sequence[str], settings: Settings, piece: Piece) -> Array:
+    """A piece's storage. `source`, an array or a dataset, has the named variables with ghosts."""
+    old, sides, variables = settings.grid, settings.boundaries, settings.variables
     new, ghosts = piece.grid, piece.ghosts
     weights = [
         Weights(*(matrix[own] for matrix in _weights(before, after, sides[name], ghosts)))
@@ -47,6 +48,7 @@ def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -
         for each, cells in zip(weights, used, strict=True)
     ]
     given = source[(slice(None), *(slice(c[0], c[-1] + 1) for c in used[:-1]), used[-1])]
+    given = given[[names.index(row.name) for row in variables]]
     code = [axis.code_centres(ghosts)[cells] for axis, cells in zip(old.axes, used, strict=True)]
     before, after = Points(old.spacetime, old.axes, code), piece.points(ghosts)
 
@@ -54,22 +56,24 @@ def remapped(source: Any, old: Grid, sides: Sides, piece: Piece, gamma: float) -
         values = _applied(matrices, values)
         return values if len(new.axes) == len(old.axes) else values[..., None]
 
-    storage = piece.layout.allocate(len(given))
+    storage = piece.layout.allocate(len(variables))
     cells, linear = piece.layout.padded(storage), [each.point for each in weights]
-    fluids = [(Variable.DENSITY, Variable.VELOCITY)]
-    fluids += [(Variable.RADIATION, Variable.RADIATION_VELOCITY)] * (
-        len(given) > Variable.RADIATION
-    )
-    for density, velocity in fluids:  # a velocity is weighted by what it carries
-        cells[density] = carried(given[density], linear)
-        momentum = given[density] * before.code_frame.to_frame(given[velocity : velocity + 3])
-        momentum = np.array([carried(part, linear) / cells[density] for part in momentum])
-        cells[velocity : velocity + 3] = after.code_frame.from_frame(momentum)
-    if len(given) > Variable.PHOTONS:
-        number = carried(given[Variable.PHOTONS] * given[Variable.RADIATION], linear)
-        cells[Variable.PHOTONS] = number / cells[Variable.RADIATION]
-    cells[Variable.ENERGY] = carried(given[Variable.ENERGY], linear)
-    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
+    for row in variables:  # a carrier comes before what it carries, which is weighted by it
+        slots = components(row)
+        if row.direction or slots == FIELD:
+            continue
+        if row.carrier is None:
+            cells[row.slot] = carried(given[row.slot], linear)
+            continue
+        is_vector = row.direction is not None
+        values = before.code_frame.to_frame(given[slots]) if is_vector else given[slots]
+        means = np.array([carried(part, linear) for part in given[row.carrier] * values])
+        means = means / cells[row.carrier]
+        cells[slots] = after.code_frame.from_frame(means) if is_vector else means
+    for row in variables.passive:  # rounding must not take it out of its range
+        ends = piece.team.maximum([-given[row.slot].min(), given[row.slot].max()])
+        cells[row.slot] = cells[row.slot].clip(-ends[0], ends[1])
+    write_entropy(cells, settings.gamma)
     for direction in range(3):
         matrices = [
             each.normal if axis.direction == direction else each.across

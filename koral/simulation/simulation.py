@@ -14,7 +14,7 @@ from typing import Any, Literal, NoReturn
 import numpy as np
 import numpy.typing as npt
 
-from koral import _checks
+from koral import _checks, options
 from koral._types import Array
 from koral.errors import ArgumentTypeError, SimulationError, warn
 from koral.grid.grid import Grid, check_memory
@@ -46,6 +46,7 @@ from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.budget import budget
 from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
+from koral.stepping.tallies import COUNTERS
 
 
 class Simulation:
@@ -111,17 +112,18 @@ class Simulation:
         resumed: Checkpoint | None = None,
     ) -> None:
         check_stencil(piece, settings.boundaries)
+        chosen = options.switched_on(settings, piece)
         self._settings, self._origin = settings, Origin(to_record(settings), True, settings)
         self._piece, self._team = piece, piece.team
         self._progress = progress
         self._threads = checked_threads(threads, math.prod(piece.shape))
         Forks.check(self._threads)
         self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
-        self._stages = Stages(settings, piece, primitives, self._threads)
+        self._stages = Stages(settings, piece, chosen, primitives, self._threads)
         self._stepper = Stepper(settings, self._stages)
         self._watch = Watch(settings, self._stages, self._stepper.depth > 0, progress.time)
         self._ghosts_unchecked = resumed is not None
-        self._last_good: Array | None = None  # made once the initial State may be gone
+        self._last_good: list[Array] = []  # made once the initial State may be gone
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
         if self._recorder:
@@ -163,10 +165,11 @@ class Simulation:
         simulation, piece = cls.__new__(cls), Piece(settings.grid, team, settings.scheme._ghosts)
         with team.together():
             check_memory(settings.grid.layout)
-            checkpoint = Checkpoint.read(path, piece)
+            checkpoint = Checkpoint.read(path, piece, _labels(settings))
             if team.is_root:
                 resuming.check_opacities(settings, checkpoint.notes)
-            primitives = piece.layout.allocate(settings.variables)
+            primitives = piece.layout.allocate(len(settings.variables))
+            piece.layout.padded(primitives)[...] = checkpoint.arrays["primitives"]
             simulation._set_up(
                 settings, piece, primitives, checkpoint.progress, output, threads,
                 record["parameters"], checkpoint,
@@ -229,7 +232,7 @@ class Simulation:
     def state(self) -> State:
         """The present state. It stays as it is when the simulation moves on."""
         if self._state is None:
-            self._state = self._state_over(self._piece.layout.copy(self._stages.primitives))
+            self._state = self._state_over(self._piece.layout.copy(self._stages.storage()))
         return self._state
 
     @property
@@ -256,7 +259,7 @@ class Simulation:
         settings = self._settings
         north, south = (a and b for a, b in zip(self.grid.polar, settings.poles, strict=True))
         state = State._from_storage(
-            self._piece, primitives, settings.gamma, settings.units,
+            self._piece, primitives, settings.variables, settings.gamma, settings.units,
             self.time if time is None else time, (north, south),
         )  # fmt: skip
         state._origin = self._origin if self.steps else None
@@ -264,19 +267,19 @@ class Simulation:
 
     def _live_state(self) -> State:
         """The state without a copy, for use before the next step."""
-        return self._state_over(self._stages.primitives)
+        return self._state_over(self._stages.storage())
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
-        """Views of the arrays that a checkpoint holds."""
+        """The arrays that a checkpoint holds; all but the primitives are sure to be views."""
         layout, stages = self._piece.layout, self._stages
         shells = slice(*layout.shells)
         return {
-            "primitives": layout.padded(stages.primitives),
+            "primitives": layout.padded(stages.storage()),
             "conserved": layout.view(stages.conserved),
             "exchange": layout.view(stages.exchange),
             "counters": stages.tallies.counters,
             "ledger": stages.tallies.ledger[shells],
-            "gauges": stages.tallies.gauges[shells],
+            "gauges": stages.tallies.crossings[shells],
             "ledger_places": layout.across_rows(stages.tallies.marks),
         }
 
@@ -284,7 +287,8 @@ class Simulation:
         """What a checkpoint holds beside them."""
         laws = self._settings.opacities
         fingerprints = {name: law.fingerprint for name, law in laws.items()}
-        return {"watch": self._watch.record(), "opacities": fingerprints}
+        labels = _labels(self._settings)
+        return {"watch": self._watch.record(), "opacities": fingerprints, "labels": labels}
 
     @_checks.spell_checked
     def run(
@@ -381,10 +385,10 @@ class Simulation:
         time = before + dt
         if time >= stop or same_time(time, stop):
             dt, time = stop - before, stop
-        cells = self._piece.layout.view(self._stages.primitives)
-        if self._last_good is None:
-            self._last_good = np.empty_like(cells)
-        self._last_good[...] = cells
+        parts = [self._piece.layout.view(field) for field, *_ in self._stages.parts]
+        self._last_good = self._last_good or [np.empty_like(cells) for cells in parts]
+        for kept, cells in zip(self._last_good, parts, strict=True):
+            kept[...] = cells
         self._torn, self._state = True, None
         progress.zone_cycles += self._stepper.step(before, dt, rates)
         progress.time, progress.steps = time, progress.steps + 1
@@ -402,11 +406,15 @@ class Simulation:
 
     def _break_down(self, rates: Array, last_good_time: float) -> NoReturn:
         message = describe_breakdown(self._live_state(), rates)
-        storage = self._piece.layout.copy(self._stages.primitives)
+        stages, layout = self._stages, self._piece.layout
+        broken = [field.copy() for field, *_ in stages.parts]
         if self._torn:
-            self._piece.layout.view(storage)[...] = self._last_good
-            self._stages.fill_all_ghosts(storage, last_good_time)
-        last_good = self._state_over(storage, last_good_time)
+            for (field, *_), kept in zip(stages.parts, self._last_good, strict=True):
+                layout.view(field)[...] = kept
+            stages.fill_all_ghosts(last_good_time)
+        last_good = self._state_over(layout.copy(stages.storage()), last_good_time)
+        for (field, *_), values in zip(stages.parts, broken, strict=True):
+            field[...] = values  # `state` still shows what went wrong
         if recorder := self._recorder:
             recorder.write_state(recorder.folder.last_good, last_good)
             recorder.flush_history(self)
@@ -418,7 +426,11 @@ class Simulation:
         """After a resume, the user's boundary functions must give what the checkpoint holds."""
         self._ghosts_unchecked = False
         with self._team.together():
-            own = self._stages.ghosts.changed_functions(self._stages.primitives, self.time)
+            own = [
+                axis
+                for field, ghosts, _ in self._stages.parts
+                for axis in ghosts.changed_functions(field, self.time)
+            ]
         axes = sorted({axis for each in self._team.to_root(own) for axis in each})
         if axes:
             warn(
@@ -445,3 +457,13 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<koral.Simulation at t = {self.time:g} on {self.grid.shape} cells>"
+
+
+def _labels(settings: Settings) -> dict[str, list[str]]:
+    """The names of what a checkpoint's arrays hold."""
+    variables = settings.variables
+    return {
+        "primitives": [row.name for row in variables],
+        "conserved": [row.name for row in variables.fluid],
+        "counters": list(COUNTERS),
+    }

@@ -1,32 +1,19 @@
 """The physical quantities of a block of cells, by name, from its primitives."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
 
 from koral._checks import read_only
 from koral._core import pointwise
 from koral._core.model import Variable
+from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.grid.layout import VECTOR
 from koral.grid.points import Points
 from koral.settings.units import Units
-
-
-def on_cells(
-    kernel: Callable[..., None], inputs: Sequence[Array] | Array, outputs: int, *arguments: float
-) -> Array:
-    """Run one of the core's pointwise kernels on arrays of any shape."""
-    shape = inputs[0].shape
-    size = math.prod(shape)
-    padded = np.ones((len(inputs), size + -size % VECTOR))
-    for row, values in zip(padded, inputs, strict=True):
-        row[:size].reshape(shape)[...] = values
-    result = np.empty((outputs, padded.shape[1]))
-    kernel(padded, result, *arguments)
-    return result[:, :size].reshape(outputs, *shape)
+from koral.settings.variables import THERMAL, Variables
 
 
 def lorentz_factor(velocity: Array) -> Array:
@@ -51,9 +38,12 @@ class Fields:
     Components are in the basis of the user's coordinates. Without radiation its fields are zero.
     """
 
-    def __init__(self, points: Points, cells: Array, gamma: float, units: Units | None) -> None:
+    def __init__(
+        self, points: Points, cells: Array, variables: Variables, gamma: float, units: Units | None
+    ) -> None:
         self._points = points
         self._cells = cells
+        self._variables = variables
         self._gamma = gamma
         self._units = units
 
@@ -70,13 +60,13 @@ class Fields:
     @property
     def radiative(self) -> bool:
         """Whether there is a radiation field."""
-        return len(self._cells) > Variable.RADIATION
+        return self._variables.radiative
 
     def _result(self, values: Array) -> Array:
         return read_only(values)
 
     def _stored(self, first: int, count: int = 3) -> Array:
-        if first >= len(self._cells):
+        if first >= Variable.RADIATION and not self.radiative:
             return np.zeros((count, *self._points.shape))
         return self._cells[first : first + count]
 
@@ -101,9 +91,15 @@ class Fields:
     @property
     def temperature(self) -> Array:
         """Gas temperature: in kelvin if the state has units, and else p / rho."""
-        density, energy = self._cells[:2]
+        density, energy = self._cells[THERMAL]
         unit = self.units.kelvin if self.units else 1
         return self._result((self.gamma - 1) * energy / density * unit)
+
+    @property
+    def tracers(self) -> Mapping[str, Array]:
+        """The passive tracers by name, as fractions of the mass."""
+        rows = zip(self._variables.tracers, self._variables.passive, strict=True)
+        return MappingProxyType({name: self._result(self._cells[row.slot]) for name, row in rows})
 
     @property
     def velocity(self) -> Array:
@@ -134,25 +130,27 @@ class Fields:
         """B^i; the magnetic pressure is b^2 / 2, with no 4 pi."""
         return self._result(self._points.to_user(self._stored(Variable.FIELD)))
 
-    def _described_gas(self) -> Array:
+    def _described_gas(self) -> list[Array]:
+        """b^2, b^mu and T^{mu nu}, in the normal observer's frame."""
         field = self._points.code_frame.lapse * self._in_frame(Variable.FIELD)
-        gas = [*self._cells[:2], *self._in_frame(Variable.VELOCITY), *field]
-        return on_cells(pointwise.describe_gas, gas, 21, self.gamma)
+        gas = [*self._cells[THERMAL], *self._in_frame(Variable.VELOCITY), *field]
+        sizes = np.cumsum([1, 4, 4 * 4])
+        return np.split(on_cells(pointwise.describe_gas, gas, sizes[-1], self.gamma), sizes[:-1])
 
     @property
     def b_squared(self) -> Array:
         """b^mu b_mu, twice the magnetic pressure."""
-        return self._result(self._described_gas()[0])
+        return self._result(self._described_gas()[0][0])
 
     @property
     def magnetic_four_vector(self) -> Array:
         """b^mu, the field in the gas's frame."""
-        return self._result(self._points.frame.vector(self._described_gas()[1:5]))
+        return self._result(self._points.frame.vector(self._described_gas()[1]))
 
     @property
     def gas_stress(self) -> Array:
         """T^mu_nu of gas and field, indexed [mu, nu]."""
-        stress = self._described_gas()[5:].reshape(4, 4, *self._points.shape)
+        stress = self._described_gas()[2].reshape(4, 4, *self._points.shape)
         return self._result(self._points.frame.mixed(stress))
 
     def _rest_energy(self) -> Array:
@@ -161,7 +159,7 @@ class Fields:
 
     def _light_stress(self, velocity: Array) -> Array:
         light = [self._rest_energy(), *velocity]
-        return on_cells(pointwise.describe_light, light, 16).reshape(4, 4, *self._points.shape)
+        return on_cells(pointwise.describe_light, light, 4 * 4).reshape(4, 4, *self._points.shape)
 
     @property
     def radiation_stress(self) -> Array:
@@ -202,14 +200,14 @@ class Fields:
         )
 
     def _rest_photons(self) -> Array:
-        """In the radiation's rest frame, counted as in `_core/photons.pxd`."""
+        """In the radiation's rest frame, counted as in `_core/physics/photons.pxd`."""
         number = self._cells[Variable.PHOTONS] * self._cells[Variable.RADIATION]
         return number / lorentz_factor(self._in_frame(Variable.RADIATION_VELOCITY))
 
     @property
     def radiation_temperature(self) -> Array:
         """In the gas's frame, in kelvin: from the photon number, or without it as a blackbody."""
-        if self.units is None or len(self._cells) <= Variable.PHOTONS:
+        if self.units is None or not self._variables.photons:
             return self._result(self._blackbody_temperature())
         light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
         seen = self._rest_photons() * lorentz_factor(boost(light, -gas))

@@ -9,12 +9,14 @@ import numpy.typing as npt
 from koral import _checks
 from koral._core import pointwise
 from koral._core.model import Variable
+from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
 from koral.settings.units import Units
-from koral.state.fields import Fields, beaming, boost, on_cells
+from koral.settings.variables import FIELD, THERMAL, Variables
+from koral.state.fields import Fields, beaming, boost
 
 Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
 SCALARS = ("density", "pressure", "radiation_energy")
@@ -72,6 +74,34 @@ def checked_values(
     }
 
 
+def tracer_names(tracers: Any) -> tuple[str, ...]:
+    """They become the names of datasets and of the history's columns."""
+    if not isinstance(tracers, Mapping):
+        raise ArgumentTypeError(
+            f"tracers must be a dict of fields by name, such as {{'wind': 0}}, not {tracers!r}."
+        )
+    for name in tracers:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise ArgumentError(
+                f"tracers: name each with letters, digits and underscores, not {name!r}."
+            )
+    return tuple(map(str, tracers))
+
+
+def tracer_values(
+    tracers: Mapping[str, Any], points: Points, piece: Piece | None = None
+) -> dict[str, Array]:
+    """Each as an array over the points. In a ghost where it is not finite, the nearest cell's."""
+    result, ghosts = {}, piece.ghosts if piece else 0
+    inner = tuple(slice(ghosts, cells - ghosts) for cells in points.shape)
+    for name, given in tracers.items():
+        label = f"tracers[{name!r}]"
+        values = scalar_values(label, given, points, piece)
+        check_physical({label: values[None]}, points, ghosts)
+        result[name] = np.where(np.isfinite(values), values, np.pad(values[inner], ghosts, "edge"))
+    return result
+
+
 def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0) -> None:
     """Refuse values that no gas or radiation can have, outside the ghosts."""
     inner = tuple(slice(ghosts, cells - ghosts) for cells in points.shape)
@@ -102,8 +132,8 @@ def write_primitives(
     cells[Variable.DENSITY] = values["density"]
     cells[Variable.ENERGY] = values["pressure"] / (gamma - 1)
     cells[Variable.VELOCITY : Variable.FIELD] = points.to_code(values["velocity"])
-    cells[Variable.FIELD : Variable.ENTROPY] = points.to_code(values["magnetic_field"])
-    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[:2], 1, gamma)[0]
+    cells[FIELD] = points.to_code(values["magnetic_field"])
+    write_entropy(cells, gamma)
     if "radiation_energy" not in values:
         return
     with np.errstate(all="ignore"):
@@ -118,9 +148,14 @@ def write_primitives(
         )
 
 
+def write_entropy(cells: Array, gamma: float) -> None:
+    """From the density and the internal energy."""
+    cells[Variable.ENTROPY] = on_cells(pointwise.entropies, cells[THERMAL], 1, gamma)[0]
+
+
 def write_blackbody_photons(cells: Array, points: Points, gamma: float, units: Units) -> None:
     """Give the radiation in `cells` the photons that a blackbody of its energy has."""
-    fields = Fields(points, cells, gamma, units)
+    fields = Fields(points, cells, Variables(radiative=True, photons=True), gamma, units)
     cells[Variable.PHOTONS] = 1
     with np.errstate(all="ignore"):
         cells[Variable.PHOTONS] = fields.radiation_temperature / fields._blackbody_temperature()

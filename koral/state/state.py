@@ -1,28 +1,26 @@
 """State: named physical fields on a grid, at one time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from koral import _checks
-from koral._core.model import Variable
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.grid import Grid
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.parallel import world
-from koral.settings.opacity import Ranges
+from koral.settings.opacity import Ranges, ranges_around
 from koral.settings.units import Units
+from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, magnetic
 from koral.state.fields import Fields
 from koral.state.inputs import Field
 
-FIELD = slice(Variable.FIELD, Variable.ENTROPY)
 CELLS_AT_ONCE = 4096
-TABLE_MARGIN = 1e8
 
 
 @dataclass(frozen=True)
@@ -47,6 +45,7 @@ class State(Fields):
     magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
     radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
         Leave them out for a run without radiation.
+    tracers: {name: field}, fractions that the mass carries along and that act on nothing.
     units: a `Units` gives the run a physical scale.
 
     Under MPI each rank holds a piece, and reading a field gathers it: all ranks must do so.
@@ -67,6 +66,7 @@ class State(Fields):
         vector_potential: Callable[..., Any] | None = None,
         radiation_energy: Field | None = None,
         radiation_flux: Field | None = None,
+        tracers: Mapping[str, Field] | None = None,
         units: Units | None = None,
         time: float = 0.0,
     ) -> None:
@@ -88,10 +88,12 @@ class State(Fields):
         if radiation_energy is not None:
             given["radiation_energy"] = radiation_energy
             given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
+        tracers = {} if tracers is None else tracers
+        variables = Variables(radiation_energy is not None, tracers=inputs.tracer_names(tracers))
         piece = Piece(grid, world(), MOST_GHOSTS)
         with piece.team.together():
-            storage = _storage_for(piece, given, vector_potential, gamma)
-            self._adopt(piece, storage, gamma, units, time, grid.polar)
+            storage = _storage_for(piece, variables, given, vector_potential, tracers, gamma)
+            self._adopt(piece, storage, variables, gamma, units, time, grid.polar)
             if magnetic_field is not None:
                 self._check_divergence()
 
@@ -99,12 +101,13 @@ class State(Fields):
         self,
         piece: Piece,
         storage: Array,
+        variables: Variables,
         gamma: float,
         units: Units | None,
         time: float,
         poles: tuple[bool, bool],
     ) -> None:
-        super().__init__(piece.points(), piece.layout.view(storage), gamma, units)
+        super().__init__(piece.points(), piece.layout.view(storage), variables, gamma, units)
         self._piece = piece
         self._storage = storage
         self._time = time
@@ -115,6 +118,7 @@ class State(Fields):
         cls,
         piece: Piece,
         storage: Array,
+        variables: Variables,
         gamma: float,
         units: Units | None,
         time: float,
@@ -122,20 +126,30 @@ class State(Fields):
     ) -> "State":
         """A state over primitives that nobody will change while it is in use."""
         state = cls.__new__(cls)
-        state._adopt(piece, storage, gamma, units, time, poles)
+        state._adopt(piece, storage, variables, gamma, units, time, poles)
         return state
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        if "_variables" not in attributes and "_cells" in attributes:
+            self._variables = Variables.unlabelled(len(self._cells))
 
     def _shared_out(self) -> "State":
         """The same state, with a piece on each rank."""
         return self
 
-    def _stored_as(self, piece: Piece, variables: int) -> Array:
+    def _stored_as(self, piece: Piece, variables: Variables) -> Array:
         """A copy of the primitives with another piece's ghosts, and with or without photons."""
-        storage, ghosts = piece.layout.allocate(variables), min(piece.ghosts, self._piece.ghosts)
+        storage, ghosts = (
+            piece.layout.allocate(len(variables)),
+            min(piece.ghosts, self._piece.ghosts),
+        )
         cells, own = piece.layout.padded(storage), self._piece.layout.view(self._storage, ghosts)
-        for target, values in zip(cells, own, strict=False):
-            target[...] = np.pad(values, piece.ghosts - ghosts, "edge")
-        if variables > len(own) and self.units:
+        slots = {row.name: row.slot for row in variables}
+        for row in self._variables:
+            if row.name in slots:
+                cells[slots[row.name]] = np.pad(own[row.slot], piece.ghosts - ghosts, "edge")
+        if variables.photons and not self._variables.photons and self.units:
             inputs.write_blackbody_photons(
                 cells, piece.points(piece.ghosts), self.gamma, self.units
             )
@@ -147,7 +161,8 @@ class State(Fields):
     def _blocks(self) -> Iterator[tuple[slice, Fields]]:
         """This rank's cells, in blocks."""
         for part in _parts(self._piece.shape):
-            yield part, Fields(self._points[(part,)], self._cells[:, part], self.gamma, self.units)
+            points, cells = self._points[(part,)], self._cells[:, part]
+            yield part, Fields(points, cells, self._variables, self.gamma, self.units)
 
     @property
     def grid(self) -> Grid:
@@ -165,12 +180,14 @@ class State(Fields):
         return float(largest / scale) if scale != 0 else 0.0
 
     def _table_ranges(self) -> Ranges:
-        """The default extent of opacity tables."""
-        density, energy = self._cells[:2]
+        """The default extent of opacity tables: its run's, or else around its own gas."""
+        if self._origin:
+            densities, temperatures = map(tuple, self._origin.record["table_ranges"])
+            return densities, temperatures
+        density, energy = self._cells[THERMAL]
         pair = density, (self.gamma - 1) * energy / density
         ends = self._piece.team.maximum([(-values.min(), values.max()) for values in pair]).tolist()
-        densities, temperatures = ((-a / TABLE_MARGIN, b * TABLE_MARGIN) for a, b in ends)
-        return densities, temperatures
+        return ranges_around([(-low, high) for low, high in ends])
 
     def _divergence(self, poles: tuple[bool, bool]) -> Array:
         field = self._piece.layout.padded(self._storage)[FIELD]
@@ -201,7 +218,12 @@ def _parts(shape: tuple[int, ...]) -> Iterator[slice]:
 
 
 def _storage_for(
-    piece: Piece, given: dict[str, Any], potential: Callable[..., Any] | None, gamma: float
+    piece: Piece,
+    variables: Variables,
+    given: dict[str, Any],
+    potential: Callable[..., Any] | None,
+    tracers: Mapping[str, Field],
+    gamma: float,
 ) -> Array:
     points = piece.points(piece.ghosts)
     values = inputs.checked_values(given, points, piece)
@@ -209,10 +231,11 @@ def _storage_for(
     if potential is not None:
         values["magnetic_field"] = points.to_user(magnetic.curl(piece, potential))
         inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, piece.ghosts)
-    storage = piece.layout.allocate(
-        Variable.PHOTONS if "radiation_energy" in given else Variable.RADIATION
-    )
+    storage = piece.layout.allocate(len(variables))
     cells = piece.layout.padded(storage)
+    fractions = inputs.tracer_values(tracers, points, piece)
+    for row, fraction in zip(variables.passive, fractions.values(), strict=True):
+        cells[row.slot] = fraction
     for part in _parts(points.shape):
         block: Any = (..., part, *[slice(None)] * (len(points.shape) - 1))
         fields = {name: field[block] for name, field in values.items()}

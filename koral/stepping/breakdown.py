@@ -12,8 +12,9 @@ SHORTEST_STEP = 1e-14  # relative to the time
 def describe_breakdown(state: State, rates: Array) -> str:
     """The cell with a value that is not finite, or else the one with the shortest time step."""
     piece, cells = state._piece, state._cells
-    own = Fields(state._points, cells, state.gamma, state.units)
-    broken = ~np.isfinite(cells).all(axis=0) | ~(cells[:2] > 0).all(axis=0)
+    own = Fields(state._points, cells, state._variables, state.gamma, state.units)
+    positive = [row.slot for row in state._variables if row.floor]
+    broken = ~np.isfinite(cells).all(axis=0) | ~(cells[positive] > 0).all(axis=0)
     if broken.any():
         cause, urgency = "A value is not finite, or not positive,", np.where(broken, np.inf, 0)
     else:

@@ -5,14 +5,14 @@ For mass and for energy, total + accreted + escaped - floor - fallback - axis is
 
 import numpy as np
 
-from koral._core.model import Gauge, Ledger, Variable
+from koral._core.model import Crossing, Ledger, Variable
 from koral._types import Array
 from koral.grid import Grid
 from koral.grid.layout import SHELL
 from koral.stepping.model import horizon_face
 from koral.stepping.stages import Stages
 
-GAUGED = ("mass", "energy", "angular_momentum")
+CROSSING = ("mass", "energy", "angular_momentum")
 
 
 def budget(stages: Stages) -> dict[str, float]:
@@ -20,14 +20,21 @@ def budget(stages: Stages) -> dict[str, float]:
     grid, layout, lowest = stages.piece.grid, stages.layout, stages.piece.block[0].start
     face = horizon_face(grid)
     cells = layout.view(stages.conserved)
-    totals = np.array([values[max((face or 0) - lowest, 0) :].sum() for values in cells])
-    if len(cells) > Variable.RADIATION:
+    outside = slice(max((face or 0) - lowest, 0), None)
+    totals = np.array([values[outside].sum() for values in cells])
+    if stages.variables.radiative:
         totals[Variable.ENERGY : Variable.FIELD] += totals[Variable.RADIATION : Variable.PHOTONS]
     row = {"mass": totals[Variable.DENSITY], "energy": totals[Variable.ENERGY]}
     if grid.spacetime.spherical:
         row["angular_momentum"] = totals[Variable.VELOCITY + 2]
     else:
         row |= {f"momentum_{name}": totals[Variable.VELOCITY + i] for i, name in enumerate("xyz")}
+    if stages.tracers:
+        fractions = zip(
+            stages.variables.tracers, layout.view(stages.tracers.fractions), strict=True
+        )
+        mass = cells[Variable.DENSITY, outside]
+        row |= {f"mass_of_{name}": (mass * values[outside]).sum() for name, values in fractions}
 
     row |= _changes(stages) | {"horizon_flux": horizon_flux(grid, cells, lowest)}
     return _over_ranks(stages, row)
@@ -42,13 +49,16 @@ def _changes(stages: Stages) -> dict[str, float]:
     layout, face = stages.layout, horizon_face(stages.piece.grid)
     radial = layout.storage_axes[0]
     first_shell = layout.first[SHELL] + (face or 0) * (radial == SHELL)
-    gauges = stages.tallies.gauges[first_shell:].sum(axis=0)
-    ends = gauges[: Gauge.HORIZON_GAUGE].reshape(3, 2, -1)
+    crossings = stages.tallies.crossings[first_shell:].sum(axis=0)
+    ends = crossings[: Crossing.HORIZON_SURFACE].reshape(3, 2, -1)
     if face is not None:
         ends[radial, 0] = 0  # inside the horizon
     escaped = (ends[:, 1] - ends[:, 0]).sum(axis=0)
-    row = {f"accreted_{name}": -gauges[Gauge.HORIZON_GAUGE, i] for i, name in enumerate(GAUGED)}
-    row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(GAUGED[:2])}
+    row = {
+        f"accreted_{name}": -crossings[Crossing.HORIZON_SURFACE, i]
+        for i, name in enumerate(CROSSING)
+    }
+    row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(("mass", "energy"))}
     added = stages.tallies.ledger.sum(axis=0)
     return row | {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
 
@@ -61,8 +71,8 @@ def _over_ranks(stages: Stages, row: dict[str, float]) -> dict[str, float]:
 def energy_scale(stages: Stages) -> float:
     """The sum of the cells' energies without their signs, since bound gas has a negative one."""
     cells = stages.layout.view(stages.conserved)
-    energies = [cells[Variable.ENERGY], *cells[Variable.RADIATION : Variable.RADIATION + 1]]
-    own = np.array([sum(np.abs(values).sum() for values in energies)])
+    energies = [Variable.ENERGY] + [Variable.RADIATION] * stages.variables.radiative
+    own = np.array([sum(np.abs(cells[slot]).sum() for slot in energies)])
     return float(stages.piece.team.total(own)[0]) * stages.piece.grid.code_volume
 
 

@@ -1,31 +1,33 @@
 """The first-order flux correction: tries each update, and marks the cells that it would spoil."""
 
-from koral._core import inspection, transport
+from collections.abc import Callable
+
+from koral._core import troubles
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.stepping.bands import Shells
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
+from koral.stepping.plans import Draft, Update
 
 
 class FluxCorrection:
     """Both sides of a face must see the same marks, so they go through halos and periodic ends."""
 
     def __init__(
-        self, model: Model, ghosts: GhostFiller, halos: Halos | None, scratch: Array, variables: int
+        self, model: Model, ghosts: GhostFiller, halos: Halos | None, variables: int
     ) -> None:
-        self.model, self.ghosts, self.halos, self.scratch = model, ghosts, halos, scratch
+        self.model, self.ghosts, self.halos = model, ghosts, halos
         self.trial = ghosts.layout.allocate(variables)
 
     def troubles(
-        self, shells: Shells, primitives: Array, start: Array, weight: float, dt: float
+        self, sweep: Callable[..., object], shells: Shells, primitives: Array, draft: Draft
     ) -> Array:
-        """A field whose first variable is 1 where `start` + `weight` L is unphysical."""
+        """A field whose first variable is 1 where the draft's result would be unphysical."""
         trial = self.trial
-        transport.transport(
-            self.model, shells, shells, primitives, trial, 0, self.scratch,
-            inspection.Inspection(self.model, trial, primitives),
-            draft_start=start, draft=trial, draft_weight=weight, dt=dt, counted=False,
+        sweep(
+            update=Update(trial, 0, shells), draft=draft._replace(result=trial), counted=False,
+            follow_up=troubles.TroubleFinder(self.model, trial, primitives),
         )  # fmt: skip
         if len(trial) > 1:  # what other bands have left there is of another time
             trial[[shells[0] - 1, shells[1]], :, Variable.DENSITY] = 0

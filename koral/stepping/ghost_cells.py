@@ -1,23 +1,22 @@
 """Fills the ghost cells that boundary conditions decide."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral import _checks
-from koral._core import ghosts, overwrites
+from koral._core import ghosts, no_inflow
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
+from koral.settings import Settings
 from koral.settings.boundaries import WALLS, Condition, Sides
-from koral.settings.units import Units
-from koral.state import inputs
-from koral.state.fields import Fields
+from koral.settings.variables import Row, components, mirror_signs
+from koral.stepping.boundary_functions import write_fluid, write_tracers
 
 Box = dict[str, list[int]]
 
@@ -47,6 +46,7 @@ class Copy(NamedTuple):
     axis: int
     origin: int
     slope: int
+    signs: Array | None = None
 
 
 class GhostFiller:
@@ -55,12 +55,9 @@ class GhostFiller:
     Of the axes that may be cut, periodic ones come last, since halos do.
     """
 
-    def __init__(
-        self, piece: Piece, sides: Sides, gamma: float, units: Units | None, model: Model
-    ) -> None:
-        self.layout = piece.layout
-        self.gamma, self.units = gamma, units
-        self.model = model
+    def __init__(self, piece: Piece, settings: Settings, rows: Sequence[Row], model: Model) -> None:
+        self.layout, self.settings, self.rows, self.model = piece.layout, settings, rows, model
+        self.is_fluid, sides = rows == settings.variables.fluid, settings.boundaries
         axes = zip(
             piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
         )
@@ -83,8 +80,8 @@ class GhostFiller:
         """Fill the ghosts that adjoin these shells. After a stage, those at the poles are done."""
         for side, box, copy in self._plan(shells, with_poles):
             ghosts.copy_cells(self.model, *copy, primitives)
-            if side.condition == "no_inflow":
-                overwrites.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
+            if side.condition == "no_inflow" and self.is_fluid:
+                no_inflow.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
             elif callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
 
@@ -103,11 +100,7 @@ class GhostFiller:
                 layout.padded(field)[block].reshape(field.shape[2], -1)
                 for field in (primitives, refilled)
             )
-            scale = np.abs(old).max(axis=1)
-            for vector in (Variable.VELOCITY, Variable.FIELD, Variable.RADIATION_VELOCITY):
-                parts = scale[vector : vector + 3]
-                parts[...] = parts.max(initial=0) + 1e-6 * (vector != Variable.FIELD)
-            scale[Variable.ENTROPY] += 1
+            scale = _scales(self.rows, np.abs(old).max(axis=1))
             if (np.abs(new - old).max(axis=1) > 1e-6 * scale).any():
                 changed.append(side.name)
         return changed
@@ -153,13 +146,13 @@ class GhostFiller:
         if side.condition == "periodic" and cells > 1:
             return Copy(wide, axis, -cells if side.high else cells, 1)
         if side.condition in WALLS:
-            return Copy(wide, axis, 2 * edge - 1, -1)
+            direction = self.settings.grid.spacetime.coordinates.index(side.name)
+            return Copy(wide, axis, 2 * edge - 1, -1, mirror_signs(self.rows, direction))
         return Copy(wide, axis, edge - side.high, 0)
 
     def _call(
         self, side: Side, function: Callable[..., Any], box: Box, primitives: Array, time: float
     ) -> None:
-        """Fields that the user's function leaves out keep the copy of the nearest cell."""
         layout = self.layout
         block = tuple(
             slice(
@@ -169,30 +162,14 @@ class GhostFiller:
         )
         points = self._points[block]
         cells = layout.padded(primitives)[(slice(None), *block)]
-        copied = Fields(points, cells, self.gamma, None)
-        names = [
-            name for name in inputs.SCALARS + inputs.VECTORS
-            if copied.radiative or not name.startswith("radiation")
-        ]  # fmt: skip
         given = function(time, *points.coordinates)
         label = f"The function in boundaries[{side.name!r}]"
         if not isinstance(given, Mapping):
             raise ArgumentTypeError(f"{label} must return a dict of fields by name, not {given!r}.")
         try:
-            for name in given:
-                _checks.choice("A field", name, names)
-            values = inputs.checked_values(given, points)
-            values |= {name: getattr(copied, name) for name in names if name not in given}
-            if "radiation_energy" in given and "radiation_flux" not in given:
-                values["radiation_flux"] = values["radiation_flux"] * (
-                    values["radiation_energy"] / copied.radiation_energy
-                )
-            inputs.check_physical(values, points)
+            (write_fluid if self.is_fluid else write_tracers)(given, cells, points, self.settings)
         except ValueError as error:
             raise ArgumentError(f"{label}, at t = {time:g}: {error}") from None
-        inputs.write_primitives(cells, values, points, self.gamma)
-        if "radiation_energy" in given and len(cells) > Variable.PHOTONS and self.units:
-            inputs.write_blackbody_photons(cells, points, self.gamma, self.units)
 
     def driven_box(self, shells: tuple[int, int]) -> Box:
         """These shells, and the first ghosts wherever those can send in faster signals."""
@@ -204,3 +181,13 @@ class GhostFiller:
             if at_edge and (side.condition == "fixed" or callable(side.condition)):
                 box["stop" if side.high else "first"][side.axis] += 1 if side.high else -1
         return box
+
+
+def _scales(rows: Sequence[Row], largest: Array) -> Array:
+    """The sizes against which changes of the variables count."""
+    scales = largest.copy()
+    for index, row in enumerate(rows):
+        if row.direction is not None:  # a velocity of zero is so only to rounding
+            scales[index] = largest[components(row)].max() + 1e-6 * (row.carrier is not None)
+        scales[index] += row.slot == Variable.ENTROPY  # a logarithm
+    return scales

@@ -2,12 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 
-from koral._core.seams import Seam
-from koral._types import Array
-from koral.stepping.bands import Band, Shells
-from koral.stepping.stages import NO_SHELLS, Draft, Solve, Stages
+from koral.stepping.plans import Draft, Solve, Speeds, Stage
+from koral.stepping.stages import Stages
 
 
 class Integrator(ABC):
@@ -18,50 +15,14 @@ class Integrator(ABC):
 
     def __init__(self, stages: Stages) -> None:
         self.stages = stages
-        self.speeds: Array | None = None
 
     @abstractmethod
-    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
-        """Advance bands that share a time step."""
+    def plan(self, time: float, dt: float) -> list[Stage]:
+        """The stages of one step."""
 
     @abstractmethod
-    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
-        """The recovery that ends a step."""
-
-    def early_stage(
-        self,
-        bands: Sequence[Band],
-        later_stages: int,
-        times: tuple[float, float],
-        weight: float,
-        draft: Draft,
-        solve: Solve,
-    ) -> None:
-        """From the primitives `solve.guess` at the first time to its result at the second."""
-        stages, unsettled = self.stages, []
-        for band in bands:
-            stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
-            shells = band.reach(later_stages * stages.layout.ghosts)
-            failed = stages.transport(band, shells, solve.guess, weight, solve, draft, self.speeds)
-            unsettled.append((shells, solve, failed))
-        self.settle(unsettled, times[1])
-
-    def last_stage(
-        self, bands: Sequence[Band], times: tuple[float, float], weight: float, dt: float
-    ) -> None:
-        """Likewise, to the new primitives."""
-        stages, unsettled = self.stages, []
-        for band in bands:
-            solve, shells = self.last_solve(band.settled, dt), band.shells
-            stages.seams(band.seams_to_slower, Seam.interpolate, solve.guess, times[0])
-            failed = stages.transport(band, shells, solve.guess, weight, solve, None, self.speeds)
-            unsettled.append((shells, solve, failed))
-        self.settle(unsettled, times[1])
-
-    def settle(self, unsettled: Sequence[tuple[Shells, Solve, int]], time: float) -> None:
-        """Once all bands have had the stage, since periodic ghosts copy another band's cells."""
-        for recovered in unsettled:
-            self.stages.settle(*recovered, time)
+    def last_solve(self, dt: float) -> Solve:
+        """The recovery that ends it."""
 
 
 class Imex(Integrator):
@@ -83,20 +44,22 @@ class Imex(Integrator):
         self.midway = stages.new_primitives()
         self.speeds = stages.layout.allocate(2 * len(stages.layout.shape))
 
-    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+    def plan(self, time: float, dt: float) -> list[Stage]:
         stages, midway, h = self.stages, self.midway, self.g * dt
-        solve = Solve(NO_SHELLS, midway, stages.primitives, midway, h)
-        self.early_stage(
-            bands, 1, (time, time + h), self.d * dt, Draft(stages.conserved, midway, h), solve
-        )
-        self.last_stage(bands, (time + h, time + dt), (1 - self.d) * dt, dt)
+        return [
+            Stage(
+                (time, time + h), 1, self.d * dt, Solve(midway, stages.primitives, midway, h),
+                Draft(stages.conserved, midway, h), Speeds(self.speeds, recall=False),
+            ),
+            Stage(
+                (time + h, time + dt), 0, (1 - self.d) * dt, self.last_solve(dt),
+                speeds=Speeds(self.speeds, recall=True),
+            ),
+        ]  # fmt: skip
 
-    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
-        stages = self.stages
-        return Solve(
-            final_shells, stages.conserved, self.midway, stages.primitives,
-            self.g * dt, (1 - self.g) * dt, dt,
-        )  # fmt: skip
+    def last_solve(self, dt: float) -> Solve:
+        conserved, primitives, g = self.stages.conserved, self.stages.primitives, self.g
+        return Solve(conserved, self.midway, primitives, g * dt, carry=(1 - g) * dt, fallback_dt=dt)
 
 
 class ThreeStage(Integrator):
@@ -117,24 +80,24 @@ class ThreeStage(Integrator):
         super().__init__(stages)
         self.first, self.second = stages.new_primitives(), stages.new_primitives()
 
-    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+    def plan(self, time: float, dt: float) -> list[Stage]:
         stages, first, second, h = self.stages, self.first, self.second, dt / 2
-        self.early_stage(  # until its own stage, `second` holds U + h L(U)
-            bands, 2, (time, time + h), dt / 3, Draft(stages.conserved, second, h),
-            Solve(NO_SHELLS, second, stages.primitives, first, h),
-        )  # fmt: skip
-        # This leaves the exchange 3/2 S(U1) - 1/2 S(U2), which the last solve carries for 2/3 dt.
-        self.early_stage(
-            bands, 1, (time + h, time + dt), dt / 3, Draft(second, second, h),
-            Solve(NO_SHELLS, second, first, second, h, carry=h, fallback_dt=dt, keep=1.5),
-        )  # fmt: skip
-        self.last_stage(bands, (time + dt, time + dt), dt / 3, dt)
+        return [
+            Stage(  # until its own stage, `second` holds U + h L(U)
+                (time, time + h), 2, dt / 3, Solve(second, stages.primitives, first, h),
+                Draft(stages.conserved, second, h),
+            ),
+            Stage(  # leaves the exchange 3/2 S(U1) - 1/2 S(U2), which is then carried for 2/3 dt
+                (time + h, time + dt), 1, dt / 3,
+                Solve(second, first, second, h, carry=h, fallback_dt=dt, keep=1.5),
+                Draft(second, second, h),
+            ),
+            Stage((time + dt, time + dt), 0, dt / 3, self.last_solve(dt)),
+        ]  # fmt: skip
 
-    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
-        stages = self.stages
-        return Solve(
-            final_shells, stages.conserved, self.second, stages.primitives, dt / 3, 2 * dt / 3, dt
-        )
+    def last_solve(self, dt: float) -> Solve:
+        conserved, primitives = self.stages.conserved, self.stages.primitives
+        return Solve(conserved, self.second, primitives, dt / 3, carry=2 * dt / 3, fallback_dt=dt)
 
 
 class Midpoint(Integrator):
@@ -148,22 +111,22 @@ class Midpoint(Integrator):
         self.midway = stages.new_primitives()
         self.trial = stages.layout.copy(stages.conserved)
 
-    def step(self, bands: Sequence[Band], time: float, dt: float) -> None:
+    def plan(self, time: float, dt: float) -> list[Stage]:
         stages, midway, trial, h = self.stages, self.midway, self.trial, dt / 2
-        solve = Solve(NO_SHELLS, midway, stages.primitives, midway, h)
-        self.early_stage(bands, 1, (time, time + h), 0, Draft(stages.conserved, midway, h), solve)
-        solve, unsettled = Solve(NO_SHELLS, trial, midway, trial, dt), []
-        for band in bands:  # add dt L(U1), and what the four-force exchanges in P_dt(U1)
-            stages.seams(band.seams_to_slower, Seam.interpolate, midway, time + h)
-            stages.conserve(band.shells, midway, trial)
-            stages.transport(band, band.shells, midway, dt, solve, Draft(trial, trial, dt))
-            last = self.last_solve(band.settled, dt)
-            unsettled.append((band.shells, last, stages.recover(band.shells, last)))
-        self.settle(unsettled, time + dt)
+        return [
+            Stage(
+                (time, time + h), 1, 0, Solve(midway, stages.primitives, midway, h),
+                Draft(stages.conserved, midway, h),
+            ),
+            Stage(  # adds dt L(U1), and what the four-force exchanges in P_dt(U1)
+                (time + h, time + dt), 0, dt, self.last_solve(dt), Draft(trial, trial, dt),
+                trial=Solve(trial, midway, trial, dt),
+            ),
+        ]  # fmt: skip
 
-    def last_solve(self, final_shells: Shells, dt: float) -> Solve:
-        stages = self.stages
-        return Solve(final_shells, stages.conserved, self.midway, stages.primitives, 0, dt, dt)
+    def last_solve(self, dt: float) -> Solve:
+        conserved, primitives = self.stages.conserved, self.stages.primitives
+        return Solve(conserved, self.midway, primitives, 0, carry=dt, fallback_dt=dt)
 
 
 INTEGRATORS: dict[str, type[Integrator]] = {

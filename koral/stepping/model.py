@@ -1,36 +1,23 @@
 """Gathers a run's settings into the `Model` that the kernels take."""
 
+from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from koral._core.model import Counter, Gauge, Ledger, Mark, Model
+from koral._core.model import Floor
 from koral._types import Array
 from koral.grid import Grid, geometry
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
+from koral.options.option import Option
 from koral.settings import Settings
 from koral.settings.boundaries import WALLS
-from koral.settings.opacity import CompiledLaw
 from koral.settings.radiation import Radiation
+from koral.stepping.tallies import Tallies
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
-
-
-class Tallies:
-    """What the kernels count and sum, shell by shell."""
-
-    def __init__(self, piece: Piece) -> None:
-        self.team, shells = piece.team, piece.layout.extent[SHELL]
-        self.counters = np.zeros((shells, Counter.COUNTERS), dtype=np.longlong)
-        self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
-        self.gauges = np.zeros((shells, Gauge.GAUGES, Gauge.GAUGED_QUANTITIES))
-        self.marks = aligned_zeros(shells, Mark.MARKS, piece.layout.extent[LANE])
-
-    def counts(self) -> dict[str, int]:
-        """The counters by name, over all ranks."""
-        totals = self.team.total(self.counters.sum(axis=0))
-        return {Counter(index).name.lower(): int(total) for index, total in enumerate(totals)}
 
 
 def horizon_face(grid: Grid) -> int | None:
@@ -40,36 +27,27 @@ def horizon_face(grid: Grid) -> int | None:
     return int(np.argmin(np.abs(grid.faces("r") - grid.horizon)))
 
 
-def build_model(
-    settings: Settings,
-    piece: Piece,
-    tallies: Tallies,
-    profiles: Array,
-    threads: int,
-    first_attempt: int = 0,
-) -> Model:
-    """`first_attempt` skips the first rungs of the implicit solver, to test the later ones."""
-    radiation = settings.radiation or Radiation()
-    laws = list(settings.opacities.values())
-    return Model(
-        _layout(settings, piece),
-        _physics(settings, radiation, laws) | {"first_attempt": first_attempt},
-        _options(settings, radiation),
-        geometry.geometry_table(piece),
-        profiles,
-        laws[0].table,
-        laws[1].table,
-        tallies.counters,
-        tallies.ledger,
-        tallies.gauges,
-        tallies.marks,
-        threads,
-    )
+def describe_model(
+    settings: Settings, piece: Piece, options: Sequence[Option], tallies: Tallies
+) -> dict[str, Any]:
+    """The keywords of `Model`, but for its threads."""
+    return {
+        "mesh": _mesh(settings, piece),
+        "physics": _physics(settings),
+        "method": _method(settings),
+        "geometry": geometry.geometry_table(piece),
+        "floors": _floors(settings, piece),
+        "opacity_tables": [law.table for law in settings.opacities.values()],
+        "counters": tallies.counters,
+        "ledger": tallies.ledger,
+        "crossings": tallies.crossings,
+        "marks": tallies.marks,
+    } | {name: value for option in options for name, value in option.numbers().items()}
 
 
-def _layout(settings: Settings, piece: Piece) -> dict[str, Any]:
+def _mesh(settings: Settings, piece: Piece) -> dict[str, Any]:
     grid, layout = piece.grid, piece.layout
-    variables = settings.variables
+    variables = len(settings.variables.fluid)
     _, rows, width = layout.extent
     direction, spacing = [-1] * 3, [1.0] * 3
     closed, cut = [[False, False]] * 3, [(False, False)] * 3
@@ -98,38 +76,39 @@ def _layout(settings: Settings, piece: Piece) -> dict[str, Any]:
     }
 
 
-def _physics(settings: Settings, radiation: Radiation, laws: list[CompiledLaw]) -> dict[str, Any]:
-    scheme, floors = settings.scheme, settings.floors
+def _physics(settings: Settings) -> dict[str, Any]:
+    floors, laws = settings.floors, settings.opacities.values()
     return {
         "gamma": settings.gamma,
-        "limiter_theta": scheme.limiter_theta,
         "radiative": settings.radiation is not None,
         "coupled": not all(law.vanishes for law in laws),
-        "entropy_only": scheme.inversion == "entropy",
-        "emission": radiation.emission_constant(settings.units),
-        "tolerance": scheme.implicit_tolerance,
-        "opacity": [vars(law) | {"points": law.table.shape} for law in laws],
-        "limits": {
-            "coldest": floors.coldest,
-            "hottest": min(floors.hottest, NO_CEILING),
-            "magnetisation": min(floors.magnetisation, NO_CEILING),
-            "lorentz": floors.lorentz,
-            "radiation_lorentz": floors.radiation_lorentz,
-            "keep_radiative_flux": floors.radiation_limit == "keep_flux",
-        },
+        "emission": (settings.radiation or Radiation()).emission_constant(settings.units),
+        "opacity": [law.numbers for law in laws],
+        "limits": asdict(floors)
+        | {name: min(getattr(floors, name), NO_CEILING) for name in ("hottest", "magnetisation")}
+        | {"keep_radiative_flux": floors.radiation_limit == "keep_flux"},
     }
 
 
-def _options(settings: Settings, radiation: Radiation) -> dict[str, Any]:
-    scheme, dynamo, units = settings.scheme, settings.dynamo, settings.units
-    return {
-        "compton": radiation.comptonisation is not None,
-        "photons": settings.photons,
-        "electron_temperature": units._electron_temperature if units else 0.0,
-        "viscous": radiation.viscosity > 0,
-        "dynamo": dynamo is not None,
-        "dynamo_pressure": dynamo.pressure_ratio if dynamo else 0.0,
+def _method(settings: Settings) -> dict[str, Any]:
+    scheme = settings.scheme
+    return asdict(scheme) | {
         "weno": scheme.reconstruction == "weno_z",
         "hll": scheme.flux == "hll",
+        "entropy_only": scheme.inversion == "entropy",
         "bracketed": scheme.bracketed_inversion,
+        "tolerance": scheme.implicit_tolerance,
+        "first_attempt": 0,
     }
+
+
+def _floors(settings: Settings, piece: Piece) -> Array:
+    floors, points, extent = settings.floors, geometry.stored_points(piece), piece.layout.extent
+    r = points.position[0] if piece.grid.spacetime.spherical else 1.0
+    table = aligned_zeros(extent[SHELL], Floor.FLOORS, extent[LANE])
+    for slot, values in (
+        (Floor.DENSITY_FLOOR, floors.density * r**floors.density_slope),
+        (Floor.RADIATION_FLOOR, floors.radiation_energy * r**floors.radiation_slope),
+    ):
+        table[:, slot] = geometry.as_shells_and_lanes(values, points)
+    return table

@@ -3,50 +3,32 @@
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import perf_counter
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from koral._core import courant, overwrites, recovery, transport
-from koral._core.model import Exchange, ShellTask
+from koral._core import conversion, courant, recovery, transport
+from koral._core.model import Exchange, Model, ShellTask
 from koral._core.seams import Seam
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid.layout import SHELL, aligned_zeros
 from koral.grid.pieces import Piece
+from koral.options.option import Option
 from koral.settings import Settings
+from koral.settings.variables import THERMAL
 from koral.stepping.bands import Band, Shells
 from koral.stepping.flux_correction import FluxCorrection
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
-from koral.stepping.model import Tallies, build_model
-from koral.stepping.profiles import Profiles
+from koral.stepping.model import describe_model
+from koral.stepping.plans import Draft, Solve, Stage, Update
+from koral.stepping.tallies import Tallies
+from koral.stepping.tracers import Tracers
 
 Method = TypeVar("Method", bound=Callable[..., Any])
-NO_SHELLS = (0, 0)
-
-
-class Solve(NamedTuple):
-    """The arguments of `_core.recovery.Recovery`, which describes them."""
-
-    final_shells: Shells
-    conserved: Array
-    guess: Array
-    primitives: Array
-    dt: float
-    carry: float = 0.0
-    fallback_dt: float = 0.0
-    keep: float = 0.0
-
-
-class Draft(NamedTuple):
-    """Asks for result = start + weight L."""
-
-    start: Array
-    result: Array
-    weight: float
 
 
 def timed(method: Method) -> Method:
@@ -63,52 +45,83 @@ def timed(method: Method) -> Method:
 
 
 class Stages:
-    """`primitives`, `conserved`, `exchange` and `tallies` outlive a step; the rest is scratch."""
+    """`primitives`, `conserved`, `exchange`, `tracers` and `tallies` outlive a step."""
 
-    def __init__(self, settings: Settings, piece: Piece, primitives: Array, threads: int) -> None:
-        variables = primitives.shape[2]
-        self.piece = piece
+    def __init__(
+        self,
+        settings: Settings,
+        piece: Piece,
+        options: Sequence[Option],
+        storage: Array,
+        threads: int,
+    ) -> None:
+        variables = settings.variables
+        count = len(variables.fluid)
+        self.piece, self.options, self.variables = piece, options, variables
         self.layout = layout = piece.layout
-        self.tallies = Tallies(piece)
-        self.profiles = Profiles(settings, piece)
-        self.model = build_model(settings, piece, self.tallies, self.profiles.table, threads)
-        self.ghosts = GhostFiller(
-            piece, settings.boundaries, settings.gamma, settings.units, self.model
-        )
-        self.halos = Halos(piece, settings.boundaries, variables) if piece.team.size > 1 else None
+        self.tallies = tallies = Tallies(piece)
+        self.model = Model(**describe_model(settings, piece, options, tallies), threads=threads)
+        terms = [
+            option.term(self.model, {name: tallies.counter(name) for name in option.counters})
+            for option in options
+        ]
+        self.terms = tuple(filter(None, terms))
+        self.ghosts = GhostFiller(piece, settings, variables.fluid, self.model)
+        self.halos = Halos(piece, settings.boundaries, count) if piece.team.size > 1 else None
         self.seconds: dict[str, float] = defaultdict(float)
 
-        self.primitives = primitives
+        self.primitives, self.tracers = storage, None
+        if variables.passive:
+            self.primitives = layout.copy(storage[:, :, :count])
+            fractions = layout.copy(storage[:, :, count:])
+            self.tracers = Tracers(settings, piece, self.model, tallies, fractions)
         self.stage_primitives: list[Array] = []
-        self.conserved = layout.allocate(variables)
+        self.conserved = layout.allocate(count)
         self.exchange = layout.allocate(
-            Exchange.EXCHANGED + settings.photons if settings.radiation else 1
+            Exchange.EXCHANGED + variables.photons if variables.radiative else 1
         )
         self.rates = np.zeros(layout.extent[SHELL])
-        self.scratch = aligned_zeros(threads, transport.SCRATCH_PLANES, *primitives.shape[1:])
+        planes = transport.scratch_planes(len(self.terms))
+        self.scratch = aligned_zeros(threads, planes, *self.primitives.shape[1:])
         self.courant_step = math.inf  # of the bands in hand
         self.correction = None
         if settings.scheme._corrects_fluxes:
-            parts = self.model, self.ghosts, self.halos, self.scratch
-            self.correction = FluxCorrection(*parts, variables)
+            self.correction = FluxCorrection(self.model, self.ghosts, self.halos, count)
+
+    @property
+    def parts(self) -> list[tuple[Array, GhostFiller, Halos | None]]:
+        """The arrays that hold the table's variables, in order, with what fills their ghosts."""
+        parts = [(self.primitives, self.ghosts, self.halos)]
+        if tracers := self.tracers:
+            parts.append((tracers.fractions, tracers.ghosts, tracers.halos))
+        return parts
+
+    def storage(self) -> Array:
+        """All variables in one field. Without tracers that is `primitives` itself."""
+        if not self.tracers:
+            return self.primitives
+        joined = self.layout.allocate(len(self.variables))
+        return np.concatenate([field for field, *_ in self.parts], axis=2, out=joined)
 
     def start(self, time: float) -> None:
         """Derive the conserved variables and the ghosts from the primitives."""
         self.conserve(self.layout.shells, self.primitives, self.conserved)
-        self.fill_all_ghosts(self.primitives, time)
+        self.fill_all_ghosts(time)
         self.mirror_primitives()
         cells = self.layout.padded(self.primitives)
-        if not (np.isfinite(cells).all() and (cells[:2] > 0).all()):
+        if not (np.isfinite(cells).all() and (cells[THERMAL] > 0).all()):
             raise ArgumentError(
                 "boundaries is 'fixed' on a side where the state's functions are not finite, or "
                 "not positive, in the two ghost cells beyond the edge. Extend them there."
             )
 
-    def fill_all_ghosts(self, primitives: Array, time: float) -> None:
+    def fill_all_ghosts(self, time: float) -> None:
         """Outside a step."""
-        with self.piece.team.together():
-            self.ghosts.fill(primitives, self.layout.shells, time, with_poles=True)
-        self.swap(primitives, self.layout.shells)
+        for field, ghosts, halos in self.parts:
+            with self.piece.team.together():
+                ghosts.fill(field, self.layout.shells, time, with_poles=True)
+            if halos:
+                halos.swap(field, self.layout.shells)
 
     def new_primitives(self) -> Array:
         """Room for the primitives of a stage, which `mirror_primitives` prepares."""
@@ -120,11 +133,13 @@ class Stages:
         self.layout.fill_padding(self.primitives)
         for array in self.stage_primitives:
             array[...] = self.primitives
+        if self.tracers:
+            self.tracers.mirror()
 
     @timed
     def conserve(self, shells: Shells, primitives: Array, conserved: Array) -> None:
         """Primitives to conserved variables."""
-        overwrites.conserve(self.model, shells, primitives, conserved)
+        conversion.conserve(self.model, shells, primitives, conserved)
 
     @timed
     def crossing_rates(self, shells: Shells) -> Array:
@@ -136,31 +151,25 @@ class Stages:
         rates[stop - 1] = max(rates[stop - 1], rates[box["stop"][SHELL] - 1])
         return self.piece.team.maximum(rates[first:stop])
 
-    def transport(
-        self,
-        band: Band,
-        shells: Shells,
-        primitives: Array,
-        weight: float,
-        then: Solve,
-        draft: Draft | None = None,
-        speeds: Array | None = None,
-    ) -> int:
-        """Add `weight` times the explicit rate L to the band's conserved variables, then recover.
-
-        A draft is made on all of `shells`. Returns the number of failed cells.
-        """
-        began, troubles = perf_counter(), None
-        start, result, draft_weight = draft or (None, None, 0.0)
+    def transport(self, band: Band, shells: Shells, stage: Stage, then: Solve) -> int:
+        """Apply the explicit rate of change, and recover. Returns the number of failed cells."""
+        began, troubles, source = perf_counter(), None, stage.solve.guess
+        sweep = functools.partial(
+            transport.transport, self.model, shells, source, scratch=self.scratch,
+            dt=self.courant_step, terms=self.terms,
+        )  # fmt: skip
         if self.correction:
-            update = (draft.start, draft.weight) if draft else (self.conserved, weight)
-            troubles = self.correction.troubles(shells, primitives, *update, self.courant_step)
+            trial = stage.draft or Draft(self.conserved, self.conserved, stage.weight)
+            troubles = self.correction.troubles(sweep, shells, source, trial)
             self.seconds["flux_correction"] += perf_counter() - began
             began = perf_counter()
-        failures, recovering = transport.transport(
-            self.model, shells, band.shells, primitives, self.conserved, weight, self.scratch,
-            self._recovery(then), *band.registers, band.register_signs,
-            start, result, draft_weight, speeds, draft is None, self.courant_step, True, troubles,
+        update = Update(
+            self.conserved, stage.weight, band.shells, band.registers, band.register_signs,
+            self.tracers.mass_flows if self.tracers else None,
+        )  # fmt: skip
+        failures, recovering = sweep(
+            update=update, draft=stage.draft, speeds=stage.speeds, troubles=troubles,
+            follow_up=self._recovery(then),
         )  # fmt: skip
         seconds = perf_counter() - began
         self.seconds["transport"] += (1 - recovering) * seconds
@@ -168,7 +177,7 @@ class Stages:
         return failures
 
     def _recovery(self, solve: Solve) -> ShellTask:
-        return recovery.Recovery(self.model, *solve[:4], self.exchange, *solve[4:])
+        return recovery.Recovery(self.model, exchange=self.exchange, **solve._asdict())
 
     @timed
     def recover(self, shells: Shells, solve: Solve) -> int:
@@ -198,13 +207,21 @@ class Stages:
     @timed
     def repair(self, shells: Shells, solve: Solve) -> None:
         """Average the cells that could not be recovered."""
-        overwrites.repair(self.model, shells, *solve[:4])
+        conversion.repair(
+            self.model, shells, final_shells=solve.final_shells, conserved=solve.conserved,
+            previous=solve.guess, primitives=solve.primitives,
+        )  # fmt: skip
 
     @timed
     def fill_ghosts(self, primitives: Array, shells: Shells, time: float) -> None:
         """Apply the boundary conditions beside these shells."""
         with self.piece.team.deferring():  # a function of the user's may fail on one rank alone
             self.ghosts.fill(primitives, shells, time)
+
+    @timed
+    def mix(self, tracers: Tracers, time: float, dt: float, substeps: int) -> None:
+        """Carry the tracers along the mass that has moved in a step of the whole grid."""
+        tracers.advance(self.conserved, time, dt, substeps)
 
     @timed
     def seams(self, seams: list[Seam], action: Callable[..., None], *arguments: Any) -> None:

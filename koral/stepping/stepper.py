@@ -15,6 +15,7 @@ from koral.stepping.integrators import INTEGRATORS
 from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
 from koral.stepping.stages import Stages
+from koral.stepping.substep import substep
 
 # A band whose flow speeds up during a step keeps its pace up to this much over the Courant number.
 SLACK = 1.1
@@ -70,7 +71,9 @@ class Stepper:
         self.zone_cycles = 0
         self.steps_taken.clear()
         self.fastest.clear()
-        self.stages.profiles.follow(self.stages.primitives)
+        stages, tracers = self.stages, self.stages.tracers
+        for option in stages.options:
+            option.before_step(stages.primitives)
         if self.depth:
             numbers = rates * dt / self.courant
             stride = self.integrator.stride
@@ -78,8 +81,12 @@ class Stepper:
                 numbers, self.light_rates, self.joined, stride, self.narrowest
             )
             self.arrange(levels)
-        with self.stages.piece.team.swapping():
+        if tracers:
+            tracers.begin(stages.conserved)
+        with stages.piece.team.swapping():
             self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
+            if tracers:
+                stages.mix(tracers, time, dt, 2**self.depth)
         return self.zone_cycles
 
     def arrange(self, levels: Levels) -> None:
@@ -123,7 +130,8 @@ class Stepper:
         if seams:
             stages.seams(seams, Seam.open, stages.primitives, time, dt)
         stages.courant_step = dt / self.integrator.stride
-        self.integrator.step(bands, time, dt)
+        for stage in self.integrator.plan(time, dt):
+            substep(stages, bands, stage)
         self.zone_cycles += self.cells_per_shell * sum(b.shells[1] - b.shells[0] for b in bands)
         if not seams:
             return
@@ -133,5 +141,5 @@ class Stepper:
         stages.seams(seams, Seam.close, stages.primitives, stages.conserved)
         for seam in seams:
             shell = (seam.slow_shell, seam.slow_shell + 1)
-            solve = self.integrator.last_solve(shell, dt)
+            solve = self.integrator.last_solve(dt)._replace(final_shells=shell)
             stages.settle(shell, solve, stages.recover(shell, solve), time + dt)

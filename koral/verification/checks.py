@@ -61,7 +61,7 @@ def advanced(simulation: Simulation, until: float) -> State:
 
 
 def mean_error(values: Array, exact: Array | float) -> float:
-    """The L1 norm of the difference."""
+    """The L1 norm of the difference (Eq. 51)."""
     return float(np.abs(values - exact).mean())
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral._core import pointwise
+from koral._core.on_cells import on_cells
 from koral._types import Array
-from koral.state.fields import on_cells
 from koral.verification.checks import Check
 
 GAMMA = 4 / 3

@@ -5,8 +5,9 @@ import pytest
 from helpers import conserved, recover
 
 import koral
+from koral.grid.layout import LANE
 from koral.stepping.bands import Band
-from koral.stepping.stages import NO_SHELLS, Solve
+from koral.stepping.plans import Solve, Stage
 
 pytestmark = pytest.mark.every_set
 
@@ -108,9 +109,9 @@ def test_face_states_are_limited_too(fields, counter, flux):
     )
     sim = koral.Simulation(state)
     stages, shells = sim._stages, grid.layout.shells
-    solve = Solve(NO_SHELLS, stages.conserved, stages.primitives, stages.new_primitives(), 0)
-    stages.transport(Band(shells), shells, stages.primitives, 1.0, solve)
+    solve = Solve(stages.conserved, stages.primitives, stages.new_primitives(), 0)
+    stages.transport(Band(shells), shells, Stage((0, 1), 0, 1.0, solve), solve)
     assert sim.counters[counter] == 10  # both sides of five faces
     if flux:
-        through_low_end = stages.tallies.gauges[0, 4, ("mass", "energy").index(flux[0])]
+        through_low_end = stages.tallies.crossings[0, 2 * LANE, ("mass", "energy").index(flux[0])]
         assert through_low_end * grid.code_volume == pytest.approx(flux[1])

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from slow_implicit import slow_solve
 
 import koral
+from koral.settings.variables import FIELD
 
 pytestmark = pytest.mark.every_set
 
@@ -39,7 +40,7 @@ def random_cells(seed, cells, depth=(1e-10, 1e10), ratio=(1e-8, 1e8), speed=1.0,
         radiation_energy=energy,
         radiation_flux=energy * random.uniform(0, flux, cells) * directions(random, cells),
     )
-    state._cells[5:8] = field
+    state._cells[FIELD] = field
     return state
 
 

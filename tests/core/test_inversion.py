@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral.settings.variables import FIELD
 
 pytestmark = pytest.mark.every_set
 
@@ -44,7 +45,7 @@ def random_state(grid, seed, radiative=False):
         **light,
     )
     # A field at random has a divergence, which State refuses and the inversion does not see.
-    state._cells[5:8] = grid.points().code_frame.from_frame(field) / frame.lapse
+    state._cells[FIELD] = grid.points().code_frame.from_frame(field) / frame.lapse
     return state
 
 

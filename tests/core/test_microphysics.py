@@ -78,7 +78,7 @@ def test_the_core_scatters_with_the_opacity_given(law, in_cgs, accuracy):
     assert 1e-51 / sim.state.radiation_flux[0] - 1 == pytest.approx(depth, rel=accuracy)
     assert sim.counters["outside_opacity_table"] == 0
     total = sim.radiation.total_opacity(state.density, state.pressure, UNITS)
-    assert total * density * dt == pytest.approx(depth)
+    assert total * density * dt == pytest.approx(1e-51 / sim.state.radiation_flux[0] - 1, rel=1e-9)
 
 
 def test_leaving_the_table_is_counted():
@@ -93,3 +93,29 @@ def test_leaving_the_table_is_counted():
     sim = koral.Simulation(state, radiation=koral.Radiation(scattering=law))
     recover(sim, dt=1)
     assert sim.counters["outside_opacity_table"] == 1
+
+
+def test_the_analysis_has_the_runs_opacity_beyond_a_table():
+    grid = koral.Grid.spherical(r=(1, 2, 4), theta=(1, 2, 4))
+    state = koral.State(grid, gamma=5 / 3, density=4, pressure=0.4, radiation_energy=1)
+    held = koral.Radiation(scattering=koral.Tabulated(lambda rho, t: rho, (0.1, 2), cgs=False))
+    assert held.total_opacity(state.density, state.pressure, None) == pytest.approx(2)
+    depths = [
+        koral.analysis.Disc(state, radiation).optical_depth
+        for radiation in (held, koral.Radiation(scattering=2))
+    ]
+    assert depths[0] == pytest.approx(depths[1])
+
+
+def test_a_tables_default_range_is_that_of_the_states_run():
+    grid = koral.Grid.spherical(r=(1, 2, 4), theta=(1, 2, 4))
+    state = koral.State(grid, gamma=5 / 3, density=1e-10, pressure=1e-11, radiation_energy=1e-3)
+    radiation = koral.Radiation(scattering=lambda rho, t: rho)
+    sim = koral.Simulation(state, radiation=radiation, floors=koral.Floors(density=1))
+    sim.run(steps=2)
+    assert sim.counters["outside_opacity_table"]
+    ours, at_edge = (
+        koral.analysis.Disc(sim.state, each).optical_depth
+        for each in (radiation, koral.Radiation(scattering=1e-2))
+    )
+    assert ours == pytest.approx(at_edge)

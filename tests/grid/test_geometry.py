@@ -7,6 +7,7 @@ import pytest
 from helpers import TWO_PI, kerr_schild
 
 import koral
+from koral._core.model import Variable
 from koral.grid.axes import Axis, Logarithmic, Uniform
 from koral.grid.spacetimes import Metric, Spacetime, Spherical
 
@@ -69,7 +70,7 @@ def test_a_vector_potential_gives_its_curl():
 
 def test_divergence_sees_a_broken_field_at_a_pole():
     state = swirling_state()
-    state._cells[6, :, 0] += 1e-3
+    state._cells[Variable.FIELD + 1, :, 0] += 1e-3
     assert state.divergence() > 1e-6
 
 

@@ -6,7 +6,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import VERSION_1
+from helpers import VERSION_1, same_bits, small_torus
 
 import koral
 from koral.analysis.page import table
@@ -77,6 +77,32 @@ def test_version_3_resumes_with_its_verdict_and_its_end(tmp_path):
     assert np.array_equal(sim.state.density, run.with_end().snapshots[-1].density)
     sim.run(4)
     assert koral.open_run(folder).with_end().times.tolist() == [0, 2, 4]
+
+
+@pytest.mark.parametrize("version", ["version_1", "version_2"])
+def test_counters_without_names_keep_their_meaning(version, tmp_path):
+    folder = shutil.copytree(VERSION_1.with_name(version), tmp_path / "run")
+    counters, history = koral.Simulation.resume(folder).counters, koral.open_run(folder).history
+    assert counters == {name: history.get(name, [0])[-1] for name in counters}
+
+
+def test_a_checkpoint_is_read_by_name_in_any_order(tmp_path, monkeypatch):
+    sim = small_torus(viscosity=0.1, output=koral.Output(tmp_path))
+    arrays, notes = sim._arrays, sim._notes
+
+    def reversed_arrays():
+        own = arrays()
+        own |= {name: own[name][::-1] for name in ("primitives", "conserved")}
+        return own | {"counters": own["counters"][:, ::-1]}
+
+    def reversed_notes():
+        return notes() | {"labels": {key: each[::-1] for key, each in notes()["labels"].items()}}
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sim, "_arrays", reversed_arrays)
+        patch.setattr(sim, "_notes", reversed_notes)
+        sim.run(steps=2)
+    assert same_bits(koral.Simulation.resume(tmp_path), sim)
 
 
 def test_a_report_of_version_1_still_makes_its_table_and_keeps_every_key(tmp_path, monkeypatch):

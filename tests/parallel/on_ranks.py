@@ -9,15 +9,18 @@ import numpy as np
 from helpers import STRONG_COUPLING, small_torus, stirred_box
 
 import koral
+from koral._core.model import Variable
 from koral.stepping.stages import Stages
 
 
 def torus(**options):
-    return small_torus(shape=(40, 19), **options)
+    return small_torus(shape=(40, 19), tracers={"north": lambda r, theta: theta < 1.3}, **options)
 
 
 def torus_3d(**options):
-    return small_torus(shape=(24, 12, 7), seed=5, **options)
+    return small_torus(
+        shape=(24, 12, 7), seed=5, tracers={"a": lambda *x: np.cos(sum(x)) ** 2, "b": 1}, **options
+    )
 
 
 def slim_wedge(**options):
@@ -32,10 +35,10 @@ def box(**options):
 
 def driven_box(**options):
     def lamp(time, x, y, z):
-        return {"radiation_energy": 1 + x * y + z + time}
+        return {"radiation_energy": 1 + x * y + z + time, "tracers": {"dye": y + time}}
 
     boundaries = {"x": ("fixed", lamp), "y": "periodic", "z": (lamp, "reflecting")}
-    state = stirred_box((5, 12, 4))
+    state = stirred_box((5, 12, 4), tracers={"dye": lambda x, y, z: x * z})
     return koral.Simulation(state, boundaries=boundaries, radiation=STRONG_COUPLING, **options)
 
 
@@ -51,7 +54,7 @@ def failing_cells(**options):
     sim = slim_wedge(**options)
     spoilt = np.zeros(sim.grid.shape, dtype=bool)
     spoilt[20].flat[::3] = True
-    sim._piece.layout.view(sim._stages.conserved)[0, spoilt[sim._piece.block]] *= -1
+    sim._piece.layout.view(sim._stages.conserved)[Variable.DENSITY, spoilt[sim._piece.block]] *= -1
     return sim
 
 
@@ -130,7 +133,7 @@ def by_reading_alone(folder):
 
 def by_nan(folder):
     def spoil(sim):
-        sim._piece.layout.view(sim._stages.conserved)[7, 3, 2] = np.nan
+        sim._piece.layout.view(sim._stages.conserved)[Variable.FIELD + 2, 3, 2] = np.nan
 
     troubled(spoil, folder)
 

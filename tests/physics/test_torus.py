@@ -157,3 +157,10 @@ def test_the_funnel_survives_light_then_gas_then_field():
         gone = end[f"accreted_{name}"] + end[f"escaped_{name}"]
         gained = sum(end[f"{cause}_{name}"] for cause in ("floor", "fallback", "axis"))
         assert end[name] + gone - gained == pytest.approx(start[name], rel=1e-12, abs=0)
+
+
+def test_the_torus_takes_a_whole_radiation():
+    radiation = koral.Radiation(scattering=koral.Thomson(0.2), viscosity=0.1)
+    assert small_torus(radiation=radiation).radiation == radiation
+    with pytest.raises(ValueError, match="radiation takes the place of"):
+        small_torus(radiation=radiation, viscosity=0.2)

@@ -15,8 +15,11 @@ from koral.simulation.remapping import remapped
 def carried(sim, grid):
     old, state = sim.grid, sim.state
     source = old.layout.view(state._storage, GHOSTS)
-    storage = remapped(source, old, sim._settings.boundaries, Piece(grid), state.gamma)
-    return koral.State._from_storage(Piece(grid), storage, state.gamma, None, 0, grid.polar)
+    variables = state._variables
+    storage = remapped(source, [row.name for row in variables], sim._settings, Piece(grid))
+    return koral.State._from_storage(
+        Piece(grid), storage, variables, state.gamma, None, 0, grid.polar
+    )
 
 
 @pytest.fixture(scope="module")

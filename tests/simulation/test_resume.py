@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 
 import koral
 from koral import _core
+from koral._core.model import Variable
 
 CADENCES = {"snapshot_every": 2, "history_every": 1, "average_every": 4, "checkpoint_every": 3}
 
@@ -263,7 +264,7 @@ def test_a_nan_that_survives_is_reported_and_costs_nothing(tmp_path):
     good, earlier = sim.state, results(tmp_path)
 
     def poison(sim):
-        sim.grid.layout.view(sim._stages.conserved)[7, 3, 4] = np.nan
+        sim.grid.layout.view(sim._stages.conserved)[Variable.FIELD + 2, 3, 4] = np.nan
 
     with pytest.raises(
         koral.SimulationError, match=r"cell \(\d, \d\) at x = .*t = .*magnetic_field = .*nan"

@@ -10,7 +10,7 @@ from koral.state.fields import Fields
 
 def with_ghosts(sim):
     cells = sim.grid.layout.view(sim._stages.primitives, 2)
-    return Fields(sim.grid.points(2), cells, sim.state.gamma, None)
+    return Fields(sim.grid.points(2), cells, sim.state._variables, sim.state.gamma, None)
 
 
 def ramp(cells=8, **fields):

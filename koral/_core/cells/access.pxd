@@ -6,8 +6,8 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, LANE, LEDGER_ENTRIES, PHOTONS, RADIATION,
-    RADIATION_VELOCITY, SHELL, VELOCITY, Layout, Setup, marks_of,
+    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, GAS_VARIABLES, LANE, LEDGER_ENTRIES, PHOTONS,
+    RADIATION, RADIATION_VELOCITY, RADIATIVE_VARIABLES, SHELL, VELOCITY, Mesh, Setup, marks_of,
 )
 from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
 from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
@@ -17,13 +17,13 @@ from koral._core.physics.metric cimport (
 
 
 cdef inline void prefetch_row(
-    const Layout* layout, const double* shell, int row, int lane
+    const Mesh* mesh, const double* shell, int row, int lane
 ) noexcept nogil:
     """Rows are too short for the processor to see what is coming, so tell it."""
-    if layout.variables > RADIATION:
-        prefetch(shell + row * layout.stride[1], 13, lane)
+    if mesh.variables > GAS_VARIABLES:  # a constant count unrolls the loop
+        prefetch(shell + row * mesh.stride[1], RADIATIVE_VARIABLES, lane)
     else:
-        prefetch(shell + row * layout.stride[1], 9, lane)
+        prefetch(shell + row * mesh.stride[1], GAS_VARIABLES, lane)
 
 
 cdef inline Gas load_gas(const Frame* frame, const double* cell, long width) noexcept nogil:
@@ -83,13 +83,13 @@ cdef struct Account:  # where one vector of cells books what it gains
 
 cdef inline Account account_of(const Setup* setup, int entry, int shell, int lane) noexcept nogil:
     """The ledger covers the cells outside the horizon. A negative `entry` books nothing."""
-    cdef const Layout* layout = &setup.layout
-    cdef int first = layout.horizon_face if layout.horizon_axis == LANE else 0
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int first = mesh.horizon_face if mesh.horizon_axis == LANE else 0
     cdef Account account
-    account.lanes = lanes_between(lane, first, layout.width)
+    account.lanes = lanes_between(lane, first, mesh.width)
     account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
     account.marks = marks_of(setup, FIXED_ENERGY, shell, lane)
-    if entry < 0 or (layout.horizon_axis == SHELL and shell < layout.horizon_face):
+    if entry < 0 or (mesh.horizon_axis == SHELL and shell < mesh.horizon_face):
         account.entries = NULL
     return account
 
@@ -107,7 +107,7 @@ cdef inline void conserve_primitives(
     Account account,
 ) noexcept nogil:
     """Make the conserved variables, but for the field, follow; book the change in `account`."""
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef Gas gas = load_gas(frame, primitives, width)
     cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
     cdef real mass = frame.volume * local.mass
@@ -122,7 +122,7 @@ cdef inline void conserve_primitives(
         momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
         added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
         store_four_where(lanes, conserved + RADIATION * width, width, momentum)
-    if setup.options.photons:
+    if setup.compton.photons:
         store_where(
             lanes, conserved + PHOTONS * width,
             load(primitives + PHOTONS * width) * load(primitives + RADIATION * width)

@@ -19,7 +19,7 @@ cdef struct Totals:  # conserved variables in the normal observer's frame
 cdef inline Totals load_totals(
     const Setup* setup, const Frame* frame, const double* cell, real per_volume, real per_lapse
 ) noexcept nogil:
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef Totals totals
     totals.gas.mass = per_volume * load(cell + DENSITY * width)
     totals.gas.momentum = momentum_to_frame(
@@ -87,7 +87,7 @@ cdef inline void store_totals(
 
     In `new_gas` and `new_light` what was stored may have been anything, and is replaced.
     """
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef real zero = splat(0.0)
     store_where(
         lanes & new_gas, cell + DENSITY * width,

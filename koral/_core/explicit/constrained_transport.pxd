@@ -1,79 +1,73 @@
 # Flux-CT (Toth 2000) on the fluxes of one shell. Every pointer is to a plane (row, variable, lane).
+# It keeps div B = 0 (Eq. 15).
 #
 # Edge fields on a face between shells change the field across that face in both neighbours alike.
 # That change is kept in the face's otherwise empty flux of the normal field, so a face's plane
 # holds all that the face does to its two shells, and bands can hand it to each other whole.
 
+from koral._core.cells.boxes cimport row_cells, row_start
 from koral._core.lanes.simd cimport LANES, load, real, store, vectors_over
-from koral._core.model cimport FIELD, LANE, ROW, SHELL, Layout
+from koral._core.model cimport FIELD, LANE, ROW, SHELL, Mesh
 
 
-cdef inline long field_slot(const Layout* layout, int axis) noexcept nogil:
-    return (FIELD + layout.direction[axis]) * layout.width
-
-
-cdef inline int row_cells(const Layout* layout, int extra) noexcept nogil:
-    return layout.stop[<int>LANE] - layout.first[<int>LANE] + extra
-
-
-cdef inline long row_start(const Layout* layout, int row) noexcept nogil:
-    return row * layout.stride[<int>ROW] + layout.first[<int>LANE]
+cdef inline long field_slot(const Mesh* mesh, int axis) noexcept nogil:
+    return (FIELD + mesh.direction[axis]) * mesh.width
 
 
 cdef inline void clear_face(
-    const Layout* layout, double* values, int axis, int face
+    const Mesh* mesh, double* values, int axis, int face
 ) noexcept nogil:
     """Zero one variable on all faces at this index of the row or lane axis."""
     cdef int row, lane
     if axis == LANE:
-        for row in range(layout.rows):
-            values[row * layout.stride[<int>ROW] + face] = 0
+        for row in range(mesh.rows):
+            values[row * mesh.stride[<int>ROW] + face] = 0
     else:
-        for lane in range(layout.width):
-            values[face * layout.stride[<int>ROW] + lane] = 0
+        for lane in range(mesh.width):
+            values[face * mesh.stride[<int>ROW] + lane] = 0
 
 
 cdef inline void edge_fields(
-    const Layout* layout, double* edges, int a, int b,
+    const Mesh* mesh, double* edges, int a, int b,
     const double* a_of_b, const double* b_of_a, const double* b_of_a_before,
 ) noexcept nogil:
     """w = (mean flux of B^b along a - mean flux of B^a along b) / 2, zero on closed boundaries."""
-    cdef long step = layout.stride[b], at
+    cdef long step = mesh.stride[b], at
     cdef int row, vector, axis
-    for row in range(layout.first[<int>ROW], layout.stop[<int>ROW] + (a == ROW or b == ROW)):
-        for vector in range(vectors_over(row_cells(layout, b == LANE))):
-            at = row_start(layout, row) + vector * LANES
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + (a == ROW or b == ROW)):
+        for vector in range(vectors_over(row_cells(mesh, b == LANE))):
+            at = row_start(mesh, row) + vector * LANES
             store(edges + at, 0.25 * (
                 (load(a_of_b + at) + load(a_of_b + at - step))
                 - (load(b_of_a + at) + load(b_of_a_before + at))
             ))
     for axis in range(<int>ROW, 3):
         if axis == a or axis == b:
-            if layout.closed[axis][0]:
-                clear_face(layout, edges, axis, layout.first[axis])
-            if layout.closed[axis][1]:
-                clear_face(layout, edges, axis, layout.stop[axis])
+            if mesh.closed[axis][0]:
+                clear_face(mesh, edges, axis, mesh.first[axis])
+            if mesh.closed[axis][1]:
+                clear_face(mesh, edges, axis, mesh.stop[axis])
 
 
 cdef inline void constrain_shell_face(
-    const Layout* layout, double* face, double** below, double** above, double* edges
+    const Mesh* mesh, double* face, double** below, double** above, double* edges
 ) noexcept nogil:
     """`below` and `above` hold the two shells' fluxes by storage axis."""
-    cdef long normal = field_slot(layout, SHELL), along, step, at
+    cdef long normal = field_slot(mesh, SHELL), along, step, at
     cdef int axis, row, vector
     cdef double per_cell
     cdef real change
     for axis in range(<int>LANE, <int>SHELL, -1):
-        if layout.direction[axis] < 0:
+        if mesh.direction[axis] < 0:
             continue
-        along, step = field_slot(layout, axis), layout.stride[axis]
-        per_cell = 0.5 / layout.spacing[axis]
+        along, step = field_slot(mesh, axis), mesh.stride[axis]
+        per_cell = 0.5 / mesh.spacing[axis]
         edge_fields(
-            layout, edges, SHELL, axis, face + along, above[axis] + normal, below[axis] + normal
+            mesh, edges, SHELL, axis, face + along, above[axis] + normal, below[axis] + normal
         )
-        for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
-            for vector in range(vectors_over(row_cells(layout, 0))):
-                at = row_start(layout, row) + vector * LANES
+        for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+            for vector in range(vectors_over(row_cells(mesh, 0))):
+                at = row_start(mesh, row) + vector * LANES
                 change = per_cell * (load(edges + at + step) - load(edges + at))
                 if axis == ROW:
                     change = change + load(face + normal + at)
@@ -82,16 +76,16 @@ cdef inline void constrain_shell_face(
 
 
 cdef inline void constrain_within_shell(
-    const Layout* layout, double** fluxes, double* edges
+    const Mesh* mesh, double** fluxes, double* edges
 ) noexcept nogil:
     """The edges between rows and lanes."""
-    cdef double* row_of_lane = fluxes[<int>ROW] + field_slot(layout, LANE)
-    cdef double* lane_of_row = fluxes[<int>LANE] + field_slot(layout, ROW)
-    cdef long step = layout.stride[<int>ROW], at
+    cdef double* row_of_lane = fluxes[<int>ROW] + field_slot(mesh, LANE)
+    cdef double* lane_of_row = fluxes[<int>LANE] + field_slot(mesh, ROW)
+    cdef long step = mesh.stride[<int>ROW], at
     cdef int row, vector
-    edge_fields(layout, edges, ROW, LANE, row_of_lane, lane_of_row, lane_of_row - step)
-    for row in range(layout.first[<int>ROW], layout.stop[<int>ROW] + 1):
-        for vector in range(vectors_over(row_cells(layout, 1))):
-            at = row_start(layout, row) + vector * LANES
+    edge_fields(mesh, edges, ROW, LANE, row_of_lane, lane_of_row, lane_of_row - step)
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + 1):
+        for vector in range(vectors_over(row_cells(mesh, 1))):
+            at = row_start(mesh, row) + vector * LANES
             store(row_of_lane + at, 0.5 * (load(edges + at) + load(edges + at + 1)))
             store(lane_of_row + at, -0.5 * (load(edges + at) + load(edges + at + step)))

@@ -63,7 +63,8 @@ cdef inline GasSide gas_side(
 ) noexcept nogil:
     cdef const Frame* frame = &face.frame
     cdef Vector field = state.field
-    # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt.
+    # The flux of B^i is b^i u^j - b^j u^i = B^i v^j - B^j v^i, with v = dx/dt. That is Eq. 11 in
+    # the form of Eq. 14, which is printed with the opposite sign.
     cdef Vector v = vector_from_frame(frame, state.gas.velocity)
     v = plus(scaled(splat(-1.0), frame.shift), frame.lapse * state.motion.per_lorentz, v)
     return GasSide(
@@ -75,11 +76,11 @@ cdef inline GasSide gas_side(
 cdef inline void store_gas_flux(
     const Setup* setup, const Face* face, GasSide left, GasSide right, Sides entropy
 ) noexcept nogil:
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef real half = 0.5 * face.frame.volume
     cdef real mass = left.current.mass + right.current.mass
     cdef FourVector momentum = four_sum(left.current.momentum, right.current.momentum)
-    store(face.flux + DENSITY * width, half * mass)
+    store(face.flux + DENSITY * width, half * mass)  # Eq. 8
     store_four(
         face.flux + ENERGY * width, width, momentum_from_frame(&face.frame, half, momentum, mass)
     )
@@ -87,15 +88,15 @@ cdef inline void store_gas_flux(
         face.flux + FIELD * width, width,
         scaled(half * face.frame.lapse, vector_sum(left.induction, right.induction)),
     )
-    store(
+    store(  # Eq. 30
         face.flux + ENTROPY * width,
         half * (left.current.mass * entropy.left + right.current.mass * entropy.right),
     )
 
 
 cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
-    cdef long width = setup.layout.width, stride = face.stride
-    cdef double theta = setup.physics.limiter_theta
+    cdef long width = setup.mesh.width, stride = face.stride
+    cdef double theta = setup.method.limiter_theta
     cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
     cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
@@ -124,15 +125,15 @@ cdef inline Light light_state(
 cdef inline void store_light_flux(
     const Setup* setup, const Face* face, FourVector left, FourVector right
 ) noexcept nogil:
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     store_four(face.flux + RADIATION * width, width, momentum_from_frame(
         &face.frame, 0.5 * face.frame.volume, four_sum(left, right), splat(0.0)
     ))
 
 
 cdef inline void light_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
-    cdef long width = setup.layout.width
-    cdef double theta = setup.physics.limiter_theta
+    cdef long width = setup.mesh.width
+    cdef double theta = setup.method.limiter_theta
     cdef Sides energy = reconstruct(face.cell + RADIATION * width, face.stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
         face.cell + RADIATION_VELOCITY * width, width, face.stride, theta

@@ -13,8 +13,8 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, PHOTONS, RADIATION, RADIATION_VELOCITY, VELOCITY,
-    WENO_FALLBACKS, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, MOST_VARIABLES, PHOTONS, RADIATION, RADIATION_VELOCITY,
+    VELOCITY, WENO_FALLBACKS, Setup,
 )
 from koral._core.physics.closure cimport Light, light_current
 from koral._core.physics.gas cimport Current
@@ -23,8 +23,8 @@ from koral._core.physics.speeds cimport gas_signals, light_signals
 
 
 cdef struct Values:  # of the primitives, on the two sides of a face
-    real left[14]
-    real right[14]
+    real left[<int>MOST_VARIABLES]
+    real right[<int>MOST_VARIABLES]
 
 
 cdef inline void replace(Values* values, int variable, mask lanes, Sides sides) noexcept nogil:
@@ -42,12 +42,12 @@ cdef inline void reconstruct_fluid(
 ) noexcept nogil:
     """Where WENO-Z overshoots zero in `first` or `also_positive`, the face is linear."""
     cdef const double* cell = face.cell
-    cdef long width = setup.layout.width, stride = face.stride
-    cdef double theta = setup.physics.limiter_theta
+    cdef long width = setup.mesh.width, stride = face.stride
+    cdef double theta = setup.method.limiter_theta
     cdef Sides sides
     cdef int variable
     for variable in range(first, stop):
-        if setup.options.weno:
+        if setup.method.weno:
             sides = reconstruct_weno(cell + variable * width, stride)
         else:
             sides = reconstruct(cell + variable * width, stride, theta)
@@ -55,8 +55,8 @@ cdef inline void reconstruct_fluid(
     cdef mask overshot = face.lanes & ~troubled & ~(
         both_positive(values, first) & both_positive(values, also_positive)
     )
-    if rarely(overshot):  # a face's counters are moved on by one
-        face.counters[<int>WENO_FALLBACKS - 1] += count(overshot & face.counted)
+    if rarely(overshot):
+        face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
         for variable in range(first, stop):
             replace(values, variable, overshot, reconstruct(cell + variable * width, stride, theta))
     if rarely(troubled):
@@ -94,9 +94,9 @@ cdef inline void optional_gas_flux(
     cdef GasState right = gas_in(setup, face, values.right)
     cdef double gamma = setup.physics.gamma
     cdef Fan fan = even_fan(speed)
-    cdef const double* light = face.cell + RADIATION * setup.layout.width
+    cdef const double* light = face.cell + RADIATION * setup.mesh.width
     cdef real trapped = splat(0.0)
-    if setup.options.hll:
+    if setup.method.hll:
         if setup.physics.radiative:
             trapped = select(
                 is_trapped(light_speed), maximum(load(light - face.stride), load(light)), trapped
@@ -123,8 +123,8 @@ cdef inline void optional_light_flux(
 ) noexcept nogil:
     """With HLL, `speed` is the square of that in the radiation's rest frame."""
     cdef Values values
-    cdef int scalar = PHOTONS if setup.options.photons else RADIATION
-    reconstruct_fluid(setup, face, RADIATION, setup.layout.variables, scalar, troubled, &values)
+    cdef int scalar = PHOTONS if setup.compton.photons else RADIATION
+    reconstruct_fluid(setup, face, RADIATION, setup.mesh.variables, scalar, troubled, &values)
     cdef Light left = light_state(
         setup, face, values.left[<int>RADIATION], vector_at(&values.left[<int>RADIATION_VELOCITY])
     )
@@ -132,7 +132,7 @@ cdef inline void optional_light_flux(
         setup, face, values.right[<int>RADIATION], vector_at(&values.right[<int>RADIATION_VELOCITY])
     )
     cdef Fan fan = even_fan(speed)
-    if setup.options.hll:
+    if setup.method.hll:
         fan = fan_between(
             light_signals(&face.frame, face.direction, left, speed),
             light_signals(&face.frame, face.direction, right, speed), troubled | is_trapped(speed),
@@ -141,8 +141,8 @@ cdef inline void optional_light_flux(
     cdef FourVector to_right = tilted_normal(face, -fan.rightward)
     left.energy, right.energy = fan.left_weight * left.energy, fan.right_weight * right.energy
     store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
-    if setup.options.photons:
-        store(face.flux + PHOTONS * setup.layout.width, 0.5 * face.frame.volume * (
+    if setup.compton.photons:
+        store(face.flux + PHOTONS * setup.mesh.width, 0.5 * face.frame.volume * (
             photon_current(left, values.left[<int>PHOTONS], to_left)
             + photon_current(right, values.right[<int>PHOTONS], to_right)
         ))

@@ -1,19 +1,18 @@
 # Sweeps over one shell that fill a plane (row, variable, lane) of a thread's scratch.
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
+from koral._core.cells.boxes cimport aligned, shell_box
 from koral._core.explicit.constrained_transport cimport clear_face
-from koral._core.explicit.dynamo cimport dynamo_terms
 from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
-from koral._core.explicit.viscosity cimport viscous_terms
 from koral._core.lanes.simd cimport (
     LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, splat, store,
     vectors_over,
 )
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (
-    CENTRE_FRAME, CONNECTION, LANE, RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME, VELOCITY, Box,
-    Layout, Setup, counters_of, face_frame, geometry_at, offset_of,
+    CENTRE_FRAME, CONNECTION, CONNECTION_SLOTS, FRAME_SLOTS, LANE, RADIATION_VELOCITY, ROW, SHELL,
+    SHELL_FACE_FRAME, VELOCITY, Box, Mesh, Setup, counters_of, face_frame, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light, light_stress
 from koral._core.physics.gas cimport Gas, Motion, gas_stress, motion_of
@@ -24,15 +23,9 @@ from koral._core.physics.speeds cimport (
 )
 
 
-cdef enum:  # the slots of a plane of cell centres; sources are in their variables' own slots
-    GAS_SPEED = 4  # by storage axis
-    LIGHT_SPEED = 7  # with HLL, its square in the radiation's rest frame
-
-
-cdef enum:  # the slots of a plane of optional terms at cell centres
-    POTENTIAL_RATE = 0
-    TOROIDAL_RATE = 1
-    VISCOUS_STRESS = 2
+cdef enum:  # the slots of a plane of signal speeds, each followed by the other storage axes
+    GAS_SPEED = 0
+    LIGHT_SPEED = 3  # with HLL, its square in the radiation's rest frame
 
 
 cdef struct Memory:  # of the signal speeds, from one stage to the next
@@ -40,42 +33,22 @@ cdef struct Memory:  # of the signal speeds, from one stage to the next
     bint recall  # take the larger of them and the new ones; otherwise store the new ones
 
 
-cdef inline Box shell_box(const Layout* layout, int across, bint with_closed) noexcept nogil:
-    """A shell's faces across one axis (or its cells, for -1) and one ghost layer to the sides.
-
-    Edge fields need those ghosts, except at a closed end.
-    """
-    cdef Box box
-    cdef int axis
-    for axis in range(<int>ROW, 3):
-        box.first[axis], box.stop[axis] = layout.first[axis], layout.stop[axis]
-        if axis == across:
-            box.stop[axis] += 1
-        elif layout.direction[axis] >= 0:
-            box.first[axis] -= with_closed or not layout.closed[axis][0]
-            box.stop[axis] += with_closed or not layout.closed[axis][1]
-    return box
-
-
-cdef inline int aligned(int lane) noexcept nogil:
-    return lane - lane % LANES
-
-
 cdef inline void fill_centres(
-    const Setup* setup, const double* primitives, int shell, Memory memory, double* plane
+    const Setup* setup, const double* primitives, int shell, Memory memory, double* plane,
+    double* sources,
 ) noexcept nogil:
-    """Signal speeds and geometric sources."""
-    cdef const Layout* layout = &setup.layout
-    cdef Box box = shell_box(layout, -1, True)
+    """Signal speeds into `plane`, and geometric sources into their variables' slots."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Box box = shell_box(mesh, -1, True)
     cdef int start = aligned(box.first[<int>LANE])
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
             lane = start + vector * LANES
-            prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 22, lane)
+            prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 2 * FRAME_SLOTS, lane)
             centre_terms(
-                setup, shell, lane, primitives + offset_of(layout, shell, row, lane),
-                plane + offset_of(layout, 0, row, lane),
+                setup, shell, lane, primitives + offset_of(mesh, shell, row, lane),
+                plane + offset_of(mesh, 0, row, lane), sources + offset_of(mesh, 0, row, lane),
             )
         if memory.speeds != NULL:
             share_speeds(setup, memory, shell, row, start, box.stop[<int>LANE], plane)
@@ -84,32 +57,32 @@ cdef inline void fill_centres(
 cdef inline void share_speeds(
     const Setup* setup, Memory memory, int shell, int row, int start, int stop, double* plane
 ) noexcept nogil:
-    cdef const Layout* layout = &setup.layout
-    cdef int axes = 1 + (layout.direction[0] >= 0) + (layout.direction[1] >= 0)
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int axes = 1 + (mesh.direction[0] >= 0) + (mesh.direction[1] >= 0)
     cdef double* kept = memory.speeds + start
-    kept += (shell * layout.rows + row) * 2 * axes * layout.width
+    kept += (shell * mesh.rows + row) * 2 * axes * mesh.width
     cdef double* speeds
     cdef int fluid, axis, vector, at
     for fluid in range(1 + setup.physics.radiative):
         for axis in range(3):
-            if layout.direction[axis] < 0:
+            if mesh.direction[axis] < 0:
                 continue
-            speeds = plane + offset_of(layout, 0, row, start)
-            speeds += ((LIGHT_SPEED if fluid else GAS_SPEED) + axis) * layout.width
+            speeds = plane + offset_of(mesh, 0, row, start)
+            speeds += ((LIGHT_SPEED if fluid else GAS_SPEED) + axis) * mesh.width
             for vector in range(vectors_over(stop - start)):
                 at = vector * LANES
                 if memory.recall:
                     store(speeds + at, maximum(load(kept + at), load(speeds + at)))
                 else:
                     store(kept + at, load(speeds + at))
-            kept += layout.width
+            kept += mesh.width
 
 
 cdef inline void centre_terms(
-    const Setup* setup, int shell, int lane, const double* cell, double* out
+    const Setup* setup, int shell, int lane, const double* cell, double* out, double* sources
 ) noexcept nogil:
-    cdef const Layout* layout = &setup.layout
-    cdef long width = layout.width
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long width = mesh.width
     cdef double gamma = setup.physics.gamma
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Gas gas = load_gas(&frame, cell, width)
@@ -117,62 +90,35 @@ cdef inline void centre_terms(
     cdef real speed
     cdef int axis, direction
     for axis in range(3):
-        direction = layout.direction[axis]
+        direction = mesh.direction[axis]
         if direction >= 0:
             speed = fastest(gas_signals(&frame, direction, gas, motion, gamma))
             store(out + (GAS_SPEED + axis) * width, speed)
-    if layout.curved:
-        store_sources(setup, shell, lane, gas_stress(gas, motion, gamma), out + VELOCITY * width)
+    if mesh.curved:
+        store_sources(
+            setup, shell, lane, gas_stress(gas, motion, gamma), sources + VELOCITY * width
+        )
     if not setup.physics.radiative:
         return
 
     cdef Light light = load_light(&frame, cell, width)
     cdef real extinction_rate = total_extinction(setup, gas)
     for axis in range(3):
-        direction = layout.direction[axis]
+        direction = mesh.direction[axis]
         if direction >= 0:
-            speed = thick_limit(&frame, direction, layout.spacing[axis], extinction_rate)
-            if not setup.options.hll:
+            speed = thick_limit(&frame, direction, mesh.spacing[axis], extinction_rate)
+            if not setup.method.hll:
                 speed = fastest(light_signals(&frame, direction, light, speed))
             store(out + (LIGHT_SPEED + axis) * width, speed)
-    if layout.curved:
-        store_sources(setup, shell, lane, light_stress(light), out + RADIATION_VELOCITY * width)
+    if mesh.curved:
+        store_sources(setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width)
 
 
 cdef inline void store_sources(
     const Setup* setup, int shell, int lane, Stress stress, double* out
 ) noexcept nogil:
     store(out, geometric_source(setup, 0, shell, lane, stress))
-    store(out + setup.layout.width, geometric_source(setup, 1, shell, lane, stress))
-
-
-cdef inline void fill_optional_terms(
-    const Setup* setup, const double* primitives, int shell, double dt, bint counted,
-    double* centres, double* plane,
-) noexcept nogil:
-    """The dynamo's rates, and the viscous stress, whose sources are added to `centres`."""
-    cdef const Layout* layout = &setup.layout
-    cdef Box box = shell_box(layout, -1, True)
-    cdef int start = aligned(box.first[<int>LANE])
-    cdef int row, vector, lane
-    cdef long at, width = layout.width
-    cdef const double* cell
-    cdef mask own
-    for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-        for vector in range(vectors_over(box.stop[<int>LANE] - start)):
-            lane = start + vector * LANES
-            at = offset_of(layout, 0, row, lane)
-            cell = primitives + offset_of(layout, shell, row, lane)
-            own = no_lanes()
-            if counted and layout.first[<int>ROW] <= row < layout.stop[<int>ROW]:
-                own = lanes_between(lane, layout.first[<int>LANE], layout.stop[<int>LANE])
-            if setup.options.dynamo:
-                dynamo_terms(setup, shell, lane, cell, dt, plane + at + POTENTIAL_RATE * width)
-            if setup.options.viscous:
-                viscous_terms(
-                    setup, shell, lane, cell, dt, own, plane + at + VISCOUS_STRESS * width,
-                    centres + at + RADIATION_VELOCITY * width,
-                )
+    store(out + setup.mesh.width, geometric_source(setup, 1, shell, lane, stress))
 
 
 cdef inline real faster(const double* below, const double* above, long at) noexcept nogil:
@@ -189,18 +135,18 @@ cdef inline void fill_fluxes(
     The two upcoming shells of fields are fetched into the cache meanwhile. `optional` must be a
     literal, which keeps the usual fluxes free of the others. `troubles` may be NULL.
     """
-    cdef const Layout* layout = &setup.layout
-    cdef Box box = shell_box(layout, axis, False)
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Box box = shell_box(mesh, axis, False)
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
     cdef int slot = face_frame(axis)
     cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
     cdef Face face
-    face.direction = layout.direction[axis]
-    face.stride = layout.stride[axis]
-    face.counters = counters_of(setup, shell) + 1
+    face.direction = mesh.direction[axis]
+    face.stride = mesh.stride[axis]
+    face.counters = counters_of(setup, shell)
     cdef Box own  # each face is counted once, however the grid is cut
-    own.first, own.stop = layout.first, layout.stop
-    own.stop[axis] += not layout.cut[axis][1]
+    own.first, own.stop = mesh.first, mesh.stop
+    own.stop[axis] += not mesh.cut[axis][1]
     cdef long at, cell, light_at
     cdef real speed
     cdef mask troubled = no_lanes()
@@ -208,9 +154,9 @@ cdef inline void fill_fluxes(
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - aligned(first))):
             lane = aligned(first) + vector * LANES
-            at = offset_of(layout, 0, row, lane)
+            at = offset_of(mesh, 0, row, lane)
             face.frame = frame_at(setup, slot, shell, lane)
-            cell = offset_of(layout, shell, row, lane)
+            cell = offset_of(mesh, shell, row, lane)
             face.cell = primitives + cell
             face.flux = plane + at
             face.lanes = lanes_between(lane, first, stop)
@@ -219,17 +165,17 @@ cdef inline void fill_fluxes(
                 face.counted = lanes_between(lane, own.first[<int>LANE], own.stop[<int>LANE])
             if optional and troubles != NULL:
                 troubled = positive(load(troubles + cell) + load(troubles + cell - face.stride))
-            speed = faster(centres_below, centres, at + (GAS_SPEED + axis) * layout.width)
-            light_at = at + (LIGHT_SPEED + axis) * layout.width
-            prefetch_row(layout, upcoming, row, lane)
+            speed = faster(centres_below, centres, at + (GAS_SPEED + axis) * mesh.width)
+            light_at = at + (LIGHT_SPEED + axis) * mesh.width
+            prefetch_row(mesh, upcoming, row, lane)
             if optional:
                 optional_gas_flux(
                     setup, &face, speed, faster(centres_below, centres, light_at), troubled
                 )
             else:
                 gas_flux(setup, &face, speed)
-            prefetch_row(layout, also_upcoming, row, lane)
-            prefetch(geometry_at(setup, next_slot, shell + 1, 0), 14, lane)
+            prefetch_row(mesh, also_upcoming, row, lane)
+            prefetch(geometry_at(setup, next_slot, shell + 1, 0), 2 * CONNECTION_SLOTS, lane)
             if not with_light:
                 continue
             speed = faster(centres_below, centres, light_at)
@@ -239,17 +185,17 @@ cdef inline void fill_fluxes(
                 light_flux(setup, &face, speed)
 
 
-cdef inline void close_face(const Layout* layout, int axis, int face, double* plane) noexcept nogil:
+cdef inline void close_face(const Mesh* mesh, int axis, int face, double* plane) noexcept nogil:
     """Through a wall only pressure acts. Mirrored ghosts do that exactly only without a shift."""
-    cdef int variable, row, vector, direction = layout.direction[axis]
+    cdef int variable, row, vector, direction = mesh.direction[axis]
     cdef double* values
-    for variable in range(layout.variables):
+    for variable in range(mesh.variables):
         if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
             continue
-        values = plane + variable * layout.width
+        values = plane + variable * mesh.width
         if axis != SHELL:
-            clear_face(layout, values, axis, face)
+            clear_face(mesh, values, axis, face)
             continue
-        for row in range(layout.first[<int>ROW], layout.stop[<int>ROW]):
-            for vector in range(layout.width // LANES):
-                store(values + offset_of(layout, 0, row, vector * LANES), splat(0.0))
+        for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+            for vector in range(mesh.width // LANES):
+                store(values + offset_of(mesh, 0, row, vector * LANES), splat(0.0))

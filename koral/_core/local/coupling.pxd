@@ -1,8 +1,10 @@
 # The backward-Euler equations for the four-force, and their Newton step.
 #
 # The force on the gas is G = heating u + rho chi Fhat, with heating = rho kappa_a (Ehat - 4 pi B),
-# and Comptonisation if it is on.
-# Radiation loses what the gas gains, so everything is a function of the gas's u and velocity.
+# and Comptonisation if it is on. That is Eq. 20 for grey opacities: Eq. 21 and Eq. 22 in the gas's
+# frame, and Eq. 25 and Eq. 26 in any.
+# Radiation loses what the gas gains (Eq. 6, Eq. 7), so everything is a function of the gas's
+# u and velocity.
 # The four lab-frame equations are projected along and across the gas's four-velocity. The root is
 # the same, but heating then appears only in the one and the flux only in the other three, which
 # lets Newton's method start far from equilibrium.
@@ -98,11 +100,11 @@ cdef inline FourVector residual(
 ) noexcept nogil:
     cdef Gas gas = point.at.gas
     cdef real warmed = ahead.t - dot(point.speed, ahead.space)
-    if equation == LAB_FRAME:
+    if equation == LAB_FRAME:  # Eq. 38 as the residual of Eq. 40 and Eq. 46
         warmed = point.warmed
-    elif equation == FLUID_FRAME:
+    elif equation == FLUID_FRAME:  # Eq. 42
         warmed = warmed + gas.energy - start.energy
-    else:  # rho Theta ds
+    else:  # Eq. 47, as rho Theta ds
         point.entropy_gain = entropy_of(gas, point.gamma) - entropy_of(start, point.gamma)
         warmed = warmed + (point.gamma - 1.0) * gas.energy * point.entropy_gain
     cdef Vector pushed = plus(point.gained.space, -point.lorentz * point.warmed, gas.velocity)
@@ -140,7 +142,7 @@ cdef inline real log_change(
 
 
 cdef inline FourVector residual_change(const Point* point, int equation, Step step) noexcept nogil:
-    """The derivative of `residual` along a step: one column of the Jacobian."""
+    """The derivative of `residual` along a step: one column of the Jacobian (Eq. 43)."""
     cdef Vector u = point.at.gas.velocity
     cdef FourVector moments = point.at.moments
     cdef Comoving seen = point.seen
@@ -213,7 +215,7 @@ cdef inline FourVector residual_change(const Point* point, int equation, Step st
 cdef inline Step newton_step(
     Point* point, int equation, Gas start, FourVector ahead
 ) noexcept nogil:
-    """Eliminate the energy, then solve for the velocity by Cramer's rule."""
+    """Eliminate the energy, then solve for the velocity by Cramer's rule (Eq. 44)."""
     cdef real zero = splat(0.0)
     cdef FourVector f = residual(point, equation, start, ahead)
     cdef FourVector e = residual_change(point, equation, Step(splat(1.0), uniform(0, 0, 0)))

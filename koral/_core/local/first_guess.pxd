@@ -15,7 +15,7 @@ from koral._core.lanes.vectors cimport (
     select_four, store_four,
 )
 from koral._core.local.inversion cimport invert_gas
-from koral._core.model cimport IMEX_FALLBACKS, Setup
+from koral._core.model cimport EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
@@ -55,9 +55,9 @@ cdef inline Inverted invert_with_exchange(
     cdef Inverted cells
     cells.gas, cells.totals, cells.good = guess, given, no_lanes()
     cells.dt, cells.ahead = splat(times.dt), four_zero()
-    cdef bint by_entropy = setup.physics.entropy_only
+    cdef bint by_entropy = setup.method.entropy_only
     cdef double head_start = times.dt if setup.physics.coupled and not by_entropy else 0
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef double time
     cdef FourVector rate = four_zero()
     cdef Totals trial
@@ -71,7 +71,7 @@ cdef inline Inverted invert_with_exchange(
             time = times.carry + (head_start if attempt == 0 else 0)
             rate = load_four(exchange, width)
             trial = moved_to_gas(given, four_scaled(splat(time), rate))
-            trial.entropy = given.entropy + time * load(exchange + 4 * width)
+            trial.entropy = given.entropy + time * load(exchange + EXCHANGED_ENTROPY * width)
             wanted = lanes & realisable(trial.light)
             if not any_lane(wanted):
                 continue
@@ -110,11 +110,11 @@ cdef inline void store_exchange(
             four_plus(rate, splat(times.keep), four_difference(load_four(exchange, width), rate)),
             rate,
         )
-        old = load(exchange + 4 * width)
+        old = load(exchange + EXCHANGED_ENTROPY * width)
         own = entropy_rate - times.carry * per_time * old
         entropy_rate = select(carried, own + times.keep * (old - own), entropy_rate)
     store_four(exchange, width, rate)
-    store(exchange + 4 * width, entropy_rate)
+    store(exchange + EXCHANGED_ENTROPY * width, entropy_rate)
 
 
 cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:
@@ -142,7 +142,7 @@ cdef inline void borrow_from_gas(
         positive(cells.totals.light.t), depth(setup, SCATTERING, cells, lapse), splat(0.0)
     )
     lanes = lanes & less(splat(1.0), mending)
-    if setup.physics.entropy_only or not any_lane(lanes):
+    if setup.method.entropy_only or not any_lane(lanes):
         return
     cdef FourVector gain = four_difference(cells.totals.light, last_light)
     cdef Totals trial = moved_to_gas(cells.totals, gain)

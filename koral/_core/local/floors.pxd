@@ -1,6 +1,5 @@
 # Floors and ceilings (the paper's Section 3.4). A mask that is returned is what changed.
 #
-# `counters` is a shell's row of counters; moved on by one, it is the counts for faces.
 # Lanes outside `counted` are limited all the same, since their results are used too.
 
 from koral._core.lanes.simd cimport (
@@ -12,8 +11,10 @@ from koral._core.lanes.vectors cimport (
 )
 from koral._core.local.inversion cimport invert_gas
 from koral._core.model cimport (
-    DENSITY_FLOORS, LORENTZ_CEILINGS, MAGNETISATION_CEILINGS, RADIATION_FLOORS,
-    RADIATION_LORENTZ_CEILINGS, TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, Limits, Physics,
+    DENSITY_FLOORS, FACE_LORENTZ_CEILINGS, FACE_MAGNETISATION_CEILINGS,
+    FACE_RADIATION_LORENTZ_CEILINGS, FACE_TEMPERATURE_CEILINGS, FACE_TEMPERATURE_FLOORS,
+    LORENTZ_CEILINGS, MAGNETISATION_CEILINGS, RADIATION_FLOORS, RADIATION_LORENTZ_CEILINGS,
+    TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, Limits, Physics,
 )
 from koral._core.physics.closure cimport rest_pressure
 from koral._core.physics.gas cimport Current, Gas, gas_conserved, motion_of, select_gas
@@ -99,24 +100,30 @@ cdef inline mask limit_gas(
         fast = changed & too_fast(gas.velocity, limits.lorentz)
     gas.velocity = slowed(gas.velocity, limits.lorentz, fast)
 
-    if any_lane(counted):
+    if on_face:
+        if any_lane(counted):
+            counters[<int>FACE_TEMPERATURE_FLOORS] += count(counted & cold)
+            counters[<int>FACE_TEMPERATURE_CEILINGS] += count(counted & hot)
+            counters[<int>FACE_MAGNETISATION_CEILINGS] += count(counted & magnetised)
+            counters[<int>FACE_LORENTZ_CEILINGS] += count(counted & fast)
+    else:
         counters[<int>TEMPERATURE_FLOORS] += count(counted & cold)
         counters[<int>TEMPERATURE_CEILINGS] += count(counted & hot)
         counters[<int>MAGNETISATION_CEILINGS] += count(counted & magnetised)
-        counters[<int>DENSITY_FLOORS] += count(counted & thin)
         counters[<int>LORENTZ_CEILINGS] += count(counted & fast)
+        counters[<int>DENSITY_FLOORS] += count(counted & thin)
     return changed
 
 
 cdef inline Vector limit_light(
     Vector velocity, const Limits* limits, mask counted, long long* counters
 ) noexcept nogil:
-    """The Lorentz-factor ceiling for the velocity of the radiation's rest frame."""
+    """The Lorentz-factor ceiling for the radiation's rest frame, on a face."""
     cdef mask fast = too_fast(velocity, limits.radiation_lorentz)
     if not rarely(fast):
         return velocity
     if any_lane(counted):
-        counters[<int>RADIATION_LORENTZ_CEILINGS] += count(counted & fast)
+        counters[<int>FACE_RADIATION_LORENTZ_CEILINGS] += count(counted & fast)
     return slowed(velocity, limits.radiation_lorentz, fast)
 
 

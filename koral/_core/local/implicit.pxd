@@ -66,7 +66,7 @@ cdef inline mask move_gas(
     moved.gained = four_difference(
         gas_conserved(gas, motion, point.gamma).momentum, start.conserved.momentum
     )
-    moved.moments = four_difference(start.moments, moved.gained)
+    moved.moments = four_difference(start.moments, moved.gained)  # Eq. 39, Eq. 45
     return realisable(moved.moments)
 
 
@@ -101,6 +101,7 @@ cdef inline mask step_is_last(
 ) noexcept nogil:
     """Whether the error that a full step leaves, its square, is within the tolerance.
 
+    This stands for the test of the residual in Eq. 41.
     Errors count against the gas's heat and the radiation's energy, however small these are
     beside the kinetic and magnetic energy, down to the rounding of the latter.
     """
@@ -158,14 +159,14 @@ cdef inline mask iterate(
     cdef mask solved = no_lanes()
     cdef int iteration, _
     for iteration in range(1, MAX_ITERATIONS + 1):
-        point = point_at(setup, current, start.ahead, dt, start.photons, setup.options.compton)
+        point = point_at(setup, current, start.ahead, dt, start.photons, setup.compton.on)
         step = newton_step(&point, equation, start.gas, start.ahead)
         by_gas = on_gas
         if point.comptonised:
             by_gas = on_gas | outrun_runaways(&point, &step, iteration == 1)
         gain = gas_change(&point, step)
         lanes = lanes & finite(gain.t)
-        last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.physics.tolerance)
+        last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.method.tolerance)
 
         share = trusted_share(&point, step)
         pending = lanes
@@ -204,7 +205,7 @@ cdef inline mask exchange_implicitly(
     cdef mask on_gas = less(start.gas.energy, 100.0 * seen_by_gas(start.moments, u).energy)
     cdef mask chosen
     cdef int attempt, gas_rung, light_rung
-    for attempt in range(setup.physics.first_attempt, ATTEMPTS):
+    for attempt in range(setup.method.first_attempt, ATTEMPTS):
         if attempt == 0:
             gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
         elif attempt == 1:

@@ -38,13 +38,13 @@ cdef inline FourVector rest_frame_of(Light light) noexcept nogil:
 
 
 cdef inline Stress light_stress(Light light) noexcept nogil:
-    """R = 4/3 E_R u_R u_R + 1/3 E_R g"""
+    """R = 4/3 E_R u_R u_R + 1/3 E_R g  (Eq. 29)"""
     cdef real pressure = (1.0 / 3) * light.energy
     return plus_outer(isotropic(pressure), 4.0 * pressure, rest_frame_of(light))
 
 
 cdef inline FourVector light_current(Light light, FourVector normal) noexcept nogil:
-    """R through a one-form."""
+    """R through a one-form: the current of Eq. 5."""
     cdef FourVector u = rest_frame_of(light)
     cdef real pressure = (1.0 / 3) * light.energy
     cdef real carried = 4.0 * pressure * fused(normal.t, u.t, dot(normal.space, u.space))
@@ -62,7 +62,7 @@ cdef inline mask realisable(FourVector moments) noexcept nogil:
 
 
 cdef inline real rest_pressure(FourVector moments) noexcept nogil:
-    """E_R / 3: the root of the two M1 inversion equations."""
+    """E_R / 3: the root of the M1 inversion, Eq. 27 and Eq. 28."""
     cdef real flux_squared = dot(moments.space, moments.space)
     cdef real root = sqrt(fused(4.0 * moments.t, moments.t, -3.0 * flux_squared))
     return (1.0 / 3) * (root - moments.t)
@@ -83,7 +83,11 @@ cdef inline Light invert_light(FourVector moments) noexcept nogil:
 
 
 cdef inline Comoving seen_by_gas(FourVector moments, FourVector u) noexcept nogil:
-    """Contract R with the gas's u, using R^ij = p delta^ij + F^i F^j / (E + p)."""
+    """Contract R with the gas's u, using R^ij = p delta^ij + F^i F^j / (E + p).
+
+    That gives Ehat (Eq. 17, Eq. 24) and Fhat (Eq. 18, Eq. 23). The rest of Eq. 16, the pressure
+    tensor of Eq. 19, is not needed in the gas's frame.
+    """
     cdef Comoving seen
     seen.pressure = rest_pressure(moments)
     seen.per_enthalpy = reciprocal(moments.t + seen.pressure)

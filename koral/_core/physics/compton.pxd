@@ -21,9 +21,9 @@ cdef inline Compton compton_heating(
     cdef Colour colour = Colour(
         blackbody_temperature(setup, seen_energy), LogChanges(splat(0.25), zero, zero, zero)
     )
-    if setup.options.photons:
+    if setup.compton.photons:
         colour = colour_of(photons, photons_after(photons), seen_energy, colour)
-    cdef double to_electron = setup.options.electron_temperature
+    cdef double to_electron = setup.compton.electron_temperature
     cdef real theta = to_electron * temperature
     cdef real per_rise = reciprocal(1.0 + theta)
     cdef real f = (1.0 + theta * (3.683 + 4.0 * theta)) * per_rise

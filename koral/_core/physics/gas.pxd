@@ -38,6 +38,7 @@ cdef inline Gas select_gas(mask lanes, Gas a, Gas b) noexcept nogil:
 
 
 cdef inline Motion motion_of(Gas gas) noexcept nogil:
+    """b^mu from B^i (Eq. 12, Eq. 13), with the velocity of Eq. 49 and Eq. 50."""
     cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real per_lorentz = rsqrt(lorentz_squared)
     cdef real b_t = dot(gas.field, gas.velocity)
@@ -54,7 +55,7 @@ cdef inline real total_pressure(Gas gas, Motion motion, double gamma) noexcept n
 
 
 cdef inline Stress gas_stress(Gas gas, Motion motion, double gamma) noexcept nogil:
-    """T = (rho + u + p + b^2) u u + (p + b^2 / 2) g - b b"""
+    """T = (rho + u + p + b^2) u u + (p + b^2 / 2) g - b b  (Eq. 4)"""
     cdef real inertia = gas.density + fused(splat(gamma), gas.energy, motion.b_squared)
     cdef Stress stress = isotropic(total_pressure(gas, motion, gamma))
     stress = plus_outer(stress, inertia, FourVector(motion.lorentz, gas.velocity))
@@ -64,7 +65,10 @@ cdef inline Stress gas_stress(Gas gas, Motion motion, double gamma) noexcept nog
 cdef inline Current gas_current(
     Gas gas, Motion motion, double gamma, FourVector normal
 ) noexcept nogil:
-    """rho u and T through a one-form, with the rest mass taken out before it can cost digits."""
+    """rho u and T through a one-form: the currents of Eq. 2 and Eq. 3.
+
+    The rest mass is taken out of the energy before it can cost digits (Eq. 48).
+    """
     cdef real u_normal = fused(normal.t, motion.lorentz, dot(normal.space, gas.velocity))
     cdef real b_normal = fused(normal.t, motion.b.t, dot(normal.space, motion.b.space))
     cdef real heat = fused(splat(gamma), gas.energy, motion.b_squared)
@@ -92,5 +96,5 @@ cdef inline real temperature_of(Gas gas, double gamma) noexcept nogil:
 
 
 cdef inline real entropy_of(Gas gas, double gamma) noexcept nogil:
-    """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass."""
+    """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass (Eq. 31)."""
     return log(temperature_of(gas, gamma)) * (1.0 / (gamma - 1.0)) - log(gas.density)

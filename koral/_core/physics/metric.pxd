@@ -22,7 +22,7 @@ cdef struct Frame:
 
 cdef inline Frame frame_at(const Setup* setup, int slot, int shell, int lane) noexcept nogil:
     cdef const double* at = geometry_at(setup, slot, shell, lane)
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef Frame frame
     frame.lapse = load(at)
     frame.shift = Vector(load(at + width), splat(0.0), load(at + 2 * width))

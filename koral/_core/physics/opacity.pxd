@@ -56,10 +56,9 @@ cdef inline Extinction look_up(
     )
 
 
-cdef inline Extinction extinction(
-    const Setup* setup, int process, real density, real temperature
+cdef inline Extinction extinction_by(
+    const OpacityLaw* law, const double* table, real density, real temperature
 ) noexcept nogil:
-    cdef const OpacityLaw* law = &setup.physics.opacity[process]
     cdef real kappa, root
     if law.kind == CONSTANT:
         kappa = splat(law.coefficient)
@@ -72,8 +71,16 @@ cdef inline Extinction extinction(
             law.coefficient + law.powers[0] * log(density) + law.powers[1] * log(temperature)
         )
     else:
-        return look_up(law, setup.opacity_tables[process], density, temperature)
+        return look_up(law, table, density, temperature)
     return Extinction(density * kappa, splat(1.0 + law.powers[0]), splat(law.powers[1]))
+
+
+cdef inline Extinction extinction(
+    const Setup* setup, int process, real density, real temperature
+) noexcept nogil:
+    return extinction_by(
+        &setup.physics.opacity[process], setup.opacity_tables[process], density, temperature
+    )
 
 
 cdef inline mask outside_tables(const Setup* setup, real density, real temperature) noexcept nogil:

@@ -1,9 +1,10 @@
-# Radiative shear viscosity (Sadowski et al. 2015): the stress -2 nu E_R sigma, where sigma is the
-# shear of the radiation's rest frame w, without its time derivatives.
+"""Radiative shear viscosity (Sadowski et al. 2015): the stress -2 nu E_R sigma.
+
+sigma is the shear of the radiation's rest frame w, without its time derivatives.
+"""
 
 from koral._core.cells.access cimport load_gas, load_light
-from koral._core.cells.profiles cimport profile_at
-from koral._core.explicit.constrained_transport cimport row_cells, row_start
+from koral._core.cells.boxes cimport aligned, own_cells, row_cells, row_start, shell_box
 from koral._core.lanes.simd cimport (
     LANES, count, less, load, magnitude, mask, maximum, minimum, real, reciprocal, select, splat,
     sqrt, store, vectors_over,
@@ -14,8 +15,8 @@ from koral._core.lanes.vectors cimport (
     store_four, store_stress, trace,
 )
 from koral._core.model cimport (
-    CENTRE_FRAME, CONNECTION, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VISCOSITY_CAPS,
-    VISCOUS_FACTOR, VISCOUS_LENGTH, Layout, Setup, counters_of, face_frame, geometry_at,
+    CENTRE_FRAME, CONNECTION, CONNECTION_SLOTS, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL,
+    Box, Centres, Mesh, Model, Setup, Term, face_frame, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light, light_moments, rest_frame_of
 from koral._core.physics.metric cimport (
@@ -31,7 +32,7 @@ cdef inline FourVector rest_frame_at(
 ) noexcept nogil:
     """w^mu, in code coordinates."""
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef Vector w = vector_to_frame(&frame, load_vector(cell + RADIATION_VELOCITY * width, width))
     return to_coordinates(&frame, FourVector(sqrt(squared_lorentz(w)), w))
 
@@ -40,8 +41,10 @@ cdef inline Stress metric_slope(
     const Setup* setup, int direction, int shell, int lane
 ) noexcept nogil:
     """sqrt(-g) / 2 times the metric's derivative: the weights of `geometric_source`."""
-    cdef long width = setup.layout.width
-    cdef const double* weights = geometry_at(setup, CONNECTION + 7 * direction, shell, lane)
+    cdef long width = setup.mesh.width
+    cdef const double* weights = geometry_at(
+        setup, CONNECTION + CONNECTION_SLOTS * direction, shell, lane
+    )
     cdef real zero = splat(0.0)
     return Stress(
         load(weights),
@@ -54,27 +57,27 @@ cdef inline Stress shear(
     const Setup* setup, const Frame* frame, int shell, int lane, const double* cell, FourVector w
 ) noexcept nogil:
     """Half the Lie derivative of the metric along w, projected across w, without its trace."""
-    cdef const Layout* layout = &setup.layout
+    cdef const Mesh* mesh = &setup.mesh
     cdef Stress strain = isotropic(splat(0.0))
     cdef Vector moving
     cdef real per_lapse = reciprocal(frame.lapse)
-    if layout.curved:
+    if mesh.curved:
         moving = scaled(per_lapse * reciprocal(frame.volume), to_coordinates(frame, w).space)
         strain = plus_stress(strain, moving.x, metric_slope(setup, 0, shell, lane))
         strain = plus_stress(strain, moving.y, metric_slope(setup, 1, shell, lane))
     cdef FourVector change, gradient
     cdef int axis, up, along
     for axis in range(3):
-        if layout.direction[axis] < 0:
+        if mesh.direction[axis] < 0:
             continue
         up, along = axis == SHELL, axis == LANE
         change = from_coordinates(frame, four_difference(
-            rest_frame_at(setup, shell + up, lane + along, cell + layout.stride[axis]),
-            rest_frame_at(setup, shell - up, lane - along, cell - layout.stride[axis]),
+            rest_frame_at(setup, shell + up, lane + along, cell + mesh.stride[axis]),
+            rest_frame_at(setup, shell - up, lane - along, cell - mesh.stride[axis]),
         ))
-        gradient = face_normal(frame, layout.direction[axis])
+        gradient = face_normal(frame, mesh.direction[axis])
         gradient.t = -gradient.t  # with its index up
-        strain = plus_product(strain, (0.25 / layout.spacing[axis]) * per_lapse, gradient, change)
+        strain = plus_product(strain, (0.25 / mesh.spacing[axis]) * per_lapse, gradient, change)
 
     cdef FourVector lowered = FourVector(-w.t, w.space)
     cdef FourVector along_w = contracted(strain, lowered)
@@ -88,27 +91,25 @@ cdef inline real largest(Vector a) noexcept nogil:
     return maximum(maximum(magnitude(a.x), magnitude(a.y)), magnitude(a.z))
 
 
-cdef inline void viscous_terms(
-    const Setup* setup, int shell, int lane, const double* cell, double dt, mask counted,
-    double* stress_out, double* sources,
+cdef inline mask viscous_terms(
+    const Setup* setup, int shell, int lane, const double* cell, double dt, real per_path,
+    real longest_path, double* stress_out, double* sources,
 ) noexcept nogil:
-    """Store the viscous stress of a vector of cells, and add its geometric sources."""
-    cdef const Layout* layout = &setup.layout
-    cdef long width = layout.width
+    """Store the viscous stress of a vector of cells and add its sources; return those capped."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long width = mesh.width
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Light light = load_light(&frame, cell, width)
     cdef real extinction = total_extinction(setup, load_gas(&frame, cell, width))
-    cdef real wanted = profile_at(setup, VISCOUS_FACTOR, shell, lane) * reciprocal(
-        maximum(extinction, reciprocal(profile_at(setup, VISCOUS_LENGTH, shell, lane)))
-    )
+    cdef real wanted = per_path * reciprocal(maximum(extinction, reciprocal(longest_path)))
     cdef real nu = wanted
     cdef int axis
     # For stability. Seen from a frame that it races through, light diffuses momentum faster.
     cdef real per_time = reciprocal((4.0 * dt) * squared_lorentz(light.velocity))
     for axis in range(3):
-        if layout.direction[axis] >= 0:
-            nu = minimum(nu, squared_length(&frame, layout.direction[axis]) * (
-                per_time * (layout.spacing[axis] * layout.spacing[axis])
+        if mesh.direction[axis] >= 0:
+            nu = minimum(nu, squared_length(&frame, mesh.direction[axis]) * (
+                per_time * (mesh.spacing[axis] * mesh.spacing[axis])
             ))
     cdef Stress sigma = shear(setup, &frame, shell, lane, cell, rest_frame_of(light))
     cdef real factor = 2.0 * nu * light.energy
@@ -118,43 +119,78 @@ cdef inline void viscous_terms(
     cdef real size = maximum(largest(sigma.diagonal), largest(Vector(sigma.xy, sigma.xz, sigma.yz)))
     cdef mask fast = less(allowed, factor * size)
     factor = select(fast, allowed * reciprocal(size), factor)
-    if count(counted):
-        counters_of(setup, shell)[<int>VISCOSITY_CAPS] += count(counted & (fast | less(nu, wanted)))
 
     cdef Stress stress = plus_stress(isotropic(splat(0.0)), -factor, sigma)
     store_stress(stress_out, width, stress)
     cdef int direction
-    for direction in range(2 * layout.curved):
+    for direction in range(2 * mesh.curved):
         store(
             sources + direction * width,
             load(sources + direction * width)
             + geometric_source(setup, direction, shell, lane, stress),
         )
+    return fast | less(nu, wanted)
 
 
 cdef inline void add_viscous_fluxes(
     const Setup* setup, int axis, int shell, const double* below, const double* above, double* plane
 ) noexcept nogil:
     """`below` and `above` are the stresses of the cells on the two sides of the faces."""
-    cdef const Layout* layout = &setup.layout
-    cdef long at, width = layout.width
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long at, width = mesh.width
     cdef int row, vector
     cdef Frame frame
     cdef FourVector current
-    for row in range(layout.first[<int>ROW], layout.stop[<int>ROW] + (axis == ROW)):
-        for vector in range(vectors_over(row_cells(layout, axis == LANE))):
-            at = row_start(layout, row) + vector * LANES
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + (axis == ROW)):
+        for vector in range(vectors_over(row_cells(mesh, axis == LANE))):
+            at = row_start(mesh, row) + vector * LANES
             frame = frame_at(
-                setup, face_frame(axis), shell, layout.first[<int>LANE] + vector * LANES
+                setup, face_frame(axis), shell, mesh.first[<int>LANE] + vector * LANES
             )
             current = contracted(
                 plus_stress(
                     load_stress(below + at, width), splat(1.0), load_stress(above + at, width)
                 ),
-                face_normal(&frame, layout.direction[axis]),
+                face_normal(&frame, mesh.direction[axis]),
             )
             at += RADIATION * width
             store_four(plane + at, width, four_sum(
                 load_four(plane + at, width),
                 momentum_from_frame(&frame, 0.5 * frame.volume, current, splat(0.0)),
             ))
+
+
+cdef class Kernel(Term):
+    """nu is `per_path` times the mean free path, up to `longest_path`; both are (shell, lane)."""
+
+    cdef const double[:, ::1] per_path, longest_path
+    cdef long long[:] caps
+
+    def __init__(self, Model model, *, per_path, longest_path, viscosity_caps):
+        self.model = model
+        self.per_path, self.longest_path, self.caps = per_path, longest_path, viscosity_caps
+
+    cdef void at_centres(self, Centres centres) noexcept nogil:
+        cdef const Setup* setup = &self.model.setup
+        cdef const Mesh* mesh = &setup.mesh
+        cdef Box box = shell_box(mesh, -1, True)
+        cdef int row, vector, lane, shell = centres.shell, start = aligned(box.first[<int>LANE])
+        cdef long at
+        cdef mask capped
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+                lane = start + vector * LANES
+                at = offset_of(mesh, 0, row, lane)
+                capped = viscous_terms(
+                    setup, shell, lane, centres.primitives + offset_of(mesh, shell, row, lane),
+                    centres.dt, load(&self.per_path[shell, lane]),
+                    load(&self.longest_path[shell, lane]), centres.own + at,
+                    centres.sources + at + RADIATION_VELOCITY * mesh.width,
+                )
+                if centres.counted:
+                    self.caps[shell] += count(capped & own_cells(mesh, row, lane))
+
+    cdef void at_faces(
+        self, int axis, int shell, const double* below, const double* above, double* fluxes
+    ) noexcept nogil:
+        add_viscous_fluxes(&self.model.setup, axis, shell, below, above, fluxes)

@@ -1,7 +1,7 @@
 from koral._core.model import Model, ShellTask
 from koral._types import Array
 
-class Inspection(ShellTask):
+class TroubleFinder(ShellTask):
     def __init__(self, model: Model, trial: Array, guess: Array) -> None: ...
 
 def magnetisations(model: Model, primitives: Array, peaks: Array) -> None: ...

@@ -22,7 +22,7 @@ cdef inline mask is_sound(
     const Setup* setup, const Frame* frame, const double* trial, const double* guess, mask lanes
 ) noexcept nogil:
     """A funnel sits at the ceiling on magnetisation for good, so that one does not count."""
-    cdef long width = setup.layout.width
+    cdef long width = setup.mesh.width
     cdef const Limits* limits = &setup.physics.limits
     cdef real per_sqrtg = reciprocal(frame.lapse * frame.volume)
     cdef Totals totals = load_totals(
@@ -31,7 +31,7 @@ cdef inline mask is_sound(
     cdef Gas gas = load_gas(frame, guess, width)
     gas.field = field_to_frame(frame, scaled(per_sqrtg, load_vector(trial + FIELD * width, width)))
     cdef mask sound = invert_gas(
-        &gas, totals.gas, totals.entropy, setup.physics.gamma, setup.physics.entropy_only, lanes
+        &gas, totals.gas, totals.entropy, setup.physics.gamma, setup.method.entropy_only, lanes
     )
     if setup.physics.radiative:
         sound = sound & realisable(totals.light)
@@ -42,7 +42,7 @@ cdef inline mask is_sound(
     )
 
 
-cdef class Inspection(ShellTask):
+cdef class TroubleFinder(ShellTask):
     """Overwrites the first of the `trial` conserved variables: 1 if troubled, and else 0."""
 
     cdef double* trial
@@ -54,15 +54,15 @@ cdef class Inspection(ShellTask):
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Setup* setup = &self.model.setup
-        cdef int first = setup.layout.first[<int>LANE], stop = setup.layout.stop[<int>LANE]
+        cdef int first = setup.mesh.first[<int>LANE], stop = setup.mesh.stop[<int>LANE]
         cdef int row, vector, lane, found = 0
         cdef long at
         cdef mask lanes, troubled
         cdef Frame frame
-        for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+        for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
             for vector in range(vectors_over(stop - first)):
                 lane = first + vector * LANES
-                at = offset_of(&setup.layout, shell, row, lane)
+                at = offset_of(&setup.mesh, shell, row, lane)
                 lanes = lanes_between(lane, first, stop)
                 frame = frame_at(setup, CENTRE_FRAME, shell, lane)
                 troubled = lanes & ~is_sound(setup, &frame, self.trial + at, self.guess + at, lanes)
@@ -75,17 +75,17 @@ cdef class Inspection(ShellTask):
 def magnetisations(Model model, const double[:, :, :, ::1] primitives, double[:, ::1] peaks):
     """Raise `peaks` (shell, lane) to the largest b^2 / (2 rho) among the rows."""
     cdef const Setup* setup = &model.setup
-    cdef int first = setup.layout.first[<int>LANE], stop = setup.layout.stop[<int>LANE]
+    cdef int first = setup.mesh.first[<int>LANE], stop = setup.mesh.stop[<int>LANE]
     cdef int shell, row, vector, lane
     cdef Frame frame
     cdef Gas gas
     cdef real ratio
-    for shell in range(setup.layout.first[<int>SHELL], setup.layout.stop[<int>SHELL]):
-        for row in range(setup.layout.first[<int>ROW], setup.layout.stop[<int>ROW]):
+    for shell in range(setup.mesh.first[<int>SHELL], setup.mesh.stop[<int>SHELL]):
+        for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
             for vector in range(vectors_over(stop - first)):
                 lane = first + vector * LANES
                 frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-                gas = load_gas(&frame, &primitives[shell, row, 0, lane], setup.layout.width)
+                gas = load_gas(&frame, &primitives[shell, row, 0, lane], setup.mesh.width)
                 ratio = 0.5 * motion_of(gas).b_squared * reciprocal(gas.density)
                 store_where(
                     lanes_between(lane, first, stop), &peaks[shell, lane],

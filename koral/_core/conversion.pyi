@@ -7,11 +7,9 @@ def conserve(
 def repair(
     model: Model,
     shells: tuple[int, int],
+    *,
     final_shells: tuple[int, int],
     conserved: Array,
     previous: Array,
     primitives: Array,
-) -> None: ...
-def stop_inflow(
-    model: Model, box: dict[str, list[int]], axis: int, side: int, primitives: Array
 ) -> None: ...

@@ -1,0 +1,40 @@
+# The cells and faces of one shell that a sweep covers.
+
+from koral._core.lanes.simd cimport LANES, lanes_between, mask, no_lanes
+from koral._core.model cimport LANE, ROW, Box, Mesh
+
+
+cdef inline int row_cells(const Mesh* mesh, int extra) noexcept nogil:
+    return mesh.stop[<int>LANE] - mesh.first[<int>LANE] + extra
+
+
+cdef inline long row_start(const Mesh* mesh, int row) noexcept nogil:
+    return row * mesh.stride[<int>ROW] + mesh.first[<int>LANE]
+
+
+cdef inline Box shell_box(const Mesh* mesh, int across, bint with_closed) noexcept nogil:
+    """A shell's faces across one axis (or its cells, for -1) and one ghost layer to the sides.
+
+    Edge fields need those ghosts, except at a closed end.
+    """
+    cdef Box box
+    cdef int axis
+    for axis in range(<int>ROW, 3):
+        box.first[axis], box.stop[axis] = mesh.first[axis], mesh.stop[axis]
+        if axis == across:
+            box.stop[axis] += 1
+        elif mesh.direction[axis] >= 0:
+            box.first[axis] -= with_closed or not mesh.closed[axis][0]
+            box.stop[axis] += with_closed or not mesh.closed[axis][1]
+    return box
+
+
+cdef inline int aligned(int lane) noexcept nogil:
+    return lane - lane % LANES
+
+
+cdef inline mask own_cells(const Mesh* mesh, int row, int lane) noexcept nogil:
+    """The lanes of a vector that are no ghosts."""
+    if not mesh.first[<int>ROW] <= row < mesh.stop[<int>ROW]:
+        return no_lanes()
+    return lanes_between(lane, mesh.first[<int>LANE], mesh.stop[<int>LANE])

@@ -1,0 +1,206 @@
+# What the complete fluxes of a shell do: to its cells, to the seams, and to the books.
+
+from koral._core.cells.boxes cimport row_cells, row_start
+from koral._core.lanes.simd cimport (
+    LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
+)
+from koral._core.model cimport (
+    CROSSED_ANGULAR_MOMENTUM, CROSSED_ENERGY, CROSSED_MASS, CROSSED_QUANTITIES, DENSITY, ENERGY,
+    FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
+    Mesh, Setup, offset_of,
+)
+
+
+cdef struct Planes:  # of one shell, in a thread's scratch
+    double* speeds
+    double* sources
+    double* fluxes[3]  # through the lower faces, by storage axis
+    double* terms  # a plane for each
+
+
+cdef struct Update:  # `stepping/plans.py` describes these two
+    double* conserved
+    double weight
+    int shells[2]
+    double* registers[2]
+    double register_signs[2]
+    double* mass_flows
+
+
+cdef struct Draft:
+    const double* start
+    double* result
+    double weight
+
+
+cdef inline bint covers(const Update* update, int shell) noexcept nogil:
+    return update.weight != 0 and update.shells[0] <= shell < update.shells[1]
+
+
+cdef inline void update_variable(
+    const Mesh* mesh, Update update, Draft draft, int shell, int variable, bint sourced,
+    const Planes* this, const Planes* above,
+) noexcept nogil:
+    """Add the flux differences (Eq. 34) and the source of one variable, as in Eq. 35."""
+    cdef bint layered = mesh.direction[<int>SHELL] >= 0
+    cdef bint across_shells = layered and variable == FIELD + mesh.direction[<int>SHELL]
+    cdef bint own = covers(&update, shell)
+    cdef bint flows[3]
+    cdef real per_cell[3]
+    cdef int axis, row, vector
+    for axis in range(3):
+        flows[axis] = (
+            mesh.direction[axis] >= 0 and variable != FIELD + mesh.direction[axis]
+            and not across_shells
+        )
+        per_cell[axis] = splat(1.0 / mesh.spacing[axis])
+
+    cdef const double* shells = this.fluxes[<int>SHELL]
+    cdef const double* next_shells = above.fluxes[<int>SHELL]
+    cdef const double* rows = this.fluxes[<int>ROW]
+    cdef const double* lanes = this.fluxes[<int>LANE]
+    cdef const double* sources = this.sources
+    cdef long at, cell, row_step = mesh.stride[<int>ROW], base = offset_of(mesh, shell, 0, 0)
+    cdef int cells = row_cells(mesh, 0)
+    cdef long start
+    cdef real rate
+    cdef mask inside
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+        start = row_start(mesh, row) + variable * mesh.width
+        for vector in range(vectors_over(cells)):
+            at = start + vector * LANES
+            cell = base + at
+            inside = lanes_between(vector * LANES, 0, cells)
+            rate = splat(0.0)
+            if sourced:
+                rate = load(sources + at)
+            if across_shells:
+                rate = load(shells + at) + load(next_shells + at)
+            if flows[0]:
+                rate = fused(per_cell[0], load(shells + at) - load(next_shells + at), rate)
+            if flows[1]:
+                rate = fused(per_cell[1], load(rows + at) - load(rows + at + row_step), rate)
+            if flows[2]:
+                rate = fused(per_cell[2], load(lanes + at) - load(lanes + at + 1), rate)
+            if draft.result != NULL:
+                store_where(
+                    inside, draft.result + cell,
+                    fused(splat(draft.weight), rate, load(draft.start + cell)),
+                )
+            if own:
+                store_where(
+                    inside, update.conserved + cell,
+                    fused(splat(update.weight), rate, load(update.conserved + cell)),
+                )
+
+
+cdef inline void add_along_row(
+    double* sums, double weight, const double* values, int cells
+) noexcept nogil:
+    cdef int vector, at
+    for vector in range(vectors_over(cells)):
+        at = vector * LANES
+        store_where(
+            lanes_between(at, 0, cells), sums + at, load(sums + at) + weight * load(values + at)
+        )
+
+
+cdef inline void record_seams(
+    const Mesh* mesh, const Update* update, int shell, const Planes* this, const Planes* above
+) noexcept nogil:
+    cdef const double* face
+    cdef int side, row, variable
+    cdef long at
+    for side in range(2):
+        if update.registers[side] == NULL or shell != update.shells[side] - side:
+            continue
+        face = (above if side else this).fluxes[<int>SHELL]
+        for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+            for variable in range(mesh.variables):
+                at = row_start(mesh, row) + variable * mesh.width
+                add_along_row(
+                    update.registers[side] + at, update.register_signs[side] * update.weight,
+                    face + at, row_cells(mesh, 0),
+                )
+
+
+cdef inline void add_mass_flow(
+    const Mesh* mesh, const Update* update, int axis, int shell, const double* fluxes
+) noexcept nogil:
+    cdef int row
+    cdef long at
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + (axis == ROW)):
+        at = ((shell * mesh.rows + row) * 3 + axis) * mesh.width + mesh.first[<int>LANE]
+        add_along_row(
+            update.mass_flows + at, update.weight / mesh.spacing[axis],
+            fluxes + row_start(mesh, row) + DENSITY * mesh.width, row_cells(mesh, axis == LANE),
+        )
+
+
+cdef inline void record_mass_flows(
+    const Mesh* mesh, const Update* update, int shell, const Planes* this, const Planes* above
+) noexcept nogil:
+    """At a seam the faster side's flux is the one that counts, and its register has the sign +1."""
+    cdef int axis
+    for axis in range(3):
+        if mesh.direction[axis] < 0:
+            continue
+        if axis != SHELL or shell > update.shells[0] or update.register_signs[0] > 0:
+            add_mass_flow(mesh, update, axis, shell, this.fluxes[axis])
+        if axis == SHELL and shell == update.shells[1] - 1 and update.register_signs[1] > 0:
+            add_mass_flow(mesh, update, axis, shell + 1, above.fluxes[axis])
+
+
+cdef inline void add_crossing(
+    const Setup* setup, double weight, int surface, int axis, int face, int shell,
+    const Planes* this, const Planes* above,
+) noexcept nogil:
+    """Add this shell's part of what flows through the faces at one index of an axis."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef const double* plane = this.fluxes[axis]
+    cdef int first[3]
+    cdef int stop[3]
+    first[:], stop[:] = mesh.first, mesh.stop
+    if not first[axis] <= face < stop[axis] + (not mesh.cut[axis][1]):
+        return
+    if axis != SHELL:
+        first[axis], stop[axis] = face, face + 1
+    elif face == shell + 1 == mesh.stop[axis]:
+        plane = above.fluxes[axis]
+    elif face != shell:
+        return
+    cdef double* sums = (
+        setup.crossings + (shell * <int>SURFACES + surface) * <int>CROSSED_QUANTITIES
+    )
+    cdef const double* flux
+    cdef long width = mesh.width
+    cdef int row, lane
+    weight = weight / mesh.spacing[axis]
+    for row in range(first[<int>ROW], stop[<int>ROW]):
+        for lane in range(first[<int>LANE], stop[<int>LANE]):
+            flux = plane + offset_of(mesh, 0, row, lane)
+            sums[<int>CROSSED_MASS] += weight * flux[DENSITY * width]
+            sums[<int>CROSSED_ENERGY] += weight * flux[ENERGY * width]
+            sums[<int>CROSSED_ANGULAR_MOMENTUM] += weight * flux[(VELOCITY + 2) * width]
+            if setup.physics.radiative:
+                sums[<int>CROSSED_ENERGY] += weight * flux[RADIATION * width]
+                sums[<int>CROSSED_ANGULAR_MOMENTUM] += (
+                    weight * flux[(RADIATION_VELOCITY + 2) * width]
+                )
+
+
+cdef inline void record_crossings(
+    const Setup* setup, double weight, int shell, const Planes* this, const Planes* above
+) noexcept nogil:
+    """Through the grid's ends, and through the horizon."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int surface, axis, face
+    for surface in range(<int>SURFACES):
+        if surface == HORIZON_SURFACE:
+            axis, face = mesh.horizon_axis, mesh.horizon_face
+        else:
+            axis = surface // 2
+            face = mesh.stop[axis] if surface % 2 else mesh.first[axis]
+            if mesh.direction[axis] < 0 or mesh.cut[axis][surface % 2]:
+                continue
+        add_crossing(setup, weight, surface, axis, face, shell, this, above)

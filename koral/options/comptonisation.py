@@ -1,0 +1,29 @@
+"""Thermal Comptonisation; its physics is in `_core/physics/compton.pxd` and `photons.pxd`."""
+
+from typing import Any
+
+from koral.errors import ArgumentError
+from koral.grid.pieces import Piece
+from koral.options.option import Option
+from koral.settings import Settings
+
+
+class Comptonisation(Option):
+    """`Radiation(comptonisation=)`"""
+
+    def __init__(self, settings: Settings, piece: Piece) -> None:
+        if settings.units is None:
+            raise ArgumentError(
+                "comptonisation needs temperatures in kelvin, but the state has no physical scale. "
+                "Give State units=koral.Units(mass=...)."
+            )
+        super().__init__(settings, piece)
+        self.electron_temperature = settings.units._electron_temperature
+
+    @staticmethod
+    def is_on(settings: Settings) -> bool:
+        return bool(settings.radiation and settings.radiation.comptonisation)
+
+    def numbers(self) -> dict[str, Any]:
+        own = {"on": True, "photons": self.settings.variables.photons}
+        return {"compton": own | {"electron_temperature": self.electron_temperature}}

@@ -1,0 +1,47 @@
+"""Writes what a user's boundary function returns into ghost cells."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from koral import _checks
+from koral._types import Array
+from koral.grid.points import Points
+from koral.settings import Settings
+from koral.state import inputs
+from koral.state.fields import Fields
+
+
+def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings: Settings) -> None:
+    """Fields that the function leaves out keep the copy of the nearest cell that `cells` holds."""
+    variables, gamma = settings.variables, settings.gamma
+    copied = Fields(points, cells, replace(variables, tracers=()), gamma, None)
+    names = [
+        name for name in inputs.SCALARS + inputs.VECTORS
+        if variables.radiative or not name.startswith("radiation")
+    ]  # fmt: skip
+    for name in given:
+        _checks.choice("A field", name, [*names, "tracers"])
+    for name in inputs.tracer_names(given.get("tracers", {})):
+        if not variables.tracers:
+            raise ValueError(f"The state has no tracer {name!r}; give State tracers=.")
+        _checks.choice("A tracer", name, variables.tracers)
+
+    values = inputs.checked_values({name: given[name] for name in names if name in given}, points)
+    values |= {name: getattr(copied, name) for name in names if name not in given}
+    if "radiation_energy" in given and "radiation_flux" not in given:
+        values["radiation_flux"] = values["radiation_flux"] * (
+            values["radiation_energy"] / copied.radiation_energy
+        )
+    inputs.check_physical(values, points)
+    inputs.write_primitives(cells, values, points, gamma)
+    if "radiation_energy" in given and variables.photons and settings.units:
+        inputs.write_blackbody_photons(cells, points, gamma, settings.units)
+
+
+def write_tracers(
+    given: Mapping[str, Any], cells: Array, points: Points, settings: Settings
+) -> None:
+    """Likewise, where `cells` holds the tracers alone."""
+    for name, values in inputs.tracer_values(given.get("tracers", {}), points).items():
+        cells[settings.tracers.index(_checks.choice("A tracer", name, settings.tracers))] = values
