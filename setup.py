@@ -18,7 +18,7 @@ PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model",
 # The slowest to compile go first, so that no core idles at the end.
 VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
-    key=lambda path: (path.stem not in ("recovery", "transport"), path.stem),
+    key=lambda path: (path.stem not in ("limiting", "recovery", "transport"), path.stem),
 )
 INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],

@@ -68,7 +68,9 @@ def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
     """Invert the conserved variables and apply the four-force; return the number of failures."""
     stages, shells = simulation._stages, simulation.grid.layout.shells
     if first_attempt:
-        parts = describe_model(simulation._settings, stages.piece, stages.options, stages.tallies)
+        parts = describe_model(
+            simulation._settings, stages.piece, stages.options, stages.tallies, stages.walls
+        )
         parts["method"]["first_attempt"] = first_attempt
         stages.model = Model(**parts, threads=1)
     start = stages.stage_primitives[0]

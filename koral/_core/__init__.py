@@ -53,8 +53,9 @@ if TYPE_CHECKING:
     from koral._core import (
         conversion,
         courant,
+        edges,
+        limiting,
         mixing,
-        no_inflow,
         pointwise,
         recovery,
         transport,
@@ -62,8 +63,8 @@ if TYPE_CHECKING:
     )  # fmt: skip
 else:
     conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
-    no_inflow, pointwise, recovery = _load("no_inflow"), _load("pointwise"), _load("recovery")
-    transport, troubles = _load("transport"), _load("troubles")
+    edges, pointwise, recovery = _load("edges"), _load("pointwise"), _load("recovery")
+    limiting, transport, troubles = _load("limiting"), _load("transport"), _load("troubles")
 
 
 def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
@@ -72,6 +73,6 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 
 __all__ = [
-    "INSTRUCTION_SET", "INSTRUCTION_SETS", "conversion", "courant", "ghosts", "machine", "mixing",
-    "model", "no_inflow", "pointwise", "recovery", "seams", "term", "transport", "troubles",
+    "INSTRUCTION_SET", "INSTRUCTION_SETS", "conversion", "courant", "edges", "ghosts", "limiting",
+    "machine", "mixing", "model", "pointwise", "recovery", "seams", "term", "transport", "troubles",
 ]  # fmt: skip

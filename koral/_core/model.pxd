@@ -67,6 +67,9 @@ cpdef enum Counter:  # options have more, after these
     IMPLICIT_FLUID_FRAME_ITERATIONS
     IMPLICIT_ENTROPY
     IMPLICIT_ENTROPY_ITERATIONS
+    IMPLICIT_BRACKETED
+    IMPLICIT_BRACKETED_ITERATIONS
+    IMPLICIT_UNSETTLED
     IMPLICIT_FAILURES
     DENSITY_FLOORS
     RADIATION_FLOORS
@@ -83,6 +86,8 @@ cpdef enum Counter:  # options have more, after these
     PHOTON_LIMITS
     WENO_FALLBACKS
     FLUX_CORRECTIONS
+    GAS_FLUX_LIMITS
+    LIGHT_FLUX_LIMITS
     BRACKETED_INVERSIONS
     BRACKETED_REPAIRS
     COUNTERS
@@ -122,6 +127,12 @@ cpdef enum OpacityKind:
     TABULATED
 
 
+cpdef enum MassFrame:  # in which the floors add mass
+    DRIFT
+    GAS
+    ZAMO
+
+
 cdef struct Mesh:
     int first[3]  # index of the first cell that is no ghost, by storage axis
     int stop[3]
@@ -129,6 +140,8 @@ cdef struct Mesh:
     long stride[3]  # in doubles
     double spacing[3]  # cell size in code coordinates
     bint closed[3][2]  # nothing crosses this end of the axis
+    bint threaded[3][2]  # but for the stress of a field through it
+    bint one_way[3][2]  # mass and light only leave through it
     bint cut[3][2]  # the grid goes on beyond it, on another rank
     bint poles[2]  # the ends of the lanes are the polar axis
     int horizon_axis
@@ -144,6 +157,7 @@ cdef struct Limits:
     double coldest  # u / rho
     double hottest
     double magnetisation  # b^2 / (2 rho)
+    int mass_frame
     double lorentz
     double radiation_lorentz
     bint keep_radiative_flux  # meet that ceiling by adding energy, not by cutting the flux
@@ -173,6 +187,7 @@ cdef struct Method:
     bint hll
     bint entropy_only  # never invert the energy equation
     bint bracketed
+    bint bracketed_implicit
     double tolerance  # of the implicit step
     int first_attempt  # where the implicit solver enters its ladder
 

@@ -16,19 +16,21 @@ from koral._core.lanes.vectors cimport (
 from koral._core.local.bracketing cimport invert_bracketed
 from koral._core.local.coupling cimport Iterate
 from koral._core.local.first_guess cimport (
-    Inverted, Times, borrow_from_gas, borrow_from_light, invert_with_exchange, store_exchange,
+    Inverted, Times, borrow_from_gas, borrow_from_light, exchange_stride, invert_with_exchange,
+    store_exchange,
 )
 from koral._core.local.floors cimport limit_gas, limit_moments
-from koral._core.local.implicit cimport Start, exchange_implicitly
+from koral._core.local.implicit cimport ATTEMPTS, EXACT_ATTEMPTS, Start, exchange_implicitly
 from koral._core.local.inversion cimport invert_gas
 from koral._core.local.photon_update cimport PhotonSlots, finish_photons, starting_photons
 from koral._core.local.poles cimport failed_poles, treat_poles
+from koral._core.local.relaxation cimport relax
 from koral._core.model cimport (
     BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
     DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,
-    FLOORS, FLOOR_MASS, FRAME_SLOTS, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS, RADIATION,
-    RADIATION_FLOOR, ROW, Mesh, Model, Setup, ShellTask, counters_of, floor_at, geometry_at,
-    offset_of,
+    FLOORS, FLOOR_MASS, FRAME_SLOTS, IMPLICIT_FAILURES, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS,
+    RADIATION, RADIATION_FLOOR, ROW, Mesh, Model, Setup, ShellTask, counters_of, floor_at,
+    geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport light_moments, realisable
 from koral._core.physics.gas cimport Gas, entropy_of, select_gas, temperature_of
@@ -101,6 +103,21 @@ cdef inline mask rescue(
     return rescued | (physical & ~exact)
 
 
+cdef struct Relaxed:
+    Iterate solution
+    mask failed
+
+
+cdef Relaxed relaxed(
+    Iterate solution, const Setup* setup, Start start, real dt, mask lanes, long long* counters
+) noexcept nogil:
+    """Out of line and by value, so that the usual path keeps its registers."""
+    cdef Relaxed result
+    result.solution = solution
+    result.failed = relax(&result.solution, setup, &start, dt, lanes, counters)
+    return result
+
+
 cdef inline FourVector apply_four_force(
     const Setup* setup, Inverted* cells, real lapse, real photons, int shell, int lane
 ) noexcept nogil:
@@ -111,10 +128,17 @@ cdef inline FourVector apply_four_force(
     cdef long long* counters = counters_of(setup, shell)
     cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons)
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
+    cdef Relaxed rescued
     cdef mask failed = exchange_implicitly(
-        &solution, setup, &start, lapse * cells.dt, lanes, counters
+        &solution, setup, &start, lapse * cells.dt,
+        EXACT_ATTEMPTS if setup.method.bracketed_implicit else ATTEMPTS, lanes, counters,
     )
-    mark_cells(setup, FAILED_SOLVES, shell, lane, failed)
+    if rarely(failed):
+        if setup.method.bracketed_implicit:
+            rescued = relaxed(solution, setup, start, lapse * cells.dt, failed, counters)
+            solution, failed = rescued.solution, rescued.failed
+        counters[<int>IMPLICIT_FAILURES] += count(failed)
+        mark_cells(setup, FAILED_SOLVES, shell, lane, failed)
     cells.good = cells.good & ~failed
     cells.gas = solution.gas
     cells.totals.gas.momentum = four_sum(cells.totals.gas.momentum, solution.gained)
@@ -125,10 +149,6 @@ cdef inline FourVector apply_four_force(
     counters[<int>OUTSIDE_OPACITY_TABLE] += count(beyond)
     mark_cells(setup, BEYOND_TABLE, shell, lane, beyond)
     return four_sum(cells.ahead, solution.gained)
-
-
-cdef inline long exchange_stride(const Setup* setup) noexcept nogil:
-    return (EXCHANGED + setup.compton.photons) * setup.mesh.width
 
 
 cdef inline PhotonSlots photon_slots(const Setup* setup, const Place* at) noexcept nogil:

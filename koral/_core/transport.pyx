@@ -8,14 +8,15 @@ from cython.parallel cimport prange
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from libc.string cimport memset
 
-from koral._core.explicit.constrained_transport cimport constrain_shell_face, constrain_within_shell
-from koral._core.explicit.planes cimport Memory, close_face, fill_centres, fill_fluxes
+from koral._core.explicit.constrained_transport cimport constrain_shell_face
+from koral._core.explicit.ends cimport bar_ends, close_ends
+from koral._core.explicit.planes cimport Memory, fill_centres, fill_fluxes
 from koral._core.explicit.update cimport (
-    Draft, Planes, Update, covers, record_crossings, record_mass_flows, record_seams,
-    update_variable,
+    PLANES_OF_A_SHELL, Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from,
+    update_from,
 )
 from koral._core.model cimport (
-    LANE, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
+    LANE, RADIATION_VELOCITY, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
     offset_of,
 )
 
@@ -33,7 +34,6 @@ cdef extern from "<sched.h>" nogil:
 cdef enum:
     MOST_THREADS = 1024
     MOST_TERMS = 16
-    PLANES_OF_A_SHELL = 5  # speeds, sources and three of fluxes; then those of the terms
 
 
 cdef struct Job:
@@ -127,39 +127,20 @@ cdef void add_terms_at_centres(
         ))
 
 
-cdef void close_ends(const Mesh* mesh, int axis, int shell, double* plane) noexcept nogil:
-    if mesh.closed[axis][0] and (axis != SHELL or shell == mesh.first[axis]):
-        close_face(mesh, axis, mesh.first[axis], plane)
-    if mesh.closed[axis][1] and (axis != SHELL or shell == mesh.stop[axis]):
-        close_face(mesh, axis, mesh.stop[axis], plane)
+cdef void treat_ends(
+    const Setup* setup, const Job* job, int axis, int shell, double* plane
+) noexcept nogil:
+    close_ends(&setup.mesh, axis, shell, plane)
+    bar_ends(setup, job.primitives, axis, shell, plane)
 
 
 cdef void finish_shell(
     const Setup* setup, const Job* job, int shell, Planes* this, Planes* above, double* edges
 ) noexcept nogil:
-    cdef const Mesh* mesh = &setup.mesh
-    cdef int variable
-    if mesh.direction[<int>ROW] >= 0:
-        constrain_within_shell(mesh, this.fluxes, edges)
-    for variable in range(mesh.variables):
-        update_variable(
-            mesh, job.update, job.draft, shell, variable, job.sources >> variable & 1, this, above
-        )
-    if covers(&job.update, shell):
-        record_seams(mesh, &job.update, shell, this, above)
-        record_crossings(setup, job.update.weight, shell, this, above)
-        if job.update.mass_flows != NULL:
-            record_mass_flows(mesh, &job.update, shell, this, above)
-
-
-cdef Planes planes_from(double* scratch, long size) noexcept nogil:
-    cdef Planes planes
-    cdef int axis
-    planes.speeds, planes.sources = scratch, scratch + size
-    for axis in range(3):
-        planes.fluxes[axis] = planes.sources + (1 + axis) * size
-    planes.terms = scratch + <int>PLANES_OF_A_SHELL * size
-    return planes
+    apply_fluxes(
+        setup, &job.update, job.draft, shell, 0, setup.mesh.variables, job.sources, this, above,
+        edges,
+    )
 
 
 cdef void walk(
@@ -192,7 +173,7 @@ cdef void walk(
             compute_fluxes(setup, job, axis, shell, inside, below, this)
             if axis == SHELL:  # (vi) constrained transport
                 constrain_shell_face(mesh, this.fluxes[axis], below.fluxes, this.fluxes, edges)
-            close_ends(mesh, axis, shell, this.fluxes[axis])
+            treat_ends(setup, job, axis, shell, this.fluxes[axis])
         if shell - margin >= first:  # (vii) flux differences, and (ix) the update
             finish_shell(setup, job, shell - margin, below if margin else this, this, edges)
             announce(done, shell - margin - first + 1)
@@ -202,24 +183,6 @@ cdef double seconds() noexcept nogil:
     cdef timespec now
     clock_gettime(CLOCK_MONOTONIC, &now)
     return now.tv_sec + 1e-9 * now.tv_nsec
-
-
-cdef double* field_address(double[:, :, :, ::1] field):
-    return NULL if field is None else &field[0, 0, 0, 0]
-
-
-cdef double* plane_address(double[:, :, ::1] plane):
-    return NULL if plane is None else &plane[0, 0, 0]
-
-
-cdef Update update_from(update) except *:
-    cdef Update result
-    result.conserved, result.weight = field_address(update.conserved), update.weight
-    result.shells, result.register_signs = update.shells, update.register_signs
-    for side, register in enumerate(update.registers):
-        result.registers[side] = plane_address(register)
-    result.mass_flows = field_address(update.mass_flows)
-    return result
 
 
 def transport(
@@ -253,8 +216,7 @@ def transport(
     memset(&job, 0, sizeof(job))
     job.primitives, job.update = &primitives[0, 0, 0, 0], update_from(update)
     job.dt, job.counted, job.troubles = dt, counted, field_address(troubles)
-    if draft is not None:
-        job.draft = Draft(field_address(draft.start), field_address(draft.result), draft.weight)
+    job.draft = draft_from(draft)
     if speeds is not None:
         job.memory = Memory(field_address(speeds.kept), speeds.recall)
     if model.setup.mesh.curved:  # in the momenta along x1 and x2

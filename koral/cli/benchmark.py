@@ -32,11 +32,9 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "photon-conserving Comptonisation": {"comptonisation": "photon_conserving"},
     "viscosity": {"viscosity": 0.1},
     "the dynamo": {"dynamo": Dynamo()},
-    "HLL": {"scheme": replace(GLOBAL, flux="hll", flux_correction=False)},
-    "WENO-Z": {"scheme": Scheme(local_steps=False, reconstruction="weno_z", flux_correction=False)},
-    "both, with the flux correction": {
-        "scheme": Scheme(local_steps=False, reconstruction="weno_z", flux="hll")
-    },
+    "HLL": {"scheme": replace(GLOBAL, flux="hll")},
+    "WENO-Z": {"scheme": Scheme(local_steps=False, reconstruction="weno_z")},
+    "both": {"scheme": Scheme(local_steps=False, reconstruction="weno_z", flux="hll")},
     "the bracketed inversion": {"scheme": replace(GLOBAL, bracketed_inversion=True)},
 }
 

@@ -77,6 +77,9 @@ def run(
     pressure_factor: Annotated[
         float, Option(help="1 is equilibrium; the paper's runs used 2.")
     ] = 1,
+    hemisphere: Annotated[
+        bool, Option("--hemisphere", help="The cells in theta cover the north alone.")
+    ] = False,
     loops: Annotated[int, Option(help="Of the magnetic field, with alternating sign.")] = 1,
     beta: Annotated[float, Option(help="The least total over magnetic pressure.")] = 100,
     hslope: Annotated[
@@ -103,6 +106,7 @@ def run(
         mass,
         _cells(shape),
         pressure_factor,
+        hemisphere=hemisphere,
         loops=loops,
         beta=beta,
         hslope=hslope,

@@ -19,6 +19,7 @@ from koral.output.progress import Progress
 from koral.output.records import Record
 from koral.parallel import Team
 from koral.settings.variables import Variables
+from koral.stepping.walls import WALL_PREFIX, WallFields
 
 HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
 # Before format version 3 nothing had a name. Version 1 has only the first of these.
@@ -55,6 +56,11 @@ class Checkpoint:
     window: OpenWindow | None
     notes: Record  # the watch's, opacities' fingerprints, arrays' labels; none before version 3
 
+    @property
+    def walls(self) -> WallFields:
+        """The fields through walls, which every rank has whole."""
+        return {name: each for name, each in self.arrays.items() if name.startswith(WALL_PREFIX)}
+
     def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""
         contents: dict[str, Any] = {
@@ -78,8 +84,10 @@ class Checkpoint:
                     arrays[name] = dataset[(slice(None), *piece.block[:2])] * (
                         not any(piece.place[2:])
                     )
+                elif piece.team.is_root or name.startswith(WALL_PREFIX):
+                    arrays[name] = dataset[...]
                 else:
-                    arrays[name] = dataset[...] if piece.team.is_root else np.zeros_like(dataset)
+                    arrays[name] = np.zeros_like(dataset)
             stored = labels_of(file)
             for name in ("primitives", "conserved"):
                 arrays[name] = arrays[name][[stored[name].index(row) for row in labels[name]]]
@@ -99,11 +107,9 @@ class Checkpoint:
 def _stored(name: str, values: npt.NDArray[Any], piece: Piece) -> Any:
     if name in HAS_GHOSTS:
         return piece.spread(values, piece.ghosts * HAS_GHOSTS[name])
-    return (
-        piece.spread(values, axes=values.ndim - 1)
-        if name == "ledger_places"
-        else piece.team.total(values)
-    )
+    if name == "ledger_places":
+        return piece.spread(values, axes=values.ndim - 1)
+    return values if name.startswith(WALL_PREFIX) else piece.team.total(values)
 
 
 def notes_of(file: h5py.File) -> Record:

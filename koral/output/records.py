@@ -31,6 +31,11 @@ KINDS: dict[str, type] = {
     **SPACETIMES,
     **MAPS,
 }
+# A file that lacks one of these settings was written when this was the only method.
+EARLIER_METHODS: dict[str, Record] = {
+    "scheme": {"flux_limiting": False, "bracketed_implicit": False, "tight_boundaries": False},
+    "floors": {"mass_frame": "zamo"},
+}
 
 
 class MissingFunction:
@@ -76,7 +81,7 @@ def from_record(record: Any) -> Any:
         return MissingFunction(str(parts["name"]))
     if record["kind"] == "infinity":
         return parts["sign"] * math.inf
-    return KINDS[record["kind"]](**parts)
+    return KINDS[record["kind"]](**EARLIER_METHODS.get(record["kind"], {}) | parts)
 
 
 def functions_in(record: Any) -> list[str]:

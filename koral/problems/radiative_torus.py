@@ -14,7 +14,7 @@ from koral.grid.grid import Grid, checked_wedge
 from koral.grid.spacetimes import Kerr
 from koral.output import Output
 from koral.parallel import alone, world
-from koral.problems.torus_equilibrium import PennaTorus
+from koral.problems.torus_equilibrium import PennaTorus, disc_cells
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
 from koral.settings.opacity import Kramers, Opacity, Thomson
@@ -61,6 +61,7 @@ def torus(
     inner_radius: float | None = None,
     outer_radius: float = 500.0,
     polar_gap: float = 0.005,
+    hemisphere: bool = False,
     hslope: float | None = None,
     wedge: float | None = None,
     perturbation: float | None = None,
@@ -90,6 +91,8 @@ def torus(
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
     inner_radius, outer_radius, polar_gap: the grid's edges; the first is inside the horizon.
+    hemisphere: the grid ends in a mirror plane at the equator, so that half as many cells in theta
+        give the same resolution. Nothing can cross the plane.
     hslope: as for `Grid.kerr`; by default 1 in 2D and 0.3 in 3D.
     wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
     perturbation, seed: each cell's pressures are off by a random fraction up to this; by default
@@ -100,7 +103,8 @@ def torus(
     number = _checks.number
     units = Units(mass=mass)
     scale = units.mass / PAPER_MASS
-    grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap, hslope, wedge)
+    hemisphere = _checks.flag("hemisphere", hemisphere)
+    grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap, hemisphere, hslope, wedge)
     if perturbation is None:
         perturbation = PERTURBATION_IN_3D * (len(grid.shape) == 3)
     perturbation, seed = checked_perturbation(perturbation, seed)
@@ -181,7 +185,10 @@ def torus(
         )
     return Simulation(
         state_on(grid, strength, perturbation),
-        boundaries={"r": ("outflow", "no_inflow"), "theta": "axis"},
+        boundaries={
+            "r": ("outflow", "no_inflow"),
+            "theta": ("axis", "symmetric" if hemisphere else "axis"),
+        },
         radiation=radiation,
         floors=floors,
         dynamo=dynamo,
@@ -213,14 +220,11 @@ def _grid(
     inner_radius: float | None,
     outer_radius: float,
     polar_gap: float,
+    hemisphere: bool,
     hslope: float | None,
     wedge: float | None,
 ) -> Grid:
-    if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in (2, 3):
-        raise ArgumentError(
-            f"shape must be the cells in (r, theta) or (r, theta, phi), not {shape!r}."
-        )
-    cells = [_checks.integer("shape", count, at_least=1) for count in shape]
+    cells = disc_cells(shape)
     if inner_radius is None:
         # The paper's 1.75 for spin 0 and 1.275 for 0.9, as fractions of the horizon.
         fractions = [1.75 / Kerr(0).horizon, 1.275 / Kerr(0.9).horizon]
@@ -233,16 +237,17 @@ def _grid(
     return Grid.kerr(
         spin,
         r=(_checks.number("inner_radius", inner_radius, above=0), outer_radius, cells[0]),
-        theta=(gap, math.pi - gap, cells[1]),
+        theta=(gap, math.pi / 2 if hemisphere else math.pi - gap, cells[1]),
         phi=(0, wedge, cells[2]) if len(cells) == 3 else None,
         hslope=(HSLOPE_IN_3D if len(cells) == 3 else 1) if hslope is None else hslope,
     )
 
 
 def _equator(grid: Grid) -> Grid:
-    """The one row of cells in r that lies on the equator, or just south of it."""
+    """The one row of cells in r that lies on the equator or beside it."""
     radial, polar = grid.axes[:2]
-    low, high = grid.faces("theta")[polar.cells // 2 :][:2].tolist()
+    first = polar.cells // 2 if all(grid.polar) else polar.cells - 1
+    low, high = grid.faces("theta")[first:][:2].tolist()
     return replace(grid, axes=(radial, replace(polar, low=low, high=high, cells=1)))
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from koral import _checks
 from koral._types import Array
+from koral.errors import ArgumentError
 from koral.grid.spacetimes import Kerr
 from koral.problems._roots import bisect
 
@@ -97,3 +99,12 @@ class PennaTorus:
             self.spin, r_in, theta_in, u_t, np.where(heat > 0, omega * u_t, 0)
         )
         return density, self.entropy * density ** (1 + 1 / POLYTROPIC_INDEX), velocity
+
+
+def disc_cells(shape: Any) -> list[int]:
+    """The checked `shape` of a torus."""
+    if not isinstance(shape, tuple | list | np.ndarray) or len(shape) not in (2, 3):
+        raise ArgumentError(
+            f"shape must be the cells in (r, theta) or (r, theta, phi), not {shape!r}."
+        )
+    return [_checks.integer("shape", count, at_least=1) for count in shape]

@@ -14,8 +14,9 @@ Condition = str | Callable[..., Mapping[str, Any]]
 Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
 Sides = dict[str, tuple[Condition, Condition]]
 
-KINDS = ("periodic", "outflow", "no_inflow", "reflecting", "fixed", "axis")
+KINDS = ("periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed", "axis")
 WALLS = ("reflecting", "axis")
+MIRRORS = (*WALLS, "symmetric")
 
 
 def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
@@ -55,7 +56,13 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
             raise ArgumentError(
                 f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall."
             )
-        needed = 5 if "axis" in (low, high) else GHOSTS if "reflecting" in (low, high) else 1
+        for side, place in ((low, axis.low), (high, axis.high)):
+            if side == "symmetric" and not _is_mirror_plane(grid, name, place):
+                raise ArgumentError(
+                    f"{label}: 'symmetric' needs a plane about which space is so, such as theta = "
+                    f"pi / 2, and {name} = {place:g} is none. Use 'reflecting' for a wall."
+                )
+        needed = 5 if "axis" in (low, high) else GHOSTS if low in MIRRORS or high in MIRRORS else 1
         if axis.cells < needed:
             raise ArgumentError(
                 f"{label} needs at least {needed} cells in {name}, not {axis.cells}."
@@ -64,12 +71,18 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
     return sides
 
 
+def _is_mirror_plane(grid: Grid, name: str, place: float) -> bool:
+    if name == "theta":
+        return math.isclose(place, math.pi / 2, rel_tol=1e-6)
+    return name != "r" and (name != "phi" or grid.spin == 0)
+
+
 def check_stencil(piece: Piece, sides: Sides) -> None:
     """Refuse a grid, or pieces of one, too narrow to fill the ghosts of WENO-Z."""
     if piece.ghosts == GHOSTS:
         return
     for name, cells, count in zip(piece.grid.names, piece.grid.shape, piece.counts, strict=True):
-        copied = any(side in ("periodic", *WALLS) for side in sides[name])
+        copied = any(side in ("periodic", *MIRRORS) for side in sides[name])
         needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
         if cells // count < needed:
             raise ArgumentError(

@@ -11,7 +11,10 @@ class Floors:
     """The limits of the paper's Section 3.4, and absolute floors, which are off by default.
 
     coldest, hottest: bounds on u / rho.
-    magnetisation: the ceiling on b^2 / (2 rho), met by adding mass in the normal observer's frame.
+    magnetisation: the ceiling on b^2 / (2 rho), met by adding mass of the same temperature.
+    mass_frame: how that mass, and the density floor's, moves. "drift" keeps the speed across a
+        strong field and the momentum along it. "gas" keeps the velocity. "zamo", as in the paper,
+        is at rest for the normal observer; in fast gas it misses the ceiling, and makes heat.
     lorentz, radiation_lorentz: ceilings on the Lorentz factors of the gas and of the radiation's
         rest frame.
     radiation_limit: how the latter is met. "keep_energy" cuts the flux; "keep_flux", as in the
@@ -30,6 +33,7 @@ class Floors:
     density_slope: float = 0.0
     radiation_energy: float = 0.0
     radiation_slope: float = 0.0
+    mass_frame: str = "drift"
 
     def __post_init__(self) -> None:
         number = _checks.number
@@ -50,4 +54,5 @@ class Floors:
             density_slope=number("density_slope", self.density_slope),
             radiation_energy=number("radiation_energy", self.radiation_energy, at_least=0),
             radiation_slope=number("radiation_slope", self.radiation_slope),
+            mass_frame=_checks.choice("mass_frame", self.mass_frame, ["drift", "gas", "zamo"]),
         )

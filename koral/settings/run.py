@@ -5,7 +5,7 @@ from functools import cached_property
 
 from koral.errors import ArgumentError
 from koral.grid import Grid
-from koral.settings.boundaries import Sides
+from koral.settings.boundaries import Condition, Sides
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
 from koral.settings.opacity import Opacities, Ranges
@@ -47,6 +47,10 @@ class Settings:
         """What each cell holds."""
         form = self.radiation and self.radiation.comptonisation
         return Variables(self.radiation is not None, form == "photon_conserving", self.tracers)
+
+    def is_one_way(self, condition: Condition) -> bool:
+        """Whether such a side bars the fluxes that would bring mass or light in."""
+        return condition == "vacuum" or (condition == "no_inflow" and self.scheme.tight_boundaries)
 
     @property
     def poles(self) -> tuple[bool, bool]:

@@ -23,10 +23,16 @@ class Scheme:
     implicit_tolerance: the relative error left by the implicit step.
     reconstruction: "linear", or "weno_z", which is fifth order on smooth waves.
     flux: "lax_friedrichs", or "hll", which is less diffusive in fast flows.
-    flux_correction: give first-order fluxes to cells whose update would be unphysical. By default
-        it is on with "weno_z" or "hll".
+    flux_limiting: keep cells physical by giving their faces first-order fluxes. By default it is
+        on, except with "midpoint" or with `flux_correction`.
+    flux_correction: a slower and weaker form of that, which tries each update in a sweep of its
+        own. By default it is on only where "weno_z" or "hll" runs without `flux_limiting`.
     bracketed_inversion: after the usual inversion fails, try that of Kastaun et al. (2021), which
         always finds a physical state.
+    bracketed_implicit: where Newton's method fails in the implicit step, bracket the temperature.
+        False tries the paper's approximate energy equations, which can fail too.
+    tight_boundaries: False gives the paper's "reflecting" and "no_inflow", which only set ghost
+        cells: a wall holds no field that crosses it, and some inflow gets in.
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -39,6 +45,9 @@ class Scheme:
     flux: str = "lax_friedrichs"
     flux_correction: bool | None = None
     bracketed_inversion: bool = False
+    flux_limiting: bool | None = None
+    bracketed_implicit: bool = True
+    tight_boundaries: bool = True
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -52,7 +61,6 @@ class Scheme:
             integrator=_checks.choice(
                 "integrator", self.integrator, ["imex", "three_stage", "midpoint"]
             ),
-            local_steps=_checks.flag("local_steps", self.local_steps),
             inversion=_checks.choice("inversion", self.inversion, ["energy", "entropy"]),
             implicit_tolerance=_checks.number(
                 "implicit_tolerance", self.implicit_tolerance, at_least=1e-16, at_most=1e-2
@@ -61,11 +69,16 @@ class Scheme:
                 "reconstruction", self.reconstruction, ["linear", "weno_z"]
             ),
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
-            bracketed_inversion=_checks.flag("bracketed_inversion", self.bracketed_inversion),
         )
-        if self.flux_correction is not None:
-            correct = _checks.flag("flux_correction", self.flux_correction)
-            _checks.set_fields(self, flux_correction=correct)
+        flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
+        flags += [
+            name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
+        ]
+        _checks.set_fields(
+            self, **{name: _checks.flag(name, getattr(self, name)) for name in flags}
+        )
+        if self.flux_correction and self.flux_limiting:
+            raise ArgumentError("flux_limiting takes the place of flux_correction; leave that out.")
         if self.bracketed_inversion and self.inversion == "entropy":
             raise ArgumentError(
                 "bracketed_inversion solves the energy equation, which inversion='entropy' never "
@@ -73,8 +86,15 @@ class Scheme:
             )
 
     @property
+    def _limits_fluxes(self) -> bool:
+        usual = self.integrator != "midpoint" and not self.flux_correction
+        return usual if self.flux_limiting is None else self.flux_limiting
+
+    @property
     def _corrects_fluxes(self) -> bool:
-        sharper = self.reconstruction == "weno_z" or self.flux == "hll"
+        sharper = (
+            self.reconstruction == "weno_z" or self.flux == "hll"
+        ) and not self._limits_fluxes
         return sharper if self.flux_correction is None else self.flux_correction
 
     @property

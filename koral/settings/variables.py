@@ -93,6 +93,10 @@ def components(row: Row) -> slice:
     return slice(row.slot - row.direction, row.slot - row.direction + 3)
 
 
-def mirror_signs(rows: Sequence[Row], direction: int) -> Array:
-    """What a mirror across this direction multiplies each variable by."""
-    return np.array([-1.0 if row.direction == direction else 1.0 for row in rows])
+def mirror_signs(rows: Sequence[Row], direction: int, wall: bool) -> Array:
+    """What a mirror across this direction multiplies each variable by.
+
+    In a true mirror the field is an axial vector. At a wall its direction is reversed besides.
+    """
+    odd = [(row.direction == direction) != (components(row) == FIELD and not wall) for row in rows]
+    return np.where(odd, -1.0, 1.0)

@@ -85,7 +85,7 @@ def regrid(
     with team.together(), files.reading(path, "checkpoint") as file:
         before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
         names = labels_of(file)["primitives"]
-        storage = remapped(file["arrays/primitives"], names, settings, piece)
+        storage = remapped(file["arrays/primitives"], names, settings, piece, list(file["arrays"]))
     noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
     for energy in [Variable.ENERGY] + [Variable.RADIATION] * settings.variables.radiative:
         piece.layout.padded(storage)[energy] *= 1 + perturbation * noise

@@ -5,7 +5,7 @@ Those fluxes are interpolated along their normal, and their running sums across 
 rule. That commutes with the divergence, so the new field has none either.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from koral.grid.axes import Axis
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
 from koral.settings import Settings
-from koral.settings.boundaries import WALLS, Condition
+from koral.settings.boundaries import MIRRORS, WALLS, Condition
 from koral.settings.variables import FIELD, components
 from koral.state.inputs import write_entropy
+from koral.stepping.walls import wall_name
 
 MARGIN = 8  # old cells by which the field is continued beyond each end
 
@@ -31,9 +32,25 @@ class Weights(NamedTuple):
     across: Array  # for its other components
 
 
-def remapped(source: Any, names: Sequence[str], settings: Settings, piece: Piece) -> Array:
-    """A piece's storage. `source`, an array or a dataset, has the named variables with ghosts."""
-    old, sides, variables = settings.grid, settings.boundaries, settings.variables
+def remapped(
+    source: Any,
+    names: Sequence[str],
+    settings: Settings,
+    piece: Piece,
+    threaded: Collection[str] = (),
+) -> Array:
+    """A piece's storage. `source`, an array or a dataset, has the named variables with ghosts.
+
+    `threaded` has the `wall_name` of each wall that the field crosses, as it does an open side.
+    """
+    old, variables = settings.grid, settings.variables
+    sides = {
+        name: [
+            "outflow" if wall_name(name, bool(high)) in threaded else condition
+            for high, condition in enumerate(pair)
+        ]
+        for name, pair in settings.boundaries.items()
+    }
     new, ghosts = piece.grid, piece.ghosts
     weights = [
         Weights(*(matrix[own] for matrix in _weights(before, after, sides[name], ghosts)))
@@ -94,7 +111,7 @@ def _applied(matrices: Sequence[Array], values: Array) -> Array:
     return values
 
 
-def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition], ghosts: int) -> Weights:
+def _weights(old: Axis, new: Axis, ends: Sequence[Condition], ghosts: int) -> Weights:
     from scipy.interpolate import CubicHermiteSpline
 
     identity = np.eye(old.cells + 2 * ghosts)
@@ -121,7 +138,7 @@ def _weights(old: Axis, new: Axis, ends: tuple[Condition, Condition], ghosts: in
     return Weights(point, (normal[1:] + normal[:-1]) / 2, across)
 
 
-def _extended(cells: Array, ends: tuple[Condition, Condition]) -> tuple[Array, Array]:
+def _extended(cells: Array, ends: Sequence[Condition]) -> tuple[Array, Array]:
     """Normal fluxes at the centres and the others between them, continued without divergence."""
 
     def between(values: Array) -> Array:
@@ -133,8 +150,10 @@ def _extended(cells: Array, ends: tuple[Condition, Condition]) -> tuple[Array, A
     margin, beyond = min(MARGIN, len(cells) - 1), []
     for end, way in zip(ends, (1, -1), strict=True):
         inward = cells[::way][: margin + 1]
-        if end in WALLS:  # a mirror on the face
-            outward = -inward[:-1], between(np.concatenate([inward[:1], inward[:-1]]))
+        if end in MIRRORS:  # on the face
+            sign = 1 if end in WALLS else -1
+            mirrored = np.concatenate([inward[:1], sign * inward[:-1]])
+            outward = -sign * inward[:-1], between(mirrored)
         else:  # a reflection through the last centre
             outward = 2 * inward[0] - inward[1:], between(inward)
         beyond.append([values[::-way] for values in outward])

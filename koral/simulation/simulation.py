@@ -47,16 +47,17 @@ from koral.stepping.budget import budget
 from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
 from koral.stepping.tallies import COUNTERS
+from koral.stepping.walls import wall_fields
 
 
 class Simulation:
     """Advances a State in time. The state that it is given is left as it is.
 
     boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
-        "periodic", "outflow", "no_inflow", "reflecting", "fixed" and "axis". A function gets the
-        time and the ghost cells' coordinates, and returns fields by name. By default r is
-        ("outflow", "no_inflow"), theta is "axis" at a pole and else "reflecting", and the rest
-        is "periodic".
+        "periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed" and
+        "axis". A function gets the time and the ghost cells' coordinates, and returns fields by
+        name. By default r is ("outflow", "no_inflow"), theta is "axis" at a pole and else
+        "reflecting", and the rest is "periodic".
     radiation: the opacities; without them radiation streams freely.
     dynamo: keeps an axisymmetric disc turbulent.
     output: where to write; without it nothing is written.
@@ -119,7 +120,8 @@ class Simulation:
         self._threads = checked_threads(threads, math.prod(piece.shape))
         Forks.check(self._threads)
         self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
-        self._stages = Stages(settings, piece, chosen, primitives, self._threads)
+        walls = resumed.walls if resumed else wall_fields(settings, piece, primitives)
+        self._stages = Stages(settings, piece, chosen, primitives, walls, self._threads)
         self._stepper = Stepper(settings, self._stages)
         self._watch = Watch(settings, self._stages, self._stepper.depth > 0, progress.time)
         self._ghosts_unchecked = resumed is not None
@@ -281,6 +283,7 @@ class Simulation:
             "ledger": stages.tallies.ledger[shells],
             "gauges": stages.tallies.crossings[shells],
             "ledger_places": layout.across_rows(stages.tallies.marks),
+            **stages.walls,
         }
 
     def _notes(self) -> Record:

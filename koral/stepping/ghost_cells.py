@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral._core import ghosts, no_inflow
+from koral._core import edges, ghosts
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
 from koral.settings import Settings
-from koral.settings.boundaries import WALLS, Condition, Sides
+from koral.settings.boundaries import MIRRORS, WALLS, Condition, Sides
 from koral.settings.variables import Row, components, mirror_signs
 from koral.stepping.boundary_functions import write_fluid, write_tracers
+from koral.stepping.walls import WallFields, beside_piece, wall_name
 
 Box = dict[str, list[int]]
+DARK = 1e-12  # the light in the ghosts of a vacuum, over that of the last cell
 
 
 def halo_sides(piece: Piece, sides: Sides) -> list[tuple[bool, bool]]:
@@ -55,7 +57,9 @@ class GhostFiller:
     Of the axes that may be cut, periodic ones come last, since halos do.
     """
 
-    def __init__(self, piece: Piece, settings: Settings, rows: Sequence[Row], model: Model) -> None:
+    def __init__(
+        self, piece: Piece, settings: Settings, rows: Sequence[Row], model: Model, walls: WallFields
+    ) -> None:
         self.layout, self.settings, self.rows, self.model = piece.layout, settings, rows, model
         self.is_fluid, sides = rows == settings.variables.fluid, settings.boundaries
         axes = zip(
@@ -70,6 +74,11 @@ class GhostFiller:
             ),
             key=lambda side: (side.axis != SHELL and side.condition == "periodic", side.axis),
         )
+        self._wall_fields = {
+            side: beside_piece(settings, piece, walls[name], piece.grid.names.index(side.name))
+            for side in self.sides
+            if (name := wall_name(side.name, side.high)) in walls
+        }
         self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
         self._points = piece.points(piece.ghosts)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
@@ -80,10 +89,25 @@ class GhostFiller:
         """Fill the ghosts that adjoin these shells. After a stage, those at the poles are done."""
         for side, box, copy in self._plan(shells, with_poles):
             ghosts.copy_cells(self.model, *copy, primitives)
-            if side.condition == "no_inflow" and self.is_fluid:
-                no_inflow.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
-            elif callable(side.condition):
+            if callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
+            elif self.is_fluid:
+                self._turn_back(side, copy, primitives)
+
+    def _turn_back(self, side: Side, copy: Copy, primitives: Array) -> None:
+        """What walls and one-way sides do to their copies."""
+        settings, source = self.settings, (copy.box, copy.axis, copy.origin, copy.slope)
+        if settings.is_one_way(side.condition):
+            edges.reflect(self.model, *source, 2 * side.high - 1, None, primitives)
+        elif side.condition == "no_inflow":
+            edges.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
+        elif side.condition == "reflecting" and settings.scheme.tight_boundaries:
+            shifted = settings.grid.horizon is not None and side.name != "theta"
+            if shifted or side in self._wall_fields:
+                edges.reflect(self.model, *source, 0, self._wall_fields.get(side), primitives)
+        if side.condition == "vacuum" and settings.radiation:
+            shells, rows, lanes = map(slice, copy.box["first"], copy.box["stop"])
+            primitives[shells, rows, Variable.RADIATION, lanes] *= DARK
 
     def changed_functions(self, primitives: Array, time: float) -> list[str]:
         """The axes along which a user's function would now fill the ghosts otherwise."""
@@ -110,6 +134,11 @@ class GhostFiller:
         for side, _, copy in self._plan(shells, False):
             if side.condition == "periodic":
                 ghosts.copy_cells(self.model, *copy, field)
+
+    def copy_scalars(self, field: Array, shells: tuple[int, int]) -> None:
+        """Fill the ghosts of any field with plain copies."""
+        for _, _, copy in self._plan(shells, True):
+            ghosts.copy_cells(self.model, *copy._replace(signs=None), field)
 
     def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
         with_poles |= self._has_functions  # for their corners
@@ -145,9 +174,10 @@ class GhostFiller:
         cells = layout.stop[axis] - layout.first[axis]
         if side.condition == "periodic" and cells > 1:
             return Copy(wide, axis, -cells if side.high else cells, 1)
-        if side.condition in WALLS:
+        if side.condition in MIRRORS:
             direction = self.settings.grid.spacetime.coordinates.index(side.name)
-            return Copy(wide, axis, 2 * edge - 1, -1, mirror_signs(self.rows, direction))
+            signs = mirror_signs(self.rows, direction, wall=side.condition in WALLS)
+            return Copy(wide, axis, 2 * edge - 1, -1, signs)
         return Copy(wide, axis, edge - side.high, 0)
 
     def _call(

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
-from koral.stepping.plans import Draft, Solve, Speeds, Stage
+from koral.stepping.plans import Draft, Solve, Speeds, Stage, Swap
 from koral.stepping.stages import Stages
 
 
@@ -33,7 +33,8 @@ class Imex(Integrator):
 
     d is negative. Were the Lax-Friedrichs speed at a face to fall between the stages, as it does
     when a cell turns opaque or its light turns into a beam, the net diffusion there would be
-    negative too. So the second stage uses no lower speeds than the first.
+    negative too. So the second stage uses no lower speeds than the first. And no flux of U1 can
+    keep a cell physical, so a troubled one swaps both stages' for a forward Euler step from U.
     """
 
     g = 1 - 1 / math.sqrt(2)
@@ -54,6 +55,10 @@ class Imex(Integrator):
             Stage(
                 (time + h, time + dt), 0, (1 - self.d) * dt, self.last_solve(dt),
                 speeds=Speeds(self.speeds, recall=True),
+                swaps=(
+                    Swap(midway, first_order=0, recalled=self.speeds),
+                    Swap(stages.primitives, self.d / (1 - self.d), 1 / (1 - self.d)),
+                ),
             ),
         ]  # fmt: skip
 
@@ -120,6 +125,7 @@ class Midpoint(Integrator):
             ),
             Stage(  # adds dt L(U1), and what the four-force exchanges in P_dt(U1)
                 (time + h, time + dt), 0, dt, self.last_solve(dt), Draft(trial, trial, dt),
+                swaps=(Swap(midway, first_order=0), Swap(stages.primitives, usual=0)),
                 trial=Solve(trial, midway, trial, dt),
             ),
         ]  # fmt: skip

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from koral._core.model import Floor
+from koral._core.model import Floor, MassFrame
 from koral._types import Array
 from koral.grid import Grid, geometry
 from koral.grid.layout import LANE, SHELL, aligned_zeros
@@ -16,6 +16,7 @@ from koral.settings import Settings
 from koral.settings.boundaries import WALLS
 from koral.settings.radiation import Radiation
 from koral.stepping.tallies import Tallies
+from koral.stepping.walls import WallFields, wall_name
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
 
@@ -28,11 +29,11 @@ def horizon_face(grid: Grid) -> int | None:
 
 
 def describe_model(
-    settings: Settings, piece: Piece, options: Sequence[Option], tallies: Tallies
+    settings: Settings, piece: Piece, options: Sequence[Option], tallies: Tallies, walls: WallFields
 ) -> dict[str, Any]:
     """The keywords of `Model`, but for its threads."""
     return {
-        "mesh": _mesh(settings, piece),
+        "mesh": _mesh(settings, piece, walls),
         "physics": _physics(settings),
         "method": _method(settings),
         "geometry": geometry.geometry_table(piece),
@@ -45,17 +46,20 @@ def describe_model(
     } | {name: value for option in options for name, value in option.numbers().items()}
 
 
-def _mesh(settings: Settings, piece: Piece) -> dict[str, Any]:
+def _mesh(settings: Settings, piece: Piece, walls: WallFields) -> dict[str, Any]:
     grid, layout = piece.grid, piece.layout
     variables = len(settings.variables.fluid)
     _, rows, width = layout.extent
     direction, spacing = [-1] * 3, [1.0] * 3
-    closed, cut = [[False, False]] * 3, [(False, False)] * 3
+    ends = {kind: np.zeros((3, 2), dtype=bool) for kind in ("cut", "closed", "threaded", "one_way")}
     for index, (axis, storage) in enumerate(zip(grid.axes, layout.storage_axes, strict=True)):
         direction[storage], spacing[storage] = axis.direction, axis.spacing
-        cut[storage] = piece.cuts[index]
-        sides = zip(settings.boundaries[grid.names[index]], cut[storage], strict=True)
-        closed[storage] = [condition in WALLS and not inside for condition, inside in sides]
+        name, ends["cut"][storage] = grid.names[index], piece.cuts[index]
+        for high, condition in enumerate(settings.boundaries[name]):
+            if not piece.cuts[index][high]:
+                ends["closed"][storage, high] = condition in WALLS
+                ends["threaded"][storage, high] = wall_name(name, bool(high)) in walls
+                ends["one_way"][storage, high] = settings.is_one_way(condition)
     radial, face = layout.storage_axes[0], horizon_face(grid)
     return {
         "first": layout.first,
@@ -63,8 +67,7 @@ def _mesh(settings: Settings, piece: Piece) -> dict[str, Any]:
         "direction": direction,
         "stride": [rows * variables * width, variables * width, 1],
         "spacing": spacing,
-        "closed": closed,
-        "cut": cut,
+        **{kind: flags.tolist() for kind, flags in ends.items()},
         "poles": piece.own_poles(settings.poles),
         "horizon_axis": radial,
         "horizon_face": -1 if face is None else layout.first[radial] + face - piece.block[0].start,
@@ -86,7 +89,8 @@ def _physics(settings: Settings) -> dict[str, Any]:
         "opacity": [law.numbers for law in laws],
         "limits": asdict(floors)
         | {name: min(getattr(floors, name), NO_CEILING) for name in ("hottest", "magnetisation")}
-        | {"keep_radiative_flux": floors.radiation_limit == "keep_flux"},
+        | {"keep_radiative_flux": floors.radiation_limit == "keep_flux"}
+        | {"mass_frame": MassFrame[floors.mass_frame.upper()]},
     }
 
 

@@ -47,6 +47,18 @@ class Speeds(NamedTuple):
     recall: bool
 
 
+class Swap(NamedTuple):
+    """In a troubled cell's faces, takes out a stage's usual fluxes and puts in first-order ones.
+
+    Both are those of `primitives`, and their weights are relative to the stage's.
+    """
+
+    primitives: Array
+    usual: float = 1.0
+    first_order: float = 1.0
+    recalled: Array | None = None  # the `Speeds` to which the usual fluxes' were raised
+
+
 class Stage(NamedTuple):
     """From the primitives `solve.guess` at the first time to `solve.primitives` at the second."""
 
@@ -56,4 +68,5 @@ class Stage(NamedTuple):
     solve: Solve
     draft: Draft | None = None
     speeds: Speeds | None = None
+    swaps: tuple[Swap, ...] = ()  # by default, of the stage's own fluxes
     trial: Solve | None = None  # the midpoint rule's, which finds the exchange for `solve`

@@ -21,12 +21,14 @@ from koral.settings import Settings
 from koral.settings.variables import THERMAL
 from koral.stepping.bands import Band, Shells
 from koral.stepping.flux_correction import FluxCorrection
+from koral.stepping.flux_limiting import FluxLimiter
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 from koral.stepping.model import describe_model
 from koral.stepping.plans import Draft, Solve, Stage, Update
 from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
+from koral.stepping.walls import WallFields
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -53,20 +55,23 @@ class Stages:
         piece: Piece,
         options: Sequence[Option],
         storage: Array,
+        walls: WallFields,
         threads: int,
     ) -> None:
         variables = settings.variables
         count = len(variables.fluid)
-        self.piece, self.options, self.variables = piece, options, variables
+        self.piece, self.options, self.variables, self.walls = piece, options, variables, walls
         self.layout = layout = piece.layout
         self.tallies = tallies = Tallies(piece)
-        self.model = Model(**describe_model(settings, piece, options, tallies), threads=threads)
+        self.model = Model(
+            **describe_model(settings, piece, options, tallies, walls), threads=threads
+        )
         terms = [
             option.term(self.model, {name: tallies.counter(name) for name in option.counters})
             for option in options
         ]
         self.terms = tuple(filter(None, terms))
-        self.ghosts = GhostFiller(piece, settings, variables.fluid, self.model)
+        self.ghosts = GhostFiller(piece, settings, variables.fluid, self.model, walls)
         self.halos = Halos(piece, settings.boundaries, count) if piece.team.size > 1 else None
         self.seconds: dict[str, float] = defaultdict(float)
 
@@ -84,7 +89,9 @@ class Stages:
         planes = transport.scratch_planes(len(self.terms))
         self.scratch = aligned_zeros(threads, planes, *self.primitives.shape[1:])
         self.courant_step = math.inf  # of the bands in hand
-        self.correction = None
+        self.correction = self.limiter = None
+        if settings.scheme._limits_fluxes:
+            self.limiter = FluxLimiter(piece, settings.boundaries, self.model, self.ghosts)
         if settings.scheme._corrects_fluxes:
             self.correction = FluxCorrection(self.model, self.ghosts, self.halos, count)
 
@@ -167,14 +174,19 @@ class Stages:
             self.conserved, stage.weight, band.shells, band.registers, band.register_signs,
             self.tracers.mass_flows if self.tracers else None,
         )  # fmt: skip
-        failures, recovering = sweep(
+        kernel = self.limiter and self.limiter.kernel(stage, self.exchange)
+        found, following = sweep(
             update=update, draft=stage.draft, speeds=stage.speeds, troubles=troubles,
-            follow_up=self._recovery(then),
+            follow_up=kernel or self._recovery(then),
         )  # fmt: skip
-        seconds = perf_counter() - began
-        self.seconds["transport"] += (1 - recovering) * seconds
-        self.seconds["recover"] += recovering * seconds
-        return failures
+        swept = perf_counter()
+        self.seconds["transport"] += (1 - following) * (swept - began)
+        self.seconds["flux_limiting" if kernel else "recover"] += following * (swept - began)
+        if not (self.limiter and kernel):
+            return found
+        self.limiter.mend(kernel, found, shells, stage, update, self.scratch)
+        self.seconds["flux_limiting"] += perf_counter() - swept
+        return self.recover(shells, then)
 
     def _recovery(self, solve: Solve) -> ShellTask:
         return recovery.Recovery(self.model, exchange=self.exchange, **solve._asdict())

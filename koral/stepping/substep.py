@@ -10,6 +10,7 @@ The list is a cycle. Here it is entered at (iii), so that a step ends on complet
     (vii)  flux differences                                   explicit/update.pxd
     (viii) geometric sources                                  physics/sources.pxd
     (ix)   the explicit update                                explicit/update.pxd
+           first order for troubled cells     limiting.pyx    local/triage.pxd
     (x)    conserved to primitive variables   recovery.pyx    local/inversion.pxd
     (xi)   the implicit four-force                            local/implicit.pxd
     (i)    floors, and the polar axis                         local/floors.pxd, poles.pxd
@@ -36,7 +37,7 @@ def substep(stages: Stages, bands: Sequence[Band], stage: Stage) -> None:
         if stage.trial:
             stages.conserve(shells, source, stage.trial.conserved)
 
-        # (iii) to (ix); and (x), (xi) and (i) on each shell as soon as it is updated
+        # (iii) to (ix), and then (x), (xi) and (i)
         failures = stages.transport(band, shells, stage, then=stage.trial or solve)
         if stage.trial:
             failures = stages.recover(shells, solve)

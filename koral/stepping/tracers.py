@@ -31,7 +31,7 @@ class Tracers:
         rows, layout = settings.variables.passive, piece.layout
         self.team, self.layout, self.limits = piece.team, layout, tallies.counter("tracer_limits")
         self.fractions, self.predicted = fractions, layout.copy(fractions)
-        self.ghosts = GhostFiller(piece, settings, rows, model)
+        self.ghosts = GhostFiller(piece, settings, rows, model, {})
         self.halos = Halos(piece, settings.boundaries, len(rows)) if piece.team.size > 1 else None
         self.mass_flows = layout.allocate(len(layout.extent))
         self.masses = layout.allocate(2)

@@ -1,6 +1,5 @@
 """The bracketed inversion."""
 
-
 import numpy as np
 import pytest
 from helpers import (

@@ -1,6 +1,5 @@
 """Comptonisation and photon number. Their exact answers are in `koral verify`."""
 
-
 import numpy as np
 import pytest
 from helpers import (

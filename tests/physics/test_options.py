@@ -1,6 +1,5 @@
 """What holds for every option: bands, threads, resumes, budgets and refusals."""
 
-
 import pytest
 from helpers import (
     same_bits,

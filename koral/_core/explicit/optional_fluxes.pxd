@@ -9,7 +9,7 @@ from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_trapped, st
 from koral._core.explicit.reconstruction cimport Sides, reconstruct
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
-    count, load, mask, maximum, minimum, positive, rarely, real, select, splat, store,
+    any_lane, count, load, mask, maximum, minimum, positive, rarely, real, select, splat, store,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -56,7 +56,8 @@ cdef inline void reconstruct_fluid(
         both_positive(values, first) & both_positive(values, also_positive)
     )
     if rarely(overshot):
-        face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
+        if any_lane(face.counted):  # or the counter is another thread's
+            face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
         for variable in range(first, stop):
             replace(values, variable, overshot, reconstruct(cell + variable * width, stride, theta))
     if rarely(troubled):

@@ -2,11 +2,10 @@
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
 from koral._core.cells.boxes cimport aligned, shell_box
-from koral._core.explicit.constrained_transport cimport clear_face
 from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.lanes.simd cimport (
-    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, splat, store,
+    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, store,
     vectors_over,
 )
 from koral._core.lanes.vectors cimport Stress
@@ -54,19 +53,26 @@ cdef inline void fill_centres(
             share_speeds(setup, memory, shell, row, start, box.stop[<int>LANE], plane)
 
 
+cdef inline double* kept_speeds(
+    const Mesh* mesh, Memory memory, int fluid, int axis, int shell, int row
+) noexcept nogil:
+    cdef int shells = mesh.direction[<int>SHELL] >= 0, rows = mesh.direction[<int>ROW] >= 0
+    cdef int axes = 1 + shells + rows, place = axes - 1 if axis == LANE else axis
+    return memory.speeds + (((shell * mesh.rows + row) * 2 + fluid) * axes + place) * mesh.width
+
+
 cdef inline void share_speeds(
     const Setup* setup, Memory memory, int shell, int row, int start, int stop, double* plane
 ) noexcept nogil:
     cdef const Mesh* mesh = &setup.mesh
-    cdef int axes = 1 + (mesh.direction[0] >= 0) + (mesh.direction[1] >= 0)
-    cdef double* kept = memory.speeds + start
-    kept += (shell * mesh.rows + row) * 2 * axes * mesh.width
+    cdef double* kept
     cdef double* speeds
     cdef int fluid, axis, vector, at
     for fluid in range(1 + setup.physics.radiative):
         for axis in range(3):
             if mesh.direction[axis] < 0:
                 continue
+            kept = kept_speeds(mesh, memory, fluid, axis, shell, row) + start
             speeds = plane + offset_of(mesh, 0, row, start)
             speeds += ((LIGHT_SPEED if fluid else GAS_SPEED) + axis) * mesh.width
             for vector in range(vectors_over(stop - start)):
@@ -75,7 +81,14 @@ cdef inline void share_speeds(
                     store(speeds + at, maximum(load(kept + at), load(speeds + at)))
                 else:
                     store(kept + at, load(speeds + at))
-            kept += mesh.width
+
+
+cdef inline real light_speed(
+    const Setup* setup, const Frame* frame, int axis, Light light, real extinction_rate
+) noexcept nogil:
+    cdef int direction = setup.mesh.direction[axis]
+    cdef real squared = thick_limit(frame, direction, setup.mesh.spacing[axis], extinction_rate)
+    return squared if setup.method.hll else fastest(light_signals(frame, direction, light, squared))
 
 
 cdef inline void centre_terms(
@@ -106,9 +119,7 @@ cdef inline void centre_terms(
     for axis in range(3):
         direction = mesh.direction[axis]
         if direction >= 0:
-            speed = thick_limit(&frame, direction, mesh.spacing[axis], extinction_rate)
-            if not setup.method.hll:
-                speed = fastest(light_signals(&frame, direction, light, speed))
+            speed = light_speed(setup, &frame, axis, light, extinction_rate)
             store(out + (LIGHT_SPEED + axis) * width, speed)
     if mesh.curved:
         store_sources(setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width)
@@ -183,19 +194,3 @@ cdef inline void fill_fluxes(
                 optional_light_flux(setup, &face, speed, troubled)
             else:
                 light_flux(setup, &face, speed)
-
-
-cdef inline void close_face(const Mesh* mesh, int axis, int face, double* plane) noexcept nogil:
-    """Through a wall only pressure acts. Mirrored ghosts do that exactly only without a shift."""
-    cdef int variable, row, vector, direction = mesh.direction[axis]
-    cdef double* values
-    for variable in range(mesh.variables):
-        if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
-            continue
-        values = plane + variable * mesh.width
-        if axis != SHELL:
-            clear_face(mesh, values, axis, face)
-            continue
-        for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-            for vector in range(mesh.width // LANES):
-                store(values + offset_of(mesh, 0, row, vector * LANES), splat(0.0))

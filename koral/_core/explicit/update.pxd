@@ -1,6 +1,9 @@
 # What the complete fluxes of a shell do: to its cells, to the seams, and to the books.
 
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+
 from koral._core.cells.boxes cimport row_cells, row_start
+from koral._core.explicit.constrained_transport cimport constrain_within_shell
 from koral._core.lanes.simd cimport (
     LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
 )
@@ -9,6 +12,10 @@ from koral._core.model cimport (
     FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
     Mesh, Setup, offset_of,
 )
+
+
+cdef enum:
+    PLANES_OF_A_SHELL = 5  # speeds, sources and three of fluxes; then those of the terms
 
 
 cdef struct Planes:  # of one shell, in a thread's scratch
@@ -31,6 +38,44 @@ cdef struct Draft:
     const double* start
     double* result
     double weight
+
+
+cdef inline Planes planes_from(double* scratch, long size) noexcept nogil:
+    cdef Planes planes
+    cdef int axis
+    planes.speeds, planes.sources = scratch, scratch + size
+    for axis in range(3):
+        planes.fluxes[axis] = planes.sources + (1 + axis) * size
+    planes.terms = scratch + <int>PLANES_OF_A_SHELL * size
+    return planes
+
+
+cdef inline double* field_address(array) except? NULL:
+    cdef Py_buffer view
+    if array is None:
+        return NULL
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef double* address = <double*>view.buf
+    PyBuffer_Release(&view)
+    return address
+
+
+cdef inline Update update_from(update) except *:
+    cdef Update result
+    result.conserved, result.weight = field_address(update.conserved), update.weight
+    result.shells[0], result.shells[1] = update.shells
+    result.mass_flows = field_address(update.mass_flows)
+    cdef int side
+    for side in range(2):
+        result.registers[side] = field_address(update.registers[side])
+        result.register_signs[side] = update.register_signs[side]
+    return result
+
+
+cdef inline Draft draft_from(draft) except *:
+    if draft is None:
+        return Draft(NULL, NULL, 0)
+    return Draft(field_address(draft.start), field_address(draft.result), draft.weight)
 
 
 cdef inline bint covers(const Update* update, int shell) noexcept nogil:
@@ -204,3 +249,23 @@ cdef inline void record_crossings(
             if mesh.direction[axis] < 0 or mesh.cut[axis][surface % 2]:
                 continue
         add_crossing(setup, weight, surface, axis, face, shell, this, above)
+
+
+cdef inline void apply_fluxes(
+    const Setup* setup, const Update* update, Draft draft, int shell, int first, int stop,
+    unsigned sourced, Planes* this, const Planes* above, double* edges,
+) noexcept nogil:
+    """All of the above, for the variables from `first` to `stop`. Those `sourced` have a bit."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int variable
+    if mesh.direction[<int>ROW] >= 0 and first <= FIELD:
+        constrain_within_shell(mesh, this.fluxes, edges)
+    for variable in range(first, stop):
+        update_variable(
+            mesh, update[0], draft, shell, variable, sourced >> variable & 1, this, above
+        )
+    if covers(update, shell):
+        record_seams(mesh, update, shell, this, above)
+        record_crossings(setup, update.weight, shell, this, above)
+        if update.mass_flows != NULL:
+            record_mass_flows(mesh, update, shell, this, above)

@@ -15,7 +15,7 @@ from koral._core.lanes.vectors cimport (
     select_four, store_four,
 )
 from koral._core.local.inversion cimport invert_gas
-from koral._core.model cimport EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
+from koral._core.model cimport EXCHANGED, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
@@ -34,6 +34,10 @@ cdef struct Inverted:
     mask good
     real dt
     FourVector ahead
+
+
+cdef inline long exchange_stride(const Setup* setup) noexcept nogil:
+    return (EXCHANGED + setup.compton.photons) * setup.mesh.width
 
 
 cdef inline Totals moved_to_gas(Totals totals, FourVector gain) noexcept nogil:

@@ -4,17 +4,17 @@
 
 from koral._core.lanes.simd cimport (
     any_lane, clamp, count, fused, less, mask, maximum, no_lanes, positive, rarely, real,
-    reciprocal, rsqrt, select, splat,
+    reciprocal, rsqrt, select, splat, sqrt,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, dot, mixed, scaled, select_four, squared_lorentz, uniform,
+    FourVector, Vector, dot, mixed, scaled, select_four, select_vector, squared_lorentz, uniform,
 )
 from koral._core.local.inversion cimport invert_gas
 from koral._core.model cimport (
-    DENSITY_FLOORS, FACE_LORENTZ_CEILINGS, FACE_MAGNETISATION_CEILINGS,
+    DENSITY_FLOORS, DRIFT, FACE_LORENTZ_CEILINGS, FACE_MAGNETISATION_CEILINGS,
     FACE_RADIATION_LORENTZ_CEILINGS, FACE_TEMPERATURE_CEILINGS, FACE_TEMPERATURE_FLOORS,
     LORENTZ_CEILINGS, MAGNETISATION_CEILINGS, RADIATION_FLOORS, RADIATION_LORENTZ_CEILINGS,
-    TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, Limits, Physics,
+    TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, ZAMO, Limits, Physics,
 )
 from koral._core.physics.closure cimport rest_pressure
 from koral._core.physics.gas cimport Current, Gas, gas_conserved, motion_of, select_gas
@@ -70,15 +70,53 @@ cdef inline void add_mass_on_face(Gas* gas, real density, double gamma, mask lan
     )
 
 
+cdef inline real needed_density(Gas gas, const Limits* limits) noexcept nogil:
+    """b^2 / 2 over its ceiling, times lorentz^2."""
+    cdef real b_t = dot(gas.field, gas.velocity)
+    return fused(b_t, b_t, dot(gas.field, gas.field)) * (0.5 / limits.magnetisation)
+
+
+cdef inline Vector loaded(Vector velocity, Vector line, real lightness) noexcept nogil:
+    """After the inertia has grown by 1 / lightness, with the same momentum along a line and the
+    same speed across it. For the field's line that keeps b^2 (Ressler et al. 2017, Appendix B).
+    """
+    cdef real overlap = dot(velocity, line)
+    cdef real along = overlap * reciprocal(maximum(dot(line, line), splat(1e-300)))
+    cdef real before = fused(along, overlap, splat(1.0))  # lorentz^2 in the drifting frame
+    cdef real momentum_squared = along * overlap * before * lightness * lightness
+    cdef real after = 0.5 + sqrt(0.25 + momentum_squared)
+    cdef real per_mean = rsqrt(before * after)
+    cdef real across = after * per_mean
+    return mixed(across, velocity, (lightness * before * per_mean - across) * along, line)
+
+
+cdef inline void raise_density(
+    Gas* gas, real floor, const Limits* limits, bint on_face, mask lanes
+) noexcept nogil:
+    """In the drift frame or the gas's, at the same temperature. A face takes the gas's."""
+    cdef real density = maximum(
+        needed_density(gas[0], limits) * reciprocal(squared_lorentz(gas.velocity)), floor
+    )
+    lanes = lanes & less(gas.density, density)
+    cdef real growth = density * reciprocal(gas.density)
+    gas.density = select(lanes, density, gas.density)
+    gas.energy = select(lanes, growth * gas.energy, gas.energy)
+    if on_face or limits.mass_frame != DRIFT:
+        return
+    # A field with less inertia than the gas carries nothing along: all momentum is kept.
+    cdef mask drifting = less(min(limits.magnetisation, 1.0) * density, dot(gas.field, gas.field))
+    gas.velocity = select_vector(lanes, loaded(
+        gas.velocity, select_vector(drifting, gas.field, gas.velocity), reciprocal(growth)
+    ), gas.velocity)
+
+
 cdef inline mask limit_gas(
     Gas* gas, real density_floor, const Physics* physics, bint on_face, mask lanes, mask counted,
     long long* counters,
 ) noexcept nogil:
     cdef const Limits* limits = &physics.limits
     cdef real lorentz_squared = squared_lorentz(gas.velocity)
-    cdef real b_t = dot(gas.field, gas.velocity)
-    # b^2 / 2 over the ceiling, times lorentz^2
-    cdef real needed = fused(b_t, b_t, dot(gas.field, gas.field)) * (0.5 / limits.magnetisation)
+    cdef real needed = needed_density(gas[0], limits)
 
     cdef mask cold = lanes & less(gas.energy, limits.coldest * gas.density)
     cdef mask hot = lanes & less(limits.hottest * gas.density, gas.energy)
@@ -90,7 +128,7 @@ cdef inline mask limit_gas(
         return no_lanes()
 
     gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
-    if any_lane(magnetised | thin):
+    if limits.mass_frame == ZAMO and any_lane(magnetised | thin):
         needed = maximum(needed * reciprocal(lorentz_squared), density_floor)
         if on_face:
             add_mass_on_face(gas, needed, physics.gamma, magnetised | thin)
@@ -98,7 +136,10 @@ cdef inline mask limit_gas(
             add_mass(gas, needed, physics.gamma, magnetised | thin)
         gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
         fast = changed & too_fast(gas.velocity, limits.lorentz)
-    gas.velocity = slowed(gas.velocity, limits.lorentz, fast)
+    if rarely(fast):
+        gas.velocity = slowed(gas.velocity, limits.lorentz, fast)
+    if limits.mass_frame != ZAMO and any_lane(magnetised | thin | fast):  # slowing raises b^2
+        raise_density(gas, density_floor, limits, on_face, magnetised | thin | fast)
 
     if on_face:
         if any_lane(counted):

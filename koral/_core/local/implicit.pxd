@@ -14,7 +14,7 @@ from koral._core.lanes.vectors cimport (
 from koral._core.local.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
 from koral._core.local.inversion cimport invert_gas
 from koral._core.model cimport (
-    IMPLICIT_ENTROPY, IMPLICIT_FAILURES, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
+    IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
     IMPLICIT_RADIATION, Setup,
 )
 from koral._core.physics.closure cimport (
@@ -26,6 +26,7 @@ from koral._core.physics.gas cimport Current, Gas, Motion, gas_conserved, motion
 cdef enum:
     MAX_ITERATIONS = 100  # cold gas with Kramers opacity warms by only 30% in each
     MAX_HALVINGS = 33  # down to the paper's 1e-10
+    EXACT_ATTEMPTS = 2  # the lab frame's energy equation, with each set of primitives
     ATTEMPTS = 6  # three energy equations, each with two sets of primitives
 
 
@@ -197,7 +198,7 @@ cdef inline mask iterate(
 
 
 cdef inline mask exchange_implicitly(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, mask lanes,
+    Iterate* solution, const Setup* setup, const Start* start, real dt, int attempts, mask lanes,
     long long* counters,
 ) noexcept nogil:
     """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
@@ -205,7 +206,7 @@ cdef inline mask exchange_implicitly(
     cdef mask on_gas = less(start.gas.energy, 100.0 * seen_by_gas(start.moments, u).energy)
     cdef mask chosen
     cdef int attempt, gas_rung, light_rung
-    for attempt in range(setup.method.first_attempt, ATTEMPTS):
+    for attempt in range(setup.method.first_attempt, attempts):
         if attempt == 0:
             gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
         elif attempt == 1:
@@ -223,5 +224,4 @@ cdef inline mask exchange_implicitly(
         )
         if not any_lane(lanes):
             break
-    counters[<int>IMPLICIT_FAILURES] += count(lanes)
     return lanes

@@ -1,7 +1,9 @@
 # Ideal magnetised gas, seen by the normal observer.
 
 from koral._core.lanes.elementary cimport log
-from koral._core.lanes.simd cimport fused, mask, real, reciprocal, rsqrt, select, splat
+from koral._core.lanes.simd cimport (
+    any_lane, fused, less, mask, positive, real, reciprocal, rsqrt, select, splat, sqrt,
+)
 from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, select_vector,
     squared_lorentz, uniform,
@@ -98,3 +100,28 @@ cdef inline real temperature_of(Gas gas, double gamma) noexcept nogil:
 cdef inline real entropy_of(Gas gas, double gamma) noexcept nogil:
     """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass (Eq. 31)."""
     return log(temperature_of(gas, gamma)) * (1.0 / (gamma - 1.0)) - log(gas.density)
+
+
+cdef inline mask has_state(Current conserved, Vector field) noexcept nogil:
+    """Whether gas of positive density and pressure has these conserved variables.
+
+    The first test is enough where the field's inertia does not matter, and keeps the digits of cold
+    gas. The second is exact (Wu & Tang 2017, Theorem 2.1).
+    """
+    cdef real momentum_squared = dot(conserved.momentum.space, conserved.momentum.space)
+    cdef real field_squared = dot(field, field)
+    cdef real own = fused(splat(-0.5), field_squared, conserved.momentum.t)
+    cdef mask possible = positive(conserved.mass) & positive(own)
+    cdef mask sure = less(momentum_squared, own * fused(splat(2.0), conserved.mass, own))
+    if not any_lane(possible & ~sure):
+        return possible & sure
+    cdef real per_mass = reciprocal(conserved.mass)
+    cdef real energy = per_mass * conserved.momentum.t, b2 = per_mass * field_squared
+    cdef real overlap = per_mass * dot(conserved.momentum.space, field)
+    cdef real room = energy * (energy + 2.0) - per_mass * momentum_squared * per_mass
+    cdef real gap = b2 - 1.0 - energy
+    cdef real phi = sqrt(fused(gap, gap, 3.0 * room))
+    cdef real factor = phi - 2.0 * gap
+    return possible & (sure | (positive(room) & positive(factor) & less(
+        13.5 * fused(per_mass * overlap, overlap, b2), factor * factor * (phi + gap)
+    )))

@@ -1,0 +1,16 @@
+from koral._core.model import Model
+from koral._types import Array
+
+def stop_inflow(
+    model: Model, box: dict[str, list[int]], axis: int, side: int, primitives: Array
+) -> None: ...
+def reflect(
+    model: Model,
+    box: dict[str, list[int]],
+    axis: int,
+    origin: int,
+    slope: int,
+    outward: float,
+    field: Array | None,
+    primitives: Array,
+) -> None: ...

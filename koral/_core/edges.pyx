@@ -1,0 +1,184 @@
+"""The ghost cells of walls and one-way boundaries, beyond what a copy gives."""
+
+from koral._core.cells.access cimport load_gas
+from koral._core.lanes.simd cimport (
+    LANES, lanes_between, less, load, magnitude, mask, minimum, positive, real, reciprocal, rsqrt,
+    splat, sqrt, store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, load_vector, plus, scaled, squared_lorentz, store_vector_where,
+)
+from koral._core.model cimport (
+    CENTRE_FRAME, FIELD, LANE, PHOTONS, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box,
+    Mesh, Model, Setup, offset_of,
+)
+from koral._core.physics.closure cimport Light, light_from, light_moments
+from koral._core.physics.gas cimport Gas
+from koral._core.physics.metric cimport (
+    Frame, face_normal, frame_at, vector_from_frame, vector_to_frame,
+)
+
+
+cdef struct Wall:
+    int axis
+    int origin  # a ghost's source is at this index plus `slope` times its own
+    int slope
+    double outward  # zero if the wall acts on flow in either direction
+    const double* field  # B through it, in a plane of the field's ghosts; NULL for none
+    long stride[3]  # of that plane
+
+
+cdef struct Bounce:
+    Vector velocity
+    mask lanes
+
+
+cdef inline Bounce bounced(
+    const Frame* frame, int direction, double outward, mask lanes, Vector u
+) noexcept nogil:
+    """Mirrored in the wall's rest frame, if it has one. That reverses u^direction."""
+    cdef FourVector normal = face_normal(frame, direction)
+    cdef real squared = dot(normal.space, normal.space) - normal.t * normal.t
+    cdef real through = normal.t * sqrt(squared_lorentz(u)) + dot(normal.space, u)
+    cdef Bounce result
+    result.velocity = plus(u, -2.0 * through * reciprocal(squared), normal.space)
+    result.lanes = lanes & positive(squared)
+    if outward != 0:
+        result.lanes = result.lanes & less(outward * through, splat(0.0))
+    return result
+
+
+cdef inline Vector held_back(
+    const Setup* setup, const Frame* frame, int direction, Gas gas, real field
+) noexcept nogil:
+    """A conductor holds the field lines that cross it, and they the gas beside it.
+
+    The mean of cell and ghost loses the share v_Alfven / c_fast of its motion along the wall. Then
+    the Lax-Friedrichs flux is the stress of the Alfven wave, which vanishes with the field.
+    """
+    cdef FourVector normal = face_normal(frame, direction)
+    cdef real lorentz = sqrt(squared_lorentz(gas.velocity)), gamma = splat(setup.physics.gamma)
+    cdef real per_length = rsqrt(dot(normal.space, normal.space))
+    cdef real share = minimum(
+        magnitude(field) * frame.lapse * frame.lapse * per_length
+        * rsqrt(gamma * (gamma - 1.0) * gas.energy + dot(gas.field, gas.field)),
+        splat(1.0),
+    )
+    cdef Vector sliding = plus(
+        gas.velocity, -lorentz * reciprocal(frame.lapse), vector_to_frame(frame, frame.shift)
+    )
+    sliding = plus(sliding, -dot(sliding, normal.space) * per_length * per_length, normal.space)
+    return plus(gas.velocity, -2.0 * share, sliding)
+
+
+cdef inline void reflect_cells(
+    const Setup* setup, const Wall* wall, int* ghost, mask lanes, double* primitives
+) noexcept nogil:
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int direction = mesh.direction[wall.axis]
+    cdef int index[3]
+    index[0], index[1], index[2] = ghost[0], ghost[1], ghost[2]
+    index[wall.axis] = wall.origin + wall.slope * ghost[wall.axis]
+    cdef long width = mesh.width, normal_slot = (FIELD + direction) * mesh.width
+    cdef const double* source = primitives + offset_of(mesh, index[0], index[1], index[2])
+    cdef double* target = primitives + offset_of(mesh, ghost[0], ghost[1], ghost[2])
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, index[<int>SHELL], index[<int>LANE])
+
+    cdef Gas gas = load_gas(&frame, source, width)
+    cdef Bounce bounce = bounced(&frame, direction, wall.outward, lanes, gas.velocity)
+    cdef real field
+    if wall.field != NULL:
+        field = load(
+            wall.field + ghost[0] * wall.stride[0] + ghost[1] * wall.stride[1]
+            + ghost[2] * wall.stride[2]
+        )
+        store_where(lanes, target + normal_slot, 2.0 * field - load(source + normal_slot))
+        gas.velocity = bounce.velocity
+        bounce.velocity = held_back(setup, &frame, direction, gas, field)
+    store_vector_where(
+        bounce.lanes, target + VELOCITY * width, width, vector_from_frame(&frame, bounce.velocity)
+    )
+    if not setup.physics.radiative:
+        return
+
+    # The light keeps the energy and the photons of its rest frame.
+    cdef Vector u = vector_to_frame(&frame, load_vector(source + RADIATION_VELOCITY * width, width))
+    cdef real energy = load(source + RADIATION * width)
+    bounce = bounced(&frame, direction, wall.outward, lanes, u)
+    cdef real reflected = light_moments(Light(light_from(energy, u).energy, bounce.velocity)).t
+    store_where(bounce.lanes, target + RADIATION * width, reflected)
+    store_vector_where(
+        bounce.lanes, target + RADIATION_VELOCITY * width, width,
+        vector_from_frame(&frame, bounce.velocity),
+    )
+    if setup.compton.photons:
+        store_where(
+            bounce.lanes, target + PHOTONS * width,
+            load(source + PHOTONS * width) * energy * reciprocal(reflected)
+            * sqrt(squared_lorentz(bounce.velocity)) * rsqrt(squared_lorentz(u)),
+        )
+
+
+def reflect(
+    Model model, Box box, int axis, int origin, int slope, double outward,
+    const double[:, :, :] field, double[:, :, :, ::1] primitives,
+):
+    """Let the ghosts in `box`, which `copy_cells` has filled from the same sources, be a wall.
+
+    outward: 1 or -1 for one that stops only what moves the other way, and else 0.
+    field: B through the wall (shell, row, lane), or None.
+    """
+    cdef Wall wall = Wall(axis, origin, slope, outward, NULL, [0, 0, 0])
+    cdef int index[3]
+    cdef int shell, row, lane, step = 1 if axis == LANE else LANES, stop = box.stop[<int>LANE]
+    if field is not None:
+        wall.field = &field[0, 0, 0]
+        for lane in range(3):
+            wall.stride[lane] = field.strides[lane] // sizeof(double)
+    for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            lane = box.first[<int>LANE]
+            while lane < stop:
+                index[0], index[1], index[2] = shell, row, lane
+                reflect_cells(
+                    &model.setup, &wall, index, lanes_between(lane, lane, min(lane + step, stop)),
+                    &primitives[0, 0, 0, 0],
+                )
+                lane += step
+
+
+cdef inline void stop_flow(
+    const Frame* frame, int direction, double outward, mask lanes, double* at, long width
+) noexcept nogil:
+    """Where u^direction points inward, make it zero and keep the motion along the face."""
+    cdef FourVector normal = face_normal(frame, direction)
+    cdef real per_length = rsqrt(dot(normal.space, normal.space))
+    cdef Vector unit = scaled(per_length, normal.space)
+    cdef real resting = -normal.t * per_length  # the speed at which the coordinate stands still
+    cdef Vector u = vector_to_frame(frame, load_vector(at, width))
+    cdef real across = dot(unit, u)
+    lanes = lanes & less(outward * (across - resting * sqrt(squared_lorentz(u))), splat(0.0))
+    lanes = lanes & less(resting * resting, splat(1.0))
+    u = plus(u, -across, unit)
+    u = plus(u, resting * sqrt(squared_lorentz(u)) * rsqrt(1.0 - resting * resting), unit)
+    store_vector_where(lanes, at, width, vector_from_frame(frame, u))
+
+
+def stop_inflow(Model model, Box box, int axis, int side, double[:, :, :, ::1] primitives):
+    """The paper's "no_inflow": the ghosts in `box`, at one end of `axis`, do not move inward."""
+    cdef const Setup* setup = &model.setup
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef int shell, row, vector, lane, fluid, variable
+    cdef Frame frame
+    for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for vector in range(vectors_over(stop - first)):
+                lane = first + vector * LANES
+                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+                for fluid in range(1 + setup.physics.radiative):
+                    variable = RADIATION_VELOCITY if fluid else VELOCITY
+                    stop_flow(
+                        &frame, setup.mesh.direction[axis], 2 * side - 1,
+                        lanes_between(lane, first, stop), &primitives[shell, row, variable, lane],
+                        setup.mesh.width,
+                    )

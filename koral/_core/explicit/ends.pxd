@@ -1,0 +1,142 @@
+# What the ends of an axis do to the fluxes through them.
+
+from koral._core.cells.access cimport load_gas
+from koral._core.cells.boxes cimport aligned
+from koral._core.explicit.constrained_transport cimport clear_face
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, lanes_between, less, load, mask, no_lanes, real, reciprocal, splat, store,
+    store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, dot, four_difference, load_four, scaled, store_four_where,
+)
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box,
+    Mesh, Setup, face_frame, offset_of,
+)
+from koral._core.physics.gas cimport Gas, motion_of
+from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame, vector_to_frame
+
+
+cdef inline int end_face(const Mesh* mesh, int axis, int side) noexcept nogil:
+    return mesh.stop[axis] if side else mesh.first[axis]
+
+
+cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane) noexcept nogil:
+    """Through a wall only pressure acts, and the tension of a field that it holds.
+
+    Mirrored ghosts do that exactly only without a shift.
+    """
+    cdef int variable, row, vector, direction = mesh.direction[axis]
+    cdef double* values
+    for variable in range(mesh.variables):
+        if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
+            continue
+        if mesh.threaded[axis][side] and VELOCITY <= variable < FIELD:
+            continue
+        values = plane + variable * mesh.width
+        if axis != SHELL:
+            clear_face(mesh, values, axis, end_face(mesh, axis, side))
+            continue
+        for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+            for vector in range(mesh.width // LANES):
+                store(values + offset_of(mesh, 0, row, vector * LANES), splat(0.0))
+
+
+cdef inline void bar_gas(
+    const Setup* setup, const Frame* frame, double outward, mask lanes, const double* last,
+    double* flux,
+) noexcept nogil:
+    """Take out mass that flows in, with the enthalpy that it has in the `last` cell."""
+    cdef long width = setup.mesh.width
+    cdef real mass = load(flux + DENSITY * width)
+    lanes = lanes & less(outward * mass, splat(0.0))
+    if not any_lane(lanes):
+        return
+    cdef Gas gas = load_gas(frame, last, width)
+    cdef real enthalpy = 1.0 + setup.physics.gamma * gas.energy * reciprocal(gas.density)
+    cdef FourVector carried = momentum_from_frame(
+        frame, mass,
+        FourVector(enthalpy * motion_of(gas).lorentz - 1.0, scaled(enthalpy, gas.velocity)),
+        splat(1.0),
+    )
+    store_four_where(
+        lanes, flux + ENERGY * width, width,
+        four_difference(load_four(flux + ENERGY * width, width), carried),
+    )
+    store_where(lanes, flux + DENSITY * width, splat(0.0))
+    store_where(lanes, flux + ENTROPY * width, splat(0.0))
+
+
+cdef inline void bar_light(
+    const Mesh* mesh, const Frame* frame, int direction, double outward, mask lanes, double* flux
+) noexcept nogil:
+    """Where light flows in, leave its pressure alone. In the ergosphere the energy cannot tell."""
+    cdef Vector shift = vector_to_frame(frame, frame.shift)
+    lanes = lanes & less(outward * load(flux + RADIATION * mesh.width), splat(0.0))
+    lanes = lanes & less(dot(shift, shift), frame.lapse * frame.lapse)
+    cdef int variable
+    for variable in range(RADIATION, mesh.variables):
+        if variable != RADIATION_VELOCITY + direction:
+            store_where(lanes, flux + variable * mesh.width, splat(0.0))
+
+
+cdef inline void bar_inflow(
+    const Setup* setup, const double* primitives, int axis, int shell, int row, int lane,
+    bint light, double* flux,
+) noexcept nogil:
+    """For one fluid, on those of a vector of faces that are one-way ends."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Frame frame
+    cdef mask lanes = ~no_lanes()
+    cdef int side, face
+    for side in range(2):
+        face = end_face(mesh, axis, side)
+        if not mesh.one_way[axis][side]:
+            continue
+        if axis == LANE:
+            lanes = lanes_between(lane, face, face + 1)
+        elif face != (shell if axis == SHELL else row):
+            continue
+        frame = frame_at(setup, face_frame(axis), shell, lane)
+        if light:
+            bar_light(mesh, &frame, mesh.direction[axis], 2 * side - 1, lanes, flux)
+        else:
+            bar_gas(
+                setup, &frame, 2 * side - 1, lanes,
+                primitives + offset_of(mesh, shell, row, lane) - side * mesh.stride[axis], flux,
+            )
+
+
+cdef inline bint ends_in(const Mesh* mesh, int axis, int side, int shell) noexcept nogil:
+    return axis != SHELL or shell == end_face(mesh, axis, side)
+
+
+cdef inline void bar_ends(
+    const Setup* setup, const double* primitives, int axis, int shell, double* plane
+) noexcept nogil:
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Box box
+    cdef int side, row, vector, lane, light
+    for side in range(2):
+        if not (mesh.one_way[axis][side] and ends_in(mesh, axis, side, shell)):
+            continue
+        box.first, box.stop = mesh.first, mesh.stop
+        box.first[axis] = end_face(mesh, axis, side)
+        box.stop[axis] = box.first[axis] + 1
+        box.first[<int>LANE] = aligned(box.first[<int>LANE])
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for vector in range(vectors_over(box.stop[<int>LANE] - box.first[<int>LANE])):
+                lane = box.first[<int>LANE] + vector * LANES
+                for light in range(1 + setup.physics.radiative):
+                    bar_inflow(
+                        setup, primitives, axis, shell, row, lane, light,
+                        plane + offset_of(mesh, 0, row, lane),
+                    )
+
+
+cdef inline void close_ends(const Mesh* mesh, int axis, int shell, double* plane) noexcept nogil:
+    cdef int side
+    for side in range(2):
+        if mesh.closed[axis][side] and ends_in(mesh, axis, side, shell):
+            close_face(mesh, axis, side, plane)

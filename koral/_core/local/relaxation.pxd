@@ -1,0 +1,161 @@
+# Solves the implicit step where Newton's method has failed, for any positive opacity.
+#
+# Momentum and heat are exchanged in turn until neither changes. The first is a problem of pure
+# scattering at a fixed opacity. The second has one unknown, the temperature, which is bracketed.
+# Each turn leaves a physical state and conserves the sum. This is rare, so a cell is solved alone.
+
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, lane_sum, lanes_between, less, mask, minimum, no_lanes, real, select, splat,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero, scaled,
+)
+from koral._core.local.coupling cimport Iterate, Point, point_at
+from koral._core.local.implicit cimport EXACT_ATTEMPTS, Start, exchange_implicitly, select_iterate
+from koral._core.model cimport (
+    CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
+    Setup,
+)
+from koral._core.physics.closure cimport realisable
+from koral._core.physics.gas cimport motion_of
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING
+from koral._core.physics.speeds cimport total_extinction
+
+
+cdef enum:
+    MAX_TURNS = 200
+    MAX_PROBES = 300
+    MAX_CONTINUATIONS = 100
+
+
+cdef inline double only(mask lane, real values) noexcept nogil:
+    return lane_sum(select(lane, values, splat(0.0)))
+
+
+cdef inline void move_start(Start* now, Iterate to) noexcept nogil:
+    now.gas, now.moments = to.gas, to.moments
+    now.conserved.momentum = four_sum(now.conserved.momentum, to.gained)
+    now.ahead = four_sum(now.ahead, to.gained)
+
+
+cdef inline Iterate heated(const Start* now, double gamma, double heat) noexcept nogil:
+    """With u raised by `heat` at the same velocity, at the radiation's cost."""
+    cdef real lorentz = motion_of(now.gas).lorentz
+    cdef Iterate at
+    at.gas = now.gas
+    at.gas.energy = now.gas.energy + heat
+    at.gained = four_scaled(splat(heat), FourVector(
+        1.0 + gamma * dot(now.gas.velocity, now.gas.velocity),
+        scaled(gamma * lorentz, now.gas.velocity),
+    ))
+    at.moments = four_difference(now.moments, at.gained)
+    return at
+
+
+cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask lane) noexcept nogil:
+    """Go to the nearest root of the energy equation; return the change over the lesser energy.
+
+    Gas without heat cannot cool, and light without energy cannot warm it. So there is a root.
+    """
+    cdef double scale = only(lane, minimum(now.gas.energy, now.moments.t))
+    cdef double near = 0, far = 0, heat = 0, way = 0, excess
+    cdef Iterate at
+    cdef Point point
+    cdef int _
+    for _ in range(MAX_PROBES):
+        at = heated(now, setup.physics.gamma, heat)
+        point = point_at(setup, at, now.ahead, dt, now.photons, setup.compton.on)
+        excess = only(lane, point.warmed - dt * point.per_lorentz * point.heating)
+        if way == 0:
+            way = -1 if excess > 0 else 1
+        elif way * excess < 0 and any_lane(
+            lane & realisable(at.moments) & less(splat(0.0), at.gas.energy)
+        ):
+            near = heat
+        else:
+            far = heat
+        if far == 0:
+            heat = 4 * near if near != 0 else 1e-6 * way * scale
+            continue
+        heat = 0.5 * (near + far)
+        if way * (far - near) < 1e-16 * scale or heat == near or heat == far:
+            break
+    move_start(now, heated(now, setup.physics.gamma, near))
+    return way * near / only(lane, minimum(now.gas.energy, now.moments.t))
+
+
+cdef inline bint exchange_momentum(
+    const Setup* setup, Start* now, real dt, mask lane
+) noexcept nogil:
+    """Solve the momentum equations, and keep the heat that the gas has gained.
+
+    Where Newton's method fails even so, it is led there by shares of the remaining force.
+    """
+    cdef Setup frozen = setup[0]
+    frozen.compton.on, frozen.method.first_attempt = False, 0
+    cdef int process
+    for process in range(2):
+        frozen.physics.opacity[process].kind = CONSTANT
+        frozen.physics.opacity[process].powers = [0, 0]
+    frozen.physics.opacity[<int>ABSORPTION].coefficient = 0
+    frozen.physics.opacity[<int>SCATTERING].coefficient = (
+        only(lane, total_extinction(setup, now.gas)) / only(lane, now.gas.density)
+    )
+    cdef long long uncounted[<int>COUNTERS]
+    cdef double share = 1
+    cdef Start start
+    cdef Iterate found
+    cdef FourVector u
+    cdef int _
+    for _ in range(MAX_CONTINUATIONS):
+        start, u = now[0], FourVector(motion_of(now.gas).lorentz, now.gas.velocity)
+        start.ahead = four_scaled(splat(share), four_plus(
+            now.ahead, dot(u.space, now.ahead.space) - u.t * now.ahead.t, u
+        ))
+        found = Iterate(now.gas, now.moments, four_zero())
+        if any_lane(exchange_implicitly(
+            &found, &frozen, &start, share * dt, EXACT_ATTEMPTS, lane, uncounted
+        )):
+            share *= 0.03
+            continue
+        move_start(now, found)
+        if share == 1:
+            return True
+        share = min(4 * share, 1.0)
+    return False
+
+
+cdef inline mask relax(
+    Iterate* solution, const Setup* setup, const Start* start, real dt, mask lanes,
+    long long* counters,
+) noexcept nogil:
+    """Takes the place of `exchange_implicitly`'s later attempts; returns the lanes that failed."""
+    cdef double change, tolerance = max(setup.method.tolerance, 1e-12)
+    cdef mask lane, failed = no_lanes()
+    cdef Start now
+    cdef bint moved
+    cdef int index, turn
+    for index in range(LANES):
+        lane, now = lanes & lanes_between(0, index, index + 1), start[0]
+        if not any_lane(lane):
+            continue
+        for turn in range(1, MAX_TURNS + 1):
+            moved = exchange_momentum(setup, &now, dt, lane)
+            change = exchange_heat(setup, &now, dt, lane)
+            # Beyond this, a change is the rounding of the gas's other energies.
+            change -= 1e-14 * only(lane, now.conserved.momentum.t) / only(
+                lane, minimum(now.gas.energy, now.moments.t)
+            )
+            if turn > 1 and not change > tolerance:
+                break
+        if not (moved and change == change):
+            failed = failed | lane
+            continue
+        counters[<int>IMPLICIT_BRACKETED] += 1
+        counters[<int>IMPLICIT_BRACKETED_ITERATIONS] += turn
+        counters[<int>IMPLICIT_UNSETTLED] += change > tolerance
+        solution[0] = select_iterate(
+            lane, Iterate(now.gas, now.moments, four_difference(now.ahead, start.ahead)),
+            solution[0],
+        )
+    return failed

@@ -1,0 +1,58 @@
+"""The rounds in which `_core/limiting.pyx` mends a stage's update."""
+
+from koral._core import limiting
+from koral._core.model import Model
+from koral._types import Array
+from koral.grid.pieces import Piece
+from koral.settings.boundaries import Sides
+from koral.stepping.bands import Shells
+from koral.stepping.ghost_cells import GhostFiller
+from koral.stepping.halos import Halos
+from koral.stepping.plans import Stage, Swap, Update
+
+FLUIDS = 2  # gas and light
+MOST_ROUNDS = 16
+
+
+class FluxLimiter:
+    """Both sides of a face must see the same marks, so those go through ghosts and halos."""
+
+    def __init__(self, piece: Piece, sides: Sides, model: Model, ghosts: GhostFiller) -> None:
+        self.team, self.model, self.ghosts = piece.team, model, ghosts
+        self.halos = Halos(piece, sides, FLUIDS) if piece.team.size > 1 else None
+        self.marks = piece.layout.allocate(FLUIDS)
+
+    def kernel(self, stage: Stage, exchange: Array) -> limiting.Limiter:
+        """As the sweep's follow-up, it marks the cells that are troubled."""
+        solve = stage.solve
+        return limiting.Limiter(
+            self.model, conserved=solve.conserved, guess=solve.guess, exchange=exchange,
+            marks=self.marks, mark=MOST_ROUNDS, dt=solve.dt, carry=solve.carry,
+            fallback_dt=solve.fallback_dt,
+        )  # fmt: skip
+
+    def mend(
+        self,
+        kernel: limiting.Limiter,
+        marked: int,
+        shells: Shells,
+        stage: Stage,
+        update: Update,
+        scratch: Array,
+    ) -> None:
+        """Until no rank has marked another cell."""
+        if not self.team.maximum(marked):
+            return
+        draft = stage.draft and stage.draft._replace(start=stage.draft.result)
+        if update.weight < 0:  # that would be negative diffusion, so only the draft is mended
+            update = update._replace(weight=0)
+        swaps = stage.swaps or (Swap(stage.solve.guess),)
+        for _ in range(MOST_ROUNDS):
+            self.ghosts.copy_scalars(self.marks, shells)
+            if self.halos:
+                self.halos.swap(self.marks, shells)
+            marked = kernel.mend(shells, update=update, draft=draft, swaps=swaps, scratch=scratch)
+            if not self.team.maximum(marked):
+                break
+        ghosts = self.ghosts.layout.ghosts
+        self.marks[max(shells[0] - ghosts, 0) : shells[1] + ghosts] = 0
