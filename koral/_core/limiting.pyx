@@ -1,8 +1,11 @@
 """Keeps cells physical, and conserves: a troubled cell's faces trade their flux for first order.
 
 The update is linear in the fluxes, so it is mended by applying their change alone, on small tiles
-around the marked cells. That may trouble a neighbour, which gets the next round's mark. Marks fall
-from round to round, so the faces that are due are those whose larger mark is the round's.
+around the marked cells. Cells that are troubled after that get the next round's mark, a lower bit.
+
+Between cells of like density the first mark trades all of the flux. At a steep edge, such as a
+disc's surface, that would flood the thinner cell. There it trades a share in proportion to that
+cell's density, and each further mark a larger one.
 """
 
 from cython.parallel cimport prange, threadid
@@ -18,13 +21,13 @@ from koral._core.explicit.update cimport (
     update_from,
 )
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, at_most, lanes_between, load, mask, maximum, real, splat, store,
-    vectors_over,
+    LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, positive, real, splat,
+    store, vectors_over,
 )
 from koral._core.local.first_guess cimport Times
-from koral._core.local.triage cimport Triage, mark_of, mark_troubles
+from koral._core.local.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
 from koral._core.model cimport (
-    LANE, RADIATION, ROW, SHELL, Box, Mesh, Model, Setup, ShellTask, offset_of,
+    DENSITY, LANE, RADIATION, ROW, SHELL, Box, Mesh, Model, Setup, ShellTask, offset_of,
 )
 
 cdef enum:
@@ -55,8 +58,51 @@ cdef int mark_box(const Setup* setup, const Triage* job, Box box, double mark) n
     return found
 
 
-cdef inline mask equal(real marks, double mark) noexcept nogil:
-    return at_most(marks, splat(mark)) & at_most(splat(mark), marks)
+cdef inline mask has_mark(const double* marks, double mark) noexcept nogil:
+    """Whatever other threads do to the next lower bit meanwhile."""
+    cdef real shifted = (0.5 / mark) * load(marks)
+    return at_most(splat(0.5), shifted - nearest_integer(shifted - 0.375))
+
+
+cdef inline double traded(
+    const double* marks, long back, double mark, double evenness
+) noexcept nogil:
+    """The share of a face's flux that is first order after the round of this mark."""
+    cdef int level = max(
+        bits_in(<unsigned>(marks[0] / mark)), bits_in(<unsigned>(marks[-back] / mark))
+    )
+    if level == 0 or level == MOST_MARKS:
+        return level != 0
+    return min(evenness * (1 << (4 * level - 2)), 1.0)
+
+
+cdef inline real shares_due(
+    const Mesh* mesh, const Round* job, Faces at, int first, int stop
+) noexcept nogil:
+    """By how much that share rises in this round, on those faces from `first` to `stop`."""
+    cdef long back = 1 if at.axis == LANE else 2 * mesh.stride[at.axis] // mesh.variables
+    cdef const double* marks = mark_of(mesh, job.triage.marks, at.light, at.shell, at.row, at.lane)
+    if not any_lane(has_mark(marks, job.mark) | has_mark(marks - back, job.mark)):
+        return splat(0.0)
+    cdef const double* density = (
+        job.triage.guess + offset_of(mesh, at.shell, at.row, at.lane)
+        + (RADIATION if at.light else DENSITY) * mesh.width
+    )
+    cdef double shares[8]
+    cdef double evenness
+    cdef int index
+    for index in range(LANES):
+        shares[index] = 0
+        if first <= at.lane + index < stop:
+            evenness = (
+                min(density[index], density[index - mesh.stride[at.axis]])
+                / max(density[index], density[index - mesh.stride[at.axis]])
+            )
+            shares[index] = (
+                traded(marks + index, back, job.mark, evenness)
+                - traded(marks + index, back, 2 * job.mark, evenness)
+            )
+    return load(shares)
 
 
 cdef void add_to_tile(
@@ -72,8 +118,8 @@ cdef void add_to_tile(
             for fluid in range(1 + (mesh.variables > RADIATION)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
                 if any_lane(lanes & (
-                    equal(load(marks - 1), job.mark) | equal(load(marks), job.mark)
-                    | equal(load(marks + 1), job.mark)
+                    has_mark(marks - 1, job.mark) | has_mark(marks, job.mark)
+                    | has_mark(marks + 1, job.mark)
                 )):
                     tile.fluids |= 1 << fluid
                     widen(&tile.box, SHELL, max(shell - 1, first), min(shell + 2, stop))
@@ -95,11 +141,10 @@ cdef void fill_changes(
     cdef const Mesh* mesh = &setup.mesh
     cdef Box box = shell_box(mesh, axis, False)
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
-    cdef long back = 1 if axis == LANE else 2 * mesh.width * (mesh.rows if axis == SHELL else 1)
     cdef int row, vector, lane, variable, fluid, swap
-    cdef const double* marks
     cdef long at
-    cdef mask due
+    cdef Faces faces
+    cdef real share
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - aligned(first))):
             lane = aligned(first) + vector * LANES
@@ -107,14 +152,12 @@ cdef void fill_changes(
             for variable in range(mesh.variables):
                 store(this.fluxes[axis] + at + variable * mesh.width, splat(0.0))
             for fluid in range(not fluids & 1, 1 + (fluids >> 1)):
-                marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
-                due = lanes_between(lane, first, stop) & equal(
-                    maximum(load(marks), load(marks - back)), job.mark
-                )
-                for swap in range(job.swap_count if any_lane(due) else 0):
+                faces = Faces(fluid, axis, shell, row, lane)
+                share = shares_due(mesh, job, faces, first, stop)
+                for swap in range(job.swap_count if any_lane(positive(share)) else 0):
                     add_swap(
-                        setup, &job.swaps[swap], Faces(fluid, axis, shell, row, lane), due,
-                        this.speeds + at, this.fluxes[axis] + at,
+                        setup, &job.swaps[swap], faces, share, this.speeds + at,
+                        this.fluxes[axis] + at,
                     )
 
 
@@ -153,7 +196,7 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                 &setup, &job.update, job.draft, shell - margin, 0 if gas else RADIATION,
                 mesh.variables if light else RADIATION, 0, below if margin else this, this, edges,
             )
-    return mark_box(whole, job.triage, tile.box, job.mark - 1) if job.mark > 1 else 0
+    return mark_box(whole, job.triage, tile.box, 0.5 * job.mark) if job.mark > 1 else 0
 
 
 cdef int mend_shells(
@@ -220,5 +263,5 @@ cdef class Limiter(ShellTask):
                 &self.model.setup, &job, start, min(start + <int>TILE_SHELLS, stop),
                 &scratch[threadid(), 0, 0, 0, 0],
             )
-        self.mark -= 1
+        self.mark *= 0.5
         return found

@@ -185,6 +185,7 @@ cdef struct Method:
     double limiter_theta
     bint weno
     bint hll
+    bint limited  # by `limiting.pyx`
     bint entropy_only  # never invert the energy equation
     bint bracketed
     bint bracketed_implicit

@@ -11,7 +11,7 @@ from koral.stepping.halos import Halos
 from koral.stepping.plans import Stage, Swap, Update
 
 FLUIDS = 2  # gas and light
-MOST_ROUNDS = 16
+MOST_ROUNDS = 30  # a mark has a bit for each
 
 
 class FluxLimiter:
@@ -27,7 +27,7 @@ class FluxLimiter:
         solve = stage.solve
         return limiting.Limiter(
             self.model, conserved=solve.conserved, guess=solve.guess, exchange=exchange,
-            marks=self.marks, mark=MOST_ROUNDS, dt=solve.dt, carry=solve.carry,
+            marks=self.marks, mark=2 ** (MOST_ROUNDS - 1), dt=solve.dt, carry=solve.carry,
             fallback_dt=solve.fallback_dt,
         )  # fmt: skip
 

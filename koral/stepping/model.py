@@ -99,6 +99,7 @@ def _method(settings: Settings) -> dict[str, Any]:
     return asdict(scheme) | {
         "weno": scheme.reconstruction == "weno_z",
         "hll": scheme.flux == "hll",
+        "limited": scheme._limits_fluxes,
         "entropy_only": scheme.inversion == "entropy",
         "bracketed": scheme.bracketed_inversion,
         "tolerance": scheme.implicit_tolerance,

@@ -5,7 +5,9 @@ from koral._core.explicit.ends cimport bar_inflow
 from koral._core.explicit.fluxes cimport Face
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.planes cimport Memory, kept_speeds, light_speed
-from koral._core.lanes.simd cimport fused, load, mask, maximum, no_lanes, real, splat, store_where
+from koral._core.lanes.simd cimport (
+    fused, load, mask, maximum, no_lanes, positive, real, splat, store_where,
+)
 from koral._core.model cimport (
     CENTRE_FRAME, LANE, RADIATION, ROW, SHELL, Mesh, Setup, face_frame, offset_of,
 )
@@ -62,10 +64,11 @@ cdef inline real speed_at(
 
 
 cdef inline void add_swap(
-    const Setup* setup, const Swap* swap, Faces at, mask lanes, double* spare, double* changes
+    const Setup* setup, const Swap* swap, Faces at, real share, double* spare, double* changes
 ) noexcept nogil:
-    """Add the weighted fluxes to `changes`. That and `spare` are places in planes."""
+    """Add this share of the weighted fluxes to `changes`. That and `spare` are places in planes."""
     cdef const Mesh* mesh = &setup.mesh
+    cdef mask lanes = positive(share)
     cdef Face face
     face.frame = frame_at(setup, face_frame(at.axis), at.shell, at.lane)
     face.direction, face.stride = mesh.direction[at.axis], mesh.stride[at.axis]
@@ -93,5 +96,5 @@ cdef inline void add_swap(
             slot = variable * mesh.width
             store_where(
                 lanes, changes + slot,
-                fused(splat(swap.weights[order]), load(spare + slot), load(changes + slot)),
+                fused(swap.weights[order] * share, load(spare + slot), load(changes + slot)),
             )

@@ -8,7 +8,9 @@
 # than the gas's own signals and its own limited ones. So there the gas's fan counts the light's
 # pressure, and the light's fan is even.
 
-from koral._core.lanes.simd cimport less, mask, maximum, real, reciprocal, select, splat
+from koral._core.lanes.simd cimport (
+    less, load, mask, maximum, minimum, real, reciprocal, select, splat,
+)
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.speeds cimport Signals
 
@@ -22,6 +24,12 @@ cdef struct Fan:
 
 cdef inline mask is_trapped(real light_speed_squared) noexcept nogil:
     return less(light_speed_squared, splat(0.333))
+
+
+cdef inline mask is_shock(const double* energy, long stride) noexcept nogil:
+    """There the fan is even, or a face state that overshoots could hold the shock in place."""
+    cdef real left = load(energy - stride), right = load(energy)
+    return less(4.0 * minimum(left, right), maximum(left, right))
 
 
 cdef inline Gas stiffened(Gas gas, real trapped_energy, double gamma) noexcept nogil:

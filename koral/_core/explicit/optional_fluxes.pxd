@@ -5,7 +5,7 @@ from koral._core.explicit.fluxes cimport (
     Face, GasSide, GasState, gas_side, gas_state, light_state, store_gas_flux, store_light_flux,
     tilted_normal,
 )
-from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_trapped, stiffened
+from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_shock, is_trapped, stiffened
 from koral._core.explicit.reconstruction cimport Sides, reconstruct
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
@@ -97,7 +97,10 @@ cdef inline void optional_gas_flux(
     cdef Fan fan = even_fan(speed)
     cdef const double* light = face.cell + RADIATION * setup.mesh.width
     cdef real trapped = splat(0.0)
+    cdef mask evened = troubled
     if setup.method.hll:
+        if setup.method.limited:
+            evened = troubled | is_shock(face.cell + ENERGY * setup.mesh.width, face.stride)
         if setup.physics.radiative:
             trapped = select(
                 is_trapped(light_speed), maximum(load(light - face.stride), load(light)), trapped
@@ -110,7 +113,7 @@ cdef inline void optional_gas_flux(
                 &face.frame, face.direction, stiffened(right.gas, trapped, gamma), right.motion,
                 gamma,
             ),
-            troubled,
+            evened,
         )
     store_gas_flux(
         setup, face, weighted(gas_side(setup, face, left, fan.leftward), fan.left_weight),

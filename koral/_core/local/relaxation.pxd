@@ -16,8 +16,8 @@ from koral._core.model cimport (
     CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
     Setup,
 )
-from koral._core.physics.closure cimport realisable
-from koral._core.physics.gas cimport motion_of
+from koral._core.physics.closure cimport realisable, rest_pressure
+from koral._core.physics.gas cimport gas_conserved, motion_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING
 from koral._core.physics.speeds cimport total_extinction
 
@@ -58,6 +58,8 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
     Gas without heat cannot cool, and light without energy cannot warm it. So there is a root.
     """
     cdef double scale = only(lane, minimum(now.gas.energy, now.moments.t))
+    # Light that had all but turned into a beam could not take the next turn.
+    cdef real faintest = 0.05 * rest_pressure(now.moments)
     cdef double near = 0, far = 0, heat = 0, way = 0, excess
     cdef Iterate at
     cdef Point point
@@ -70,6 +72,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
             way = -1 if excess > 0 else 1
         elif way * excess < 0 and any_lane(
             lane & realisable(at.moments) & less(splat(0.0), at.gas.energy)
+            & less(faintest, point.seen.pressure)
         ):
             near = heat
         else:
@@ -112,6 +115,8 @@ cdef inline bint exchange_momentum(
         start.ahead = four_scaled(splat(share), four_plus(
             now.ahead, dot(u.space, now.ahead.space) - u.t * now.ahead.t, u
         ))
+        # Light can be fainter than the rounding by which the gas and its totals have parted.
+        start.conserved = gas_conserved(now.gas, motion_of(now.gas), setup.physics.gamma)
         found = Iterate(now.gas, now.moments, four_zero())
         if any_lane(exchange_implicitly(
             &found, &frozen, &start, share * dt, EXACT_ATTEMPTS, lane, uncounted
@@ -143,17 +148,15 @@ cdef inline mask relax(
             moved = exchange_momentum(setup, &now, dt, lane)
             change = exchange_heat(setup, &now, dt, lane)
             # Beyond this, a change is the rounding of the gas's other energies.
-            change -= 1e-14 * only(lane, now.conserved.momentum.t) / only(
-                lane, minimum(now.gas.energy, now.moments.t)
-            )
+            change -= 1e-14 * only(lane, now.conserved.momentum.t) / only(lane, now.gas.energy)
             if turn > 1 and not change > tolerance:
                 break
-        if not (moved and change == change):
+        if change != change:
             failed = failed | lane
             continue
         counters[<int>IMPLICIT_BRACKETED] += 1
         counters[<int>IMPLICIT_BRACKETED_ITERATIONS] += turn
-        counters[<int>IMPLICIT_UNSETTLED] += change > tolerance
+        counters[<int>IMPLICIT_UNSETTLED] += change > tolerance or not moved
         solution[0] = select_iterate(
             lane, Iterate(now.gas, now.moments, four_difference(now.ahead, start.ahead)),
             solution[0],

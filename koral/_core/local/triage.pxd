@@ -4,21 +4,28 @@
 from koral._core.cells.access cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
 from koral._core.lanes.simd cimport (
-    any_lane, count, lanes_between, less, load, mask, minimum, no_lanes, positive, rarely,
-    real, reciprocal, splat, store_where,
+    LANES, any_lane, lanes_between, less, mask, minimum, no_lanes, positive, rarely, real,
+    reciprocal, splat,
 )
 from koral._core.lanes.vectors cimport (
-    Vector, dot, four_plus, four_scaled, load_four, load_vector, scaled, vector_difference,
+    Vector, four_plus, four_scaled, load_four, load_vector, scaled,
 )
+from koral._core.local.cold_gas cimport suits_entropy
 from koral._core.local.first_guess cimport Times, exchange_stride, moved_to_gas
 from koral._core.model cimport (
-    CENTRE_FRAME, DENSITY, ENERGY, FIELD, GAS_FLUX_LIMITS, LANE, VELOCITY, Mesh,
-    Setup, counters_of, offset_of,
+    CENTRE_FRAME, FIELD, GAS_FLUX_LIMITS, LANE, Mesh, Setup, counters_of, offset_of,
 )
 from koral._core.physics.closure cimport realisable
-from koral._core.physics.gas cimport Current, Gas, has_state, motion_of, temperature_of
+from koral._core.physics.gas cimport Current, Gas, has_state, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
+
+
+cdef extern from * nogil:
+    int bits_in "__builtin_popcount" (unsigned bits)
+
+cdef enum:
+    MOST_MARKS = 4  # with so many, a cell's faces are wholly first order
 
 
 cdef struct Triage:
@@ -26,7 +33,7 @@ cdef struct Triage:
     const double* guess  # the primitives before
     const double* exchange
     Times times
-    double* marks  # a field with a variable for each fluid
+    double* marks  # a field with a variable for each fluid, and a bit in that for each round
 
 
 cdef struct Troubled:
@@ -40,30 +47,6 @@ cdef inline double* mark_of(
     return marks + ((shell * mesh.rows + row) * 2 + fluid) * mesh.width + lane
 
 
-cdef inline mask is_cold_stream(
-    const Mesh* mesh, const Frame* frame, const double* cell, Gas gas
-) noexcept nogil:
-    """Where the heat is lost in the truncation error of the bulk motion, and no shock is near:
-    the neighbours are as cold, and move much alike.
-    """
-    cdef real bulk = dot(gas.velocity, gas.velocity)
-    cdef real coldest = 0.01 * minimum(bulk, splat(1.0))
-    cdef mask cold = less(gas.energy, coldest * gas.density)
-    cdef const double* other
-    cdef Vector jump
-    cdef int axis, side
-    for axis in range(3):
-        for side in range(-1, 2 if mesh.direction[axis] >= 0 else -1, 2):
-            other = cell + side * mesh.stride[axis]
-            jump = vector_difference(gas.velocity, vector_to_frame(
-                frame, load_vector(other + VELOCITY * mesh.width, mesh.width)
-            ))
-            cold = cold & less(dot(jump, jump), 0.1 * bulk) & less(
-                load(other + ENERGY * mesh.width), coldest * load(other + DENSITY * mesh.width)
-            )
-    return cold
-
-
 cdef inline Troubled second_look(
     const Setup* setup, const Triage* job, const Frame* frame, int shell, int row, int lane,
     Totals given, Vector field, Troubled troubled,
@@ -71,13 +54,11 @@ cdef inline Troubled second_look(
     cdef const Mesh* mesh = &setup.mesh
     cdef const double* cell = job.guess + offset_of(mesh, shell, row, lane)
     cdef Gas gas = load_gas(frame, cell, mesh.width)
-    cdef mask massive = positive(given.gas.mass)
-    # For gas that the field dominates, or that is a cold stream, the entropy knows best.
-    troubled.gas = troubled.gas & ~(
-        massive & less(gas.density + setup.physics.gamma * gas.energy, motion_of(gas).b_squared)
-    )
     if any_lane(troubled.gas):
-        troubled.gas = troubled.gas & ~(massive & is_cold_stream(mesh, frame, cell, gas))
+        troubled.gas = troubled.gas & ~suits_entropy(
+            setup, frame, cell, gas, given.gas, field, troubled.gas
+        )
+    cdef mask settled = ~troubled.gas
     if not (setup.physics.coupled and any_lane(troubled.gas | troubled.light)):
         return troubled
 
@@ -110,14 +91,14 @@ cdef inline Troubled second_look(
         four_plus(given.gas.momentum, 0.5 * minimum(absorbed, splat(1.0)), given.light),
     )
     troubled.gas = troubled.gas & ~(realisable(given.light) & has_state(lent, field))
-    troubled.light = troubled.light & ~(opaque & has_state(given.gas, field))
+    troubled.light = troubled.light & ~(opaque & settled)
     return troubled
 
 
 cdef inline int mark_troubles(
     const Setup* setup, const Triage* job, int shell, int row, int lane, double mark
 ) noexcept nogil:
-    """Give a vector's troubled fluids this mark, unless they have one; return how many got it."""
+    """Add this bit to the marks of a vector's troubled fluids; return how many got it."""
     cdef const Mesh* mesh = &setup.mesh
     cdef const double* cell = job.conserved + offset_of(mesh, shell, row, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
@@ -139,14 +120,17 @@ cdef inline int mark_troubles(
 
     troubled = second_look(setup, job, &frame, shell, row, lane, given, field, troubled)
     cdef double* marks
-    cdef int fluid, found = 0
+    cdef int fluid, index, found = 0
     for fluid in range(2):
         marks = mark_of(mesh, job.marks, fluid, shell, row, lane)
         lanes = troubled.gas
         if fluid:
             lanes = troubled.light
-        lanes = lanes & ~positive(load(marks))
-        store_where(lanes, marks, splat(mark))
-        counters_of(setup, shell)[<int>GAS_FLUX_LIMITS + fluid] += count(lanes)
-        found += count(lanes)
+        for index in range(LANES):
+            if any_lane(lanes & lanes_between(0, index, index + 1)) and (
+                bits_in(<unsigned>marks[index]) < MOST_MARKS
+            ):
+                counters_of(setup, shell)[<int>GAS_FLUX_LIMITS + fluid] += marks[index] == 0
+                marks[index] += mark
+                found += 1
     return found

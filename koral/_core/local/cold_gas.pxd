@@ -1,0 +1,93 @@
+# Where the entropy knows the temperature better than the energy does: in gas whose heat is lost in
+# the truncation error of its motion or of its field. A shock is never such a place.
+
+from koral._core.cells.access cimport load_gas
+from koral._core.lanes.simd cimport (
+    any_lane, less, load, magnitude, mask, maximum, minimum, no_lanes, positive, real, reciprocal,
+    select, splat,
+)
+from koral._core.lanes.vectors cimport Vector, dot
+from koral._core.model cimport VELOCITY, Mesh, Setup
+from koral._core.physics.gas cimport Current, Gas, has_state, motion_of
+from koral._core.physics.metric cimport Frame
+from koral._core.physics.speeds cimport squared_length
+
+
+cdef inline real bulk_of(const Frame* frame, Gas gas) noexcept nogil:
+    """The squares of the gas's speed and of the escape speed, which set the truncation error."""
+    return dot(gas.velocity, gas.velocity) + magnitude(1.0 - frame.lapse * frame.lapse)
+
+
+cdef inline mask is_cold(const Frame* frame, Gas gas) noexcept nogil:
+    return less(gas.energy, 0.01 * minimum(bulk_of(frame, gas), splat(1.0)) * gas.density)
+
+
+cdef inline mask is_smooth(
+    const Mesh* mesh, const Frame* frame, const double* cell, Gas gas
+) noexcept nogil:
+    """No cell of the stencil leaves at the bulk speed, nor comes at a fifth of it.
+
+    One that is thinner may come faster, as long as its ram pressure is no greater.
+    """
+    cdef real bulk = bulk_of(frame, gas)
+    cdef mask smooth = ~no_lanes()
+    cdef const double* other
+    cdef real parting, allowed
+    cdef long slot
+    cdef int axis, direction, step
+    for axis in range(3):
+        direction = mesh.direction[axis]
+        slot = (VELOCITY + direction) * mesh.width
+        for step in range(-2, 3 if direction >= 0 else -2):
+            other = cell + step * mesh.stride[axis]
+            parting = (1.0 if step > 0 else -1.0) * (load(other + slot) - load(cell + slot))
+            allowed = bulk * select(
+                positive(parting), splat(1.0),
+                0.04 * maximum(gas.density * reciprocal(load(other)), splat(1.0)),
+            )
+            smooth = smooth & less(squared_length(frame, direction) * parting * parting, allowed)
+    return smooth
+
+
+cdef inline mask is_fringe(
+    const Mesh* mesh, const Frame* frame, const double* cell, Gas gas
+) noexcept nogil:
+    """Beside far denser cold gas, whose truncation error is more than all that the cell holds."""
+    cdef mask fringe = no_lanes()
+    cdef const double* other
+    cdef int axis, side
+    for axis in range(3):
+        for side in range(-1, 2 if mesh.direction[axis] >= 0 else -1, 2):
+            other = cell + side * mesh.stride[axis]
+            fringe = fringe | (
+                less(8.0 * gas.density, load(other))
+                & is_cold(frame, load_gas(frame, other, mesh.width))
+            )
+    return fringe
+
+
+cdef inline mask lacks_less(Current given, Vector field, real energy) noexcept nogil:
+    """Whether so much more energy would give a state."""
+    given.momentum.t = given.momentum.t + energy
+    return has_state(given, field)
+
+
+cdef inline mask suits_entropy(
+    const Setup* setup, const Frame* frame, const double* cell, Gas gas, Current given,
+    Vector field, mask lanes,
+) noexcept nogil:
+    """Of the lanes in which `given` has no state. `cell` and `gas` are from before the update."""
+    cdef mask magnetised = lanes & less(
+        gas.density + setup.physics.gamma * gas.energy, motion_of(gas).b_squared
+    )
+    if any_lane(magnetised):
+        magnetised = magnetised & lacks_less(given, field, 1e-3 * given.momentum.t)
+    cdef mask cold = lanes & ~magnetised
+    if any_lane(cold):
+        cold = cold & lacks_less(given, field, given.mass * bulk_of(frame, gas))
+    if any_lane(cold):
+        cold = cold & (
+            (is_cold(frame, gas) & is_smooth(&setup.mesh, frame, cell, gas))
+            | is_fringe(&setup.mesh, frame, cell, gas)
+        )
+    return magnetised | cold
