@@ -47,15 +47,39 @@ def stirred_box(shape=(16, 12), scale=1.0, radiative=True, tracers=None):
     )
 
 
+def shattered_box(shape, seed, field=0.01):
+    """Every cell unlike its neighbours: cold and fast gas, and light that is all but a beam."""
+    random, count = np.random.default_rng(seed), np.prod(shape)
+
+    def sizes(low, high):
+        return log_uniform(random, low, high, count).reshape(shape)
+
+    def arrows():
+        return directions(random, count).reshape(3, *shape)
+
+    energy = sizes(1e-6, 1)
+    return koral.State(
+        koral.Grid.cartesian(**{name: (0, 1, n) for name, n in zip("xyz", shape, strict=False)}),
+        gamma=4 / 3,
+        density=sizes(0.01, 1),
+        pressure=sizes(1e-5, 1e-3),
+        velocity=sizes(0.1, 10) * arrows(),
+        magnetic_field=(field, -0.5 * field, 0.7 * field),
+        radiation_energy=energy,
+        radiation_flux=0.99 * energy * arrows(),
+        tracers={"dye": sizes(1e-3, 1)},
+    )
+
+
 def small_torus(**options):
     return koral.problems.torus(**{"shape": (40, 16), "pressure_factor": 2} | options)
 
 
 def same_bits(first, second):
     """Whether two simulations are in the very same state."""
-    arrays = zip(first._arrays().values(), second._arrays().values(), strict=True)
+    ours, theirs = first._arrays(), second._arrays()
     return (first.time, first.steps) == (second.time, second.steps) and all(
-        np.array_equal(a, b, equal_nan=True) for a, b in arrays
+        np.array_equal(ours[name], theirs[name], equal_nan=True) for name in ours | theirs
     )
 
 

@@ -23,15 +23,15 @@ COLUMNS = (
 
 SAFER = (
     "Try more cells or other Floors. Unless that place is by a polar axis, "
-    "Scheme(flux_correction=True, courant=0.4) may help."
+    "Scheme(flux_limiting=True, courant=0.4) may help."
 )
 REMEDIES = {
     "implicit_failures": "Those cells take their neighbours' mean, which does not conserve energy. "
-    "Try a lower Courant number, or an opacity that is smoother in temperature.",
+    "Try Scheme(bracketed_implicit=True), a lower Courant number, or a smoother opacity.",
     "neighbour_averages": f"That makes or destroys mass and energy. {SAFER}",
     "energy_budget": f"Energies and efficiencies are uncertain by as much. {SAFER}",
-    "ceiling": "Speeds and temperatures there cannot be trusted. Try more cells, or a lower "
-    "Floors(magnetisation=) or Floors(lorentz=).",
+    "ceiling": "Speeds and temperatures there cannot be trusted. Try "
+    "Floors(mass_frame='drift'), more cells, or a lower Floors(magnetisation=).",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
     "koral.Tabulated(f, density=..., temperature=...).",
 }

@@ -31,7 +31,7 @@ def _pulse(grid: Grid, scattering: float, courant: float, options: dict[str, Any
 def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
     """A shell of light expands at the speed of light. `options` go to Simulation."""
     span = (-50, 50, cells)
-    # The original's Courant number: above it, cells behind the shell can lose more than they hold.
+    # The original's Courant number.
     return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, 0.5, options)
 
 

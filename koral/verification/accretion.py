@@ -105,6 +105,26 @@ def fishbone_moncrief(figure: Figure, full: bool) -> Iterator[Check]:
     plot_convergence(right, cells, errors, "density")
 
 
+def magnetised_fishbone(figure: Figure, full: bool) -> Iterator[Check]:
+    """The Fishbone-Moncrief torus winds up a weak loop of field, in 2D and in 3D."""
+    cells, time = (128, 50) if full else (48, 10)
+    shapes = (cells, cells), (cells, cells, 8)
+    for shape, axes in zip(shapes, figure.subplots(1, 2), strict=True):
+        simulation, label = fishbone.fishbone_moncrief(shape, beta=100), f"{len(shape)}D"
+        start = simulation.state
+        beta = 2 * start.pressure.max() / start.b_squared.max()
+        yield Check(f"{label}: beta at the start, off", abs(beta / 100 - 1), ROUND_OFF, "as asked")
+        state = advanced(simulation, time)
+        yield Check(f"{label}: div B", state.divergence(), ROUND_OFF, "round-off")
+        change = abs(state.density.max() / start.density.max() - 1)
+        yield Check(f"{label}: change of the peak density", change, 0.05, "the field is weak")
+        r, theta = np.ix_(state.grid.faces("r"), state.grid.faces("theta"))
+        pressure = np.atleast_3d(state.b_squared)[..., 0] / 2 + 1e-30
+        mesh = axes.pcolormesh(r * np.sin(theta), r * np.cos(theta), np.log10(pressure), vmin=-8)
+        figure.colorbar(mesh, label=f"log magnetic pressure at t = {time}")
+        axes.set(xlabel="R", ylabel="z", aspect="equal", xlim=(0, 30), ylim=(-12, 12), title=label)
+
+
 def blandford_znajek(figure: Figure, full: bool) -> Iterator[Check]:
     """The efficiency of a slowly spinning monopole."""
     cells = 192 if full else 96

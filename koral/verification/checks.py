@@ -1,6 +1,8 @@
 """What a verification reports, and the arithmetic that they share."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -8,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from koral._types import Array
+from koral.errors import UnsoundRunWarning
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -58,6 +61,15 @@ def advanced(simulation: Simulation, until: float) -> State:
     """The state at a later time."""
     simulation.run(until=until, progress=False)
     return simulation.state
+
+
+@contextmanager
+def expecting_trouble(expected: bool = True) -> Iterator[None]:
+    """For runs that are meant to go unsound."""
+    with warnings.catch_warnings():
+        if expected:
+            warnings.simplefilter("ignore", UnsoundRunWarning)
+        yield
 
 
 def mean_error(values: Array, exact: Array | float) -> float:

@@ -1,7 +1,6 @@
-"""WENO-Z and the HLL flux, with the first-order correction."""
+"""WENO-Z and the HLL flux, and what keeps them physical in a blast."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,11 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral import problems
-from koral.errors import UnsoundRunWarning
 from koral.settings.floors import Floors
 from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
-from koral.verification.checks import ROUND_OFF, Check, reference_text
+from koral.verification.checks import ROUND_OFF, Check, expecting_trouble, reference_text
 from koral.verification.waves import wave_error
 
 SHARP = Scheme(reconstruction="weno_z", flux="hll")
@@ -48,9 +46,7 @@ def _exploded(full: bool, scheme: Scheme, copy: int = 0) -> Simulation:
     simulation = problems.cylindrical_blast(
         200 if full else 64, field, scheme=scheme, floors=floors
     )
-    with warnings.catch_warnings():
-        if not scheme._corrects_fluxes:  # these runs are here to show what goes wrong without it
-            warnings.simplefilter("ignore", UnsoundRunWarning)
+    with expecting_trouble(not (scheme._corrects_fluxes or scheme._limits_fluxes)):
         simulation.run(until=4, progress=False)
     return simulation
 
@@ -62,28 +58,36 @@ def _added_energies(full: bool, scheme: Scheme) -> list[float]:
 
 
 def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
-    """A blast into strongly magnetised gas, with and without the flux correction."""
-    events, averages = [], []
-    for correct, axes in zip((False, True), figure.subplots(1, 2), strict=True):
-        simulation = _exploded(full, replace(SHARP, flux_correction=correct))
+    """A blast into strongly magnetised gas: bare, with the flux correction, and with limiting."""
+    bare = replace(SHARP, flux_limiting=False, flux_correction=False)
+    schemes = {"bare": bare, "corrected": replace(bare, flux_correction=True), "limited": SHARP}
+    events, averages, divergence = {}, {}, 0.0
+    for (name, scheme), axes in zip(schemes.items(), figure.subplots(1, 3), strict=True):
+        simulation = _exploded(full, scheme)
         state = simulation.state
-        events.append(sum(simulation.counters[name] for name in EVENTS))
-        averages.append(simulation.counters["neighbour_averages"])
+        events[name] = sum(simulation.counters[event] for event in EVENTS)
+        averages[name] = simulation.counters["neighbour_averages"]
+        divergence = max(divergence, state.divergence())
         mesh = axes.pcolormesh(
             state.grid.x, state.grid.y, np.log10(state.pressure), vmin=-5, vmax=0
         )
-        figure.colorbar(mesh, label="log pressure")
-        title = f"{'with' if correct else 'without'} the correction: {events[-1]} events"
-        axes.set(xlabel="x", ylabel="y", aspect="equal", title=title)
-    yield Check("floors and fall-backs, with over without", events[1] / events[0], 0.999, "fewer")
-    yield Check("neighbour averages alone, likewise", averages[1] / averages[0], 0.999, "fewer")
-    # The correction's premise is an integrator made of forward Euler steps.
-    default = _added_energies(full, Scheme(courant=SHARP.courant, integrator="three_stage"))
-    corrected = _added_energies(full, replace(SHARP, integrator="three_stage"))
-    what = "three stages: most energy added, over the default's least"
-    yield Check(what, max(corrected) / min(default), 1, "no worse in any copy")
+        axes.set(xlabel="x", ylabel="y", aspect="equal", title=f"{name}: {events[name]} events")
+    figure.colorbar(mesh, label="log pressure")
+
     start = problems.cylindrical_blast(state.grid.shape[0]).state
     blast = float((start.internal_energy * start.grid.volume).sum())
-    what = "two stages: most energy added, over the blast's"
-    yield Check(what, max(_added_energies(full, SHARP)) / blast, 0.05, "no copy runs away")
-    yield Check("div B", state.divergence(), ROUND_OFF, "round-off")
+    # The correction's premise is an integrator made of forward Euler steps.
+    linear = Scheme(courant=SHARP.courant, integrator="three_stage", flux_limiting=False)
+    least = min(_added_energies(full, linear))
+    for name in ("corrected", "limited"):
+        for what, counts in (("floors and fall-backs", events), ("neighbour averages", averages)):
+            yield Check(f"{name}: {what}, over bare", counts[name] / counts["bare"], 0.999, "fewer")
+        most = max(_added_energies(full, replace(schemes[name], integrator="three_stage")))
+        what = f"{name}, three stages: most energy added, over a bare linear scheme's least"
+        yield Check(what, most / least, 1, "no worse in any copy")
+        most = max(_added_energies(full, schemes[name]))
+        what = f"{name}, two stages: most energy added, over the blast's"
+        yield Check(what, most / blast, 0.05, "no copy runs away")
+    what = "the default scheme: most energy added, over the blast's"
+    yield Check(what, max(_added_energies(full, Scheme())) / blast, 0.05, "no copy runs away")
+    yield Check("div B", divergence, ROUND_OFF, "round-off")

@@ -97,3 +97,18 @@ def mirror_torus(figure: Figure, full: bool) -> Iterator[Check]:
         mesh = axes.pcolormesh(state.grid.faces("r"), state.grid.faces("theta"), np.log10(values).T)
         figure.colorbar(mesh, label=label)
         axes.set(xscale="log", xlabel="r", ylabel=r"$\theta$")
+
+
+def sharp_mirror_torus(figure: Figure, full: bool) -> Iterator[Check]:
+    """With WENO-Z too, the light in the torus's two hemispheres stays alike, cell by cell."""
+    cases = [(0.9, (32, 24)), (0.5, (40, 28)), (0.0, (48, 32)), *[(0.9, (96, 64))] * full]
+    axes, times = figure.subplots(), range(3, 13, 3)
+    for spin, shape in cases:
+        simulation = torus(spin, shape=shape, scheme=Scheme(reconstruction="weno_z"))
+        energies = (advanced(simulation, time).radiation_energy for time in times)
+        differences = [np.abs(energy / energy[:, ::-1] - 1).max() for energy in energies]
+        label = f"a = {spin}, {shape[0]} x {shape[1]}"
+        yield Check(f"{label}: mirror cells to t = 12", max(differences), 1e-3, "symmetry")
+        axes.semilogy(times, differences, "o-", label=label)
+    axes.set(xlabel="t", ylabel="largest relative difference of E")
+    axes.legend()

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import conserved, recover
+from helpers import conserved, directions, log_uniform, recover
+from hypothesis import given
+from hypothesis import strategies as st
 
 import koral
 from koral.grid.layout import LANE
+from koral.settings.variables import FIELD
 from koral.stepping.bands import Band
 from koral.stepping.plans import Solve, Stage
 
@@ -49,11 +52,38 @@ def test_lorentz_ceiling_keeps_the_direction():
 def test_mass_is_added_at_rest_for_the_normal_observer():
     fields = {"magnetic_field": (20, 0, 0), "velocity": (1, 0, 0), "pressure": 0.1}
     before = conserved(floored(koral.Floors(magnetisation=1e3), **fields))[:, 0]
-    sim = floored(**fields)  # b^2 / 2 rho = 200
+    sim = floored(koral.Floors(mass_frame="zamo"), **fields)  # b^2 / 2 rho = 200
     added = conserved(sim)[:5, 0] - before[:5]
     assert added == pytest.approx([1, 0.1, 0, 0, 0], abs=1e-11)
     assert only(sim) == {"magnetisation_ceilings"}
     assert sim.measure()["floor_mass"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("frame", ["drift", "gas"])
+@given(st.integers(0, 2**32))
+def test_added_mass_meets_the_ceiling_without_heat_at_any_speed_and_angle(frame, seed):
+    random, cells = np.random.default_rng(seed), 64
+    velocity = directions(random, cells) * log_uniform(random, 0.01, 20, cells)
+    line = directions(random, cells)
+    before = koral.State(
+        koral.Grid.cartesian(x=(0, 1, cells)), gamma=2, density=1, pressure=1, velocity=velocity
+    )
+    b_squared = (1 + (line * velocity).sum(axis=0) ** 2) / before.lorentz_factor**2
+    before._cells[FIELD] = line * np.sqrt(log_uniform(random, 210, 1e4, cells) / b_squared)
+    sim = koral.Simulation(before, floors=koral.Floors(mass_frame=frame))
+    recover(sim)
+    after, before = sim.state, koral.Simulation(before).state
+    assert after.b_squared / after.density == pytest.approx(200, rel=1e-9)
+    assert after.temperature == pytest.approx(1, rel=1e-4)
+    assert sim.counters["magnetisation_ceilings"] == cells
+
+    def kept(state):
+        if frame == "gas":
+            return state.velocity
+        electric = np.cross(line, state.velocity / state.lorentz_factor, axis=0)
+        return np.array([*electric, (state.gas_stress[0, 1:] * line).sum(axis=0)])
+
+    assert kept(after) == pytest.approx(kept(before), rel=1e-5, abs=1e-7)
 
 
 def test_absolute_floors_follow_their_power_laws():
@@ -107,7 +137,7 @@ def test_face_states_are_limited_too(fields, counter, flux):
     state = koral.State(
         grid, gamma=2, **{"density": 1, "pressure": 1, "velocity": (1, 0, 0)} | fields
     )
-    sim = koral.Simulation(state)
+    sim = koral.Simulation(state, floors=koral.Floors(mass_frame="zamo"))
     stages, shells = sim._stages, grid.layout.shells
     solve = Solve(stages.conserved, stages.primitives, stages.new_primitives(), 0)
     stages.transport(Band(shells), shells, Stage((0, 1), 0, 1.0, solve), solve)

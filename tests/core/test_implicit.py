@@ -44,8 +44,8 @@ def random_cells(seed, cells, depth=(1e-10, 1e10), ratio=(1e-8, 1e8), speed=1.0,
     return state
 
 
-def solved(state, radiation, first_attempt=0):
-    scheme = koral.Scheme(implicit_tolerance=1e-12)
+def solved(state, radiation, first_attempt=0, **options):
+    scheme = koral.Scheme(implicit_tolerance=1e-12, **options)
     sim = koral.Simulation(state, radiation=radiation, floors=UNLIMITED, scheme=scheme)
     recover(sim, dt=1.0, first_attempt=first_attempt, repair=True)
     return sim
@@ -84,7 +84,7 @@ def test_step_equals_an_independent_slow_solve(opacity, seed):
 @pytest.mark.parametrize("opacity", RADIATION)
 def test_share_of_each_rung(opacity):
     """Run with -s to see the shares."""
-    counters = solved(random_cells(1, 50000), RADIATION[opacity]).counters
+    counters = solved(random_cells(1, 50000), RADIATION[opacity], bracketed_implicit=False).counters
     shares = {rung: counters[f"implicit_{rung}"] / 50000 for rung in [*RUNGS, "failures"]}
     steps = {
         r: counters[f"implicit_{r}_iterations"] / max(counters[f"implicit_{r}"], 1) for r in RUNGS
@@ -104,7 +104,7 @@ def test_the_set_of_primitives_follows_the_papers_rule():
 
 def test_hard_cells_reach_every_rung_by_themselves():
     state = random_cells(3, 20000, speed=40, flux=0.9999)
-    counters = solved(state, RADIATION["kramers"]).counters
+    counters = solved(state, RADIATION["kramers"], bracketed_implicit=False).counters
     for rung in RUNGS:
         assert counters[f"implicit_{rung}_iterations"] >= counters[f"implicit_{rung}"] > 0
     assert counters["neighbour_averages"] == counters["implicit_failures"] > 0
@@ -116,7 +116,7 @@ def test_hard_cells_reach_every_rung_by_themselves():
 )
 def test_each_later_rung_solves_its_own_equation(attempt, rung):
     before = random_cells(4, 64, depth=(1e-2, 1e2), ratio=(1e-2, 1), speed=0.3, flux=0.3)
-    sim = solved(before, RADIATION["grey"], attempt)
+    sim = solved(before, RADIATION["grey"], attempt, bracketed_implicit=False)
     after = sim.state
     assert sim.counters[f"implicit_{rung}"] == 64
     heating = after.density * (after.radiation_energy - 1e3 * after.temperature**4)

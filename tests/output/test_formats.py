@@ -86,6 +86,19 @@ def test_counters_without_names_keep_their_meaning(version, tmp_path):
     assert counters == {name: history.get(name, [0])[-1] for name in counters}
 
 
+@pytest.mark.parametrize("version", ["version_1", "version_2"])
+def test_an_earlier_checkpoint_resumes_with_the_methods_that_wrote_it(version, tmp_path):
+    folder = shutil.copytree(VERSION_1.with_name(version), tmp_path / "run")
+    for _ in range(2):  # the second time from a checkpoint of today's format
+        sim = koral.Simulation.resume(folder)
+        scheme = sim._settings.scheme
+        assert not (scheme.flux_limiting or scheme.bracketed_implicit or scheme.tight_boundaries)
+        assert not scheme._limits_fluxes
+        assert scheme._corrects_fluxes == (scheme.reconstruction == "weno_z")
+        assert sim._settings.floors.mass_frame == "zamo"
+        sim.run(steps=1)
+
+
 def test_a_checkpoint_is_read_by_name_in_any_order(tmp_path, monkeypatch):
     sim = small_torus(viscosity=0.1, output=koral.Output(tmp_path))
     arrays, notes = sim._arrays, sim._notes

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from helpers import STRONG_COUPLING, small_torus, stirred_box
+from helpers import STRONG_COUPLING, shattered_box, small_torus, stirred_box
 
 import koral
 from koral._core.model import Variable
@@ -72,14 +72,24 @@ def modern_torus(**options):
 def sharp_box(**options):
     """So cold that the flux correction acts beside the cuts."""
     radiation = koral.Radiation(scattering=5, viscosity=0.1)
-    floors, scheme = koral.Floors(coldest=0.3), koral.Scheme(reconstruction="weno_z")
+    floors = koral.Floors(coldest=0.3)
+    scheme = koral.Scheme(reconstruction="weno_z", flux_correction=True)
     return koral.Simulation(
         stirred_box((4, 16, 6)), radiation=radiation, floors=floors, scheme=scheme, **options
     )
 
 
+def violent_box(**options):
+    """Fluxes are limited beside the cuts, and at walls with a field through them."""
+    boundaries = {"x": "reflecting", "z": ("reflecting", "vacuum")}
+    radiation = koral.Radiation(scattering=0.1)
+    return koral.Simulation(
+        shattered_box((6, 13, 5), seed=1), boundaries=boundaries, radiation=radiation, **options
+    )
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
-PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1}
+PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2}
 
 
 def run_all(folder):

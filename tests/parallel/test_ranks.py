@@ -50,6 +50,8 @@ def serial(tmp_path_factory):
     assert done.returncode == 0, done.stderr
     assert koral.open_run(folder / "failing_cells").history["neighbour_averages"][-1] >= 15
     assert koral.open_run(folder / "sharp_box").history["flux_corrections"][-1] > 100
+    history = koral.open_run(folder / "violent_box").history
+    assert min(history["gas_flux_limits"][-1], history["light_flux_limits"][-1]) > 20
     return folder
 
 

@@ -23,7 +23,7 @@ def test_corrected_and_viscous_fluxes_conserve(shape, boundary):
         state,
         boundaries=boundary,
         radiation=replace(STRONG_COUPLING, viscosity=10),
-        scheme=SHARP,
+        scheme=replace(SHARP, flux_correction=True),
         floors=koral.Floors(coldest=0.35),
     )
     before = sim.measure()
@@ -90,8 +90,7 @@ def test_the_shock_tubes_give_what_the_default_does_on_finer_cells(name):
     sharp.run(steps=80)
     fine.run(sharp.time)
     expected = fine.state.density.reshape(100, 8).mean(axis=1)
-    if name != "radiative_3b":  # the implicit step fails twice in its shock; see docs/options.md
-        assert sharp.counters["neighbour_averages"] == 0
+    assert sharp.counters["neighbour_averages"] == 0
     assert np.abs(sharp.state.density - expected).sum() < 4 * np.ptp(expected)  # four cells of jump
 
 

@@ -39,7 +39,8 @@ def fast_magnetised_patch(**options):
         velocity=(0, 20, 0),
         magnetic_field=(20, 0, 0),
     )
-    return koral.Simulation(state, **options)
+    scheme, floors = koral.Scheme(flux_limiting=False), koral.Floors(mass_frame="zamo")
+    return koral.Simulation(state, scheme=scheme, floors=floors, **options)
 
 
 def narrow_table(**options):
@@ -62,7 +63,8 @@ def iron_bump(**options):
         units=units,
     )
     radiation = koral.Radiation(absorption=bump, scattering=koral.Thomson())
-    return koral.Simulation(state, radiation=radiation, **options)
+    scheme = koral.Scheme(bracketed_implicit=False)
+    return koral.Simulation(state, radiation=radiation, scheme=scheme, **options)
 
 
 def said_in(action):

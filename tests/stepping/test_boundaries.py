@@ -58,7 +58,7 @@ def test_a_wall_acts_like_a_mirror_image():
 
 
 @pytest.mark.parametrize(("gas", "light"), [(-0.3, 0.9), (0.3, -0.9), (0.02, 0)])
-def test_no_inflow_tests_the_four_velocity_of_each_fluid(gas, light):
+def test_the_papers_no_inflow_tests_the_four_velocity_of_each_fluid(gas, light):
     """utilde^r = 0.02 is outward for the normal observer, who falls faster than that."""
     grid = koral.Grid.kerr(0.5, r=(1.5, 20, 8), theta=(1, 2, 4))
     state = koral.State(
@@ -70,7 +70,7 @@ def test_no_inflow_tests_the_four_velocity_of_each_fluid(gas, light):
         radiation_energy=1,
         radiation_flux=(light, 0, 0),
     )
-    cells = with_ghosts(koral.Simulation(state))
+    cells = with_ghosts(koral.Simulation(state, scheme=koral.Scheme(tight_boundaries=False)))
     light_u = cells._points.frame.to_frame(cells.radiation_velocity)
     light_u = cells._points.frame.vector(
         np.array([np.sqrt(1 + (light_u**2).sum(axis=0)), *light_u])

@@ -44,13 +44,17 @@ cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane)
 
 
 cdef inline void bar_gas(
-    const Setup* setup, const Frame* frame, double outward, mask lanes, const double* last,
-    double* flux,
+    const Setup* setup, const Frame* frame, int direction, double outward, mask lanes,
+    const double* last, const double* ghost, double* flux,
 ) noexcept nogil:
-    """Take out mass that flows in, with the enthalpy that it has in the `last` cell."""
-    cdef long width = setup.mesh.width
+    """Take out mass that flows in, with the enthalpy that it has in the `last` cell.
+
+    Where the `ghost` has been turned back, the side is a wall, and none flows out either.
+    """
+    cdef long width = setup.mesh.width, slot = (VELOCITY + direction) * width
     cdef real mass = load(flux + DENSITY * width)
-    lanes = lanes & less(outward * mass, splat(0.0))
+    cdef real turn = outward * (load(ghost + slot) - load(last + slot))
+    lanes = lanes & (less(outward * mass, splat(0.0)) | less(splat(0.0), turn))
     if not any_lane(lanes):
         return
     cdef Gas gas = load_gas(frame, last, width)
@@ -89,6 +93,7 @@ cdef inline void bar_inflow(
     cdef const Mesh* mesh = &setup.mesh
     cdef Frame frame
     cdef mask lanes = ~no_lanes()
+    cdef const double* last
     cdef int side, face
     for side in range(2):
         face = end_face(mesh, axis, side)
@@ -102,9 +107,10 @@ cdef inline void bar_inflow(
         if light:
             bar_light(mesh, &frame, mesh.direction[axis], 2 * side - 1, lanes, flux)
         else:
+            last = primitives + offset_of(mesh, shell, row, lane) - side * mesh.stride[axis]
             bar_gas(
-                setup, &frame, 2 * side - 1, lanes,
-                primitives + offset_of(mesh, shell, row, lane) - side * mesh.stride[axis], flux,
+                setup, &frame, mesh.direction[axis], 2 * side - 1, lanes, last,
+                last + (2 * side - 1) * mesh.stride[axis], flux,
             )
 
 

@@ -13,9 +13,13 @@ from koral._core.physics.metric cimport Frame
 from koral._core.physics.speeds cimport squared_length
 
 
+cdef inline real squared_escape_speed(const Frame* frame) noexcept nogil:
+    return magnitude(1.0 - frame.lapse * frame.lapse)
+
+
 cdef inline real bulk_of(const Frame* frame, Gas gas) noexcept nogil:
-    """The squares of the gas's speed and of the escape speed, which set the truncation error."""
-    return dot(gas.velocity, gas.velocity) + magnitude(1.0 - frame.lapse * frame.lapse)
+    """The squared speed that sets the truncation error of the energy."""
+    return dot(gas.velocity, gas.velocity) + squared_escape_speed(frame)
 
 
 cdef inline mask is_cold(const Frame* frame, Gas gas) noexcept nogil:
@@ -23,11 +27,12 @@ cdef inline mask is_cold(const Frame* frame, Gas gas) noexcept nogil:
 
 
 cdef inline mask is_smooth(
-    const Mesh* mesh, const Frame* frame, const double* cell, Gas gas
+    const Mesh* mesh, const Frame* frame, const double* cell, Gas gas, real tolerated
 ) noexcept nogil:
     """No cell of the stencil leaves at the bulk speed, nor comes at a fifth of it.
 
-    One that is thinner may come faster, as long as its ram pressure is no greater.
+    One that is thinner may come faster, as long as its ram pressure is no greater. A squared
+    jump that is `tolerated` comes on top.
     """
     cdef real bulk = bulk_of(frame, gas)
     cdef mask smooth = ~no_lanes()
@@ -41,7 +46,7 @@ cdef inline mask is_smooth(
         for step in range(-2, 3 if direction >= 0 else -2):
             other = cell + step * mesh.stride[axis]
             parting = (1.0 if step > 0 else -1.0) * (load(other + slot) - load(cell + slot))
-            allowed = bulk * select(
+            allowed = tolerated + bulk * select(
                 positive(parting), splat(1.0),
                 0.04 * maximum(gas.density * reciprocal(load(other)), splat(1.0)),
             )
@@ -77,17 +82,21 @@ cdef inline mask suits_entropy(
     Vector field, mask lanes,
 ) noexcept nogil:
     """Of the lanes in which `given` has no state. `cell` and `gas` are from before the update."""
+    cdef real slack = 1e-3 * given.momentum.t
     cdef mask magnetised = lanes & less(
         gas.density + setup.physics.gamma * gas.energy, motion_of(gas).b_squared
     )
     if any_lane(magnetised):
-        magnetised = magnetised & lacks_less(given, field, 1e-3 * given.momentum.t)
+        magnetised = magnetised & lacks_less(given, field, slack)
+    if setup.method.weno:  # it does not damp the noise of switching between the inversions
+        return magnetised
     cdef mask cold = lanes & ~magnetised
     if any_lane(cold):
-        cold = cold & lacks_less(given, field, given.mass * bulk_of(frame, gas))
-    if any_lane(cold):
-        cold = cold & (
-            (is_cold(frame, gas) & is_smooth(&setup.mesh, frame, cell, gas))
-            | is_fringe(&setup.mesh, frame, cell, gas)
-        )
-    return magnetised | cold
+        cold = cold & lacks_less(given, field, slack + given.mass * squared_escape_speed(frame))
+    if not any_lane(cold):
+        return magnetised
+    # An atmosphere falls on a disc's fringe at up to the escape speed.
+    cdef mask fringe = is_fringe(&setup.mesh, frame, cell, gas)
+    return magnetised | (cold & (fringe | is_cold(frame, gas)) & is_smooth(
+        &setup.mesh, frame, cell, gas, select(fringe, squared_escape_speed(frame), splat(0.0))
+    ))

@@ -4,6 +4,8 @@
 # scattering at a fixed opacity. The second has one unknown, the temperature, which is bracketed.
 # Each turn leaves a physical state and conserves the sum. This is rare, so a cell is solved alone.
 
+from libc.math cimport INFINITY
+
 from koral._core.lanes.simd cimport (
     LANES, any_lane, lane_sum, lanes_between, less, mask, minimum, no_lanes, real, select, splat,
 )
@@ -32,6 +34,10 @@ cdef inline double only(mask lane, real values) noexcept nogil:
     return lane_sum(select(lane, values, splat(0.0)))
 
 
+cdef inline double lesser_energy(const Start* now, mask lane) noexcept nogil:
+    return only(lane, minimum(now.gas.energy, now.moments.t))
+
+
 cdef inline void move_start(Start* now, Iterate to) noexcept nogil:
     now.gas, now.moments = to.gas, to.moments
     now.conserved.momentum = four_sum(now.conserved.momentum, to.gained)
@@ -57,7 +63,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
 
     Gas without heat cannot cool, and light without energy cannot warm it. So there is a root.
     """
-    cdef double scale = only(lane, minimum(now.gas.energy, now.moments.t))
+    cdef double scale = lesser_energy(now, lane)
     # Light that had all but turned into a beam could not take the next turn.
     cdef real faintest = 0.05 * rest_pressure(now.moments)
     cdef double near = 0, far = 0, heat = 0, way = 0, excess
@@ -84,7 +90,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
         if way * (far - near) < 1e-16 * scale or heat == near or heat == far:
             break
     move_start(now, heated(now, setup.physics.gamma, near))
-    return way * near / only(lane, minimum(now.gas.energy, now.moments.t))
+    return way * near / lesser_energy(now, lane)
 
 
 cdef inline bint exchange_momentum(
@@ -135,7 +141,7 @@ cdef inline mask relax(
     long long* counters,
 ) noexcept nogil:
     """Takes the place of `exchange_implicitly`'s later attempts; returns the lanes that failed."""
-    cdef double change, tolerance = max(setup.method.tolerance, 1e-12)
+    cdef double change, previous, tolerance = max(setup.method.tolerance, 1e-12)
     cdef mask lane, failed = no_lanes()
     cdef Start now
     cdef bint moved
@@ -144,11 +150,13 @@ cdef inline mask relax(
         lane, now = lanes & lanes_between(0, index, index + 1), start[0]
         if not any_lane(lane):
             continue
+        change = INFINITY
         for turn in range(1, MAX_TURNS + 1):
             moved = exchange_momentum(setup, &now, dt, lane)
-            change = exchange_heat(setup, &now, dt, lane)
-            # Beyond this, a change is the rounding of the gas's other energies.
-            change -= 1e-14 * only(lane, now.conserved.momentum.t) / only(lane, now.gas.energy)
+            previous, change = change, exchange_heat(setup, &now, dt, lane)
+            # A change that has stopped falling may be the rounding of the gas's other energies.
+            if change > 0.5 * previous:
+                change -= 1e-14 * only(lane, now.conserved.momentum.t) / lesser_energy(&now, lane)
             if turn > 1 and not change > tolerance:
                 break
         if change != change:

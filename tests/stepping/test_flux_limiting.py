@@ -1,0 +1,132 @@
+"""Cells stay physical through their fluxes. The exact answers are in `koral verify`."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import UNLIMITED, same_bits, shattered_box, stirred_box
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+import koral
+
+pytestmark = pytest.mark.every_set
+
+REPAIRS = ["neighbour_averages", "radiation_floors", "implicit_failures"]
+SCHEMES = {
+    "default": {},
+    "three stages": {"integrator": "three_stage"},
+    "sharp": {"reconstruction": "weno_z", "flux": "hll"},
+}
+
+
+def shattered(shape, seed, scheme=None, **options):
+    return koral.Simulation(
+        shattered_box(shape, seed), floors=UNLIMITED, scheme=koral.Scheme(**scheme or {}), **options
+    )
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@given(
+    st.integers(0, 2**32),
+    st.sampled_from([(41,), (13, 11), (7, 6, 9)]),
+    st.sampled_from(["periodic", "reflecting"]),
+)
+def test_a_shattered_box_needs_no_repair_and_conserves(scheme, seed, shape, boundary):
+    sim = shattered(shape, seed, SCHEMES[scheme], boundaries=boundary)
+    before = sim.measure()
+    sim.run(steps=5)
+    after = sim.measure()
+    assert after["gas_flux_limits"] + after["light_flux_limits"] > 0
+    assert [after[name] for name in REPAIRS] == [0, 0, 0]
+    assert after["mass"] == pytest.approx(before["mass"], rel=1e-9)
+    assert after["energy"] == pytest.approx(before["energy"], rel=1e-4)
+    assert after["divergence"] < 1e-13
+    assert 1e-3 <= sim.state.tracers["dye"].min() <= sim.state.tracers["dye"].max() <= 1
+
+
+@pytest.mark.filterwarnings("ignore:The run has gone unsound")
+def test_without_limiting_the_same_box_is_repaired():
+    sim = shattered((13, 11), 1, {"flux_limiting": False})
+    sim.run(steps=5)
+    assert sim.counters["gas_flux_limits"] == 0 < sum(sim.counters[name] for name in REPAIRS)
+
+
+def test_a_smooth_flow_is_left_alone():
+    on, off = (
+        koral.Simulation(stirred_box(), scheme=koral.Scheme(flux_limiting=limiting))
+        for limiting in (True, False)
+    )
+    for sim in (on, off):
+        sim.run(steps=10)
+    assert same_bits(on, off)
+
+
+@pytest.mark.parametrize("shape", [(41,), (29, 11), (15, 6, 9)])
+def test_threads_and_a_resume_agree_bit_for_bit(shape, tmp_path):
+    options = {"boundaries": {"x": "reflecting"}}
+    one, many = (shattered(shape, 2, threads=threads, **options) for threads in (1, 3))
+    shattered(shape, 2, output=koral.Output(tmp_path), **options).run(steps=2)
+    resumed = koral.Simulation.resume(tmp_path)
+    for sim in (one, many, resumed):
+        sim.run(steps=5 - sim.steps)
+    assert same_bits(one, many)
+    assert same_bits(one, resumed)
+
+
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
+def test_limited_fluxes_conserve_across_the_seams_of_bands(integrator):
+    grid = koral.Grid.spherical(r=(1, 100, 96), theta=(1, 2, 8))
+    speed = 5 * np.sign(np.sin(6 * np.log(grid.r) + 3 * grid.theta))
+    state = koral.State(grid, gamma=4 / 3, density=1, pressure=1e-3, velocity=(speed, 0, 0))
+    scheme = koral.Scheme(integrator=integrator)
+    sim = koral.Simulation(state, boundaries="reflecting", scheme=scheme)
+    before = sim.measure()
+    sim.run(3)
+    after = sim.measure()
+    assert after["gas_flux_limits"] > 0 == after["neighbour_averages"]
+    assert sim.zone_cycles > 1.5 * sim.steps * 96 * 8
+    assert after["mass"] == pytest.approx(before["mass"], rel=1e-12)
+    assert after["energy"] == pytest.approx(before["energy"], rel=1e-3)
+
+
+@pytest.mark.parametrize(("contrast", "rapidity"), [(1, 2), (100, 1.5), (1e4, 1.5), (1e4, 0.1)])
+@pytest.mark.parametrize("drift", [-0.5, 0, 0.5])
+def test_a_cold_bullet_shocks_the_thin_cold_gas_that_it_hits(contrast, rapidity, drift):
+    """The entropy, which misses a shock's heat, must not take over beside the dense gas."""
+
+    def pressure(density, jump):
+        return density * (4 * np.cosh(jump) + 3) * (np.cosh(jump) - 1) / 3
+
+    jump = brentq(lambda y: pressure(1, y) - pressure(contrast, rapidity - y), 0, rapidity)
+    ahead = drift * rapidity - jump  # so that the contact has the rapidity of the drift
+    grid, contact = koral.Grid.cartesian(x=(-1, 1, 1000)), np.tanh(drift * rapidity)
+    behind = grid.x < 0
+    state = koral.State(
+        grid, gamma=4 / 3, density=np.where(behind, contrast, 1), pressure=1e-7,
+        velocity=(np.sinh(ahead + rapidity * behind), 0, 0),
+    )  # fmt: skip
+    sim = koral.Simulation(state, boundaries="outflow")
+    sim.run(0.9 / np.tanh(rapidity))
+    front = np.tanh(drift * rapidity + np.arctanh(np.tanh(jump / 2) / 3))
+    share = (grid.x / sim.time - contact) / (front - contact)
+    shocked = sim.state.pressure[np.abs(share - 0.5) < 0.25].mean()
+    assert shocked == pytest.approx(pressure(1, jump), rel=0.05)
+
+
+def test_limiting_allocates_no_field():
+    sim = shattered((96, 96), 3)
+    sim.run(steps=2)
+    tracemalloc.start()
+    sim.run(steps=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sim.state.density.nbytes
+
+
+def test_the_papers_scheme_and_the_flux_correction_do_not_limit():
+    for options in ({"integrator": "midpoint"}, {"flux_correction": True}):
+        assert not koral.Scheme(**options)._limits_fluxes
+    with pytest.raises(ValueError, match="flux_limiting takes the place of flux_correction"):
+        koral.Scheme(flux_limiting=True, flux_correction=True)
