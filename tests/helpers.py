@@ -71,6 +71,18 @@ def shattered_box(shape, seed, field=0.01):
     )
 
 
+def streams_across_seams(speed, **options):
+    """Gas and light collide and part along spirals, which cross every seam between bands."""
+    grid = koral.Grid.spherical(r=(1, 100, 96), theta=(1, 2, 16))
+    way = np.sign(np.sin(6 * np.log(grid.r) + 3 * grid.theta))
+    state = koral.State(
+        grid, gamma=4 / 3, density=1, pressure=1e-3, velocity=(speed * way, 0, 0),
+        radiation_energy=1e3**way, radiation_flux=(0.99 * way * 1e3**way, 0, 0),
+        tracers={"dye": way > 0},
+    )  # fmt: skip
+    return koral.Simulation(state, boundaries="reflecting", **options)
+
+
 def small_torus(**options):
     return koral.problems.torus(**{"shape": (40, 16), "pressure_factor": 2} | options)
 

@@ -88,6 +88,7 @@ cpdef enum Counter:  # options have more, after these
     FLUX_CORRECTIONS
     GAS_FLUX_LIMITS
     LIGHT_FLUX_LIMITS
+    SEAM_LOANS
     BRACKETED_INVERSIONS
     BRACKETED_REPAIRS
     COUNTERS

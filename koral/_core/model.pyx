@@ -61,10 +61,14 @@ cdef class ShellTask:
 
     def run(self, (int, int) shells):
         """Do it on these shells; return the sum of what each one returns."""
-        cdef int shell, total = 0, first = shells[0], stop = shells[1]
-        for shell in prange(
-            first, stop, nogil=True, schedule="dynamic", num_threads=self.model.threads,
+        cdef int task, shell, total = 0, first = shells[0], stop = shells[1]
+        cdef int runs = self.model.threads, length = (stop - first + runs - 1) // runs
+        # Threads keep far apart, since neighbouring shells' tallies share a cache line.
+        for task in prange(
+            runs * length, nogil=True, schedule="dynamic", num_threads=runs,
             use_threads_if=stop - first > 1,
         ):
-            total += self.run_shell(shell)
+            shell = first + task % runs * length + task // runs
+            if shell < stop:
+                total += self.run_shell(shell)
         return total

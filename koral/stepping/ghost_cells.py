@@ -138,7 +138,7 @@ class GhostFiller:
     def copy_scalars(self, field: Array, shells: tuple[int, int]) -> None:
         """Fill the ghosts of any field with plain copies."""
         for _, _, copy in self._plan(shells, True):
-            ghosts.copy_cells(self.model, *copy._replace(signs=None), field)
+            ghosts.copy_cells(self.model, *copy[:-1], None, field)
 
     def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
         with_poles |= self._has_functions  # for their corners

@@ -19,6 +19,8 @@ from koral.stepping.tallies import Tallies
 from koral.stepping.walls import WallFields, wall_name
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
+LEAST = 1e-90  # of rho and E_R: a vacuum drains without end, and their cubes would underflow
+LEAST = 1e-90  # of rho and E_R: a vacuum drains without end, and their cubes would underflow
 
 
 def horizon_face(grid: Grid) -> int | None:
@@ -115,5 +117,5 @@ def _floors(settings: Settings, piece: Piece) -> Array:
         (Floor.DENSITY_FLOOR, floors.density * r**floors.density_slope),
         (Floor.RADIATION_FLOOR, floors.radiation_energy * r**floors.radiation_slope),
     ):
-        table[:, slot] = geometry.as_shells_and_lanes(values, points)
+        table[:, slot] = geometry.as_shells_and_lanes(np.maximum(values, LEAST), points)
     return table

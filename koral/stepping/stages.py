@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from koral._core import conversion, courant, recovery, transport
+from koral._core import borrowing, conversion, courant, recovery, transport
 from koral._core.model import Exchange, Model, ShellTask
 from koral._core.seams import Seam
 from koral._types import Array
@@ -195,6 +195,26 @@ class Stages:
     def recover(self, shells: Shells, solve: Solve) -> int:
         """Inversion, the four-force, floors and poles; returns the number of failed cells."""
         return self._recovery(solve).run(shells)
+
+    def finish_shell(self, seam: Seam, solve: Solve, time: float) -> None:
+        """Recover the slow shell at a seam, which now has the faster side's fluxes."""
+        shell = seam.slow_shell
+        own = changed = (shell, shell + 1)
+        solve = solve._replace(final_shells=own)
+        if self.limiter:
+            changed = (shell - 2, shell + 3)
+            self.borrow(seam, solve)
+        self.settle(changed, solve, self.recover(own, solve), time)
+
+    @timed
+    def borrow(self, seam: Seam, solve: Solve) -> None:
+        """Mend that shell's troubled cells from the shells around it."""
+        borrowing.borrow(
+            self.model, seam.slow_shell, seam.slow_above, conserved=solve.conserved,
+            guess=solve.guess, exchange=self.exchange, primitives=solve.primitives,
+            mass_flows=self.tracers.mass_flows if self.tracers else None, dt=solve.dt,
+            carry=solve.carry, fallback_dt=solve.fallback_dt,
+        )  # fmt: skip
 
     def settle(self, shells: Shells, solve: Solve, failures: int, time: float) -> None:
         """After a recovery, mend the failed cells and fill the ghosts.

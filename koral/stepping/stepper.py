@@ -140,6 +140,4 @@ class Stepper:
         self.cover(level + 1, time, dt, 2)
         stages.seams(seams, Seam.close, stages.primitives, stages.conserved)
         for seam in seams:
-            shell = (seam.slow_shell, seam.slow_shell + 1)
-            solve = self.integrator.last_solve(dt)._replace(final_shells=shell)
-            stages.settle(shell, solve, stages.recover(shell, solve), time + dt)
+            stages.finish_shell(seam, self.integrator.last_solve(dt), time + dt)

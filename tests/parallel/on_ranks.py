@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from helpers import STRONG_COUPLING, shattered_box, small_torus, stirred_box
+from helpers import STRONG_COUPLING, shattered_box, small_torus, stirred_box, streams_across_seams
 
 import koral
 from koral._core.model import Variable
@@ -88,8 +88,12 @@ def violent_box(**options):
     )
 
 
+def seams(**options):
+    return streams_across_seams(5, **options)
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
-PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2}
+PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 3}
 
 
 def run_all(folder):

@@ -52,6 +52,7 @@ def serial(tmp_path_factory):
     assert koral.open_run(folder / "sharp_box").history["flux_corrections"][-1] > 100
     history = koral.open_run(folder / "violent_box").history
     assert min(history["gas_flux_limits"][-1], history["light_flux_limits"][-1]) > 20
+    assert koral.open_run(folder / "seams").history["seam_loans"][-1] > 0
     return folder
 
 

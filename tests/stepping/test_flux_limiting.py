@@ -4,7 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import UNLIMITED, same_bits, shattered_box, stirred_box
+from helpers import UNLIMITED, same_bits, shattered_box, stirred_box, streams_across_seams
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
@@ -75,20 +75,21 @@ def test_threads_and_a_resume_agree_bit_for_bit(shape, tmp_path):
     assert same_bits(one, resumed)
 
 
-@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
-def test_limited_fluxes_conserve_across_the_seams_of_bands(integrator):
-    grid = koral.Grid.spherical(r=(1, 100, 96), theta=(1, 2, 8))
-    speed = 5 * np.sign(np.sin(6 * np.log(grid.r) + 3 * grid.theta))
-    state = koral.State(grid, gamma=4 / 3, density=1, pressure=1e-3, velocity=(speed, 0, 0))
-    scheme = koral.Scheme(integrator=integrator)
-    sim = koral.Simulation(state, boundaries="reflecting", scheme=scheme)
-    before = sim.measure()
-    sim.run(3)
+@pytest.mark.parametrize(("integrator", "speed"), [("imex", 5), ("imex", 15), ("three_stage", 5)])
+def test_streams_that_meet_on_the_seams_of_bands_need_no_repair(integrator, speed):
+    sim = streams_across_seams(speed, scheme=koral.Scheme(integrator=integrator))
+    before, dye = sim.measure(), dyed_mass(sim.state)
+    sim.run(10)
     after = sim.measure()
-    assert after["gas_flux_limits"] > 0 == after["neighbour_averages"]
-    assert sim.zone_cycles > 1.5 * sim.steps * 96 * 8
-    assert after["mass"] == pytest.approx(before["mass"], rel=1e-12)
+    assert after["seam_loans"] > 0
+    assert [after[name] for name in REPAIRS] == [0, 0, 0]
+    assert after["mass"] - after["floor_mass"] == pytest.approx(before["mass"], rel=1e-12)
     assert after["energy"] == pytest.approx(before["energy"], rel=1e-3)
+    assert dyed_mass(sim.state) == pytest.approx(dye, rel=1e-5)
+
+
+def dyed_mass(state):
+    return (state.tracers["dye"] * state.density * state.lorentz_factor * state.grid.volume).sum()
 
 
 @pytest.mark.parametrize(("contrast", "rapidity"), [(1, 2), (100, 1.5), (1e4, 1.5), (1e4, 0.1)])

@@ -95,10 +95,9 @@ cdef inline Troubled second_look(
     return troubled
 
 
-cdef inline int mark_troubles(
-    const Setup* setup, const Triage* job, int shell, int row, int lane, double mark
+cdef inline Troubled troubles_at(
+    const Setup* setup, const Triage* job, int shell, int row, int lane
 ) noexcept nogil:
-    """Add this bit to the marks of a vector's troubled fluids; return how many got it."""
     cdef const Mesh* mesh = &setup.mesh
     cdef const double* cell = job.conserved + offset_of(mesh, shell, row, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
@@ -116,13 +115,22 @@ cdef inline int mark_troubles(
     if setup.physics.radiative:
         troubled.light = lanes & ~realisable(given.light)
     if not rarely(troubled.gas | troubled.light):
-        return 0
+        return troubled
+    return second_look(setup, job, &frame, shell, row, lane, given, field, troubled)
 
-    troubled = second_look(setup, job, &frame, shell, row, lane, given, field, troubled)
+
+cdef inline int mark_troubles(
+    const Setup* setup, const Triage* job, int shell, int row, int lane, double mark
+) noexcept nogil:
+    """Add this bit to the marks of a vector's troubled fluids; return how many got it."""
+    cdef Troubled troubled = troubles_at(setup, job, shell, row, lane)
+    if not rarely(troubled.gas | troubled.light):
+        return 0
+    cdef mask lanes
     cdef double* marks
     cdef int fluid, index, found = 0
     for fluid in range(2):
-        marks = mark_of(mesh, job.marks, fluid, shell, row, lane)
+        marks = mark_of(&setup.mesh, job.marks, fluid, shell, row, lane)
         lanes = troubled.gas
         if fluid:
             lanes = troubled.light

@@ -1,0 +1,188 @@
+"""Keeps the slow shell at a seam physical, once it has taken the faster side's fluxes.
+
+Those can no longer be limited. So a troubled cell takes a share of the fluid in the shells
+around it, as little as will do. That conserves, and leaves them their velocity and temperature.
+"""
+
+from koral._core.cells.access cimport load_gas
+from koral._core.explicit.update cimport field_address
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, count, lanes_between, load, mask, minimum, rarely, real, reciprocal,
+    select, splat, store_where, vectors_over,
+)
+from koral._core.lanes.vectors cimport FourVector, uniform
+from koral._core.local.first_guess cimport Times
+from koral._core.local.triage cimport Triage, Troubled, troubles_at
+from koral._core.model cimport (
+    CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, ROW, SEAM_LOANS, SHELL, Mesh,
+    Model, Setup, counters_of, offset_of,
+)
+from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
+from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame
+
+cdef enum:
+    SMALL_LOANS = 8  # each of four times as much as the one before
+    LARGE_LOANS = 8  # each leaves the faster side 0.7 times as much
+    LENDERS = 4  # two on either side, which is half of the narrowest band
+    MOST_VARIABLES = 5  # of one fluid
+
+
+cdef struct Fields:
+    Triage triage
+    double* conserved
+    double* primitives
+    double* mass_flows  # NULL without tracers
+    bint slow_above
+
+
+cdef struct Place:
+    int shell
+    int row
+    int lane
+    int first  # the fluid's variables
+    int stop
+
+
+cdef struct Loan:
+    int shell
+    real held[<int>MOST_VARIABLES]  # the fluid's conserved variables there, without the field's
+    real share
+
+
+cdef inline void offer(
+    Loan* loan, const Setup* setup, const Fields* fields, Place at
+) noexcept nogil:
+    cdef long width = setup.mesh.width, offset = offset_of(&setup.mesh, loan.shell, at.row, at.lane)
+    cdef int variable
+    if at.first == RADIATION:
+        for variable in range(at.first, at.stop):
+            loan.held[variable - at.first] = load(fields.conserved + offset + variable * width)
+        return
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, loan.shell, at.lane)
+    cdef Gas gas = load_gas(&frame, fields.primitives + offset, width)
+    gas.field = uniform(0, 0, 0)
+    cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
+    cdef FourVector total = momentum_from_frame(&frame, frame.volume, local.momentum, local.mass)
+    loan.held[0], loan.held[1] = frame.volume * local.mass, total.t
+    loan.held[2], loan.held[3], loan.held[4] = total.space.x, total.space.y, total.space.z
+
+
+cdef inline void add_to(mask lanes, double* values, real change) noexcept nogil:
+    store_where(lanes, values, load(values) + change)
+
+
+cdef inline void charge(
+    const Loan* loan, const Setup* setup, const Fields* fields, Place at, mask lanes
+) noexcept nogil:
+    """Take the loan from the lender, and move the entropy and the tracers with it."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long width = mesh.width, offset = offset_of(mesh, loan.shell, at.row, at.lane)
+    cdef double* conserved = fields.conserved + offset
+    cdef double* cell = fields.primitives + offset
+    cdef int variable
+    for variable in range(at.first, at.stop):
+        add_to(lanes, conserved + variable * width, -loan.share * loan.held[variable - at.first])
+    add_to(lanes, cell + at.first * width, -loan.share * load(cell + at.first * width))
+    if at.first == RADIATION:
+        return
+
+    cdef real mass = loan.share * loan.held[0]
+    cdef double* borrower = conserved + (at.shell - loan.shell) * mesh.stride[<int>SHELL]
+    add_to(lanes, borrower + ENTROPY * width, mass * load(cell + ENTROPY * width))
+    add_to(lanes, cell + ENERGY * width, -loan.share * load(cell + ENERGY * width))
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, loan.shell, at.lane)
+    cdef real entropy = entropy_of(load_gas(&frame, cell, width), setup.physics.gamma)
+    store_where(lanes, cell + ENTROPY * width, entropy)
+    store_where(lanes, conserved + ENTROPY * width, entropy * load(conserved + DENSITY * width))
+    if fields.mass_flows == NULL:
+        return
+    cdef int face
+    for face in range(min(at.shell, loan.shell) + 1, max(at.shell, loan.shell) + 1):
+        offset = (face * mesh.rows + at.row) * 3 * width + at.lane
+        add_to(lanes, fields.mass_flows + offset, (1.0 if loan.shell < at.shell else -1.0) * mass)
+
+
+cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask lanes) noexcept nogil:
+    """Cells that no loan would mend are left as they were."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef long width = mesh.width, offset = offset_of(mesh, at.shell, at.row, at.lane)
+    offset += at.first * width
+    cdef double* cell = fields.conserved + offset
+    cdef real given[<int>MOST_VARIABLES]
+    cdef Loan loans[<int>LENDERS]
+    cdef int lender, lenders = 0, shell, index, attempt, variables = at.stop - at.first
+    for shell in range(at.shell - LENDERS // 2, at.shell + LENDERS // 2 + 1):
+        # The books do not cross the horizon.
+        if shell != at.shell and (shell < mesh.horizon_face) == (at.shell < mesh.horizon_face):
+            loans[lenders].shell, loans[lenders].share = shell, splat(0.0)
+            offer(&loans[lenders], setup, fields, at)
+            lenders += 1
+    for index in range(variables):
+        given[index] = load(cell + index * width)
+
+    cdef real share, total, wanted = (1.0 / 256) * load(fields.triage.guess + offset)
+    cdef mask pending = lanes
+    cdef Troubled troubled
+    cdef double left = 1
+    for attempt in range(SMALL_LOANS + LARGE_LOANS):
+        left *= 0.7 if attempt >= SMALL_LOANS else 1
+        for lender in range(lenders):
+            shell = loans[lender].shell - at.shell
+            total = load(fields.primitives + offset + shell * mesh.stride[<int>SHELL])
+            share = minimum(splat(0.25), wanted * reciprocal(total))
+            if left < 1 and (shell < 0) == fields.slow_above:  # which holds what was overdrawn
+                share = splat(1 - left)
+            loans[lender].share = select(pending, share, loans[lender].share)
+        for index in range(variables):
+            total = given[index]
+            for lender in range(lenders):
+                total = total + loans[lender].share * loans[lender].held[index]
+            store_where(pending, cell + index * width, total)
+        troubled = troubles_at(setup, &fields.triage, at.shell, at.row, at.lane)
+        if at.first == RADIATION:
+            pending = pending & troubled.light
+        else:
+            pending = pending & troubled.gas
+        if not any_lane(pending):
+            break
+        wanted = 4.0 * wanted
+
+    for index in range(variables):
+        store_where(pending, cell + index * width, given[index])
+    for lender in range(lenders):
+        charge(&loans[lender], setup, fields, at, lanes & ~pending)
+    counters_of(setup, at.shell)[<int>SEAM_LOANS] += count(lanes & ~pending)
+
+
+def borrow(
+    Model model, int shell, bint slow_above, *, conserved, guess, exchange, primitives, mass_flows,
+    double dt, double carry, double fallback_dt,
+):
+    """Before the shell's last recovery, whose arguments these are. Its neighbours are complete."""
+    cdef const Setup* setup = &model.setup
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Fields fields = Fields(
+        Triage(
+            field_address(conserved), field_address(guess), field_address(exchange),
+            Times(dt, carry, fallback_dt, 0), NULL,
+        ),
+        field_address(conserved), field_address(primitives), field_address(mass_flows), slow_above,
+    )
+    cdef int row, vector, lane, first = mesh.first[<int>LANE], stop = mesh.stop[<int>LANE]
+    cdef Troubled troubled
+    cdef mask lanes
+    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
+        for vector in range(vectors_over(stop - first)):
+            lane = first + vector * LANES
+            troubled = troubles_at(setup, &fields.triage, shell, row, lane)
+            # The ghosts at a pole are done, so the cells that they mirror must stay.
+            lanes = lanes_between(
+                lane, first + mesh.ghosts * mesh.poles[0], stop - mesh.ghosts * mesh.poles[1]
+            )
+            if rarely(lanes & troubled.gas):
+                borrow_for(setup, &fields, Place(shell, row, lane, 0, FIELD), lanes & troubled.gas)
+            if rarely(lanes & troubled.light):
+                borrow_for(
+                    setup, &fields, Place(shell, row, lane, RADIATION, mesh.variables),
+                    lanes & troubled.light,
+                )
