@@ -4,7 +4,7 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from koral._core.model cimport FIELD, SHELL, Model
+from koral._core.model cimport ENERGY, FIELD, RADIATION, SHELL, Mesh, Model
 
 
 cdef void blend(
@@ -15,6 +15,23 @@ cdef void blend(
         result[at] = first[at] + share * (second[at] - first[at])
 
 
+cdef void hold_shocks(
+    const Mesh* mesh, double* aim, const double* before, int energy, int first, int stop
+) noexcept nogil:
+    """Where a fluid's `energy` changes fourfold in a step, keep its variables as they were before.
+
+    Halfway between cold, fast gas and hot gas at rest lies a state with far more energy than both.
+    """
+    cdef int lane, variable
+    cdef double old, new
+    for lane in range(mesh.width):
+        old, new = before[energy * mesh.width + lane], aim[energy * mesh.width + lane]
+        if max(old, new) > 4 * min(old, new):
+            for variable in range(first, stop):
+                if not FIELD <= variable < FIELD + 3:
+                    aim[variable * mesh.width + lane] = before[variable * mesh.width + lane]
+
+
 cdef class Seam:
     """`face` is the first shell above it. `register` sums the fast less the slow fluxes."""
 
@@ -23,7 +40,7 @@ cdef class Seam:
     cdef readonly object register
     cdef Model model
     cdef double[:, :, ::1] sums
-    cdef double[:, ::1] before, after
+    cdef double[:, ::1] before, after, aim
     cdef double time, dt
     cdef int depth  # shells of the slower band that the faster band reads
 
@@ -31,7 +48,7 @@ cdef class Seam:
         self.model = model
         self.depth = model.setup.mesh.ghosts
         self.sums = self.register = register
-        self.before, self.after = np.zeros((2, self.depth, register.size))
+        self.before, self.after, self.aim = np.zeros((3, self.depth, register.size))
 
     @property
     def slow_shell(self):
@@ -60,11 +77,22 @@ cdef class Seam:
     def predict(self, double[:, :, :, ::1] primitives):
         """After the slower side's step."""
         self.copy(&self.after[0, 0], self.stencil(primitives))
+        self.copy(&self.aim[0, 0], &self.after[0, 0])
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef double* aim
+        cdef const double* before
+        cdef int row
+        for row in range(self.depth * mesh.rows * self.model.setup.method.limited):
+            aim = &self.aim[0, 0] + row * mesh.variables * mesh.width
+            before = &self.before[0, 0] + row * mesh.variables * mesh.width
+            hold_shocks(mesh, aim, before, ENERGY, 0, RADIATION)
+            if mesh.variables > RADIATION:
+                hold_shocks(mesh, aim, before, RADIATION, RADIATION, mesh.variables)
 
     def interpolate(self, double[:, :, :, ::1] primitives, double time):
         """Put the slower side, as it is at `time`, where the faster side will read it."""
         self.mix(
-            self.stencil(primitives), &self.before[0, 0], &self.after[0, 0],
+            self.stencil(primitives), &self.before[0, 0], &self.aim[0, 0],
             (time - self.time) / self.dt,
         )
 

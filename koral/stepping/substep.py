@@ -11,6 +11,7 @@ The list is a cycle. Here it is entered at (iii), so that a step ends on complet
     (viii) geometric sources                                  physics/sources.pxd
     (ix)   the explicit update                                explicit/update.pxd
            first order for troubled cells     limiting.pyx    local/triage.pxd
+           or loans, at a seam                borrowing.pyx
     (x)    conserved to primitive variables   recovery.pyx    local/inversion.pxd
     (xi)   the implicit four-force                            local/implicit.pxd
     (i)    floors, and the polar axis                         local/floors.pxd, poles.pxd

@@ -92,8 +92,7 @@ def test_an_earlier_checkpoint_resumes_with_the_methods_that_wrote_it(version, t
     for _ in range(2):  # the second time from a checkpoint of today's format
         sim = koral.Simulation.resume(folder)
         scheme = sim._settings.scheme
-        assert not (scheme.flux_limiting or scheme.bracketed_implicit or scheme.tight_boundaries)
-        assert not scheme._limits_fluxes
+        assert not any([scheme._limits_fluxes, scheme.bracketed_implicit, scheme.tight_boundaries])
         assert scheme._corrects_fluxes == (scheme.reconstruction == "weno_z")
         assert sim._settings.floors.mass_frame == "zamo"
         sim.run(steps=1)

@@ -181,7 +181,7 @@ def test_levels_follow_the_flow():
 
 def test_a_step_allocates_no_field():
     sim = small_torus(shape=(96, 64))
-    sim.run(steps=2)
+    sim.run(steps=20)  # until Python's own lists of free tuples are full
     tracemalloc.start()
     sim.run(steps=2)
     peak = tracemalloc.get_traced_memory()[1]

@@ -75,16 +75,16 @@ def test_threads_and_a_resume_agree_bit_for_bit(shape, tmp_path):
     assert same_bits(one, resumed)
 
 
-@pytest.mark.parametrize(("integrator", "speed"), [("imex", 5), ("imex", 15), ("three_stage", 5)])
-def test_streams_that_meet_on_the_seams_of_bands_need_no_repair(integrator, speed):
+@pytest.mark.parametrize("integrator", ["imex", "three_stage"])
+@pytest.mark.parametrize("speed", [5, 20])
+def test_streams_that_meet_on_the_seams_of_bands_conserve(integrator, speed):
     sim = streams_across_seams(speed, scheme=koral.Scheme(integrator=integrator))
     before, dye = sim.measure(), dyed_mass(sim.state)
     sim.run(10)
     after = sim.measure()
     assert after["seam_loans"] > 0
-    assert [after[name] for name in REPAIRS] == [0, 0, 0]
-    assert after["mass"] - after["floor_mass"] == pytest.approx(before["mass"], rel=1e-12)
-    assert after["energy"] == pytest.approx(before["energy"], rel=1e-3)
+    assert after["mass"] == pytest.approx(before["mass"], rel=1e-12)
+    assert after["energy"] == pytest.approx(before["energy"], rel=1e-5)
     assert dyed_mass(sim.state) == pytest.approx(dye, rel=1e-5)
 
 
@@ -114,6 +114,18 @@ def test_a_cold_bullet_shocks_the_thin_cold_gas_that_it_hits(contrast, rapidity,
     share = (grid.x / sim.time - contact) / (front - contact)
     shocked = sim.state.pressure[np.abs(share - 0.5) < 0.25].mean()
     assert shocked == pytest.approx(pressure(1, jump), rel=0.05)
+
+
+def test_a_vacuum_stops_draining_before_it_underflows():
+    state = koral.State(
+        koral.Grid.cartesian(x=(0, 1, 8)), gamma=4 / 3, density=1e-88, pressure=1e-92,
+        velocity=(5, 0, 0), radiation_energy=1, radiation_flux=(0.9999, 0, 0),
+    )  # fmt: skip
+    sim = koral.Simulation(state, boundaries={"x": ("reflecting", "vacuum")})
+    sim.run(steps=5000)
+    assert sim.state.density.min() == pytest.approx(1e-90, rel=0.01, abs=0)
+    assert 0.9e-90 < sim.state.radiation_energy.min() < 1e-85
+    assert min(sim.counters["radiation_floors"], sim.counters["density_floors"]) > 0
 
 
 def test_limiting_allocates_no_field():

@@ -20,7 +20,8 @@ def along(axis, size):
 def test_nothing_follows_gas_and_light_that_leave_a_one_way_side(side, axis, sign):
     state = koral.State(
         koral.Grid.cartesian(**CUBE), gamma=5 / 3, density=1, pressure=0.1,
-        velocity=along(axis, 0.5 * sign), radiation_energy=1, radiation_flux=along(axis, 0.6 * sign),
+        velocity=along(axis, 0.5 * sign), radiation_energy=1,
+        radiation_flux=along(axis, 0.6 * sign),
     )  # fmt: skip
     sim = koral.Simulation(state, boundaries={axis: (side, "reflecting")[::sign]})
     light = state.radiation_stress[0, 0].sum()

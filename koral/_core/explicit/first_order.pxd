@@ -33,7 +33,10 @@ cdef struct Faces:  # one vector of them, for one fluid
 cdef inline real speed_at(
     const Setup* setup, const Swap* swap, Faces at, bint light, bint usual
 ) noexcept nogil:
-    """As in `fill_centres`. Light stays physical at first order only without the thick limiter."""
+    """The `usual` one is as in `fill_centres`.
+
+    First order keeps cells physical only with the face's own metric, and without the thick limiter.
+    """
     cdef const Mesh* mesh = &setup.mesh
     cdef real speed = splat(0.0), extinction = splat(0.0)
     cdef const double* cell
@@ -43,7 +46,10 @@ cdef inline real speed_at(
     for below in range(2):
         shell, row = at.shell - below * (at.axis == SHELL), at.row - below * (at.axis == ROW)
         lane = at.lane - below * (at.axis == LANE)
-        frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+        if usual:
+            frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+        else:
+            frame = frame_at(setup, face_frame(at.axis), at.shell, at.lane)
         cell = swap.primitives + offset_of(mesh, shell, row, lane)
         gas = load_gas(&frame, cell, mesh.width)
         if light:
@@ -86,7 +92,7 @@ cdef inline void add_swap(
         for fluid in range(2):  # with HLL the gas needs the light's speed too
             speeds[fluid] = splat(0.0)
             if fluid == at.light or (fluid and setup.method.hll and setup.physics.radiative):
-                speeds[fluid] = speed_at(setup, swap, at, fluid, not (order and at.light))
+                speeds[fluid] = speed_at(setup, swap, at, fluid, not (order and fluid == at.light))
         if at.light:
             optional_light_flux(setup, &face, speeds[1], first_order)
         else:
