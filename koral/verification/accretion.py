@@ -6,8 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.figure import Figure
 
+from koral._types import Array
 from koral.analysis import Disc
+from koral.analysis.poloidal import Plane
 from koral.problems import atmosphere, bondi, fishbone, michel, monopole
+from koral.settings.floors import Floors
 from koral.verification.checks import (
     ROUND_OFF,
     Check,
@@ -125,16 +128,32 @@ def magnetised_fishbone(figure: Figure, full: bool) -> Iterator[Check]:
         axes.set(xlabel="R", ylabel="z", aspect="equal", xlim=(0, 30), ylim=(-12, 12), title=label)
 
 
+def _monopole_ratios(spin: float, cells: int, mass_frame: str) -> tuple[Array, Array, Array]:
+    """Radii, the efficiency over Blandford and Znajek's, and the gas's part of that."""
+    floors = Floors(magnetisation=monopole.MAGNETISATION, mass_frame=mass_frame)
+    state = advanced(monopole.spinning_monopole(spin, (cells, cells // 2), floors=floors), 50)
+    disc, power = Disc(state), monopole.exact_power(spin)
+    enthalpy = state.density + 4 * state.pressure
+    current = -state.four_velocity[1] * (enthalpy * state.covariant_velocity[0] + state.density)
+    gas = (current * Plane(state.grid).area).sum(axis=1)
+    return disc.r, disc.efficiency.net * disc.accretion_rate / power, gas / power
+
+
 def blandford_znajek(figure: Figure, full: bool) -> Iterator[Check]:
     """The efficiency of a slowly spinning monopole."""
-    cells = 192 if full else 96
+    cells, basis = 192 if full else 96, "lowest order in the spin"
     for axes, spin in zip(figure.subplots(1, 2), (0.3, 0.15) if full else (0.3,), strict=False):
-        disc = Disc(advanced(monopole.spinning_monopole(spin, (cells, cells // 2)), 50))
-        settled = (disc.r > 2) & (disc.r < 10)
-        efficiency, exact = disc.efficiency.net, monopole.exact_power(spin) / disc.accretion_rate
-        worst = np.abs(efficiency[settled] / exact - 1).max()
-        yield Check(f"a = {spin}: efficiency, r = 2 to 10", worst, 0.05, "lowest order in the spin")
-        axes.plot(disc.r[disc.r > 2], (efficiency / exact)[disc.r > 2])
+        r, total, gas = _monopole_ratios(spin, cells, "drift")
+        ratios = {
+            "less the gas's": total - gas,
+            "mass_frame='zamo'": _monopole_ratios(spin, cells, "zamo")[1],
+        }
+        for name, ratio in ratios.items():
+            worst = np.abs(ratio[(r > 2) & (r < 10)] - 1).max()
+            yield Check(f"a = {spin}: efficiency, r = 2 to 10, {name}", worst, 0.05, basis)
+        for name, ratio in ({"all": total} | ratios).items():
+            axes.plot(r[r > 2], ratio[r > 2], label=name)
         axes.axhline(1, color="black", linewidth=0.8)
         axes.set(xlabel="r", ylabel="efficiency over Blandford and Znajek's", ylim=(0, 1.3))
         axes.set_title(f"a = {spin}, t = 50", fontsize="medium")
+        axes.legend()

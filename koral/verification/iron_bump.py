@@ -46,7 +46,7 @@ def _relaxed(radiation: Radiation, cgs: float, kelvin: Array) -> tuple[float, in
 
 def iron_bump(figure: Figure, full: bool) -> Iterator[Check]:
     """Gas and light come to one temperature across an iron bump, and a torus keeps its energy."""
-    absorption = Tabulated(_absorption)
+    absorption = Tabulated(_absorption, density=(1e-30, 1), temperature=(1, 1e16))
     radiation = Radiation(absorption=absorption, scattering=Thomson())
     left, right = figure.subplots(1, 2)
     starts, errors, failures = np.geomspace(6e4, 8e5, 24 if full else 4), [], 0
