@@ -108,6 +108,7 @@ def mirror_plane(figure: Figure, full: bool) -> Iterator[Check]:
         mesh = axes.pcolormesh(both.grid.faces("r"), both.grid.faces("theta"), np.log10(joined).T)
         figure.colorbar(mesh, label="log density")
         axes.set(xscale="log", xlabel="r", ylabel=r"$\theta$")
+        axes.set_xticks([], minor=True)
         axes.set_title(f"{name}: the hemisphere below, the whole above", fontsize="medium")
 
 
@@ -140,3 +141,4 @@ def open_sides(figure: Figure, full: bool) -> Iterator[Check]:
     yield Check("infall: mass through the edge over that accreted", max(crossed), ROUND_OFF, "none")
     right.loglog(grid.r[:, 8], simulation.state.density[:, 8])
     right.set(xlabel="r", ylabel="density of gas that falls from a no_inflow edge")
+    right.set_xticks([], minor=True)

@@ -54,7 +54,9 @@ def iron_bump(figure: Figure, full: bool) -> Iterator[Check]:
         found = np.array([_relaxed(radiation, cgs, np.array([gas, light])) for gas in starts])
         errors.append(found[:, 0].max())
         failures += found[:, 1].sum()
-        left.loglog(starts, found[:, 0] + 1e-16, "o", label=f"{cgs:g} g/cm³, light at {light:g} K")
+        left.semilogy(
+            np.log10(starts), found[:, 0] + 1e-16, "o", label=f"{cgs:g} g/cm³, light at {light:g} K"
+        )
     yield Check("boxes: temperature after ten steps", max(errors), 1e-3, "conservation")
 
     simulation = torus(mass=MASS, shape=(96, 64) if full else (48, 32), absorption=absorption)
@@ -65,7 +67,7 @@ def iron_bump(figure: Figure, full: bool) -> Iterator[Check]:
         gains.append((now["energy"] + now["accreted_energy"] + now["escaped_energy"]) / start - 1)
     yield Check("torus: energy gained by t = 100", abs(gains[-1]), 5e-3, "conservation")
     yield Check("failed solves", failures + simulation.counters["implicit_failures"], 0, "none")
-    left.set(xlabel="the gas's first temperature in K", ylabel="error of its last")
+    left.set(xlabel="log of the gas's first temperature in K", ylabel="error of its last")
     left.legend(fontsize="small")
     right.plot(times, gains, "o-")
     right.set(xlabel="t", ylabel="share of energy that the torus has gained")
