@@ -28,6 +28,7 @@ cdef enum:
     MAX_TURNS = 200
     MAX_PROBES = 300
     MAX_CONTINUATIONS = 100
+    MAX_SETBACKS = 30  # of those in a whole solve, each of which is hundreds of Newton steps
 
 
 cdef inline double only(mask lane, real values) noexcept nogil:
@@ -94,7 +95,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
 
 
 cdef inline bint exchange_momentum(
-    const Setup* setup, Start* now, real dt, mask lane
+    const Setup* setup, Start* now, real dt, mask lane, int* setbacks
 ) noexcept nogil:
     """Solve the momentum equations, and keep the heat that the gas has gained.
 
@@ -117,6 +118,8 @@ cdef inline bint exchange_momentum(
     cdef FourVector u
     cdef int _
     for _ in range(MAX_CONTINUATIONS):
+        if setbacks[0] == MAX_SETBACKS:
+            break
         start, u = now[0], FourVector(motion_of(now.gas).lorentz, now.gas.velocity)
         start.ahead = four_scaled(splat(share), four_plus(
             now.ahead, dot(u.space, now.ahead.space) - u.t * now.ahead.t, u
@@ -127,7 +130,7 @@ cdef inline bint exchange_momentum(
         if any_lane(exchange_implicitly(
             &found, &frozen, &start, share * dt, EXACT_ATTEMPTS, lane, uncounted
         )):
-            share *= 0.03
+            share, setbacks[0] = 0.03 * share, setbacks[0] + 1
             continue
         move_start(now, found)
         if share == 1:
@@ -145,14 +148,14 @@ cdef inline mask relax(
     cdef mask lane, failed = no_lanes()
     cdef Start now
     cdef bint moved
-    cdef int index, turn
+    cdef int index, turn, setbacks
     for index in range(LANES):
         lane, now = lanes & lanes_between(0, index, index + 1), start[0]
         if not any_lane(lane):
             continue
-        change = INFINITY
+        change, setbacks = INFINITY, 0
         for turn in range(1, MAX_TURNS + 1):
-            moved = exchange_momentum(setup, &now, dt, lane)
+            moved = exchange_momentum(setup, &now, dt, lane, &setbacks)
             previous, change = change, exchange_heat(setup, &now, dt, lane)
             # A change that has stopped falling may be the rounding of the gas's other energies.
             if change > 0.5 * previous:
