@@ -56,7 +56,7 @@ def swap_seconds(numbers: int) -> float:
 
 def zone_cycles_per_time(simulation: koral.Simulation) -> float:
     """From the speed of light, up to a factor that is the same for all grids."""
-    rates = levels.light_crossing_rates(Piece(simulation.grid))
+    rates = levels.light_crossing_rates(Piece(simulation.grid), simulation._settings.chunk_sizes)
     steps = 2.0 ** np.ceil(np.log2(rates / rates.max())).clip(-levels.DEEPEST)
     return float(rates.max() * steps.sum() * math.prod(simulation.grid.shape[1:]))
 

@@ -52,6 +52,7 @@ def _load(name: str) -> ModuleType:
 if TYPE_CHECKING:
     from koral._core import (
         borrowing,
+        caps,
         conversion,
         courant,
         edges,
@@ -63,7 +64,7 @@ if TYPE_CHECKING:
         troubles,
     )  # fmt: skip
 else:
-    borrowing = _load("borrowing")
+    borrowing, caps = _load("borrowing"), _load("caps")
     conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
     edges, pointwise, recovery = _load("edges"), _load("pointwise"), _load("recovery")
     limiting, transport, troubles = _load("limiting"), _load("transport"), _load("troubles")
@@ -75,7 +76,7 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 
 __all__ = [
-    "INSTRUCTION_SET", "INSTRUCTION_SETS", "borrowing", "conversion", "courant", "edges", "ghosts",
-    "limiting", "machine", "mixing", "model", "pointwise", "recovery", "seams", "term", "transport",
-    "troubles",
+    "INSTRUCTION_SET", "INSTRUCTION_SETS", "borrowing", "caps", "conversion", "courant", "edges",
+    "ghosts", "limiting", "machine", "mixing", "model", "pointwise", "recovery", "seams", "term",
+    "transport", "troubles",
 ]  # fmt: skip

@@ -4,7 +4,7 @@ from cython.parallel cimport prange
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
 from koral._core.lanes.simd cimport (
-    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, select, splat,
+    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, reciprocal, select, splat,
     vectors_over,
 )
 from koral._core.model cimport (
@@ -13,13 +13,13 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport Light
 from koral._core.physics.gas cimport Gas, Motion, motion_of
 from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.speeds cimport fastest, gas_signals, light_signals
+from koral._core.physics.speeds cimport fastest, gas_signals, light_signals, spacing_at
 
 from libc.math cimport INFINITY
 
 
 cdef inline real crossing_rate(
-    const Setup* setup, const Frame* frame, const double* cell
+    const Setup* setup, const Frame* frame, int lane, const double* cell
 ) noexcept nogil:
     cdef Gas gas = load_gas(frame, cell, setup.mesh.width)
     cdef Motion motion = motion_of(gas)
@@ -36,7 +36,10 @@ cdef inline real crossing_rate(
         speed = fastest(gas_signals(frame, direction, gas, motion, setup.physics.gamma))
         if setup.physics.radiative:
             speed = maximum(fastest(light_signals(frame, direction, light, splat(1.0 / 3))), speed)
-        rate = rate + speed * (1.0 / setup.mesh.spacing[axis])
+        if axis == ROW and setup.mesh.transmitting:
+            rate = rate + speed * reciprocal(spacing_at(setup, axis, lane))
+        else:
+            rate = rate + speed * (1.0 / setup.mesh.spacing[axis])
     return select(finite(rate) & finite(light.energy + light.velocity.x), rate, splat(INFINITY))
 
 
@@ -56,7 +59,7 @@ cdef double shell_rate(
             prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), FRAME_SLOTS, lane)
             frame = frame_at(setup, CENTRE_FRAME, shell, lane)
             rate = crossing_rate(
-                setup, &frame, primitives + offset_of(&setup.mesh, shell, row, lane)
+                setup, &frame, lane, primitives + offset_of(&setup.mesh, shell, row, lane)
             )
             largest = select(lanes_between(lane, first, stop), maximum(rate, largest), largest)
     return lane_maximum(largest)

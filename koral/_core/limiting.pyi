@@ -18,6 +18,7 @@ class Limiter(ShellTask):
         carry: float,
         fallback_dt: float,
     ) -> None: ...
+    def mark_caps(self, shells: tuple[int, int]) -> int: ...
     def mend(
         self,
         shells: tuple[int, int],

@@ -49,12 +49,21 @@ cdef struct Tile:
     int fluids  # a bit for each that has the round's mark there
 
 
-cdef int mark_box(const Setup* setup, const Triage* job, Box box, double mark) noexcept nogil:
-    cdef int shell, row, vector, found = 0, first = box.first[<int>LANE]
+cdef int mark_box(
+    const Setup* setup, const Triage* job, Box box, bint in_caps, double mark
+) noexcept nogil:
+    """Either in the polar caps, whose cells say nothing until they are averaged, or outside."""
+    cdef int shell, row, vector, lane, found = 0, first = box.first[<int>LANE]
+    cdef mask wanted
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
             for vector in range(vectors_over(box.stop[<int>LANE] - first)):
-                found += mark_troubles(setup, job, shell, row, first + vector * LANES, mark)
+                lane = first + vector * LANES
+                wanted = lanes_between(lane, setup.mesh.uncapped[0], setup.mesh.uncapped[1])
+                if in_caps:
+                    wanted = ~wanted
+                if any_lane(wanted):
+                    found += mark_troubles(setup, job, shell, row, lane, wanted, mark)
     return found
 
 
@@ -189,14 +198,14 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                 continue
             fill_changes(&setup, job, tile.fluids, axis, shell, this)
             if axis == SHELL and gas:
-                constrain_shell_face(mesh, this.fluxes[axis], below.fluxes, this.fluxes, edges)
+                constrain_shell_face(&setup, this.fluxes[axis], below.fluxes, this.fluxes, edges)
             close_ends(mesh, axis, shell, this.fluxes[axis])
         if shell - margin >= first:
             apply_fluxes(
                 &setup, &job.update, job.draft, shell - margin, 0 if gas else RADIATION,
                 mesh.variables if light else RADIATION, 0, below if margin else this, this, edges,
             )
-    return mark_box(whole, job.triage, tile.box, 0.5 * job.mark) if job.mark > 1 else 0
+    return mark_box(whole, job.triage, tile.box, False, 0.5 * job.mark) if job.mark > 1 else 0
 
 
 cdef int mend_shells(
@@ -225,6 +234,7 @@ cdef class Limiter(ShellTask):
 
     cdef Triage triage
     cdef double mark
+    cdef bint in_caps
 
     def __init__(
         self, Model model, *, conserved, guess, exchange, marks, double mark, double dt,
@@ -241,7 +251,12 @@ cdef class Limiter(ShellTask):
         cdef Box box
         box.first, box.stop = mesh.first, mesh.stop
         box.first[<int>SHELL], box.stop[<int>SHELL] = shell, shell + 1
-        return mark_box(&self.model.setup, &self.triage, box, self.mark)
+        return mark_box(&self.model.setup, &self.triage, box, self.in_caps, self.mark)
+
+    def mark_caps(self, (int, int) shells):
+        """Run it on the polar caps, which it otherwise leaves out."""
+        self.in_caps = True
+        return self.run(shells) if self.mark >= 1 else 0
 
     def mend(self, (int, int) shells, *, update, draft, swaps, double[:, :, :, :, ::1] scratch):
         """One round, once the marks' ghosts are filled. Returns how many cells it has troubled."""

@@ -43,6 +43,15 @@ cdef enum:
     CONNECTION_SLOTS = 7  # for each of the two directions that have a source
 
 
+cpdef enum Lane:  # what depends on the lane alone (slot, lane); faces and edges are the lower ones
+    SINE  # of theta, and negative beyond a pole
+    PER_FACE_SINE  # zero on the axis
+    EDGE_OVER_LOWER  # the edge's sine over that of the cell on either side
+    EDGE_OVER_UPPER
+    ROW_SPACING  # in a ring that is averaged, that of its chunks
+    LANE_SLOTS
+
+
 cpdef enum Floor:  # the absolute floors, as functions of place (shell, slot, lane)
     DENSITY_FLOOR
     RADIATION_FLOOR
@@ -144,7 +153,10 @@ cdef struct Mesh:
     bint threaded[3][2]  # but for the stress of a field through it
     bint one_way[3][2]  # mass and light only leave through it
     bint cut[3][2]  # the grid goes on beyond it, on another rank
-    bint poles[2]  # the ends of the lanes are the polar axis
+    bint poles[2]  # the ends of the lanes are the polar axis, with the paper's fix
+    bint open_poles[2]  # or a transmitting one
+    bint transmitting  # the grid has such a pole, on whichever rank
+    int uncapped[2]  # the first lane outside the polar caps, and the one after the last
     int horizon_axis
     int horizon_face  # negative if there is none; it may lie on another rank
     long width  # doubles from one variable to the next
@@ -207,6 +219,7 @@ cdef struct Setup:
     Comptonisation compton
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike
+    const double* by_lane
     const double* floors
     const double* opacity_tables[2]
     # One row per shell, so that no two threads share a sum.
@@ -259,6 +272,10 @@ cdef inline const double* geometry_at(
     const Setup* setup, int slot, int shell, int lane
 ) noexcept nogil:
     return setup.geometry + shell * setup.geometry_stride + slot * setup.mesh.width + lane
+
+
+cdef inline const double* lane_at(const Setup* setup, int slot, int lane) noexcept nogil:
+    return setup.by_lane + slot * setup.mesh.width + lane
 
 
 cdef inline const double* floor_at(

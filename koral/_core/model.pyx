@@ -13,6 +13,7 @@ cdef class Model:
         Physics physics,
         Method method,
         const double[:, :, ::1] geometry,
+        const double[:, ::1] by_lane,
         const double[:, :, ::1] floors,
         opacity_tables,
         long long[:, ::1] counters,
@@ -22,7 +23,7 @@ cdef class Model:
         int threads,
         compton=None,
     ):
-        self.arrays = geometry, floors, opacity_tables, counters, ledger, crossings, marks
+        self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings, marks
         self.threads = threads
         self.setup.mesh = mesh
         self.setup.physics = physics
@@ -31,6 +32,7 @@ cdef class Model:
             self.setup.compton = compton
         self.setup.geometry = &geometry[0, 0, 0]
         self.setup.geometry_stride = geometry.shape[1] * mesh.width if mesh.curved else 0
+        self.setup.by_lane = &by_lane[0, 0]
         self.setup.floors = &floors[0, 0, 0]
         cdef const double[:, ::1] table
         for process, table in enumerate(opacity_tables):

@@ -8,15 +8,16 @@ from cython.parallel cimport prange
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from libc.string cimport memset
 
+from koral._core.explicit.axis cimport reconnect_in_2d
 from koral._core.explicit.constrained_transport cimport constrain_shell_face
 from koral._core.explicit.ends cimport bar_ends, close_ends
-from koral._core.explicit.planes cimport Memory, fill_centres, fill_fluxes
+from koral._core.explicit.planes cimport GAS_SPEED, Memory, fill_centres, fill_fluxes
 from koral._core.explicit.update cimport (
     PLANES_OF_A_SHELL, Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from,
     update_from,
 )
 from koral._core.model cimport (
-    LANE, RADIATION_VELOCITY, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
+    LANE, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
     offset_of,
 )
 
@@ -128,10 +129,16 @@ cdef void add_terms_at_centres(
 
 
 cdef void treat_ends(
-    const Setup* setup, const Job* job, int axis, int shell, double* plane
+    const Setup* setup, const Job* job, int axis, int shell, Planes* this
 ) noexcept nogil:
-    close_ends(&setup.mesh, axis, shell, plane)
-    bar_ends(setup, job.primitives, axis, shell, plane)
+    cdef const Mesh* mesh = &setup.mesh
+    close_ends(mesh, axis, shell, this.fluxes[axis])
+    bar_ends(setup, job.primitives, axis, shell, this.fluxes[axis])
+    if axis == LANE and mesh.direction[<int>ROW] < 0:
+        reconnect_in_2d(
+            setup, job.primitives, shell, this.speeds + (<int>GAS_SPEED + LANE) * mesh.width,
+            this.fluxes[axis],
+        )
 
 
 cdef void finish_shell(
@@ -172,8 +179,8 @@ cdef void walk(
             # (iv) face states with their floors, and (v) Lax-Friedrichs fluxes
             compute_fluxes(setup, job, axis, shell, inside, below, this)
             if axis == SHELL:  # (vi) constrained transport
-                constrain_shell_face(mesh, this.fluxes[axis], below.fluxes, this.fluxes, edges)
-            treat_ends(setup, job, axis, shell, this.fluxes[axis])
+                constrain_shell_face(setup, this.fluxes[axis], below.fluxes, this.fluxes, edges)
+            treat_ends(setup, job, axis, shell, this)
         if shell - margin >= first:  # (vii) flux differences, and (ix) the update
             finish_shell(setup, job, shell - margin, below if margin else this, this, edges)
             announce(done, shell - margin - first + 1)

@@ -1,11 +1,12 @@
 """The metric as the kernels read it: frames and corrected Christoffel symbols."""
 
 import numpy as np
+import numpy.typing as npt
 
-from koral._core.model import Table
+from koral._core.model import Lane, Table
 from koral._types import Array
 from koral.grid.grid import Grid
-from koral.grid.layout import LANE, SHELL, aligned_zeros
+from koral.grid.layout import LANE, SHELL, VECTOR, aligned_zeros
 from koral.grid.pieces import Piece
 from koral.grid.points import Frame, Points
 from koral.grid.spacetimes import Cartesian, Metric
@@ -56,6 +57,40 @@ def geometry_table(piece: Piece) -> Array:
         ]
         for slot, values in enumerate(slots):
             table[part, slot] = as_shells_and_lanes(values, centres)
+    return table
+
+
+def lane_table(piece: Piece, chunk_sizes: npt.NDArray[np.int_]) -> Array:
+    """(slot, lane), with the slots of `Lane`. The sines are for grids in theta."""
+    grid, layout = piece.grid, piece.layout
+    table = aligned_zeros(Lane.LANE_SLOTS, layout.extent[LANE])
+    if "theta" not in grid.names:
+        table[Lane.ROW_SPACING] = grid.axes[-1].spacing
+        return table
+    axis = grid.axes[1]
+    index = np.arange(layout.extent[LANE]) - layout.first[LANE] + piece.block[1].start
+    below, face, above = (
+        np.sin(axis.map.to_user(axis.start + (index + shift) * axis.spacing))
+        for shift in (-0.5, 0, 0.5)
+    )
+    off_axis = np.abs(face) > 1e-3 * np.abs(above)
+    table[Lane.SINE] = above
+    np.divide(1, face, out=table[Lane.PER_FACE_SINE], where=off_axis)
+    for slot, sine in ((Lane.EDGE_OVER_LOWER, below), (Lane.EDGE_OVER_UPPER, above)):
+        np.divide(face, sine, out=table[slot], where=sine != 0)
+    table[Lane.ROW_SPACING] = grid.axes[-1].spacing * chunk_sizes.take(index, mode="clip")
+    return table
+
+
+def ring_frames(piece: Piece, rings: npt.NDArray[np.int_]) -> Array:
+    """(shell, ring, slot, vector) at these indices in theta, on whichever rank they are."""
+    grid = piece.grid
+    radial, polar, azimuthal = grid.axes
+    code = [radial.code_centres(piece.ghosts), polar.code_centres()[rings], [azimuthal.start]]
+    points = Points(grid.spacetime, grid.axes, code)
+    slots = [np.broadcast_to(values, points.shape) for values in _frame_slots(points.code_frame)]
+    table = aligned_zeros(*points.shape[:2], len(slots), VECTOR)
+    table[...] = np.stack(slots, axis=2)
     return table
 
 

@@ -164,6 +164,13 @@ class Grid:
             return False, False
         return self.axes[1].low <= POLAR_CAP, self.axes[1].high >= math.pi - POLAR_CAP
 
+    @property
+    def on_axis(self) -> tuple[bool, bool]:
+        """Whether it does so without a gap."""
+        if "theta" not in self.names:
+            return False, False
+        return self.axes[1].low == 0, math.isclose(self.axes[1].high, math.pi, rel_tol=1e-6)
+
     @cached_property
     def layout(self) -> Layout:
         """How the cells are stored."""

@@ -52,9 +52,14 @@ class Piece:
     @cached_property
     def block(self) -> Block:
         """Its cells' indices in the grid."""
+        return self.block_of(self.team.rank)
+
+    def block_of(self, rank: int) -> Block:
+        """Likewise for any rank's piece."""
+        places = map(int, np.unravel_index(rank, self.counts))
         return tuple(
             slice(cells * place // count, cells * (place + 1) // count)
-            for cells, place, count in zip(self.grid.shape, self.place, self.counts, strict=True)
+            for cells, place, count in zip(self.grid.shape, places, self.counts, strict=True)
         )
 
     @property
@@ -75,6 +80,13 @@ class Piece:
         if not any(poles):
             return poles
         return poles[0] and not self.cuts[1][0], poles[1] and not self.cuts[1][1]
+
+    def own_lanes(self, north: int, south: int) -> tuple[int, int]:
+        """Its first lane and the one after its last, without so many at the grid's two ends."""
+        axis = self.layout.storage_axes.index(LANE)
+        ends = np.array([north, self.grid.shape[axis] - south]) - self.block[axis].start
+        first, stop = (ends.clip(0, self.shape[axis]) + self.layout.first[LANE]).tolist()
+        return first, stop
 
     @cached_property
     def layout(self) -> Layout:

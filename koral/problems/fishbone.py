@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.grid import Grid
+from koral.grid import Grid, orbits
+from koral.grid.spacetimes import Kerr
+from koral.problems.radiative_torus import HSLOPE_IN_3D
 from koral.problems.torus_equilibrium import circular_velocity, disc_cells
 from koral.settings.floors import Floors
 from koral.simulation import Simulation
@@ -17,44 +20,89 @@ from koral.state import State
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 
 SPIN, INNER_EDGE, CENTRE, GAMMA = 0.9375, 6.0, 12.0, 4 / 3
+GRID_EDGES, FARTHEST = (1.2, 50.0), 1000.0
 
 
-def _kepler_l() -> float:
-    """u^t u_phi of the circular orbit at the centre."""
-    a, r, root = SPIN, CENTRE, math.sqrt(CENTRE)
-    return (
-        (r * root + a) * (r**2 - 2 * a * root + a**2) / (r * root * (r * root - 3 * root + 2 * a))
-    )
+@dataclass(frozen=True)
+class FishboneTorus:
+    """Gas of constant u^t u_phi and entropy, about the hole's own axis."""
 
+    spin: float = SPIN
+    inner_edge: float = INNER_EDGE
+    centre: float = CENTRE
 
-def _potential_and_velocity(r: Any, theta: Any) -> tuple[Array, Array]:
-    a, ell, sine = SPIN, _kepler_l(), np.sin(theta)
-    delta, sigma = r**2 - 2 * r + a**2, r**2 + (a * np.cos(theta)) ** 2
-    big_a = (r**2 + a**2) ** 2 - delta * (a * sine) ** 2
-    q = np.sqrt(1 + 4 * ell**2 * sigma**2 * delta / (big_a * sine) ** 2)
-    dragging = 2 * a * r / big_a
-    potential = np.log((1 + q) * big_a / (sigma * delta)) / 2 - q / 2 - dragging * ell
-    u_t = np.sqrt((q + 1) / 2 * big_a / (sigma * delta))
-    u_phi = dragging * u_t + np.sqrt((q - 1) / 2 * sigma / big_a) / np.abs(sine)
-    return potential, circular_velocity(a, r, theta, u_t, u_phi)
+    def _kepler_l(self) -> float:
+        """u^t u_phi of the circular orbit at the centre."""
+        a, r, root = self.spin, self.centre, math.sqrt(self.centre)
+        below = r * root * (r * root - 3 * root + 2 * a)
+        return (r * root + a) * (r**2 - 2 * a * root + a**2) / below
+
+    def _potential_and_velocity(self, r: Any, theta: Any) -> tuple[Array, Array]:
+        a, ell, sine = self.spin, self._kepler_l(), np.sin(theta)
+        delta, sigma = r**2 - 2 * r + a**2, r**2 + (a * np.cos(theta)) ** 2
+        big_a = (r**2 + a**2) ** 2 - delta * (a * sine) ** 2
+        q = np.sqrt(1 + 4 * ell**2 * sigma**2 * delta / (big_a * sine) ** 2)
+        dragging = 2 * a * r / big_a
+        potential = np.log((1 + q) * big_a / (sigma * delta)) / 2 - q / 2 - dragging * ell
+        u_t = np.sqrt((q + 1) / 2 * big_a / (sigma * delta))
+        u_phi = dragging * u_t + np.sqrt((q - 1) / 2 * sigma / big_a) / np.abs(sine)
+        return potential, circular_velocity(a, r, theta, u_t, u_phi)
+
+    def _along_equator(self, r: Any) -> Array:
+        return self._potential_and_velocity(r, math.pi / 2)[0]
+
+    def solve(self, r: Array, theta: Array) -> tuple[Array, Array, Array]:
+        """Density (1 at the centre), pressure and utilde^i; all zero outside the torus."""
+        edge, centre = self._along_equator(self.inner_edge), self._along_equator(self.centre)
+        inside = (r >= self.inner_edge) & (np.sin(theta) > 1e-3)  # the formulas fail on the axis
+        potential, velocity = self._potential_and_velocity(
+            np.maximum(r, self.inner_edge), np.where(inside, theta, math.pi / 2)
+        )
+        heat = np.where(inside, np.expm1(potential - edge), 0).clip(min=0)  # w - 1
+        density = (heat / np.expm1(centre - edge)) ** 3
+        return density, density * heat / 4, np.where(heat > 0, velocity, 0)
+
+    def outer_edge(self) -> float:
+        """To 1%, and at most FARTHEST. Refuses an inner edge from which the pressure would fall."""
+        radii = np.geomspace(1.01 * Kerr(self.spin).horizon, self.centre, 500)
+        cusp = radii[self._along_equator(radii).argmin()]
+        if self.inner_edge < cusp:
+            raise ArgumentError(
+                f"inner_edge lies inside the cusp, where gas would fall in. Raise it above "
+                f"{cusp:.3g}, or raise centre."
+            )
+        radii = np.geomspace(self.centre, max(FARTHEST, self.centre), 500)
+        return float(radii[self._along_equator(radii) > self._along_equator(self.inner_edge)][-1])
 
 
 def exact_solution(r: Array, theta: Array) -> tuple[Array, Array, Array]:
-    """Density (1 at the centre), pressure and utilde^i; all zero outside the torus."""
-    edge, centre = (_potential_and_velocity(x, math.pi / 2)[0] for x in (INNER_EDGE, CENTRE))
-    inside = (r >= INNER_EDGE) & (np.sin(theta) > 1e-3)  # the formulas fail on the axis
-    potential, velocity = _potential_and_velocity(
-        np.maximum(r, INNER_EDGE), np.where(inside, theta, math.pi / 2)
-    )
-    heat = np.where(inside, np.expm1(potential - edge), 0).clip(min=0)  # w - 1
-    density = (heat / np.expm1(centre - edge)) ** 3
-    return density, density * heat / 4, np.where(heat > 0, velocity, 0)
+    """`FishboneTorus.solve` for the comparison's torus."""
+    return FishboneTorus().solve(r, theta)
+
+
+def tilted(tilt: float, theta: Array, phi: Any) -> tuple[Array, Array, Array]:
+    """For an axis that leans towards phi = 0: the angle from it, and the rotation about it.
+
+    The latter is d theta / d phi' and sin(theta) d phi / d phi'.
+    """
+    sine, cosine = math.sin(tilt), math.cos(tilt)
+    polar = -sine * np.sin(phi) + 0 * theta
+    around = cosine * np.sin(theta) - sine * np.cos(theta) * np.cos(phi)
+    height = cosine * np.cos(theta) + sine * np.sin(theta) * np.cos(phi)
+    return np.arctan2(np.hypot(polar, around), height) if tilt else theta, polar, around
 
 
 def fishbone_moncrief(
     shape: Sequence[int] = (128, 128),
     beta: float = math.inf,
     *,
+    spin: float = SPIN,
+    inner_edge: float = INNER_EDGE,
+    centre: float = CENTRE,
+    tilt: float = 0.0,
+    field: str = "sane",
+    outer_radius: float | None = None,
+    hslope: float | None = None,
     perturbation: float | None = None,
     seed: int = 0,
     **options: Any,
@@ -62,30 +110,57 @@ def fishbone_moncrief(
     """`beta` is the peak gas over the peak magnetic pressure; without a field the torus is steady.
 
     shape: cells in (r, theta) or (r, theta, phi).
+    inner_edge, centre: the radii of the edge and of the densest gas. Arrested discs have 20 and 41.
+    tilt: in radians, of the torus's axis from the hole's, towards phi = 0. It needs 3D, and is an
+        equilibrium only without spin.
+    field: "sane" has A_phi = max(rho - 0.2, 0). "mad" has the flux for an arrested disc, with rho
+        times (r sin(theta) / inner_edge)^3 exp(-r / 400) in place of rho.
+    outer_radius: of the grid; by default 50, or beyond a larger torus, up to 1000.
+    hslope: as for `Grid.kerr`; by default 0.3 in 3D without a tilt, and else 1.
     perturbation, seed: noise in the pressure, as for `torus`. By default 2% in 3D with a field.
     `options` go to Simulation.
     """
-    beta, cells = _checks.number("beta", beta, above=0, infinite=True), disc_cells(shape)
+    parameters = {name: value for name, value in locals().items() if name != "options"}
+    number, cells, hole = _checks.number, disc_cells(shape), Kerr(spin)
+    beta = number("beta", beta, above=0, infinite=True)
+    inner_edge = number("inner_edge", inner_edge, above=hole.horizon)
+    least = max(inner_edge, orbits.innermost_stable_orbit(hole.spin))
+    torus = FishboneTorus(hole.spin, inner_edge, number("centre", centre, above=least))
+    tilt = number("tilt (in radians)", tilt, at_least=0, at_most=math.pi)
+    if tilt and len(cells) < 3:
+        raise ArgumentError("tilt needs cells in phi: give shape a third number, or leave it out.")
+    field = _checks.choice("field", field, ["sane", "mad"])
     if perturbation is None:
         perturbation = PERTURBATION_IN_3D * (len(cells) == 3 and beta < math.inf)
     perturbation, seed = checked_perturbation(perturbation, seed)
-    phi = (0, 2 * math.pi, cells[2]) if len(cells) == 3 else None
-    grid = Grid.kerr(SPIN, r=(1.2, 50, cells[0]), theta=(0, math.pi, cells[1]), phi=phi)
+    grid = _grid(torus, cells, outer_radius, HSLOPE_IN_3D * (not tilt) or 1, hslope)
 
-    def pressure(r: Array, theta: Array, *phi: Array) -> Array:
-        calm = np.maximum(exact_solution(r, theta)[1], (GAMMA - 1) * 1e-7 * r**-2.5)
-        return calm * (1 + perturbation * cell_noise(grid, seed, r, theta, *phi))
+    def solved(r: Array, theta: Array, phi: Any = 0.0) -> tuple[Array, Array, Array]:
+        return torus.solve(r, tilted(tilt, theta, phi)[0])
+
+    def pressure(r: Array, *angles: Array) -> Array:
+        calm = np.maximum(solved(r, *angles)[1], (GAMMA - 1) * 1e-7 * r**-2.5)
+        return calm * (1 + perturbation * cell_noise(grid, seed, r, *angles))
+
+    def velocity(r: Array, theta: Array, phi: Any = 0.0) -> tuple[Array, Array, Array]:
+        (radial, _, turning), (_, polar, around) = solved(r, theta, phi)[2], tilted(tilt, theta, phi)
+        return radial, turning * polar, turning * (around / np.sin(theta))
 
     def state(strength: float) -> State:
-        def loop(r: Array, theta: Array, *_: Array) -> tuple[float, float, Array]:
-            return 0, 0, strength * np.maximum(exact_solution(r, theta)[0] - 0.2, 0)
+        def loop(r: Array, theta: Array, phi: Any = 0.0) -> tuple[float, Array, Array]:
+            angle, polar, around = tilted(tilt, theta, phi)
+            level = torus.solve(r, angle)[0]
+            if field == "mad":
+                level = level * (r * np.sin(angle) / inner_edge) ** 3 * np.exp(-r / 400)
+            size = strength * np.maximum(level - 0.2, 0) / np.maximum(np.sin(angle) ** 2, 1e-6)
+            return 0, size * polar, size * around * np.sin(theta)
 
         return State(
             grid,
             gamma=GAMMA,
-            density=lambda r, theta, *_: np.maximum(exact_solution(r, theta)[0], 1e-5 * r**-1.5),
+            density=lambda r, *angles: np.maximum(solved(r, *angles)[0], 1e-5 * r**-1.5),
             pressure=pressure,
-            velocity=lambda r, theta, *_: exact_solution(r, theta)[2],
+            velocity=velocity,
             vector_potential=loop,
         )
 
@@ -95,5 +170,31 @@ def fishbone_moncrief(
         if not (strongest := trial.b_squared.max()):
             raise ArgumentError(f"shape {shape!r} is too coarse to hold the field. Use more cells.")
         strength = math.sqrt(2 * trial.pressure.max() / (beta * strongest))
-    options = {"floors": Floors(density=1e-5, density_slope=-1.5)} | options
-    return Simulation(state(strength), **options)
+        del trial
+    defaults = {
+        "floors": Floors(density=1e-5, density_slope=-1.5),
+        "parameters": {"problem": "fishbone_moncrief", **parameters},
+    }
+    return Simulation(state(strength), **defaults | options)
+
+
+def _grid(
+    torus: FishboneTorus,
+    cells: Sequence[int],
+    outer_radius: float | None,
+    usual_hslope: float,
+    hslope: float | None,
+) -> Grid:
+    (inner, outer), edge = GRID_EDGES, torus.outer_edge()
+    inner *= Kerr(torus.spin).horizon / Kerr(SPIN).horizon
+    if outer_radius is None:
+        outer_radius = outer if edge < outer else min(1.2 * edge, FARTHEST)
+    if hslope is None:
+        hslope = usual_hslope if len(cells) == 3 else 1
+    return Grid.kerr(
+        torus.spin,
+        r=(inner, _checks.number("outer_radius", outer_radius, above=torus.centre), cells[0]),
+        theta=(0, math.pi, cells[1]),
+        phi=(0, 2 * math.pi, cells[2]) if len(cells) == 3 else None,
+        hslope=hslope,
+    )

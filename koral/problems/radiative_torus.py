@@ -60,7 +60,7 @@ def torus(
     floor_fraction: float = 1e-4,
     inner_radius: float | None = None,
     outer_radius: float = 500.0,
-    polar_gap: float = 0.005,
+    polar_gap: float = 0.0,
     hemisphere: bool = False,
     hslope: float | None = None,
     wedge: float | None = None,
@@ -90,7 +90,8 @@ def torus(
     atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining. `floors` replaces them and all other limits.
-    inner_radius, outer_radius, polar_gap: the grid's edges; the first is inside the horizon.
+    inner_radius, outer_radius: the grid's edges; the first is inside the horizon.
+    polar_gap: 0.005 gives the paper's grid and polar fix. Without a gap the poles transmit.
     hemisphere: the grid ends in a mirror plane at the equator, so that half as many cells in theta
         give the same resolution. Nothing can cross the plane.
     hslope: as for `Grid.kerr`; by default 1 in 2D and 0.3 in 3D.
@@ -183,11 +184,12 @@ def torus(
             radiation_energy=floor_fraction * ambient_light * 2**2.5,
             radiation_slope=-2.5,
         )
+    pole = "transmitting" if grid.on_axis[0] else "axis"
     return Simulation(
         state_on(grid, strength, perturbation),
         boundaries={
             "r": ("outflow", "no_inflow"),
-            "theta": ("axis", "symmetric" if hemisphere else "axis"),
+            "theta": (pole, "symmetric" if hemisphere else pole),
         },
         radiation=radiation,
         floors=floors,

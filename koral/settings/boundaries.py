@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid import Grid
@@ -14,15 +16,14 @@ Condition = str | Callable[..., Mapping[str, Any]]
 Boundaries = Condition | Mapping[str, Condition | Sequence[Condition]]
 Sides = dict[str, tuple[Condition, Condition]]
 
-KINDS = ("periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed", "axis")
-WALLS = ("reflecting", "axis")
+POLES = ("transmitting", "axis")
+WALLS = ("reflecting", *POLES)
+KINDS = ("periodic", "outflow", "no_inflow", "vacuum", "symmetric", "fixed", *WALLS)
 MIRRORS = (*WALLS, "symmetric")
 
 
 def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
     """A checked (low, high) pair of conditions for each axis."""
-    north, south = ("axis" if polar else "reflecting" for polar in grid.polar)
-    defaults: dict[str, Any] = {"r": ("outflow", "no_inflow"), "theta": (north, south)}
     if boundaries is None:
         boundaries = {}
     elif isinstance(boundaries, str) or callable(boundaries):
@@ -34,6 +35,14 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
         )
     for name in boundaries:
         _checks.choice("An axis in boundaries", name, grid.names)
+
+    around = boundaries.get("phi", "periodic")
+    has_rings = "phi" not in grid.names or "periodic" in np.ravel(np.array(around, dtype=object))
+    defaults: dict[str, Any] = {"r": ("outflow", "no_inflow")}
+    defaults["theta"] = [
+        "transmitting" if exact and has_rings else "axis" if polar else "reflecting"
+        for polar, exact in zip(grid.polar, grid.on_axis, strict=True)
+    ]
 
     sides: Sides = {}
     for name, axis in zip(grid.names, grid.axes, strict=True):
@@ -56,13 +65,19 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
             raise ArgumentError(
                 f"{label}: 'axis' is for theta at a pole; use 'reflecting' for a wall."
             )
-        for side, place in ((low, axis.low), (high, axis.high)):
+        for end, (side, place) in enumerate(((low, axis.low), (high, axis.high))):
+            if side == "transmitting" and not (name == "theta" and grid.on_axis[end] and has_rings):
+                raise ArgumentError(
+                    f"{label}: 'transmitting' is for theta = 0 and pi, with phi periodic or absent. "
+                    "Use 'axis' for a narrow cone around a pole, or 'reflecting' for a wall."
+                )
             if side == "symmetric" and not _is_mirror_plane(grid, name, place):
                 raise ArgumentError(
                     f"{label}: 'symmetric' needs a plane about which space is so, such as theta = "
                     f"pi / 2, and {name} = {place:g} is none. Use 'reflecting' for a wall."
                 )
         needed = 5 if "axis" in (low, high) else GHOSTS if low in MIRRORS or high in MIRRORS else 1
+        needed = max(needed, 2 * (low, high).count("transmitting"))
         if axis.cells < needed:
             raise ArgumentError(
                 f"{label} needs at least {needed} cells in {name}, not {axis.cells}."

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+import numpy.typing as npt
+
 from koral.errors import ArgumentError
-from koral.grid import Grid
-from koral.settings.boundaries import Condition, Sides
+from koral.grid import Grid, rings
+from koral.settings.boundaries import POLES, Condition, Sides
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
 from koral.settings.opacity import Opacities, Ranges
@@ -52,8 +55,28 @@ class Settings:
         """Whether such a side bars the fluxes that would bring mass or light in."""
         return condition == "vacuum" or (condition == "no_inflow" and self.scheme.tight_boundaries)
 
+    def theta_ends(self, *conditions: str) -> tuple[bool, bool]:
+        """Whether the low and the high side in theta have one of these."""
+        low, high = self.boundaries.get("theta", (None, None))
+        return low in conditions, high in conditions
+
     @property
     def poles(self) -> tuple[bool, bool]:
-        """Whether the low and the high side in theta are the polar axis."""
-        low, high = self.boundaries.get("theta", (None, None))
-        return low == "axis", high == "axis"
+        """Whether they are the polar axis."""
+        return self.theta_ends(*POLES)
+
+    @cached_property
+    def chunk_sizes(self) -> npt.NDArray[np.int_]:
+        """For each index in theta, the cells in phi over which it is averaged."""
+        if len(self.grid.shape) < 3 or not self.scheme.ring_averaging:
+            return np.ones(self.grid.shape[min(1, len(self.grid.shape) - 1)], dtype=int)
+        return rings.chunk_sizes(self.grid, self.theta_ends("transmitting"))
+
+    @property
+    def caps(self) -> tuple[int, int]:
+        """The rings at each pole that are treated as a whole; none in 2D."""
+        north, south = (
+            rings.cap_size(self.chunk_sizes, side) if open_ and len(self.grid.shape) == 3 else 0
+            for side, open_ in enumerate(self.theta_ends("transmitting"))
+        )
+        return north, south

@@ -33,6 +33,8 @@ class Scheme:
         False tries the paper's approximate energy equations, which can fail too.
     tight_boundaries: False gives the paper's "reflecting" and "no_inflow", which only set ghost
         cells: a wall holds no field that crosses it, and some inflow gets in.
+    ring_averaging: in 3D, average the narrow cells around a "transmitting" pole over phi, so that
+        they do not set the time step.
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -48,6 +50,7 @@ class Scheme:
     flux_limiting: bool | None = None
     bracketed_implicit: bool = True
     tight_boundaries: bool = True
+    ring_averaging: bool = True
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -71,6 +74,7 @@ class Scheme:
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
         )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
+        flags += ["ring_averaging"]
         flags += [
             name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
         ]

@@ -31,6 +31,9 @@ def curl(piece: Piece, potential: Callable[..., Any]) -> Array:
     for side in np.flatnonzero(piece.own_poles(grid.polar)):
         cone = _closed_cone(corners, potential, int(side), ghosts)
         a[:, :, -1 - ghosts if side else ghosts] = cone[(slice(None), slice(None), *own[2:])]
+    if len(grid.axes) == 3 and any(grid.on_axis):
+        # The mean along an edge to fourth order. Near a pole B^r is a small difference of those.
+        a[2, ..., 1:-1] -= np.diff(a[2], n=2) / 12
     centres = piece.points(ghosts)
     field = np.zeros((3, *centres.shape))
     for index, axis in enumerate(grid.axes):

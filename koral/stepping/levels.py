@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -15,16 +16,17 @@ DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
 NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side; more with more ghosts
 
 
-def light_crossing_rates(piece: Piece, norm: int = 1) -> Array:
+def light_crossing_rates(piece: Piece, chunk_sizes: npt.ArrayLike = 1, norm: int = 1) -> Array:
     """For each shell, about how often light crosses its narrowest cell in unit time.
 
     Norm 1 sums over directions, as the Courant number does; norm 2 is the most for any one ray.
     """
     grid, frame = piece.grid, piece.points().code_frame
-    rate = sum(
-        (frame.lapse / frame.scale[axis.direction] / axis.spacing) ** norm for axis in grid.axes
-    ) ** (1 / norm)
-    rate = rate + sum(np.abs(frame.shift[axis.direction]) / axis.spacing for axis in grid.axes)
+    spacings: dict[int, Any] = {axis.direction: axis.spacing for axis in grid.axes}
+    if len(grid.axes) == 3:
+        spacings[2] *= np.broadcast_to(chunk_sizes, grid.shape[1])[piece.block[1], None]
+    rate = sum((frame.lapse / frame.scale[i] / size) ** norm for i, size in spacings.items())
+    rate = rate ** (1 / norm) + sum(np.abs(frame.shift[i]) / size for i, size in spacings.items())
     within_shell = tuple(range(len(grid.axes) > 1, len(grid.axes)))
     return piece.team.maximum(np.atleast_1d(np.broadcast_to(rate, piece.shape).max(within_shell)))
 

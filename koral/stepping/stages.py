@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from koral._core import borrowing, conversion, courant, recovery, transport
+from koral._core import borrowing, conversion, courant, limiting, recovery, transport
 from koral._core.model import Exchange, Model, ShellTask
 from koral._core.seams import Seam
 from koral._types import Array
@@ -25,11 +25,13 @@ from koral.stepping.flux_limiting import FluxLimiter
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 from koral.stepping.model import describe_model
-from koral.stepping.plans import Draft, Solve, Stage, Update
+from koral.stepping.plans import NO_SHELLS, Draft, Solve, Stage, Update
+from koral.stepping.poles import Axis, caps_of
 from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
 from koral.stepping.walls import WallFields
 
+CAP_PASSES = 3
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -89,9 +91,11 @@ class Stages:
         planes = transport.scratch_planes(len(self.terms))
         self.scratch = aligned_zeros(threads, planes, *self.primitives.shape[1:])
         self.courant_step = math.inf  # of the bands in hand
+        self.has_caps = any(settings.caps)
+        self.caps = caps_of(settings, piece, self.model) if self.has_caps else []
         self.correction = self.limiter = None
         if settings.scheme._limits_fluxes:
-            self.limiter = FluxLimiter(piece, settings.boundaries, self.model, self.ghosts)
+            self.limiter = FluxLimiter(settings, piece, self.model, self.ghosts)
         if settings.scheme._corrects_fluxes:
             self.correction = FluxCorrection(self.model, self.ghosts, self.halos, count)
 
@@ -129,6 +133,7 @@ class Stages:
                 ghosts.fill(field, self.layout.shells, time, with_poles=True)
             if halos:
                 halos.swap(field, self.layout.shells)
+        self.cross_poles(self.primitives, self.layout.shells)
 
     def new_primitives(self) -> Array:
         """Room for the primitives of a stage, which `mirror_primitives` prepares."""
@@ -175,18 +180,57 @@ class Stages:
             self.tracers.mass_flows if self.tracers else None,
         )  # fmt: skip
         kernel = self.limiter and self.limiter.kernel(stage, self.exchange)
+        fused = not (kernel or self.has_caps)
         found, following = sweep(
             update=update, draft=stage.draft, speeds=stage.speeds, troubles=troubles,
-            follow_up=kernel or self._recovery(then),
+            follow_up=self._recovery(then) if fused else kernel or ShellTask(),
         )  # fmt: skip
-        swept = perf_counter()
-        self.seconds["transport"] += (1 - following) * (swept - began)
-        self.seconds["flux_limiting" if kernel else "recover"] += following * (swept - began)
-        if not (self.limiter and kernel):
+        swept = perf_counter() - began
+        self.seconds["transport"] += (1 - following) * swept
+        self.seconds["flux_limiting" if kernel else "recover"] += following * swept
+        if fused:
             return found
-        self.limiter.mend(kernel, found, shells, stage, update, self.scratch)
-        self.seconds["flux_limiting"] += perf_counter() - swept
+        # The midpoint rule's last stage has a draft as well as its result.
+        results = [then.conserved, *[stage.solve.conserved] * (then is not stage.solve)]
+        if self.has_caps:
+            weight = stage.draft.weight if stage.draft else stage.weight
+            self.poles(shells, results[:1], Axis(source, weight, update))
+            self.poles(shells, results[1:])
+        if kernel:
+            self._limit(kernel, found, shells, stage, update, results)
         return self.recover(shells, then)
+
+    def _limit(
+        self,
+        kernel: limiting.Limiter,
+        marked: int,
+        shells: Shells,
+        stage: Stage,
+        update: Update,
+        results: Sequence[Array],
+    ) -> None:
+        """Polar caps are judged after their average, which a change of their fluxes undoes."""
+        assert self.limiter
+        began, waited, limiter = perf_counter(), self.seconds["poles"], self.limiter
+        changed, passes = shells, 0
+        while passes < (CAP_PASSES if self.has_caps else 1) and changed != NO_SHELLS:
+            marked += kernel.mark_caps(changed) if self.has_caps else 0
+            if not limiter.mend(kernel, marked, shells, stage, update, self.scratch):
+                break
+            marked, passes = 0, passes + 1
+            if self.has_caps:
+                self.poles(changed := limiter.beside_caps(shells), results)
+        if passes:
+            limiter.clear(shells)
+        self.seconds["flux_limiting"] += perf_counter() - began - (self.seconds["poles"] - waited)
+
+    @timed
+    def poles(self, shells: Shells, results: Sequence[Array], axis: Axis | None = None) -> None:
+        """In 3D: add the edge field on the axis, if asked, and average the rings around it."""
+        for result in results if shells != NO_SHELLS else ():
+            flows = self.tracers.mass_flows if self.tracers and result is self.conserved else None
+            for cap in self.caps:
+                cap.treat(shells, result, axis, flows)
 
     def _recovery(self, solve: Solve) -> ShellTask:
         return recovery.Recovery(self.model, exchange=self.exchange, **solve._asdict())
@@ -201,6 +245,8 @@ class Stages:
         shell = seam.slow_shell
         own = changed = (shell, shell + 1)
         solve = solve._replace(final_shells=own)
+        if self.has_caps:
+            self.poles(own, [solve.conserved])
         if self.limiter:
             changed = (shell - 2, shell + 3)
             self.borrow(seam, solve)
@@ -230,6 +276,14 @@ class Stages:
             self.fill_ghosts(primitives, shells, time)
         if failures or late:
             self.swap(primitives, shells, send=bool(failures), senders=late)
+        if self.caps:
+            self.cross_poles(primitives, shells)
+
+    @timed
+    def cross_poles(self, primitives: Array, shells: Shells) -> None:
+        """In 3D the ghosts beyond a transmitting pole are the cells on its far side."""
+        for cap in self.caps:
+            cap.cross(shells, primitives)
 
     @timed
     def swap(self, field: Array, shells: Shells, **options: Any) -> list[int]:

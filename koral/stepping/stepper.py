@@ -36,8 +36,8 @@ class Stepper:
         self.zone_cycles = 0
         self.cells_per_shell = math.prod(grid.shape[1:] or grid.shape)
 
-        self.light_rates = planning.light_crossing_rates(stages.piece)
-        self.ray_rates = planning.light_crossing_rates(stages.piece, norm=2)
+        self.light_rates = planning.light_crossing_rates(stages.piece, settings.chunk_sizes)
+        self.ray_rates = planning.light_crossing_rates(stages.piece, settings.chunk_sizes, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
         self.narrowest = 2 * stages.layout.ghosts
         self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0

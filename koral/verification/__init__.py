@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from koral.analysis import figure as shown
 from koral.verification import (
     accretion,
+    across_the_pole,
     boundaries,
     compton,
     hard_flows,
@@ -55,6 +56,11 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         boundaries.walls,
         boundaries.mirror_plane,
         boundaries.open_sides,
+        across_the_pole.flow_across_pole,
+        across_the_pole.light_across_pole,
+        across_the_pole.blast_by_pole,
+        across_the_pole.tilted_field,
+        across_the_pole.tilted_torus,
         compton.comptonisation,
         viscous.radiative_viscosity,
         mean_field.dynamo,

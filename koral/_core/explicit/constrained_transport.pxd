@@ -7,7 +7,9 @@
 
 from koral._core.cells.boxes cimport row_cells, row_start
 from koral._core.lanes.simd cimport LANES, load, real, store, vectors_over
-from koral._core.model cimport FIELD, LANE, ROW, SHELL, Mesh
+from koral._core.model cimport (
+    EDGE_OVER_LOWER, EDGE_OVER_UPPER, FIELD, LANE, ROW, SHELL, Mesh, Setup,
+)
 
 
 cdef inline long field_slot(const Mesh* mesh, int axis) noexcept nogil:
@@ -30,16 +32,25 @@ cdef inline void clear_face(
 cdef inline void edge_fields(
     const Mesh* mesh, double* edges, int a, int b,
     const double* a_of_b, const double* b_of_a, const double* b_of_a_before,
+    const double* by_lane,
 ) noexcept nogil:
-    """w = (mean flux of B^b along a - mean flux of B^a along b) / 2, zero on closed boundaries."""
+    """w = (mean flux of B^b along a - mean flux of B^a along b) / 2, zero on closed boundaries.
+
+    With `by_lane`, the first mean is of the flux over sin(theta), which is smooth at a pole.
+    """
     cdef long step = mesh.stride[b], at
-    cdef int row, vector, axis
+    cdef int row, vector, axis, lane
+    cdef real upper, lower
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + (a == ROW or b == ROW)):
         for vector in range(vectors_over(row_cells(mesh, b == LANE))):
             at = row_start(mesh, row) + vector * LANES
+            upper, lower = load(a_of_b + at), load(a_of_b + at - step)
+            if by_lane != NULL:
+                lane = mesh.first[<int>LANE] + vector * LANES
+                upper = upper * load(by_lane + EDGE_OVER_UPPER * mesh.width + lane)
+                lower = lower * load(by_lane + EDGE_OVER_LOWER * mesh.width + lane)
             store(edges + at, 0.25 * (
-                (load(a_of_b + at) + load(a_of_b + at - step))
-                - (load(b_of_a + at) + load(b_of_a_before + at))
+                (upper + lower) - (load(b_of_a + at) + load(b_of_a_before + at))
             ))
     for axis in range(<int>ROW, 3):
         if axis == a or axis == b:
@@ -50,9 +61,10 @@ cdef inline void edge_fields(
 
 
 cdef inline void constrain_shell_face(
-    const Mesh* mesh, double* face, double** below, double** above, double* edges
+    const Setup* setup, double* face, double** below, double** above, double* edges
 ) noexcept nogil:
     """`below` and `above` hold the two shells' fluxes by storage axis."""
+    cdef const Mesh* mesh = &setup.mesh
     cdef long normal = field_slot(mesh, SHELL), along, step, at
     cdef int axis, row, vector
     cdef double per_cell
@@ -63,7 +75,8 @@ cdef inline void constrain_shell_face(
         along, step = field_slot(mesh, axis), mesh.stride[axis]
         per_cell = 0.5 / mesh.spacing[axis]
         edge_fields(
-            mesh, edges, SHELL, axis, face + along, above[axis] + normal, below[axis] + normal
+            mesh, edges, SHELL, axis, face + along, above[axis] + normal, below[axis] + normal,
+            setup.by_lane if axis == LANE and mesh.transmitting else NULL,
         )
         for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
             for vector in range(vectors_over(row_cells(mesh, 0))):
@@ -83,7 +96,7 @@ cdef inline void constrain_within_shell(
     cdef double* lane_of_row = fluxes[<int>LANE] + field_slot(mesh, ROW)
     cdef long step = mesh.stride[<int>ROW], at
     cdef int row, vector
-    edge_fields(mesh, edges, ROW, LANE, row_of_lane, lane_of_row, lane_of_row - step)
+    edge_fields(mesh, edges, ROW, LANE, row_of_lane, lane_of_row, lane_of_row - step, NULL)
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + 1):
         for vector in range(vectors_over(row_cells(mesh, 1))):
             at = row_start(mesh, row) + vector * LANES

@@ -11,7 +11,8 @@ from koral._core.lanes.vectors cimport (
 )
 from koral._core.local.floors cimport limit_gas, limit_light
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, RADIATION_VELOCITY, SINE, VELOCITY, Setup,
+    lane_at,
 )
 from koral._core.physics.closure cimport Light, light_current, light_from
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_current, motion_of
@@ -25,6 +26,7 @@ cdef struct Face:
     int direction
     const double* cell  # the primitives of the cell above the face
     long stride  # to the next cell across the face
+    const double* sines  # of theta at `cell`, if the face is along it and a pole transmits
     double* flux
     mask lanes  # whose fluxes are used
     mask counted
@@ -40,6 +42,10 @@ cdef struct GasState:
 cdef struct GasSide:
     Current current
     Vector induction
+
+
+cdef inline const double* sines_for(const Setup* setup, int axis, int lane) noexcept nogil:
+    return lane_at(setup, SINE, lane) if axis == LANE and setup.mesh.transmitting else NULL
 
 
 cdef inline FourVector tilted_normal(const Face* face, real speed) noexcept nogil:
@@ -100,9 +106,11 @@ cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noex
     cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
     cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
-        face.cell + VELOCITY * width, width, stride, theta
+        face.cell + VELOCITY * width, width, stride, theta, face.sines
     )
-    cdef VectorSides field = reconstruct_vector(face.cell + FIELD * width, width, stride, theta)
+    cdef VectorSides field = reconstruct_vector(
+        face.cell + FIELD * width, width, stride, theta, face.sines
+    )
     cdef GasState state = gas_state(
         setup, face, density.left, energy.left, velocity.left, field.left
     )
@@ -136,7 +144,7 @@ cdef inline void light_flux(const Setup* setup, const Face* face, real speed) no
     cdef double theta = setup.method.limiter_theta
     cdef Sides energy = reconstruct(face.cell + RADIATION * width, face.stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
-        face.cell + RADIATION_VELOCITY * width, width, face.stride, theta
+        face.cell + RADIATION_VELOCITY * width, width, face.stride, theta, face.sines
     )
     cdef Light light = light_state(setup, face, energy.left, velocity.left)
     cdef FourVector left = light_current(light, tilted_normal(face, speed))

@@ -6,10 +6,11 @@ from koral._core.explicit.fluxes cimport (
     tilted_normal,
 )
 from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_shock, is_trapped, stiffened
-from koral._core.explicit.reconstruction cimport Sides, reconstruct
+from koral._core.explicit.reconstruction cimport Sides, over_sine, reconstruct, times_sines
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
-    any_lane, count, load, mask, maximum, minimum, positive, rarely, real, select, splat, store,
+    LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, select, splat,
+    store,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -36,21 +37,38 @@ cdef inline mask both_positive(const Values* values, int variable) noexcept nogi
     return positive(minimum(values.left[variable], values.right[variable]))
 
 
+cdef inline Sides sides_of(
+    const Setup* setup, const Face* face, int variable, int reach
+) noexcept nogil:
+    """From so many cells on either side: 1 is first order, 2 linear and 3 WENO-Z."""
+    cdef const double* cell = face.cell + variable * setup.mesh.width
+    cdef long stride = face.stride
+    cdef bint weighted = face.sines != NULL and variable - 2 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+    cdef double room[48]
+    cdef Sides sides
+    if weighted:
+        cell, stride = times_sines(cell, face.sines, reach, room), LANES
+    if reach == 3:
+        sides = reconstruct_weno(cell, stride)
+    elif reach == 2:
+        sides = reconstruct(cell, stride, setup.method.limiter_theta)
+    else:
+        sides = Sides(load(cell - stride), load(cell))
+    return over_sine(sides, face.sines, setup.mesh.width) if weighted else sides
+
+
 cdef inline void reconstruct_fluid(
     const Setup* setup, const Face* face, int first, int stop, int also_positive, mask troubled,
     Values* values,
 ) noexcept nogil:
     """Where WENO-Z overshoots zero in `first` or `also_positive`, the face is linear."""
-    cdef const double* cell = face.cell
-    cdef long width = setup.mesh.width, stride = face.stride
-    cdef double theta = setup.method.limiter_theta
     cdef Sides sides
     cdef int variable
     for variable in range(first, stop):
         if setup.method.weno:
-            sides = reconstruct_weno(cell + variable * width, stride)
+            sides = sides_of(setup, face, variable, 3)
         else:
-            sides = reconstruct(cell + variable * width, stride, theta)
+            sides = sides_of(setup, face, variable, 2)
         values.left[variable], values.right[variable] = sides.left, sides.right
     cdef mask overshot = face.lanes & ~troubled & ~(
         both_positive(values, first) & both_positive(values, also_positive)
@@ -59,11 +77,10 @@ cdef inline void reconstruct_fluid(
         if any_lane(face.counted):  # or the counter is another thread's
             face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
         for variable in range(first, stop):
-            replace(values, variable, overshot, reconstruct(cell + variable * width, stride, theta))
+            replace(values, variable, overshot, sides_of(setup, face, variable, 2))
     if rarely(troubled):
         for variable in range(first, stop):
-            sides = Sides(load(cell + variable * width - stride), load(cell + variable * width))
-            replace(values, variable, troubled, sides)
+            replace(values, variable, troubled, sides_of(setup, face, variable, 1))
 
 
 cdef inline Vector vector_at(const real* values) noexcept nogil:

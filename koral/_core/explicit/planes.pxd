@@ -2,7 +2,7 @@
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
 from koral._core.cells.boxes cimport aligned, shell_box
-from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
+from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux, sines_for
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.lanes.simd cimport (
     LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, store,
@@ -18,7 +18,7 @@ from koral._core.physics.gas cimport Gas, Motion, gas_stress, motion_of
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.speeds cimport (
-    fastest, gas_signals, light_signals, thick_limit, total_extinction,
+    fastest, gas_signals, light_signals, spacing_at, thick_limit, total_extinction,
 )
 
 
@@ -84,10 +84,10 @@ cdef inline void share_speeds(
 
 
 cdef inline real light_speed(
-    const Setup* setup, const Frame* frame, int axis, Light light, real extinction_rate
+    const Setup* setup, const Frame* frame, int axis, int lane, Light light, real extinction_rate
 ) noexcept nogil:
     cdef int direction = setup.mesh.direction[axis]
-    cdef real squared = thick_limit(frame, direction, setup.mesh.spacing[axis], extinction_rate)
+    cdef real squared = thick_limit(frame, direction, spacing_at(setup, axis, lane), extinction_rate)
     return squared if setup.method.hll else fastest(light_signals(frame, direction, light, squared))
 
 
@@ -119,7 +119,7 @@ cdef inline void centre_terms(
     for axis in range(3):
         direction = mesh.direction[axis]
         if direction >= 0:
-            speed = light_speed(setup, &frame, axis, light, extinction_rate)
+            speed = light_speed(setup, &frame, axis, lane, light, extinction_rate)
             store(out + (LIGHT_SPEED + axis) * width, speed)
     if mesh.curved:
         store_sources(setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width)
@@ -169,6 +169,7 @@ cdef inline void fill_fluxes(
             face.frame = frame_at(setup, slot, shell, lane)
             cell = offset_of(mesh, shell, row, lane)
             face.cell = primitives + cell
+            face.sines = sines_for(setup, axis, lane)
             face.flux = plane + at
             face.lanes = lanes_between(lane, first, stop)
             face.counted = no_lanes()

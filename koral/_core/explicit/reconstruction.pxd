@@ -1,7 +1,8 @@
 # Linear reconstruction with van Leer's one-parameter family of minmod limiters.
 
-from koral._core.lanes.simd cimport fused, load, maximum, minimum, real, splat
+from koral._core.lanes.simd cimport LANES, fused, load, maximum, minimum, real, splat, store
 from koral._core.lanes.vectors cimport Vector
+from koral._core.model cimport PER_FACE_SINE, SINE
 
 
 cdef struct Sides:
@@ -34,10 +35,32 @@ cdef inline Sides reconstruct(const double* cell, long stride, double theta) noe
     )
 
 
-cdef inline VectorSides reconstruct_vector(
-    const double* cell, long width, long stride, double theta
+cdef inline const double* times_sines(
+    const double* cell, const double* sines, int reach, double* room
 ) noexcept nogil:
+    """A stencil along theta, with a stride of LANES. Across a pole X^phi goes as 1 / sin(theta)."""
+    cdef int step
+    for step in range(-reach, reach):
+        store(room + (reach + step) * LANES, load(cell + step) * load(sines + step))
+    return room + reach * LANES
+
+
+cdef inline Sides over_sine(Sides sides, const double* sines, long width) noexcept nogil:
+    cdef real factor = load(sines + (<int>PER_FACE_SINE - <int>SINE) * width)
+    return Sides(factor * sides.left, factor * sides.right)
+
+
+cdef inline VectorSides reconstruct_vector(
+    const double* cell, long width, long stride, double theta, const double* sines
+) noexcept nogil:
+    """With `sines`, which may be NULL, the third component is weighted by them."""
+    cdef double room[32]
     cdef Sides x = reconstruct(cell, stride, theta)
     cdef Sides y = reconstruct(cell + width, stride, theta)
-    cdef Sides z = reconstruct(cell + 2 * width, stride, theta)
+    cdef Sides z
+    if sines == NULL:
+        z = reconstruct(cell + 2 * width, stride, theta)
+    else:
+        z = reconstruct(times_sines(cell + 2 * width, sines, 2, room), LANES, theta)
+        z = over_sine(z, sines, width)
     return VectorSides(Vector(x.left, y.left, z.left), Vector(x.right, y.right, z.right))

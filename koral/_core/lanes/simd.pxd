@@ -50,6 +50,12 @@ cdef inline real clamp(real x, real low, real high) noexcept nogil:
     return minimum(maximum(x, low), high)
 
 
+cdef inline double first_lane(real x) noexcept nogil:
+    cdef double values[8]
+    store(values, x)
+    return values[0]
+
+
 cdef inline int vectors_over(int cells) noexcept nogil:
     """How many vectors cover this many cells."""
     return (cells + LANES - 1) // LANES

@@ -120,10 +120,11 @@ cdef inline Troubled troubles_at(
 
 
 cdef inline int mark_troubles(
-    const Setup* setup, const Triage* job, int shell, int row, int lane, double mark
+    const Setup* setup, const Triage* job, int shell, int row, int lane, mask wanted, double mark
 ) noexcept nogil:
     """Add this bit to the marks of a vector's troubled fluids; return how many got it."""
     cdef Troubled troubled = troubles_at(setup, job, shell, row, lane)
+    troubled.gas, troubled.light = troubled.gas & wanted, troubled.light & wanted
     if not rarely(troubled.gas | troubled.light):
         return 0
     cdef mask lanes

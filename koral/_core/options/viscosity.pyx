@@ -24,7 +24,7 @@ from koral._core.physics.metric cimport (
     vector_to_frame,
 )
 from koral._core.physics.sources cimport geometric_source
-from koral._core.physics.speeds cimport squared_length, total_extinction
+from koral._core.physics.speeds cimport spacing_at, squared_length, total_extinction
 
 
 cdef inline FourVector rest_frame_at(
@@ -109,7 +109,7 @@ cdef inline mask viscous_terms(
     for axis in range(3):
         if mesh.direction[axis] >= 0:
             nu = minimum(nu, squared_length(&frame, mesh.direction[axis]) * (
-                per_time * (mesh.spacing[axis] * mesh.spacing[axis])
+                per_time * (spacing_at(setup, axis, lane) * spacing_at(setup, axis, lane))
             ))
     cdef Stress sigma = shear(setup, &frame, shell, lane, cell, rest_frame_of(light))
     cdef real factor = 2.0 * nu * light.energy

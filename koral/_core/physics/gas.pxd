@@ -2,7 +2,7 @@
 
 from koral._core.lanes.elementary cimport log
 from koral._core.lanes.simd cimport (
-    any_lane, fused, less, mask, positive, real, reciprocal, rsqrt, select, splat, sqrt,
+    any_lane, fused, less, mask, maximum, positive, real, reciprocal, rsqrt, select, splat, sqrt,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, dot, isotropic, mixed, plus, plus_outer, select_vector,
@@ -100,6 +100,29 @@ cdef inline real temperature_of(Gas gas, double gamma) noexcept nogil:
 cdef inline real entropy_of(Gas gas, double gamma) noexcept nogil:
     """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass (Eq. 31)."""
     return log(temperature_of(gas, gamma)) * (1.0 / (gamma - 1.0)) - log(gas.density)
+
+
+cdef inline real cold_energy(Current conserved, Vector field) noexcept nogil:
+    """Nearly the energy that goes with this mass, momentum and field at zero temperature.
+
+    Newton's method finds W = rho lorentz^2 from (D^2 + S_along^2) / W^2 + v_across^2 = 1.
+    """
+    cdef Vector s = conserved.momentum.space
+    cdef real mass = maximum(conserved.mass, splat(1e-100))
+    cdef real b2 = dot(field, field), s2 = dot(s, s)
+    cdef real along = dot(s, field) * rsqrt(maximum(b2, splat(1e-300)))
+    cdef real across2 = maximum(s2 - along * along, splat(0.0)), rest2 = mass * mass + along * along
+    cdef real w = maximum(sqrt(rest2), sqrt(mass * mass + s2) - b2)
+    cdef real per_w, per_sum, first, second
+    cdef int step
+    for step in range(3):
+        per_w, per_sum = reciprocal(w), reciprocal(w + b2)
+        first, second = rest2 * per_w * per_w, across2 * per_sum * per_sum
+        if step < 2:
+            w = w + (sqrt(first + second) - 1.0) * (first + second) * reciprocal(
+                first * per_w + second * per_sum
+            )
+    return (along * along + w * w * second) * reciprocal(w + mass) + 0.5 * b2 * (1.0 + second)
 
 
 cdef inline mask has_state(Current conserved, Vector field) noexcept nogil:

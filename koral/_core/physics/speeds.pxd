@@ -1,8 +1,8 @@
 # The fastest signals along a coordinate.
 
-from koral._core.lanes.simd cimport fused, magnitude, maximum, real, reciprocal, splat, sqrt
+from koral._core.lanes.simd cimport fused, load, magnitude, maximum, real, reciprocal, splat, sqrt
 from koral._core.lanes.vectors cimport FourVector, dot
-from koral._core.model cimport Setup
+from koral._core.model cimport ROW, ROW_SPACING, Setup, lane_at
 from koral._core.physics.closure cimport Light, rest_frame_of
 from koral._core.physics.gas cimport Gas, Motion, temperature_of
 from koral._core.physics.metric cimport Frame, face_normal
@@ -63,8 +63,15 @@ cdef inline real squared_length(const Frame* frame, int direction) noexcept nogi
     return frame.scale.z * frame.scale.z
 
 
+cdef inline real spacing_at(const Setup* setup, int axis, int lane) noexcept nogil:
+    """The size of a cell, or of a chunk of them in a ring that is averaged."""
+    if axis == ROW:
+        return load(lane_at(setup, ROW_SPACING, lane))
+    return splat(setup.mesh.spacing[axis])
+
+
 cdef inline real thick_limit(
-    const Frame* frame, int direction, double spacing, real extinction_rate
+    const Frame* frame, int direction, real spacing, real extinction_rate
 ) noexcept nogil:
     """c^2 = min(1/3, (4 / 3 tau)^2), so that numerical diffusion stays below the real one."""
     cdef real depth = (0.75 * spacing) * extinction_rate

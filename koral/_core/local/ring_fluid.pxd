@@ -1,0 +1,212 @@
+# Averages gas and light over the chunks of a ring, after Zhang et al. (2019). Chunks keep their sums.
+#
+# A quantity becomes its chunk's mean plus a limited slope. What is known to vary within a chunk is
+# taken off before and put back after: the momentum of a uniform flow across the pole, and the
+# energy of the motion and the field. All is in the normal observer's frame, which a ring shares.
+
+from koral._core.cells.totals cimport Totals, load_totals
+from koral._core.lanes.simd cimport (
+    LANES, any_lane, lanes_between, load, mask, real, reciprocal, splat, store, vectors_over,
+)
+from koral._core.lanes.vectors cimport (
+    FourVector, Vector, four_difference, four_sum, load_four, load_vector, scaled, store_four,
+    store_vector,
+)
+from koral._core.local.ring_field cimport Cap, overlap
+from koral._core.model cimport (
+    DENSITY, ENERGY, ENTROPY, FIELD, MOST_VARIABLES, PHOTONS, RADIATION, VELOCITY, Setup,
+)
+from koral._core.physics.closure cimport realisable
+from koral._core.physics.gas cimport Current, cold_energy, has_state
+from koral._core.physics.metric cimport Frame, momentum_from_frame, vector_to_frame
+
+cdef enum:
+    RING_SCRATCH = 2 * MOST_VARIABLES + 3  # rows of it
+
+
+cdef struct Ring:
+    const Cap* cap
+    int chunk  # cells in one
+    double slant  # the tangent of its angle from the pole
+    double* old  # (variable, cell)
+    double* new
+    double* known  # the part of a quantity that is not averaged
+    double* means  # by chunk,
+    double* sloped  # and 1 if it may have slopes
+
+
+cdef inline double limited_slope(double before, double after) noexcept nogil:
+    cdef double centred = 0.25 * (before + after)
+    return 2 * max(min(before, after, centred), min(max(before, after, centred), 0.0))
+
+
+cdef inline void average(const Ring* ring, int variable) noexcept nogil:
+    """Written as a change, which is exactly zero in a uniform ring."""
+    cdef const double* old = ring.old + variable * ring.cap.width
+    cdef double* new = ring.new + variable * ring.cap.width
+    cdef int chunk, cell, first, size = ring.chunk, chunks = ring.cap.cells // size
+    cdef double total, mean, slope, per_size = 1.0 / size
+    for cell in range(ring.cap.cells):
+        new[cell] = old[cell] - ring.known[cell]
+    for chunk in range(chunks):
+        first, total = chunk * size, 0
+        for cell in range(first + 1, first + size):
+            total += new[cell] - new[first]
+        ring.means[chunk] = new[first] + per_size * total
+    for chunk in range(chunks):
+        first, mean = chunk * size, ring.means[chunk]
+        slope = per_size * ring.sloped[chunk] * limited_slope(
+            mean - ring.means[chunk - 1 if chunk else chunks - 1],
+            ring.means[chunk + 1 if chunk + 1 < chunks else 0] - mean,
+        )
+        for cell in range(size):
+            new[first + cell] = old[first + cell] + (
+                (mean - new[first + cell]) + slope * (cell - 0.5 * (size - 1))
+            )
+
+
+cdef inline double ring_sum(const Cap* cap, const double* values) noexcept nogil:
+    return overlap(cap, values, 0) + cap.cells * values[0]
+
+
+cdef inline void average_carried(
+    const Ring* ring, int variable, int carrier, double mean, double cosine, double sine
+) noexcept nogil:
+    """The known part is the new `carrier` times these harmonics."""
+    cdef const Cap* cap = ring.cap
+    cdef const double* waves = cap.harmonics + 2 * cap.width
+    cdef int vector, at
+    for vector in range(vectors_over(cap.cells)):
+        at = vector * LANES
+        store(ring.known + at, load(ring.new + carrier * cap.width + at) * (
+            mean + cosine * load(waves + at) + sine * load(waves + cap.width + at)
+        ))
+    average(ring, variable)
+
+
+cdef inline void average_flow(const Ring* ring, int carrier, int first, int also) noexcept nogil:
+    """A density, the three momenta from `first` on, and `also` another that it carries, if any."""
+    cdef const Cap* cap = ring.cap
+    cdef const double* polar = ring.old + (first + 1) * cap.width
+    cdef const double* around = polar + cap.width
+    cdef double x = 0, y = 0, total = ring_sum(cap, ring.old + carrier * cap.width)
+    cdef double per_total = 1 / total if total > 0 else 0
+    if cap.full_circle:
+        x = per_total * (cap.outward * overlap(cap, polar, 2) - overlap(cap, around, 3))
+        y = per_total * (cap.outward * overlap(cap, polar, 3) + overlap(cap, around, 2))
+    cdef int cell
+    for cell in range(cap.cells):
+        ring.known[cell] = 0
+    average(ring, carrier)
+    if also == PHOTONS:
+        average(ring, also)
+    elif also:
+        average_carried(
+            ring, also, carrier, per_total * ring_sum(cap, ring.old + also * cap.width), 0, 0
+        )
+    average_carried(
+        ring, first, carrier, per_total * ring_sum(cap, polar - cap.width), ring.slant * x,
+        ring.slant * y,
+    )
+    average_carried(ring, first + 1, carrier, 0, cap.outward * x, cap.outward * y)
+    average_carried(ring, first + 2, carrier, 0, y, -x)
+
+
+cdef inline Current gas_in(const double* cell, long width) noexcept nogil:
+    return Current(load(cell + DENSITY * width), load_four(cell + ENERGY * width, width))
+
+
+cdef inline bint average_fluid(const Setup* setup, const Ring* ring, bint light) noexcept nogil:
+    """Returns whether it has left a cell unphysical, whose chunk it then forbids slopes."""
+    cdef long width = ring.cap.width
+    cdef int vector, at, index
+    if light:
+        average_flow(ring, RADIATION, RADIATION + 1, PHOTONS if setup.compton.photons else 0)
+    else:
+        average_flow(ring, DENSITY, VELOCITY, ENTROPY)
+        for vector in range(vectors_over(ring.cap.cells)):
+            at = vector * LANES
+            store(ring.known + at, cold_energy(
+                gas_in(ring.new + at, width), load_vector(ring.old + FIELD * width + at, width)
+            ))
+        average(ring, ENERGY)
+
+    cdef mask spoilt
+    cdef bint found = False
+    for vector in range(vectors_over(ring.cap.cells)):
+        at = vector * LANES
+        if light:
+            spoilt = ~realisable(load_four(ring.new + RADIATION * width + at, width))
+        else:
+            spoilt = ~has_state(
+                gas_in(ring.new + at, width), load_vector(ring.old + FIELD * width + at, width)
+            )
+        spoilt = spoilt & lanes_between(at, 0, ring.cap.cells)
+        for index in range(LANES if any_lane(spoilt) else 0):
+            if any_lane(spoilt & lanes_between(0, index, index + 1)):
+                ring.sloped[(at + index) // ring.chunk], found = 0, True
+    return found
+
+
+cdef inline void to_frame(
+    const Setup* setup, const Frame* frame, const double* cell, double* local
+) noexcept nogil:
+    cdef long width = setup.mesh.width
+    cdef real per_volume = reciprocal(frame.volume)
+    cdef Totals totals = load_totals(setup, frame, cell, per_volume, reciprocal(frame.lapse))
+    store(local + DENSITY * width, totals.gas.mass)
+    store_four(local + ENERGY * width, width, totals.gas.momentum)
+    store(local + ENTROPY * width, totals.entropy)
+    store_four(local + RADIATION * width, width, totals.light)
+    store_vector(local + FIELD * width, width, scaled(
+        per_volume, vector_to_frame(frame, load_vector(cell + FIELD * width, width))
+    ))
+    if setup.compton.photons:
+        store(local + PHOTONS * width, per_volume * load(cell + PHOTONS * width))
+
+
+cdef inline void add_changes(
+    const Setup* setup, const Frame* frame, const double* old, const double* new, double* cell
+) noexcept nogil:
+    cdef long slot, width = setup.mesh.width
+    cdef real mass = load(new + DENSITY * width) - load(old + DENSITY * width)
+    cdef int variable
+    for variable in range(setup.mesh.variables):
+        slot = variable * width
+        if variable in (DENSITY, ENTROPY, PHOTONS):
+            store(
+                cell + slot, load(cell + slot) + frame.volume * (load(new + slot) - load(old + slot))
+            )
+        elif variable in (ENERGY, RADIATION):
+            store_four(cell + slot, width, four_sum(
+                load_four(cell + slot, width), momentum_from_frame(
+                    frame, frame.volume,
+                    four_difference(load_four(new + slot, width), load_four(old + slot, width)),
+                    mass if variable == ENERGY else splat(0.0),
+                ),
+            ))
+
+
+cdef inline void average_ring(
+    const Setup* setup, const Cap* cap, const Frame* frame, int index, double* cells,
+    double* scratch,
+) noexcept nogil:
+    """`setup` has the cap's width. A chunk with an unphysical cell is done again without slopes."""
+    cdef long width = cap.width
+    cdef double* spare = scratch + 2 * MOST_VARIABLES * width
+    cdef Ring ring = Ring(
+        cap, cap.chunks[index], cap.slants[index], scratch, scratch + MOST_VARIABLES * width, spare,
+        spare + width, spare + 2 * width,
+    )
+    cdef int vector, at, light
+    for vector in range(vectors_over(cap.cells)):
+        to_frame(setup, frame, cells + vector * LANES, ring.old + vector * LANES)
+    for light in range(1 + setup.physics.radiative):
+        for at in range(cap.cells // ring.chunk):
+            ring.sloped[at] = 1
+        for at in range(2):
+            if not average_fluid(setup, &ring, light):
+                break
+    for vector in range(vectors_over(cap.cells)):
+        at = vector * LANES
+        add_changes(setup, frame, ring.old + at, ring.new + at, cells + at)
