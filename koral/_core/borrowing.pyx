@@ -7,11 +7,12 @@ around it, as little as will do. That conserves, and leaves them their velocity 
 from koral._core.cells.access cimport load_gas
 from koral._core.explicit.update cimport field_address
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, count, lanes_between, load, mask, minimum, rarely, real, reciprocal,
+    LANES, any_lane, count, lanes_between, load, mask, maximum, minimum, rarely, real, reciprocal,
     select, splat, store_where, vectors_over,
 )
-from koral._core.lanes.vectors cimport FourVector, uniform
+from koral._core.lanes.vectors cimport FourVector, squared_lorentz, uniform
 from koral._core.local.first_guess cimport Times
+from koral._core.local.floors cimport needed_density
 from koral._core.local.triage cimport Triage, Troubled, troubles_at
 from koral._core.model cimport (
     CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, ROW, SEAM_LOANS, SHELL, Mesh,
@@ -46,6 +47,7 @@ cdef struct Place:
 cdef struct Loan:
     int shell
     real held[<int>MOST_VARIABLES]  # the fluid's conserved variables there, without the field's
+    real spare  # the share of them that it can lose and stay below the ceiling on b^2 / rho
     real share
 
 
@@ -54,12 +56,16 @@ cdef inline void offer(
 ) noexcept nogil:
     cdef long width = setup.mesh.width, offset = offset_of(&setup.mesh, loan.shell, at.row, at.lane)
     cdef int variable
+    loan.spare = splat(1.0)
     if at.first == RADIATION:
         for variable in range(at.first, at.stop):
             loan.held[variable - at.first] = load(fields.conserved + offset + variable * width)
         return
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, loan.shell, at.lane)
     cdef Gas gas = load_gas(&frame, fields.primitives + offset, width)
+    loan.spare = maximum(splat(0.0), 1.0 - needed_density(gas, &setup.physics.limits) * reciprocal(
+        gas.density * squared_lorentz(gas.velocity)
+    ))
     gas.field = uniform(0, 0, 0)
     cdef Current local = gas_conserved(gas, motion_of(gas), setup.physics.gamma)
     cdef FourVector total = momentum_from_frame(&frame, frame.volume, local.momentum, local.mass)
@@ -132,6 +138,7 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
             share = minimum(splat(0.25), wanted * reciprocal(total))
             if left < 1 and (shell < 0) == fields.slow_above:  # which holds what was overdrawn
                 share = splat(1 - left)
+            share = minimum(share, loans[lender].spare)
             loans[lender].share = select(pending, share, loans[lender].share)
         for index in range(variables):
             total = given[index]

@@ -14,6 +14,7 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
 )
 from koral._core.local.bracketing cimport invert_bracketed
+from koral._core.local.cold_gas cimport bounded_entropy
 from koral._core.local.coupling cimport Iterate
 from koral._core.local.first_guess cimport (
     Inverted, Times, borrow_from_gas, borrow_from_light, exchange_stride, invert_with_exchange,
@@ -74,7 +75,8 @@ cdef struct Recovered:  # what the parts of a recovery hand on to each other
 
 
 cdef inline mask rescue(
-    const Setup* setup, Inverted* cells, Totals given, mask failed, long long* counters
+    const Setup* setup, Inverted* cells, Totals given, const double* before, mask failed,
+    long long* counters,
 ) noexcept nogil:
     """The rungs after 1D_W. Returns the lanes that now have a state, but not the given energy.
 
@@ -87,6 +89,10 @@ cdef inline mask rescue(
     if setup.method.bracketed:
         physical = invert_bracketed(
             &bracketed, given.gas, gamma, setup.physics.limits.coldest, failed, &exact
+        )
+    if setup.method.limited:
+        given.entropy = given.gas.mass * bounded_entropy(
+            &setup.mesh, before, given.entropy * reciprocal(given.gas.mass)
         )
     cdef mask rescued = invert_gas(
         &cells.gas, given.gas, given.entropy, gamma, True, failed & ~exact
@@ -183,7 +189,9 @@ cdef inline void invert(
         now.rescued = now.cells.good
         at.counters[<int>ENTROPY_INVERSIONS] += count(now.rescued)
     elif rarely(at.lanes & ~now.cells.good):
-        now.rescued = rescue(setup, &now.cells, now.given, at.lanes & ~now.cells.good, at.counters)
+        now.rescued = rescue(
+            setup, &now.cells, now.given, at.guess, at.lanes & ~now.cells.good, at.counters
+        )
     if rarely(now.rescued):
         follow_gas(&now.cells.totals, now.cells.gas, setup.physics.gamma, now.rescued)
         if setup.physics.coupled and not setup.method.entropy_only:

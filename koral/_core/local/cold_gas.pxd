@@ -3,11 +3,11 @@
 
 from koral._core.cells.access cimport load_gas
 from koral._core.lanes.simd cimport (
-    any_lane, less, load, magnitude, mask, maximum, minimum, no_lanes, positive, real, reciprocal,
-    select, splat,
+    any_lane, clamp, less, load, magnitude, mask, maximum, minimum, no_lanes, positive, real,
+    reciprocal, select, splat,
 )
 from koral._core.lanes.vectors cimport Vector, dot
-from koral._core.model cimport VELOCITY, Mesh, Setup
+from koral._core.model cimport ENTROPY, VELOCITY, Mesh, Setup
 from koral._core.physics.gas cimport Current, Gas, has_state, motion_of
 from koral._core.physics.metric cimport Frame
 from koral._core.physics.speeds cimport squared_length
@@ -69,6 +69,22 @@ cdef inline mask is_fringe(
                 & is_cold(frame, load_gas(frame, other, mesh.width))
             )
     return fringe
+
+
+cdef inline real bounded_entropy(const Mesh* mesh, const double* cell, real entropy) noexcept nogil:
+    """Per unit mass, within the range that `cell` and its neighbours had before the update.
+
+    A stage's flux has the entropy that the energy gave. Where that was far too low, what stays
+    behind is far too high, and would heat the cell a thousandfold.
+    """
+    cdef const double* own = cell + ENTROPY * mesh.width
+    cdef real other, lowest = load(own), highest = load(own)
+    cdef int axis, side
+    for axis in range(3):
+        for side in range(-1, 2 if mesh.direction[axis] >= 0 else -1, 2):
+            other = load(own + side * mesh.stride[axis])
+            lowest, highest = minimum(lowest, other), maximum(highest, other)
+    return clamp(entropy, lowest, highest)
 
 
 cdef inline mask lacks_less(Current given, Vector field, real energy) noexcept nogil:
