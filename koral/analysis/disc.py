@@ -19,6 +19,7 @@ from koral.analysis.poloidal import (
     warn_of_missing_angles,
 )
 from koral.analysis.scales import Scales
+from koral.analysis.tilt import Orientation, orientation, spin_of_shells
 from koral.errors import ArgumentError, warn
 from koral.grid import orbits
 from koral.output.soundness import is_accreting
@@ -91,6 +92,7 @@ class Disc:
         self._scales = Scales(units, mean.units)
         self._plane = Plane(mean.grid)
         self._radial_field = np.abs(mean["magnetic_field"][0])
+        self._state = flow if isinstance(flow, State) else None
         if isinstance(flow, State) and "phi" in flow.grid.names:
             self._radial_field = np.abs(flow.magnetic_field[0]).mean(axis=-1)
 
@@ -244,6 +246,24 @@ class Disc:
         """The density-weighted u_phi (Eq. 60)."""
         scale = self._scales["specific_angular_momentum"]
         return self._weighted(self._mean["momentum_density"][3])[0] * scale
+
+    @cached_property
+    def _orientation(self) -> Orientation:
+        if self._state is None:
+            raise ArgumentError(
+                "An Average is a mean over phi, which has no tilt. Give Disc a snapshot."
+            )
+        return orientation(spin_of_shells(self._state))
+
+    @property
+    def tilt(self) -> Array:
+        """The angle in radians between each shell's angular momentum and the hole's axis."""
+        return self._orientation.tilt.copy()
+
+    @property
+    def twist(self) -> Array:
+        """The phi towards which it leans, from -pi to pi. Precession with the hole raises it."""
+        return self._orientation.twist.copy()
 
     @property
     def keplerian_angular_momentum(self) -> Array:

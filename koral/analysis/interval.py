@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from koral import _checks
 from koral.analysis.disc import Disc
 from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
 from koral.analysis.series import Accretion
+from koral.analysis.tilt import Orientation, can_lean, orientation, spin_of_shells
 from koral.errors import ArgumentError
 from koral.output import Average, Run, read_snapshot
 from koral.output.averages import window_times
@@ -88,6 +90,14 @@ class Interval:
         accretion = Accretion(self.run, span.start, span.end, units=self.units)
         accretion._blank_early_ratios = True
         return accretion
+
+    @cached_property
+    def orientations(self) -> dict[float, Orientation]:
+        """Of the shells, in the snapshots nearest to its two ends; none unless the grid is whole."""
+        if not (can_lean(self.mean.grid) and self.run.snapshots):
+            return {}
+        states = (self.snapshot_near(time) for time in (self.mean.start, self.mean.end))
+        return {state.time: orientation(spin_of_shells(state)) for state in states}
 
     def snapshot_near(self, time: float = math.inf) -> State:
         """The one nearest to a time, or to the interval's end if that comes first."""

@@ -154,3 +154,18 @@ def surface_density(runs: Runs) -> Figure:
     logarithmic(right, 4)
     left.legend()
     return figure
+
+
+def tilt(runs: Runs) -> Figure:
+    """Tilt and twist of each shell's angular momentum, at the start of the interval and its end."""
+    figure = new_figure(10.4, 3.8)
+    panels = figure.subplots(1, 2)
+    for interval, colour in zip(runs, COLOURS, strict=False):
+        for (time, angles), style in zip(reversed(interval.orientations.items()), "-:", strict=False):
+            label = f"{name_of(interval)}: t = {time:g}"
+            for axes, values in zip(panels, angles, strict=True):
+                _radial(axes, interval, np.degrees(values), style, color=colour, label=label)
+    panels[0].set_ylabel("tilt (degrees)")
+    panels[1].set_ylabel("twist (degrees)")
+    panels[0].legend(fontsize="small")
+    return figure

@@ -168,6 +168,8 @@ def _profiles(interval: Interval) -> dict[str, Any]:
         for part, values in group._asdict().items()
     }
     profiles |= {"angular_momentum": disc.angular_momentum, "surface_density": disc.surface_density}
+    if interval.orientations:
+        profiles |= list(interval.orientations.values())[-1]._asdict()
     return {name: plain(values) for name, values in ({"r": disc.r} | profiles).items()}
 
 

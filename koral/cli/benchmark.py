@@ -24,6 +24,7 @@ from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 
 SHAPE, LARGE_SHAPE, SOLID_SHAPE = (300, 200), (949, 632), (96, 48, 32)
+RINGED_SHAPE = (96, 48, 128)
 BURST = 4e5  # zone-cycles, rounded up to whole steps
 GLOBAL = Scheme(local_steps=False)
 PAPER_END = 12000
@@ -170,6 +171,21 @@ def report_options(
         pairs = [(burst(plain), burst(case)) for _ in range(rounds)]
         cost = median(a.zone_cycles_per_second / b.zone_cycles_per_second for a, b in pairs)
         yield f"Cost of a zone-cycle with {name}", f"{cost:.2f}"
+
+
+def report_poles(rounds: int, threads: int) -> Iterator[tuple[str, str]]:
+    """Transmitting poles with their ring average, against the paper's axis."""
+    ours, papers = (torus(shape=RINGED_SHAPE, polar_gap=gap, threads=threads) for gap in (0, 0.005))
+    flat = torus(shape=RINGED_SHAPE[:2], hslope=ours.grid.hslope, threads=threads)
+    flat_rate, *rates = (case._stepper.crossing_rates().max() for case in (flat, ours, papers))
+    for name, rate in zip(("transmitting poles", "the paper's axis"), rates, strict=True):
+        yield f"Step at {RINGED_SHAPE} over that in 2D, {name}", f"{flat_rate / rate:.2f}"
+    pairs = [(burst(ours), burst(papers)) for _ in range(rounds)]
+    gain = median(a.time_per_second / b.time_per_second for a, b in pairs)
+    cost = median(b.zone_cycles_per_second / a.zone_cycles_per_second for a, b in pairs)
+    yield "Simulated time per second, over that with the paper's axis", f"{gain:.2f}"
+    yield "Cost of a zone-cycle, likewise", f"{cost:.2f}"
+    yield from _stage_rows("transmitting", [pair[0] for pair in pairs])
 
 
 def report_on_ranks(rounds: int) -> Iterator[tuple[str, str]]:

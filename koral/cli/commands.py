@@ -85,6 +85,7 @@ def run(
     hslope: Annotated[
         float | None, Option(help="Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
     ] = None,
+    polar_gap: Annotated[float, Option(help="0.005 gives the paper's grid and polar fix.")] = 0,
     wedge: Wedge = None,
     perturbation: Perturbation = None,
     seed: Seed = 0,
@@ -109,6 +110,7 @@ def run(
         hemisphere=hemisphere,
         loops=loops,
         beta=beta,
+        polar_gap=polar_gap,
         hslope=hslope,
         wedge=wedge,
         perturbation=perturbation,
@@ -308,6 +310,9 @@ def bench(
     options: Annotated[
         bool, Option("--options", help="Time what goes beyond the paper instead.")
     ] = False,
+    poles: Annotated[
+        bool, Option("--poles", help="Time the ring average in 3D instead (2 GB).")
+    ] = False,
 ) -> None:
     """Time the paper's torus at 300 x 200; under mpiexec, a 3D one on all ranks and on one."""
     from koral.cli import benchmark
@@ -315,13 +320,15 @@ def bench(
     info()
     if world().size > 1:
         rows = benchmark.report_on_ranks(rounds)
+    elif poles:
+        rows = benchmark.report_poles(rounds, threads)
     elif options:
         rows = benchmark.report_options(rounds, developed)
     else:
         rows = benchmark.report(rounds, threads, large, developed)
     for what, value in rows:
         print(f"{what:64}{value}")
-    if world().size == 1 and not developed:
+    if world().size == 1 and not (developed or poles):
         print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
 
 
