@@ -83,6 +83,32 @@ def streams_across_seams(speed, **options):
     return koral.Simulation(state, boundaries="reflecting", **options)
 
 
+def across_the_poles(shape, speed=0.3, **options):
+    """Lumpy gas and light stream through both poles of a closed shell, with a field."""
+    phi = (0, TWO_PI, shape[2]) if len(shape) == 3 else None
+    grid = koral.Grid.spherical(r=(1, 6, shape[0]), theta=(0, np.pi, shape[1]), phi=phi)
+    lean = float(len(shape) == 3 and shape[2] > 1)
+
+    def lumps(r, theta, phi=0):
+        return np.sin(3 * r * np.sin(theta) * np.cos(phi + 1) + r * np.cos(theta))
+
+    def velocity(r, theta, phi=0):
+        polar, around = speed * lean * np.cos(phi) / r, -speed * lean * np.sin(phi) / r
+        return 0, polar * np.cos(theta), around / np.sin(theta) + 0.1 / r
+
+    def potential(r, theta, phi=0):
+        bump = 0.1 * ((r - 1) * (6 - r)) ** 2 / 40 * (r > 1) * (r < 6)
+        return bump * lean * np.sin(theta) * np.sin(phi), 0, bump * np.sin(theta) ** 2
+
+    state = koral.State(
+        grid, gamma=5 / 3, density=lambda *x: 2 + lumps(*x), pressure=0.3 if speed < 1 else 1e-3,
+        velocity=velocity, vector_potential=potential, radiation_energy=lambda *x: 1 - lumps(*x) / 2,
+        tracers={"dye": lambda *x: lumps(*x) ** 2},
+    )  # fmt: skip
+    radiation = koral.Radiation(absorption=0.1, scattering=1, constant=100)
+    return koral.Simulation(state, boundaries={"r": "reflecting"}, radiation=radiation, **options)
+
+
 def small_torus(**options):
     return koral.problems.torus(**{"shape": (40, 16), "pressure_factor": 2} | options)
 

@@ -20,6 +20,7 @@ def snippets(page):
 def shrunk(code):
     """The long runs of the README and the examples, on few cells and for a short time."""
     code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
+    code = re.sub(r"shape=\(64, 48, 64\)", "shape=(24, 16, 16)", code)
     return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
 
 

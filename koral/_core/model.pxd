@@ -98,6 +98,7 @@ cpdef enum Counter:  # options have more, after these
     GAS_FLUX_LIMITS
     LIGHT_FLUX_LIMITS
     SEAM_LOANS
+    MASS_REFILLS
     BRACKETED_INVERSIONS
     BRACKETED_REPAIRS
     COUNTERS

@@ -7,8 +7,8 @@ from koral._core.cells.access cimport (
 )
 from koral._core.cells.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, count, finite, lanes_between, less, load, mask, no_lanes, positive, prefetch,
-    rarely, real, reciprocal, select, splat, store_where, vectors_over,
+    LANES, any_lane, at_most, count, finite, lanes_between, less, load, mask, no_lanes, positive,
+    prefetch, rarely, real, reciprocal, select, splat, store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
@@ -29,12 +29,12 @@ from koral._core.local.relaxation cimport relax
 from koral._core.model cimport (
     BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
     DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,
-    FLOORS, FLOOR_MASS, FRAME_SLOTS, IMPLICIT_FAILURES, LANE, OUTSIDE_OPACITY_TABLE, PHOTONS,
-    RADIATION, RADIATION_FLOOR, ROW, Mesh, Model, Setup, ShellTask, counters_of, floor_at,
+    FLOORS, FLOOR_MASS, FRAME_SLOTS, IMPLICIT_FAILURES, LANE, MASS_REFILLS, OUTSIDE_OPACITY_TABLE,
+    PHOTONS, RADIATION, RADIATION_FLOOR, ROW, Mesh, Model, Setup, ShellTask, counters_of, floor_at,
     geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport light_moments, realisable
-from koral._core.physics.gas cimport Gas, entropy_of, select_gas, temperature_of
+from koral._core.physics.gas cimport Gas, entropy_of, motion_of, select_gas, temperature_of
 from koral._core.physics.metric cimport Frame, field_to_frame, frame_at
 from koral._core.physics.opacity cimport outside_tables
 
@@ -74,6 +74,18 @@ cdef struct Recovered:  # what the parts of a recovery hand on to each other
     FourVector gained  # by the gas from the light
 
 
+cdef inline real refilled(real mass, Gas guess, mask failed, long long* counters) noexcept nogil:
+    """Within a step, mass that the ceiling on b^2 / rho has added flows out but is not yet booked.
+
+    So no flux can keep such a cell from being overdrawn. It gets that mass now.
+    """
+    cdef mask drained = failed & at_most(mass, splat(0.0)) & less(
+        guess.density, motion_of(guess).b_squared
+    )
+    counters[<int>MASS_REFILLS] += count(drained)
+    return select(drained, guess.density, mass)
+
+
 cdef inline mask rescue(
     const Setup* setup, Inverted* cells, Totals given, const double* before, mask failed,
     long long* counters,
@@ -91,6 +103,7 @@ cdef inline mask rescue(
             &bracketed, given.gas, gamma, setup.physics.limits.coldest, failed, &exact
         )
     if setup.method.limited:
+        given.gas.mass = refilled(given.gas.mass, cells.gas, failed, counters)
         given.entropy = given.gas.mass * bounded_entropy(
             &setup.mesh, before, given.entropy * reciprocal(given.gas.mass)
         )

@@ -19,7 +19,7 @@ from koral.analysis.poloidal import (
     warn_of_missing_angles,
 )
 from koral.analysis.scales import Scales
-from koral.analysis.tilt import Orientation, orientation, spin_of_shells
+from koral.analysis.tilt import orientation, spin_of_shells
 from koral.errors import ArgumentError, warn
 from koral.grid import orbits
 from koral.output.soundness import is_accreting
@@ -248,22 +248,27 @@ class Disc:
         return self._weighted(self._mean["momentum_density"][3])[0] * scale
 
     @cached_property
-    def _orientation(self) -> Orientation:
+    def _spin(self) -> Array:
         if self._state is None:
             raise ArgumentError(
                 "An Average is a mean over phi, which has no tilt. Give Disc a snapshot."
             )
-        return orientation(spin_of_shells(self._state))
+        return spin_of_shells(self._state)
+
+    @property
+    def shell_spin(self) -> Array:
+        """Each shell's angular momentum of gas and field, as (x, y, z), in code units."""
+        return self._spin.copy()
 
     @property
     def tilt(self) -> Array:
-        """The angle in radians between each shell's angular momentum and the hole's axis."""
-        return self._orientation.tilt.copy()
+        """The angle in radians between that and the hole's axis."""
+        return orientation(self._spin).tilt
 
     @property
     def twist(self) -> Array:
         """The phi towards which it leans, from -pi to pi. Precession with the hole raises it."""
-        return self._orientation.twist.copy()
+        return orientation(self._spin).twist
 
     @property
     def keplerian_angular_momentum(self) -> Array:

@@ -161,7 +161,9 @@ def tilt(runs: Runs) -> Figure:
     figure = new_figure(10.4, 3.8)
     panels = figure.subplots(1, 2)
     for interval, colour in zip(runs, COLOURS, strict=False):
-        for (time, angles), style in zip(reversed(interval.orientations.items()), "-:", strict=False):
+        for (time, angles), style in zip(
+            reversed(interval.orientations.items()), "-:", strict=False
+        ):
             label = f"{name_of(interval)}: t = {time:g}"
             for axes, values in zip(panels, angles, strict=True):
                 _radial(axes, interval, np.degrees(values), style, color=colour, label=label)

@@ -143,7 +143,10 @@ def fishbone_moncrief(
         return calm * (1 + perturbation * cell_noise(grid, seed, r, *angles))
 
     def velocity(r: Array, theta: Array, phi: Any = 0.0) -> tuple[Array, Array, Array]:
-        (radial, _, turning), (_, polar, around) = solved(r, theta, phi)[2], tilted(tilt, theta, phi)
+        (radial, _, turning), (_, polar, around) = (
+            solved(r, theta, phi)[2],
+            tilted(tilt, theta, phi),
+        )
         return radial, turning * polar, turning * (around / np.sin(theta))
 
     def state(strength: float) -> State:

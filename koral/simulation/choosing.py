@@ -44,7 +44,7 @@ def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -
 
     origin = state._origin
     settings = (origin.settings or stored_settings(origin.record)) if origin else _defaults(state)
-    if isinstance(boundaries, Mapping):
+    if origin and isinstance(boundaries, Mapping):
         boundaries = {**settings.boundaries, **boundaries}
     if boundaries is not None:
         changes["boundaries"] = resolve(state.grid, boundaries)

@@ -50,12 +50,17 @@ class Cap:
         orders = np.where(chunks > 1, cells // chunks // CHUNKS_PER_WAVE, 0)
         # Nothing flows into the first ring from the axis, so a fast flow across it would pile up
         # short waves behind the pole. It is one chunk, however long the step.
-        chunks, orders[0] = np.array([cells, *chunks[1:]]), min(int(grid.wedge / 3), (cells - 1) // 2)
+        chunks, orders[0] = (
+            np.array([cells, *chunks[1:]]),
+            min(int(grid.wedge / 3), (cells - 1) // 2),
+        )
         width = math.ceil(cells / VECTOR) * VECTOR
         harmonics = aligned_zeros(max(orders.max(), 1) + 1, 2, width)
         harmonics[..., :cells] = rings.harmonics(cells, len(harmonics) - 1)
         variables = len(settings.variables.fluid) + caps.EXTRA_VARIABLES
-        self.buffer = aligned_zeros(layout.extent[0], max(len(chunks), piece.ghosts), variables, width)
+        self.buffer = aligned_zeros(
+            layout.extent[0], max(len(chunks), piece.ghosts), variables, width
+        )
         self.layout, self.signs = layout, mirror_signs(settings.variables.fluid, 1, wall=True)
         self.half_turn = round(math.pi / grid.axes[2].spacing) % cells
         self.kernel = caps.PolarCap(
@@ -125,7 +130,9 @@ def caps_of(settings: Settings, piece: Piece, model: Model) -> list[Cap]:
         parts = {}
         for rank in range(piece.team.size):
             _, polar, cells = piece.block_of(rank)
-            first, stop = (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
+            first, stop = (
+                (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
+            )
             if first < settings.caps[side]:
                 parts[rank] = Part(slice(first, min(stop, settings.caps[side])), cells)
         if piece.team.rank in parts:

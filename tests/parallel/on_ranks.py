@@ -6,7 +6,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from helpers import STRONG_COUPLING, shattered_box, small_torus, stirred_box, streams_across_seams
+from helpers import (
+    STRONG_COUPLING,
+    across_the_poles,
+    shattered_box,
+    small_torus,
+    stirred_box,
+    streams_across_seams,
+)
 
 import koral
 from koral._core.model import Variable
@@ -51,7 +58,7 @@ def line(**options):
 
 def failing_cells(**options):
     """Cells beside every cut and pole lose their mass, so that neighbours must be averaged."""
-    sim = slim_wedge(**options)
+    sim = papers_axis(**options)
     spoilt = np.zeros(sim.grid.shape, dtype=bool)
     spoilt[20].flat[::3] = True
     sim._piece.layout.view(sim._stages.conserved)[Variable.DENSITY, spoilt[sim._piece.block]] *= -1
@@ -92,8 +99,26 @@ def seams(**options):
     return streams_across_seams(5, **options)
 
 
+def poles(**options):
+    """So many cells in phi that the cap of averaged rings spans ranks in both angles."""
+    return across_the_poles((16, 16, 96), 3, **options)
+
+
+def wide_caps(**options):
+    """Few enough in phi that ranks cut theta, through the caps."""
+    grid = koral.Grid.spherical(r=(1, 9, 4), theta=(0, np.pi / 2, 24), phi=(0, 0.02, 3))
+    noise = np.random.default_rng(1).uniform(1, 2, grid.shape)
+    state = koral.State(grid, gamma=2, density=noise, pressure=0.1, magnetic_field=(0, 0, 0.1))
+    return koral.Simulation(state, **options)
+
+
+def papers_axis(**options):
+    return slim_wedge(polar_gap=0.005, **options)
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 3}
+PROBLEMS |= {poles: 0.2, wide_caps: 0.02, papers_axis: 6}
 
 
 def run_all(folder):

@@ -2,9 +2,10 @@
 
 from koral._core.cells.access cimport load_gas, load_light
 from koral._core.explicit.ends cimport bar_inflow
-from koral._core.explicit.fluxes cimport Face, sines_for
+from koral._core.explicit.fluxes cimport Face
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.planes cimport Memory, kept_speeds, light_speed
+from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
     fused, load, mask, maximum, no_lanes, positive, real, splat, store_where,
 )
@@ -46,7 +47,7 @@ cdef inline real speed_at(
     for below in range(2):
         shell, row = at.shell - below * (at.axis == SHELL), at.row - below * (at.axis == ROW)
         lane = at.lane - below * (at.axis == LANE)
-        if usual or sines_for(setup, at.axis, lane) != NULL:  # which keep the centre's speed
+        if usual or (mesh.transmitting and at.axis == LANE):  # there faces keep the centre's speed
             frame = frame_at(setup, CENTRE_FRAME, shell, lane)
         else:
             frame = frame_at(setup, face_frame(at.axis), at.shell, at.lane)
@@ -79,7 +80,7 @@ cdef inline void add_swap(
     face.frame = frame_at(setup, face_frame(at.axis), at.shell, at.lane)
     face.direction, face.stride = mesh.direction[at.axis], mesh.stride[at.axis]
     face.cell = swap.primitives + offset_of(mesh, at.shell, at.row, at.lane)
-    face.sines = sines_for(setup, at.axis, at.lane)
+    face.polar = polar_for(setup, at.axis, at.lane)
     face.flux, face.lanes, face.counted, face.counters = spare, lanes, no_lanes(), NULL
     cdef real speeds[2]
     cdef mask first_order = no_lanes()

@@ -3,7 +3,9 @@
 # (F_L + F_R)/2 - s (U_R - U_L)/2 is the mean of F_L + s U_L and F_R - s U_R, and each of those is
 # one current through the face's normal tilted in time by s.
 
-from koral._core.explicit.reconstruction cimport Sides, VectorSides, reconstruct, reconstruct_vector
+from koral._core.explicit.reconstruction cimport (
+    Polar, Sides, VectorSides, reconstruct, reconstruct_vector,
+)
 from koral._core.lanes.simd cimport mask, real, splat, store
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
@@ -11,8 +13,7 @@ from koral._core.lanes.vectors cimport (
 )
 from koral._core.local.floors cimport limit_gas, limit_light
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, RADIATION_VELOCITY, SINE, VELOCITY, Setup,
-    lane_at,
+    DENSITY, ENERGY, ENTROPY, FIELD, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
 )
 from koral._core.physics.closure cimport Light, light_current, light_from
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_current, motion_of
@@ -26,7 +27,7 @@ cdef struct Face:
     int direction
     const double* cell  # the primitives of the cell above the face
     long stride  # to the next cell across the face
-    const double* sines  # of theta at `cell`, if the face is along it and a pole transmits
+    Polar polar
     double* flux
     mask lanes  # whose fluxes are used
     mask counted
@@ -42,10 +43,6 @@ cdef struct GasState:
 cdef struct GasSide:
     Current current
     Vector induction
-
-
-cdef inline const double* sines_for(const Setup* setup, int axis, int lane) noexcept nogil:
-    return lane_at(setup, SINE, lane) if axis == LANE and setup.mesh.transmitting else NULL
 
 
 cdef inline FourVector tilted_normal(const Face* face, real speed) noexcept nogil:
@@ -106,10 +103,10 @@ cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noex
     cdef Sides density = reconstruct(face.cell + DENSITY * width, stride, theta)
     cdef Sides energy = reconstruct(face.cell + ENERGY * width, stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
-        face.cell + VELOCITY * width, width, stride, theta, face.sines
+        face.cell + VELOCITY * width, width, stride, theta, face.polar
     )
     cdef VectorSides field = reconstruct_vector(
-        face.cell + FIELD * width, width, stride, theta, face.sines
+        face.cell + FIELD * width, width, stride, theta, face.polar
     )
     cdef GasState state = gas_state(
         setup, face, density.left, energy.left, velocity.left, field.left
@@ -144,7 +141,7 @@ cdef inline void light_flux(const Setup* setup, const Face* face, real speed) no
     cdef double theta = setup.method.limiter_theta
     cdef Sides energy = reconstruct(face.cell + RADIATION * width, face.stride, theta)
     cdef VectorSides velocity = reconstruct_vector(
-        face.cell + RADIATION_VELOCITY * width, width, face.stride, theta, face.sines
+        face.cell + RADIATION_VELOCITY * width, width, face.stride, theta, face.polar
     )
     cdef Light light = light_state(setup, face, energy.left, velocity.left)
     cdef FourVector left = light_current(light, tilted_normal(face, speed))

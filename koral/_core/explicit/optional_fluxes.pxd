@@ -6,7 +6,9 @@ from koral._core.explicit.fluxes cimport (
     tilted_normal,
 )
 from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_shock, is_trapped, stiffened
-from koral._core.explicit.reconstruction cimport Sides, over_sine, reconstruct, times_sines
+from koral._core.explicit.reconstruction cimport (
+    Sides, over_sine, reconstruct, reconstruct_turning, times_sines,
+)
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, select, splat,
@@ -43,18 +45,22 @@ cdef inline Sides sides_of(
     """From so many cells on either side: 1 is first order, 2 linear and 3 WENO-Z."""
     cdef const double* cell = face.cell + variable * setup.mesh.width
     cdef long stride = face.stride
-    cdef bint weighted = face.sines != NULL and variable - 2 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+    cdef bint around = variable - 2 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+    cdef bint turning = around or variable - 1 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+    cdef bint weighted = around and face.polar.sines != NULL
     cdef double room[48]
     cdef Sides sides
     if weighted:
-        cell, stride = times_sines(cell, face.sines, reach, room), LANES
+        cell, stride = times_sines(cell, face.polar.sines, reach, room), LANES
     if reach == 3:
         sides = reconstruct_weno(cell, stride)
+    elif reach == 2 and turning and face.polar.leeway != 0:
+        sides = reconstruct_turning(cell, stride, setup.method.limiter_theta, face.polar.leeway)
     elif reach == 2:
         sides = reconstruct(cell, stride, setup.method.limiter_theta)
     else:
         sides = Sides(load(cell - stride), load(cell))
-    return over_sine(sides, face.sines, setup.mesh.width) if weighted else sides
+    return over_sine(sides, face.polar.sines, setup.mesh.width) if weighted else sides
 
 
 cdef inline void reconstruct_fluid(

@@ -2,8 +2,9 @@
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
 from koral._core.cells.boxes cimport aligned, shell_box
-from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux, sines_for
+from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
+from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
     LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, store,
     vectors_over,
@@ -169,7 +170,7 @@ cdef inline void fill_fluxes(
             face.frame = frame_at(setup, slot, shell, lane)
             cell = offset_of(mesh, shell, row, lane)
             face.cell = primitives + cell
-            face.sines = sines_for(setup, axis, lane)
+            face.polar = polar_for(setup, axis, lane)
             face.flux = plane + at
             face.lanes = lanes_between(lane, first, stop)
             face.counted = no_lanes()

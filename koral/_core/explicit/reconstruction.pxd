@@ -1,8 +1,10 @@
 # Linear reconstruction with van Leer's one-parameter family of minmod limiters.
 
-from koral._core.lanes.simd cimport LANES, fused, load, maximum, minimum, real, splat, store
+from koral._core.lanes.simd cimport (
+    LANES, clamp, fused, load, magnitude, maximum, minimum, real, splat, store,
+)
 from koral._core.lanes.vectors cimport Vector
-from koral._core.model cimport PER_FACE_SINE, SINE
+from koral._core.model cimport LANE, PER_FACE_SINE, ROW, SINE, Setup, lane_at
 
 
 cdef struct Sides:
@@ -13,6 +15,20 @@ cdef struct Sides:
 cdef struct VectorSides:
     Vector left
     Vector right
+
+
+cdef struct Polar:  # how vectors are reconstructed on a grid whose poles transmit
+    const double* sines  # along theta, those of the cells, which weigh X^phi; else NULL
+    double leeway  # along phi, the square of its spacing; else zero
+
+
+cdef inline Polar polar_for(const Setup* setup, int axis, int lane) noexcept nogil:
+    cdef Polar polar = Polar(NULL, 0)
+    if setup.mesh.transmitting and axis == LANE:
+        polar.sines = lane_at(setup, SINE, lane)
+    elif setup.mesh.transmitting and axis == ROW:
+        polar.leeway = min(setup.mesh.spacing[axis] * setup.mesh.spacing[axis], 0.05)
+    return polar
 
 
 cdef inline real minmod(real a, real b, real c) noexcept nogil:
@@ -35,6 +51,28 @@ cdef inline Sides reconstruct(const double* cell, long stride, double theta) noe
     )
 
 
+cdef inline real eased_slope(
+    real value, real before, real after, double theta, double leeway
+) noexcept nogil:
+    cdef real centred = 0.5 * (before + after), room = leeway * magnitude(value)
+    cdef real limited = minmod(theta * before, theta * after, centred)
+    return clamp(centred, limited - room, limited + room)
+
+
+cdef inline Sides reconstruct_turning(
+    const double* cell, long stride, double theta, double leeway
+) noexcept nogil:
+    """For components that turn with phi. A uniform vector has crests there, which minmod would clip.
+
+    So slopes may be nearer the centred one, by `leeway` times the value (Shu 1987).
+    """
+    cdef real left = load(cell - stride), right = load(cell), jump = right - left
+    return Sides(
+        left + 0.5 * eased_slope(left, left - load(cell - 2 * stride), jump, theta, leeway),
+        right - 0.5 * eased_slope(right, jump, load(cell + stride) - right, theta, leeway),
+    )
+
+
 cdef inline const double* times_sines(
     const double* cell, const double* sines, int reach, double* room
 ) noexcept nogil:
@@ -51,16 +89,18 @@ cdef inline Sides over_sine(Sides sides, const double* sines, long width) noexce
 
 
 cdef inline VectorSides reconstruct_vector(
-    const double* cell, long width, long stride, double theta, const double* sines
+    const double* cell, long width, long stride, double theta, Polar polar
 ) noexcept nogil:
-    """With `sines`, which may be NULL, the third component is weighted by them."""
     cdef double room[32]
-    cdef Sides x = reconstruct(cell, stride, theta)
-    cdef Sides y = reconstruct(cell + width, stride, theta)
-    cdef Sides z
-    if sines == NULL:
-        z = reconstruct(cell + 2 * width, stride, theta)
+    cdef Sides y, z, x = reconstruct(cell, stride, theta)
+    if polar.leeway != 0:
+        y = reconstruct_turning(cell + width, stride, theta, polar.leeway)
+        z = reconstruct_turning(cell + 2 * width, stride, theta, polar.leeway)
+    elif polar.sines != NULL:
+        y = reconstruct(cell + width, stride, theta)
+        z = reconstruct(times_sines(cell + 2 * width, polar.sines, 2, room), LANES, theta)
+        z = over_sine(z, polar.sines, width)
     else:
-        z = reconstruct(times_sines(cell + 2 * width, sines, 2, room), LANES, theta)
-        z = over_sine(z, sines, width)
+        y = reconstruct(cell + width, stride, theta)
+        z = reconstruct(cell + 2 * width, stride, theta)
     return VectorSides(Vector(x.left, y.left, z.left), Vector(x.right, y.right, z.right))
