@@ -102,8 +102,8 @@ def across_the_poles(shape, speed=0.3, **options):
 
     state = koral.State(
         grid, gamma=5 / 3, density=lambda *x: 2 + lumps(*x), pressure=0.3 if speed < 1 else 1e-3,
-        velocity=velocity, vector_potential=potential, radiation_energy=lambda *x: 1 - lumps(*x) / 2,
-        tracers={"dye": lambda *x: lumps(*x) ** 2},
+        velocity=velocity, vector_potential=potential,
+        radiation_energy=lambda *x: 1 - lumps(*x) / 2, tracers={"dye": lambda *x: lumps(*x) ** 2},
     )  # fmt: skip
     radiation = koral.Radiation(absorption=0.1, scattering=1, constant=100)
     return koral.Simulation(state, boundaries={"r": "reflecting"}, radiation=radiation, **options)

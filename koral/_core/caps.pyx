@@ -98,15 +98,16 @@ cdef class PolarCap:
         int shift, *, bint gather, bint fill,
     ):
         """Likewise, to fill the ghosts beyond the pole from the cells `shift` further round."""
+        cdef double* field = &primitives[0, 0, 0, 0]
         cdef int shell, first = shells[0], stop = shells[1]
         for shell in prange(
             first, stop, nogil=True, schedule="static", num_threads=self.model.threads,
             use_threads_if=stop - first > 1,
         ):
             if gather:
-                copy_cells(self, &primitives[0, 0, 0, 0], shell, self.model.setup.mesh.ghosts, False)
+                copy_cells(self, field, shell, self.model.setup.mesh.ghosts, False)
             if fill:
-                fill_ghosts(self, &primitives[0, 0, 0, 0], shell, &signs[0], shift)
+                fill_ghosts(self, field, shell, &signs[0], shift)
 
 
 cdef void fill_ghosts(
@@ -114,10 +115,10 @@ cdef void fill_ghosts(
 ) noexcept nogil:
     cdef const Mesh* mesh = &polar.model.setup.mesh
     cdef long step = <long>polar.cap.outward
-    cdef int row, variable, ring, cell
+    cdef int row, variable, ring, cell, cells = polar.cap.cells
     cdef double* ghosts
     for row in range(mesh.rows):
-        cell = (polar.first_cell + row - mesh.ghosts + shift + 3 * polar.cap.cells) % polar.cap.cells
+        cell = (polar.first_cell + row - mesh.ghosts + shift + 3 * cells) % cells
         ghosts = primitives + offset_of(mesh, shell, row, polar.lanes[0] - step)
         for variable in range(mesh.variables):
             for ring in range(mesh.ghosts):
@@ -130,7 +131,7 @@ cdef void copy_cells(
     PolarCap polar, double* field, int shell, int rings, bint back
 ) noexcept nogil:
     cdef const Mesh* mesh = &polar.model.setup.mesh
-    cdef int row, variable, ring
+    cdef int row, ring, _
     cdef long lane = polar.lanes[0], step = <long>polar.cap.outward, stride = polar.cap.ring_stride
     cdef double* cells
     cdef double* held
@@ -139,7 +140,7 @@ cdef void copy_cells(
         held = &polar.buffer[
             shell, polar.first_ring, 0, polar.first_cell + row - mesh.first[<int>ROW]
         ]
-        for variable in range(mesh.variables):
+        for _ in range(mesh.variables):
             for ring in range(rings):
                 if back:
                     cells[ring * step] = held[ring * stride]
@@ -196,10 +197,11 @@ cdef void treat_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
     cdef int cell, row
     for cell in range(cap.cells):
         speed = max(speed, extras[POLAR_SPEED * cap.width + cell])
-    cdef double rate = -(
-        cap.outward * ring_sum(cap, extras + CARRIED_FIELD * cap.width)
-        + speed * unresolved_loop(ring_sum(cap, toroidal), ring_sum(cap, toroidal + cap.ring_stride))
-    ) / (cap.cells * mesh.spacing[<int>LANE])
+    cdef double loop = unresolved_loop(
+        ring_sum(cap, toroidal), ring_sum(cap, toroidal + cap.ring_stride)
+    )
+    cdef double carried = cap.outward * ring_sum(cap, extras + CARRIED_FIELD * cap.width)
+    cdef double rate = -(carried + speed * loop) / (cap.cells * mesh.spacing[<int>LANE])
     for cell in range(cap.cells):
         polar.buffer[shell, 0, FIELD + 2, cell] += job.weight * rate
     if polar.first_ring or not covers(&job.update, shell):

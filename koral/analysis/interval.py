@@ -93,7 +93,7 @@ class Interval:
 
     @cached_property
     def orientations(self) -> dict[float, Orientation]:
-        """Of the shells, in the snapshots nearest to its two ends; none unless the grid is whole."""
+        """Of the shells, in the snapshots nearest to its two ends, if the grid is whole."""
         if not (can_lean(self.mean.grid) and self.run.snapshots):
             return {}
         states = (self.snapshot_near(time) for time in (self.mean.start, self.mean.end))

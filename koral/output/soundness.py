@@ -22,8 +22,8 @@ COLUMNS = (
 )  # fmt: skip
 
 SAFER = (
-    "Try more cells or other Floors. Unless that place is by a polar axis, "
-    "Scheme(flux_limiting=True, courant=0.4) may help."
+    "Try more cells, other Floors or Scheme(flux_limiting=True, courant=0.4). By a pole, use a "
+    "grid without a gap, whose poles transmit."
 )
 REMEDIES = {
     "implicit_failures": "Those cells take their neighbours' mean, which does not conserve energy. "

@@ -174,7 +174,7 @@ def fishbone_moncrief(
             raise ArgumentError(f"shape {shape!r} is too coarse to hold the field. Use more cells.")
         strength = math.sqrt(2 * trial.pressure.max() / (beta * strongest))
         del trial
-    defaults = {
+    defaults: dict[str, Any] = {
         "floors": Floors(density=1e-5, density_slope=-1.5),
         "parameters": {"problem": "fishbone_moncrief", **parameters},
     }

@@ -68,7 +68,7 @@ def resolve(grid: Grid, boundaries: Boundaries | None) -> Sides:
         for end, (side, place) in enumerate(((low, axis.low), (high, axis.high))):
             if side == "transmitting" and not (name == "theta" and grid.on_axis[end] and has_rings):
                 raise ArgumentError(
-                    f"{label}: 'transmitting' is for theta = 0 and pi, with phi periodic or absent. "
+                    f"{label}: 'transmitting' is for theta = 0 and pi, with any phi periodic. "
                     "Use 'axis' for a narrow cone around a pole, or 'reflecting' for a wall."
                 )
             if side == "symmetric" and not _is_mirror_plane(grid, name, place):

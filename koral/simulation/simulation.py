@@ -54,10 +54,10 @@ class Simulation:
     """Advances a State in time. The state that it is given is left as it is.
 
     boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
-        "periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed" and
-        "axis". A function gets the time and the ghost cells' coordinates, and returns fields by
-        name. By default r is ("outflow", "no_inflow"), theta is "axis" at a pole and else
-        "reflecting", and the rest is "periodic".
+        "periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed",
+        "transmitting" and "axis". A function gets the time and the ghost cells' coordinates, and
+        returns fields by name. By default r is ("outflow", "no_inflow"); theta is "transmitting"
+        at a pole, "axis" just short of one and else "reflecting"; and the rest is "periodic".
     radiation: the opacities; without them radiation streams freely.
     dynamo: keeps an axisymmetric disc turbulent.
     output: where to write; without it nothing is written.

@@ -136,7 +136,7 @@ def _blast(cells: int, angle: float) -> tuple[Simulation, Callable[[State], Arra
 
     def around(state: State) -> Array:
         offsets = np.stack(np.meshgrid(*[np.linspace(-0.9, 0.9, 25)] * 3, indexing="ij"), axis=-1)
-        x, y, z = np.moveaxis((offsets + [2, 0, 0]) @ basis, -1, 0)
+        x, y, z = np.moveaxis(np.add(offsets, [2, 0, 0]) @ basis, -1, 0)
         places = np.sqrt(x**2 + y**2 + z**2), np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
         centres = grid.r[:, 0, 0], grid.theta[0, :, 0], grid.phi[0, 0]
         density = RegularGridInterpolator(
@@ -177,7 +177,7 @@ def tilted_field(figure: Figure, full: bool) -> Iterator[Check]:
     cells, strength, axes, times = 48 if full else 20, 0.3, figure.subplots(), range(0, 11, 2)
     radii = 2 * 15 ** (-2 / (cells - 2)), 30, cells  # with a face on the horizon
     grid = Grid.kerr(0, r=radii, theta=(0, math.pi, cells), phi=(0, 2 * math.pi, 2 * cells))
-    fluxes = {}
+    fluxes: dict[int, list[float]] = {}
     for degrees in (0, 45, 90):
         field = strength * triad(np.radians(degrees), np.array(0.0))[0]
         state = State(

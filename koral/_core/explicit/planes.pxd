@@ -88,7 +88,8 @@ cdef inline real light_speed(
     const Setup* setup, const Frame* frame, int axis, int lane, Light light, real extinction_rate
 ) noexcept nogil:
     cdef int direction = setup.mesh.direction[axis]
-    cdef real squared = thick_limit(frame, direction, spacing_at(setup, axis, lane), extinction_rate)
+    cdef real spacing = spacing_at(setup, axis, lane)
+    cdef real squared = thick_limit(frame, direction, spacing, extinction_rate)
     return squared if setup.method.hll else fastest(light_signals(frame, direction, light, squared))
 
 

@@ -62,7 +62,7 @@ cdef inline real eased_slope(
 cdef inline Sides reconstruct_turning(
     const double* cell, long stride, double theta, double leeway
 ) noexcept nogil:
-    """For components that turn with phi. A uniform vector has crests there, which minmod would clip.
+    """For components that turn with phi. A uniform vector has crests, which minmod would clip.
 
     So slopes may be nearer the centred one, by `leeway` times the value (Shu 1987).
     """

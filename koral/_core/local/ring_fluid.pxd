@@ -1,4 +1,4 @@
-# Averages gas and light over the chunks of a ring, after Zhang et al. (2019). Chunks keep their sums.
+# Averages gas and light over the chunks of a ring (Zhang et al. 2019). Chunks keep their sums.
 #
 # A quantity becomes its chunk's mean plus a limited slope. What is known to vary within a chunk is
 # taken off before and put back after: the momentum of a uniform flow across the pole, and the
@@ -169,14 +169,13 @@ cdef inline void add_changes(
     const Setup* setup, const Frame* frame, const double* old, const double* new, double* cell
 ) noexcept nogil:
     cdef long slot, width = setup.mesh.width
-    cdef real mass = load(new + DENSITY * width) - load(old + DENSITY * width)
+    cdef real change, mass = load(new + DENSITY * width) - load(old + DENSITY * width)
     cdef int variable
     for variable in range(setup.mesh.variables):
         slot = variable * width
         if variable in (DENSITY, ENTROPY, PHOTONS):
-            store(
-                cell + slot, load(cell + slot) + frame.volume * (load(new + slot) - load(old + slot))
-            )
+            change = frame.volume * (load(new + slot) - load(old + slot))
+            store(cell + slot, load(cell + slot) + change)
         elif variable in (ENERGY, RADIATION):
             store_four(cell + slot, width, four_sum(
                 load_four(cell + slot, width), momentum_from_frame(
@@ -198,13 +197,13 @@ cdef inline void average_ring(
         cap, cap.chunks[index], cap.slants[index], scratch, scratch + MOST_VARIABLES * width, spare,
         spare + width, spare + 2 * width,
     )
-    cdef int vector, at, light
+    cdef int vector, at, light, _
     for vector in range(vectors_over(cap.cells)):
         to_frame(setup, frame, cells + vector * LANES, ring.old + vector * LANES)
     for light in range(1 + setup.physics.radiative):
         for at in range(cap.cells // ring.chunk):
             ring.sloped[at] = 1
-        for at in range(2):
+        for _ in range(2):
             if not average_fluid(setup, &ring, light):
                 break
     for vector in range(vectors_over(cap.cells)):
