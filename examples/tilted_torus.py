@@ -12,7 +12,7 @@ sim = koral.problems.fishbone_moncrief(
     scheme=koral.Scheme(integrator="three_stage"),
     output=koral.Output("runs/tilted", snapshot_every=100, history_every=10),
 )
-sim.run(until=1500)
+sim.run(until=700)
 
 run = koral.open_run("runs/tilted")
 discs = [koral.analysis.Disc(snapshot) for snapshot in run.snapshots]

@@ -74,27 +74,30 @@ cdef struct Recovered:  # what the parts of a recovery hand on to each other
     FourVector gained  # by the gas from the light
 
 
-cdef inline real refilled(real mass, Gas guess, mask failed, long long* counters) noexcept nogil:
-    """Within a step, mass that the ceiling on b^2 / rho has added flows out but is not yet booked.
+cdef inline real refilled(
+    real mass, Gas guess, real floor, mask failed, long long* counters
+) noexcept nogil:
+    """Within a step, mass that the floors have added flows out but is not yet booked.
 
-    So no flux can keep such a cell from being overdrawn. It gets that mass now.
+    So no flux can keep a cell near a floor from being overdrawn. It gets that mass now.
     """
     cdef mask drained = failed & at_most(mass, splat(0.0)) & less(
-        guess.density, motion_of(guess).b_squared
+        guess.density, motion_of(guess).b_squared + 10.0 * floor
     )
     counters[<int>MASS_REFILLS] += count(drained)
     return select(drained, guess.density, mass)
 
 
 cdef inline mask rescue(
-    const Setup* setup, Inverted* cells, Totals given, const double* before, mask failed,
-    long long* counters,
+    const Setup* setup, const Place* at, Inverted* cells, Totals given, mask failed
 ) noexcept nogil:
     """The rungs after 1D_W. Returns the lanes that now have a state, but not the given energy.
 
     Where no state has that energy, the entropy knows the temperature better than a floor does.
     """
     cdef double gamma = setup.physics.gamma
+    cdef long long* counters = at.counters
+    cdef real floor = load(floor_at(setup, DENSITY_FLOOR, at.shell, at.lane))
     cdef Gas bracketed = cells.gas
     cdef mask exact = no_lanes()
     cdef mask physical = no_lanes()
@@ -103,9 +106,9 @@ cdef inline mask rescue(
             &bracketed, given.gas, gamma, setup.physics.limits.coldest, failed, &exact
         )
     if setup.method.limited:
-        given.gas.mass = refilled(given.gas.mass, cells.gas, failed, counters)
+        given.gas.mass = refilled(given.gas.mass, cells.gas, floor, failed, counters)
         given.entropy = given.gas.mass * bounded_entropy(
-            &setup.mesh, before, given.entropy * reciprocal(given.gas.mass)
+            &setup.mesh, at.guess, given.entropy * reciprocal(given.gas.mass)
         )
     cdef mask rescued = invert_gas(
         &cells.gas, given.gas, given.entropy, gamma, True, failed & ~exact
@@ -202,9 +205,7 @@ cdef inline void invert(
         now.rescued = now.cells.good
         at.counters[<int>ENTROPY_INVERSIONS] += count(now.rescued)
     elif rarely(at.lanes & ~now.cells.good):
-        now.rescued = rescue(
-            setup, &now.cells, now.given, at.guess, at.lanes & ~now.cells.good, at.counters
-        )
+        now.rescued = rescue(setup, at, &now.cells, now.given, at.lanes & ~now.cells.good)
     if rarely(now.rescued):
         follow_gas(&now.cells.totals, now.cells.gas, setup.physics.gamma, now.rescued)
         if setup.physics.coupled and not setup.method.entropy_only:

@@ -68,9 +68,10 @@ class Settings:
     @cached_property
     def chunk_sizes(self) -> npt.NDArray[np.int_]:
         """For each index in theta, the cells in phi over which it is averaged."""
-        if len(self.grid.shape) < 3 or not self.scheme.ring_averaging:
-            return np.ones(self.grid.shape[min(1, len(self.grid.shape) - 1)], dtype=int)
-        return rings.chunk_sizes(self.grid, self.theta_ends("transmitting"))
+        shape, poles = self.grid.shape, self.theta_ends("transmitting")
+        if len(shape) == 3 and any(poles) and self.scheme.ring_averaging:
+            return rings.chunk_sizes(self.grid, poles)
+        return np.ones(shape[min(1, len(shape) - 1)], dtype=int)
 
     @property
     def caps(self) -> tuple[int, int]:

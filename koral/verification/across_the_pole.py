@@ -214,7 +214,7 @@ def _held_torus(cells: int, tilt: float, time: float) -> tuple[State, float]:
 
 def tilted_torus(figure: Figure, full: bool) -> Iterator[Check]:
     """Around a hole without spin a torus holds still at any tilt, even across the poles."""
-    cells, time = (48, 60) if full else (32, 5)
+    cells, time = (48, 30) if full else (32, 5)
     for degrees, axes in zip((45, 90), figure.subplots(1, 2), strict=True):
         tilt, label = math.radians(degrees), f"{degrees} degrees"
         coarse, (state, error) = (

@@ -93,7 +93,7 @@ def mirror_plane(figure: Figure, full: bool) -> Iterator[Check]:
     rows = 64 if full else 32
     whole = _infall(rows, 1), advanced(torus(shape=(48, rows)), 5)
     north = (
-        _infall(rows, 0.5, boundaries={"theta": ("axis", "symmetric")}),
+        _infall(rows, 0.5, boundaries={"theta": ("transmitting", "symmetric")}),
         advanced(torus(shape=(48, rows // 2), hemisphere=True), 5),
     )
     cases = zip(("infall", "torus"), north, whole, figure.subplots(1, 2), strict=True)

@@ -273,7 +273,7 @@ def test_every_object_has_a_short_repr(early):
         *koral.problems.TUBES.values(),
     ]  # fmt: skip
     assert [text for text in map(repr, objects) if len(text) > 200 or "0x" in text] == []
-    assert repr(sim.grid) == "Grid.kerr(spin=0.9, r=(1.275, 500, 40), theta=(0.005, 3.13659, 16))"
+    assert repr(sim.grid) == "Grid.kerr(spin=0.9, r=(1.275, 500, 40), theta=(0, 3.14159, 16))"
 
 
 def test_energy_angular_momentum_and_magnetic_flux_in_cgs():

@@ -133,13 +133,25 @@ def test_too_little_energy_falls_back_on_the_entropy():
     assert sim.measure()["fallback_energy"] == pytest.approx(missing, rel=1e-12)
 
 
-def test_the_entropy_of_a_drained_cell_is_not_trusted():
-    sim = koral.Simulation(uniform_flow())
+@pytest.mark.parametrize("bounded", [False, True])
+def test_the_entropy_of_a_drained_cell_is_not_trusted(bounded):
+    sim = koral.Simulation(uniform_flow(), scheme=koral.Scheme(flux_limiting=bounded))
     cell = conserved(sim)[:, 2]
     cell[1], cell[8] = -cell[1], 30 * cell[0]  # 30 per unit mass would be p / rho = 1e9
-    assert recover(sim, repair=True) == 1
+    assert recover(sim, repair=True) == (not bounded)
     assert sim.state.pressure == pytest.approx(0.01, rel=1e-12)
     assert abs(sim.measure()["fallback_energy"]) < sim.measure()["energy"]
+
+
+def test_an_overdrawn_cell_at_the_floor_is_refilled_and_keeps_its_momentum():
+    state = uniform_flow()
+    sim = koral.Simulation(state, floors=koral.Floors(density=state.density[0] / 2))
+    cell = conserved(sim)[:, 2]
+    cell[0], momentum = -1, cell[2:5].copy()
+    assert recover(sim, repair=True) == 0
+    assert sim.counters["mass_refills"] == 1
+    assert cell[2:5] == pytest.approx(momentum)
+    assert sim.measure()["fallback_mass"] > 0
 
 
 @pytest.mark.parametrize("mass", [-1, np.nan])

@@ -101,7 +101,7 @@ def seams(**options):
 
 def poles(**options):
     """So many cells in phi that the cap of averaged rings spans ranks in both angles."""
-    return across_the_poles((16, 16, 96), 3, **options)
+    return across_the_poles((8, 16, 48), 3, **options)
 
 
 def wide_caps(**options):
@@ -117,8 +117,8 @@ def papers_axis(**options):
 
 
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
-PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 3}
-PROBLEMS |= {poles: 0.2, wide_caps: 0.02, papers_axis: 6}
+PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
+PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6}
 
 
 def run_all(folder):

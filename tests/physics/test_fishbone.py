@@ -36,13 +36,13 @@ def test_the_arrested_discs_field_reaches_further_out_and_holds_more_flux():
 
 @pytest.mark.parametrize("tilt", [0.3, np.pi / 2, 2.5])
 def test_disc_measures_the_tilt_that_was_asked_for(tilt):
-    state = fishbone_moncrief((24, 24, 32), 100, spin=0, inner_edge=9, centre=16, tilt=tilt).state
+    state = fishbone_moncrief((48, 48, 64), 100, spin=0, inner_edge=9, centre=16, tilt=tilt).state
     disc = Disc(state)
     body = (disc.r > 11) & (disc.r < 28)
     assert disc.tilt[body] == pytest.approx(tilt, abs=0.01)
     assert disc.twist[body] == pytest.approx(0, abs=0.01)
     assert state.divergence() < 1e-13
-    upright = fishbone_moncrief((24, 24), 100, spin=0, inner_edge=9, centre=16, perturbation=0.02)
+    upright = fishbone_moncrief((48, 48), 100, spin=0, inner_edge=9, centre=16, perturbation=0.02)
     energies = [(each.b_squared * each.grid.volume).sum() for each in (state, upright.state)]
     assert energies[0] == pytest.approx(energies[1], rel=0.1)
 

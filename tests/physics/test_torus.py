@@ -84,9 +84,9 @@ def test_without_field_and_radiation_it_holds_still_at_second_order():
     assert errors[0] / errors[1] > 2**1.8
 
 
-def in_2d_and_3d(shape, **options):
+def in_2d_and_3d(shape, limiting=True, **options):
     """The states of an unperturbed torus, after steps of one length."""
-    options |= {"scheme": koral.Scheme(local_steps=False), "hslope": 0.3}
+    options |= {"scheme": koral.Scheme(local_steps=False, flux_limiting=limiting), "hslope": 0.3}
     plane = small_torus(shape=shape, **options)
     solid = small_torus(shape=(*shape, 3), wedge=np.pi, perturbation=0, **options)
     for sim in (plane, solid):
@@ -96,8 +96,10 @@ def in_2d_and_3d(shape, **options):
     return plane.state, solid.state
 
 
-def test_an_unperturbed_torus_in_3d_stays_axisymmetric_and_is_the_2d_one():
-    plane, solid = in_2d_and_3d((32, 16), beta=np.inf)
+@pytest.mark.parametrize("options", [{"polar_gap": 0.005}, {"limiting": False}])
+def test_an_unperturbed_torus_in_3d_stays_axisymmetric_and_is_the_2d_one(options):
+    """Polar caps have fewer rounds of flux limiting."""
+    plane, solid = in_2d_and_3d((32, 16), beta=np.inf, **options)
     assert solid._cells[..., 0] == pytest.approx(plane._cells, rel=1e-12, abs=0)
 
 

@@ -32,7 +32,7 @@ def test_what_is_given_replaces_the_runs_own():
         original.state, floors=koral.Floors(), dynamo=False, boundaries={"r": "outflow"}
     )._settings
     assert (changed.floors, changed.dynamo) == (koral.Floors(), None)
-    assert changed.boundaries == {"r": ("outflow", "outflow"), "theta": ("axis", "axis")}
+    assert changed.boundaries == {"r": ("outflow", "outflow"), "theta": ("transmitting",) * 2}
     assert changed.radiation == original.radiation
 
 

@@ -94,7 +94,7 @@ def test_the_command_reports_the_changes_and_runs_on(disc, tmp_path, command):
     ("options", "message"),
     [
         ({"shape": (40,)}, "shape must be the cells in r, theta and perhaps phi"),
-        ({"shape": (40, 3)}, "at least 5 cells in theta"),
+        ({"shape": (40, 3)}, "at least 4 cells in theta"),
         ({"shape": (40, 20), "wedge": 1}, "wedge is the extent of a new phi axis"),
         ({"shape": (40, 20, 4), "wedge": 90}, r"wedge \(in radians\)"),
         ({"shape": (40, 20, 4), "wedge": 1.5}, "such as 1.5708"),

@@ -131,7 +131,9 @@ def test_fixes_that_cancel_are_held_against_the_recent_accretion(rate, share, by
 
 def test_the_report_opens_with_the_verdict(tmp_path, command, monkeypatch):
     monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
-    sim = small_torus(shape=(24, 12), output=koral.Output(tmp_path, snapshot_every=2))
+    sim = small_torus(
+        shape=(24, 12), polar_gap=0.005, output=koral.Output(tmp_path, snapshot_every=2)
+    )
     (message,) = said_in(lambda: sim.run(4))
     assert "chiefly the polar fix" in message
     printed = command("report", tmp_path)[1]

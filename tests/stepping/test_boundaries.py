@@ -80,7 +80,7 @@ def test_the_papers_no_inflow_tests_the_four_velocity_of_each_fluid(gas, light):
 
 
 def test_the_cells_at_the_axis_follow_the_third():
-    sim = small_torus()
+    sim = small_torus(polar_gap=0.005)
     sim.run(20)
     velocity = with_ghosts(sim).velocity[:, 2:-2]
     for pole in (velocity[..., :5], velocity[..., :-6:-1]):
@@ -94,7 +94,8 @@ def test_the_polar_fix_takes_gas_from_the_axis_but_never_adds_any():
     """Copying the density would fill a funnel that is a few cells wide, and make it opaque."""
     grid = koral.Grid.spherical(r=(1, 2, 2), theta=(0, np.pi, 8))
     density = np.tile([0.01, 0.1, 1, 1, 1, 2, 5, 1], (2, 1))
-    sim = koral.Simulation(koral.State(grid, gamma=5 / 3, density=density, pressure=0.1))
+    state = koral.State(grid, gamma=5 / 3, density=density, pressure=0.1)
+    sim = koral.Simulation(state, boundaries={"theta": "axis"})
     before = sim.measure()["mass"]
     recover(sim)
     assert sim.state.density[0] == pytest.approx([0.01, 0.1, 1, 1, 1, 2, 2, 1])
