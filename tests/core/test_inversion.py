@@ -139,7 +139,8 @@ def test_the_entropy_of_a_drained_cell_is_not_trusted(bounded):
     cell = conserved(sim)[:, 2]
     cell[1], cell[8] = -cell[1], 30 * cell[0]  # 30 per unit mass would be p / rho = 1e9
     assert recover(sim, repair=True) == (not bounded)
-    assert sim.state.pressure == pytest.approx(0.01, rel=1e-12)
+    neighbours = 0.01 * (sim.state.density[2] / 2) ** (5 / 3) if bounded else 0.01  # adiabat
+    assert sim.state.pressure == pytest.approx([0.01, 0.01, neighbours, 0.01, 0.01], rel=1e-9)
     assert abs(sim.measure()["fallback_energy"]) < sim.measure()["energy"]
 
 
