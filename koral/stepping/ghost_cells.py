@@ -14,7 +14,7 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
 from koral.settings import Settings
-from koral.settings.boundaries import MIRRORS, WALLS, Condition, Sides
+from koral.settings.boundaries import MIRRORS, POLES, WALLS, Condition, Sides
 from koral.settings.variables import Row, components, mirror_signs
 from koral.stepping.boundary_functions import write_fluid, write_tracers
 from koral.stepping.walls import WallFields, beside_piece, wall_name
@@ -80,13 +80,14 @@ class GhostFiller:
             if (name := wall_name(side.name, side.high)) in walls
         }
         self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
+        self._done = POLES if len(piece.shape) == 3 else ("axis",)
         self._points = piece.points(piece.ghosts)
         self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
 
     def fill(
         self, primitives: Array, shells: tuple[int, int], time: float, with_poles: bool = False
     ) -> None:
-        """Fill the ghosts that adjoin these shells. After a stage, those at the poles are done."""
+        """Fill the ghosts that adjoin these shells. Those at most poles have their own stage."""
         for side, box, copy in self._plan(shells, with_poles):
             ghosts.copy_cells(self.model, *copy, primitives)
             if callable(side.condition):
@@ -154,7 +155,7 @@ class GhostFiller:
             box = {"first": first.copy(), "stop": stop.copy()}
             box["first"][axis] = edge if side.high else edge - layout.ghosts
             box["stop"][axis] = box["first"][axis] + layout.ghosts
-            if side.condition != "fixed" and (side.condition != "axis" or with_poles):
+            if side.condition != "fixed" and (side.condition not in self._done or with_poles):
                 plan.append((side, box, self._copy(side, box, edge)))
             if side.high:
                 stop[axis] += layout.ghosts
