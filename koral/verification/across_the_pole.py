@@ -101,7 +101,7 @@ def flow_across_pole(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def light_across_pole(figure: Figure, full: bool) -> Iterator[Check]:
-    """Uniform light crosses the pole, well as a broad flow and badly as a narrow beam."""
+    """Uniform light crosses the pole, as a broad flow and as a narrow beam."""
     errors = {}
     cases = [(2.2, 12, 64), (10, 12, 64), *[(2.2, 24, 128), (10, 24, 128)] * full]
     for (lorentz, rings, cells), axes in zip(
