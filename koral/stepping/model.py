@@ -20,7 +20,6 @@ from koral.stepping.walls import WallFields, wall_name
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
 LEAST = 1e-90  # of rho and E_R: a vacuum drains without end, and their cubes would underflow
-LEAST = 1e-90  # of rho and E_R: a vacuum drains without end, and their cubes would underflow
 
 
 def horizon_face(grid: Grid) -> int | None:

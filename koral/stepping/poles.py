@@ -45,7 +45,7 @@ class Cap:
         grid, layout, outward = piece.grid, piece.layout, 1 - 2 * side
         self.team, self.own = piece.team, parts.pop(piece.team.rank)
         self.others, cells = parts, grid.shape[2]
-        chunks = settings.chunk_sizes[::outward][: rings.cap_size(settings.chunk_sizes, side)]
+        chunks = settings.chunk_sizes[::outward][: settings.caps[side]]
         in_grid = np.arange(grid.shape[1])[::outward][: len(chunks)]
         orders = np.where(chunks > 1, cells // chunks // CHUNKS_PER_WAVE, 0)
         # Nothing flows into the first ring from the axis, so a fast flow across it would pile up
