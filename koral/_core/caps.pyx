@@ -175,7 +175,7 @@ cdef void gather_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
         store(values[<int>TOROIDAL_FIELD], sqrtg * field.z)
         store(
             values[<int>POLAR_SPEED],
-            fastest(gas_signals(&frame, 1, gas, motion, setup.physics.gamma)),
+            fastest(gas_signals(&frame, 1, gas, setup.physics.gamma)),
         )
         for ring in range(2):
             for extra in range(3):

@@ -11,7 +11,7 @@ from koral._core.model cimport (
     CENTRE_FRAME, FRAME_SLOTS, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light
-from koral._core.physics.gas cimport Gas, Motion, motion_of
+from koral._core.physics.gas cimport Gas
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.speeds cimport fastest, gas_signals, light_signals, spacing_at
 
@@ -22,7 +22,6 @@ cdef inline real crossing_rate(
     const Setup* setup, const Frame* frame, int lane, const double* cell
 ) noexcept nogil:
     cdef Gas gas = load_gas(frame, cell, setup.mesh.width)
-    cdef Motion motion = motion_of(gas)
     cdef Light light = Light(gas.energy, gas.velocity)
     if setup.physics.radiative:
         light = load_light(frame, cell, setup.mesh.width)
@@ -33,9 +32,9 @@ cdef inline real crossing_rate(
         direction = setup.mesh.direction[axis]
         if direction < 0:
             continue
-        speed = fastest(gas_signals(frame, direction, gas, motion, setup.physics.gamma))
+        speed = fastest(gas_signals(frame, direction, gas, setup.physics.gamma))
         if setup.physics.radiative:
-            speed = maximum(fastest(light_signals(frame, direction, light, splat(1.0 / 3))), speed)
+            speed = maximum(fastest(light_signals(frame, direction, light, splat(3.0))), speed)
         if axis == ROW and setup.mesh.transmitting:
             rate = rate + speed * reciprocal(spacing_at(setup, axis, lane))
         else:

@@ -49,6 +49,7 @@ cpdef enum Lane:  # what depends on the lane alone (slot, lane); faces and edges
     EDGE_OVER_LOWER  # the edge's sine over that of the cell on either side
     EDGE_OVER_UPPER
     ROW_SPACING  # in a ring that is averaged, that of its chunks
+    ZERO
     LANE_SLOTS
 
 

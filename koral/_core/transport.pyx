@@ -97,7 +97,7 @@ cdef void compute_fluxes(
     const Setup* setup, const Job* job, int axis, int shell, bint inside, Planes* below,
     Planes* this,
 ) noexcept nogil:
-    if setup.method.weno or setup.method.hll or setup.compton.photons or job.troubles != NULL:
+    if setup.method.weno or setup.method.hll or job.troubles != NULL:
         optional_fluxes(setup, job, axis, shell, inside, below, this)
     else:
         usual_fluxes(setup, job, axis, shell, inside, below, this)

@@ -12,7 +12,7 @@ from koral._core.lanes.simd cimport (
 from koral._core.model cimport (
     CENTRE_FRAME, LANE, RADIATION, ROW, SHELL, Mesh, Setup, face_frame, offset_of,
 )
-from koral._core.physics.gas cimport Gas, motion_of
+from koral._core.physics.gas cimport Gas
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.speeds cimport fastest, gas_signals, total_extinction
 
@@ -61,7 +61,7 @@ cdef inline real speed_at(
             ))
         else:
             speed = maximum(speed, fastest(gas_signals(
-                &frame, mesh.direction[at.axis], gas, motion_of(gas), setup.physics.gamma
+                &frame, mesh.direction[at.axis], gas, setup.physics.gamma
             )))
         if usual and swap.memory.recall:
             speed = maximum(

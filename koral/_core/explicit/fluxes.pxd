@@ -13,13 +13,14 @@ from koral._core.lanes.vectors cimport (
 )
 from koral._core.local.floors cimport limit_gas, limit_light
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, PHOTONS, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
 )
 from koral._core.physics.closure cimport Light, light_current, light_from
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_current, motion_of
 from koral._core.physics.metric cimport (
     Frame, face_normal, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
 )
+from koral._core.physics.photons cimport photon_current
 
 
 cdef struct Face:
@@ -136,6 +137,16 @@ cdef inline void store_light_flux(
     ))
 
 
+cdef inline void store_photon_flux(
+    const Setup* setup, const Face* face, Light left, Light right, FourVector to_left,
+    FourVector to_right, Sides per_energy,
+) noexcept nogil:
+    store(face.flux + PHOTONS * setup.mesh.width, 0.5 * face.frame.volume * (
+        photon_current(left, per_energy.left, to_left)
+        + photon_current(right, per_energy.right, to_right)
+    ))
+
+
 cdef inline void light_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
     cdef long width = setup.mesh.width
     cdef double theta = setup.method.limiter_theta
@@ -143,7 +154,12 @@ cdef inline void light_flux(const Setup* setup, const Face* face, real speed) no
     cdef VectorSides velocity = reconstruct_vector(
         face.cell + RADIATION_VELOCITY * width, width, face.stride, theta, face.polar
     )
-    cdef Light light = light_state(setup, face, energy.left, velocity.left)
-    cdef FourVector left = light_current(light, tilted_normal(face, speed))
-    light = light_state(setup, face, energy.right, velocity.right)
-    store_light_flux(setup, face, left, light_current(light, tilted_normal(face, -speed)))
+    cdef Light left = light_state(setup, face, energy.left, velocity.left)
+    cdef Light right = light_state(setup, face, energy.right, velocity.right)
+    cdef FourVector to_left = tilted_normal(face, speed), to_right = tilted_normal(face, -speed)
+    store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
+    if setup.compton.photons:
+        store_photon_flux(
+            setup, face, left, right, to_left, to_right,
+            reconstruct(face.cell + PHOTONS * width, face.stride, theta),
+        )

@@ -1,9 +1,9 @@
-# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL, the first-order correction and photon number.
+# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL and first order.
 # Runs without them never come here.
 
 from koral._core.explicit.fluxes cimport (
     Face, GasSide, GasState, gas_side, gas_state, light_state, store_gas_flux, store_light_flux,
-    tilted_normal,
+    store_photon_flux, tilted_normal,
 )
 from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_shock, is_trapped, stiffened
 from koral._core.explicit.reconstruction cimport (
@@ -11,8 +11,8 @@ from koral._core.explicit.reconstruction cimport (
 )
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, select, splat,
-    store,
+    LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, reciprocal,
+    select, splat,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -21,7 +21,6 @@ from koral._core.model cimport (
 )
 from koral._core.physics.closure cimport Light, light_current
 from koral._core.physics.gas cimport Current
-from koral._core.physics.photons cimport photon_current
 from koral._core.physics.speeds cimport gas_signals, light_signals
 
 
@@ -129,13 +128,8 @@ cdef inline void optional_gas_flux(
                 is_trapped(light_speed), maximum(load(light - face.stride), load(light)), trapped
             )
         fan = fan_between(
-            gas_signals(
-                &face.frame, face.direction, stiffened(left.gas, trapped, gamma), left.motion, gamma
-            ),
-            gas_signals(
-                &face.frame, face.direction, stiffened(right.gas, trapped, gamma), right.motion,
-                gamma,
-            ),
+            gas_signals(&face.frame, face.direction, stiffened(left.gas, trapped, gamma), gamma),
+            gas_signals(&face.frame, face.direction, stiffened(right.gas, trapped, gamma), gamma),
             evened,
         )
     store_gas_flux(
@@ -161,15 +155,16 @@ cdef inline void optional_light_flux(
     cdef Fan fan = even_fan(speed)
     if setup.method.hll:
         fan = fan_between(
-            light_signals(&face.frame, face.direction, left, speed),
-            light_signals(&face.frame, face.direction, right, speed), troubled | is_trapped(speed),
+            light_signals(&face.frame, face.direction, left, reciprocal(speed)),
+            light_signals(&face.frame, face.direction, right, reciprocal(speed)),
+            troubled | is_trapped(speed),
         )
     cdef FourVector to_left = tilted_normal(face, fan.leftward)
     cdef FourVector to_right = tilted_normal(face, -fan.rightward)
     left.energy, right.energy = fan.left_weight * left.energy, fan.right_weight * right.energy
     store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
     if setup.compton.photons:
-        store(face.flux + PHOTONS * setup.mesh.width, 0.5 * face.frame.volume * (
-            photon_current(left, values.left[<int>PHOTONS], to_left)
-            + photon_current(right, values.right[<int>PHOTONS], to_right)
-        ))
+        store_photon_flux(
+            setup, face, left, right, to_left, to_right,
+            Sides(values.left[<int>PHOTONS], values.right[<int>PHOTONS]),
+        )

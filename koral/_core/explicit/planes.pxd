@@ -6,8 +6,8 @@ from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
-    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, store,
-    vectors_over,
+    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, reciprocal, splat,
+    store, vectors_over,
 )
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (
@@ -15,7 +15,7 @@ from koral._core.model cimport (
     SHELL_FACE_FRAME, VELOCITY, Box, Mesh, Setup, counters_of, face_frame, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light, light_stress
-from koral._core.physics.gas cimport Gas, Motion, gas_stress, motion_of
+from koral._core.physics.gas cimport Gas, gas_stress, motion_of
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.speeds cimport (
@@ -89,8 +89,10 @@ cdef inline real light_speed(
 ) noexcept nogil:
     cdef int direction = setup.mesh.direction[axis]
     cdef real spacing = spacing_at(setup, axis, lane)
-    cdef real squared = thick_limit(frame, direction, spacing, extinction_rate)
-    return squared if setup.method.hll else fastest(light_signals(frame, direction, light, squared))
+    cdef real slowness = thick_limit(frame, direction, spacing, extinction_rate)
+    if setup.method.hll:
+        return reciprocal(slowness)
+    return fastest(light_signals(frame, direction, light, slowness))
 
 
 cdef inline void centre_terms(
@@ -98,31 +100,32 @@ cdef inline void centre_terms(
 ) noexcept nogil:
     cdef const Mesh* mesh = &setup.mesh
     cdef long width = mesh.width
-    cdef double gamma = setup.physics.gamma
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Gas gas = load_gas(&frame, cell, width)
-    cdef Motion motion = motion_of(gas)
-    cdef real speed
-    cdef int axis, direction
+    cdef real extinction_rate = splat(0.0)
+    if setup.physics.radiative:  # early, since it is slow
+        extinction_rate = total_extinction(setup, gas)
+    cdef int axis
     for axis in range(3):
-        direction = mesh.direction[axis]
-        if direction >= 0:
-            speed = fastest(gas_signals(&frame, direction, gas, motion, gamma))
-            store(out + (GAS_SPEED + axis) * width, speed)
+        if mesh.direction[axis] >= 0:
+            store(out + (GAS_SPEED + axis) * width, fastest(
+                gas_signals(&frame, mesh.direction[axis], gas, setup.physics.gamma)
+            ))
     if mesh.curved:
         store_sources(
-            setup, shell, lane, gas_stress(gas, motion, gamma), sources + VELOCITY * width
+            setup, shell, lane, gas_stress(gas, motion_of(gas), setup.physics.gamma),
+            sources + VELOCITY * width,
         )
     if not setup.physics.radiative:
         return
 
     cdef Light light = load_light(&frame, cell, width)
-    cdef real extinction_rate = total_extinction(setup, gas)
     for axis in range(3):
-        direction = mesh.direction[axis]
-        if direction >= 0:
-            speed = light_speed(setup, &frame, axis, lane, light, extinction_rate)
-            store(out + (LIGHT_SPEED + axis) * width, speed)
+        if mesh.direction[axis] >= 0:
+            store(
+                out + (LIGHT_SPEED + axis) * width,
+                light_speed(setup, &frame, axis, lane, light, extinction_rate),
+            )
     if mesh.curved:
         store_sources(setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width)
 

@@ -1,7 +1,7 @@
 # Linear reconstruction with van Leer's one-parameter family of minmod limiters.
 
 from koral._core.lanes.simd cimport (
-    LANES, clamp, fused, load, magnitude, maximum, minimum, real, splat, store,
+    LANES, clamp, fused, load, magnitude, maximum, minimum, real, splat, store, times_sign,
 )
 from koral._core.lanes.vectors cimport Vector
 from koral._core.model cimport LANE, PER_FACE_SINE, ROW, SINE, Setup, lane_at
@@ -36,18 +36,24 @@ cdef inline real minmod(real a, real b, real c) noexcept nogil:
     return maximum(minimum(minimum(a, b), c), minimum(maximum(maximum(a, b), c), splat(0.0)))
 
 
+cdef inline real limited_slope(real beyond, real rise, double centring) noexcept nogil:
+    """`minmod` of the two and their centred slope, if `rise` is not negative."""
+    return maximum(minimum(minimum(beyond, rise), centring * (beyond + rise)), splat(0.0))
+
+
 cdef inline Sides reconstruct(const double* cell, long stride, double theta) noexcept nogil:
     """The two values at the face between `cell` and the cell `stride` before it."""
     cdef real left = load(cell - stride)
     cdef real right = load(cell)
-    cdef real before = left - load(cell - 2 * stride)
     cdef real jump = right - left
-    cdef real after = load(cell + stride) - right
-    cdef double centring = 0.5 / theta  # theta is taken out of all three slopes
-    cdef real half = splat(0.5 * theta)
+    # Theta and the jump's sign are taken out of all slopes.
+    cdef real before = times_sign(left - load(cell - 2 * stride), jump)
+    cdef real after = times_sign(load(cell + stride) - right, jump)
+    cdef real half = times_sign(splat(0.5 * theta), jump)
+    cdef double centring = 0.5 / theta
     return Sides(
-        fused(half, minmod(before, jump, centring * (before + jump)), left),
-        fused(-half, minmod(after, jump, centring * (after + jump)), right),
+        fused(half, limited_slope(before, magnitude(jump), centring), left),
+        fused(-half, limited_slope(after, magnitude(jump), centring), right),
     )
 
 

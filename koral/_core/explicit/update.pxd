@@ -2,15 +2,15 @@
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 
-from koral._core.cells.boxes cimport row_cells, row_start
+from koral._core.cells.boxes cimport aligned, row_cells, row_start
 from koral._core.explicit.constrained_transport cimport constrain_within_shell
 from koral._core.lanes.simd cimport (
-    LANES, fused, lanes_between, load, mask, real, splat, store_where, vectors_over,
+    LANES, fused, lanes_between, load, mask, real, splat, store, store_where, vectors_over,
 )
 from koral._core.model cimport (
     CROSSED_ANGULAR_MOMENTUM, CROSSED_ENERGY, CROSSED_MASS, CROSSED_QUANTITIES, DENSITY, ENERGY,
     FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
-    Mesh, Setup, offset_of,
+    ZERO, Mesh, Setup, lane_at, offset_of,
 )
 
 
@@ -82,61 +82,92 @@ cdef inline bint covers(const Update* update, int shell) noexcept nogil:
     return update.weight != 0 and update.shells[0] <= shell < update.shells[1]
 
 
-cdef inline void update_variable(
-    const Mesh* mesh, Update update, Draft draft, int shell, int variable, bint sourced,
-    const Planes* this, const Planes* above,
+cdef struct Rate:  # along a row: source + the sum over axes of factor (inflow - outflow)
+    const double* source
+    const double* inflow[3]
+    const double* outflow[3]
+    double factor[3]
+
+
+cdef inline Rate rate_of(
+    const Setup* setup, int row, int variable, bint sourced, const Planes* this, const Planes* above
 ) noexcept nogil:
-    """Add the flux differences (Eq. 34) and the source of one variable, as in Eq. 35."""
+    """Eq. 34. What a variable lacks is read from a row of zeros, so that one loop serves all."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef const double* zeros = lane_at(setup, ZERO, mesh.first[<int>LANE])
+    cdef long at = row_start(mesh, row) + variable * mesh.width
     cdef bint layered = mesh.direction[<int>SHELL] >= 0
     cdef bint across_shells = layered and variable == FIELD + mesh.direction[<int>SHELL]
-    cdef bint own = covers(&update, shell)
-    cdef bint flows[3]
-    cdef real per_cell[3]
-    cdef int axis, row, vector
+    cdef Rate rate
+    cdef int axis
+    rate.source = this.sources + at if sourced else zeros
     for axis in range(3):
-        flows[axis] = (
-            mesh.direction[axis] >= 0 and variable != FIELD + mesh.direction[axis]
-            and not across_shells
-        )
-        per_cell[axis] = splat(1.0 / mesh.spacing[axis])
+        rate.inflow[axis] = rate.outflow[axis] = zeros
+        rate.factor[axis] = 1.0 / mesh.spacing[axis]
+        if not (
+            mesh.direction[axis] < 0 or variable == FIELD + mesh.direction[axis] or across_shells
+        ):
+            rate.inflow[axis] = this.fluxes[axis] + at
+            rate.outflow[axis] = (
+                above.fluxes[axis] + at if axis == SHELL else rate.inflow[axis] + mesh.stride[axis]
+            )
+    if across_shells:  # see constrained_transport.pxd
+        rate.source = this.fluxes[<int>SHELL] + at
+        rate.inflow[<int>SHELL], rate.factor[<int>SHELL] = above.fluxes[<int>SHELL] + at, 1
+    return rate
 
-    cdef const double* shells = this.fluxes[<int>SHELL]
-    cdef const double* next_shells = above.fluxes[<int>SHELL]
-    cdef const double* rows = this.fluxes[<int>ROW]
-    cdef const double* lanes = this.fluxes[<int>LANE]
-    cdef const double* sources = this.sources
-    cdef long at, cell, row_step = mesh.stride[<int>ROW], base = offset_of(mesh, shell, 0, 0)
-    cdef int cells = row_cells(mesh, 0)
-    cdef long start
-    cdef real rate
-    cdef mask inside
+
+cdef inline real plus_flow(real total, const Rate* rate, int axis, int at) noexcept nogil:
+    return fused(
+        splat(rate.factor[axis]), load(rate.inflow[axis] + at) - load(rate.outflow[axis] + at), total
+    )
+
+
+cdef inline void advance(
+    const Draft* field, long cell, real rate, bint whole, mask lanes
+) noexcept nogil:
+    cdef real advanced = fused(splat(field.weight), rate, load(field.start + cell))
+    if whole:
+        store(field.result + cell, advanced)
+    else:
+        store_where(lanes, field.result + cell, advanced)
+
+
+cdef inline void update_vector(
+    const Rate* rate, bint solid, const Draft* draft, const Draft* own, long cell, int at,
+    bint whole, mask lanes,
+) noexcept nogil:
+    cdef real total = plus_flow(load(rate.source + at), rate, SHELL, at)
+    if solid:
+        total = plus_flow(total, rate, ROW, at)
+    total = plus_flow(total, rate, LANE, at)
+    if draft.result != NULL:
+        advance(draft, cell + at, total, whole, lanes)
+    if own.result != NULL:
+        advance(own, cell + at, total, whole, lanes)
+
+
+cdef inline void update_variable(
+    const Setup* setup, const Update* update, Draft draft, int shell, int variable, bint sourced,
+    const Planes* this, const Planes* above,
+) noexcept nogil:
+    """Add the flux differences and the source of one variable, as in Eq. 35."""
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Draft own = Draft(update.conserved, update.conserved, update.weight)
+    if not covers(update, shell):
+        own.result = NULL
+    cdef bint solid = mesh.direction[<int>ROW] >= 0
+    cdef int row, vector, cells = row_cells(mesh, 0), filled = aligned(cells)
+    cdef mask rest = lanes_between(filled, 0, cells)
+    cdef long cell
+    cdef Rate rate
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-        start = row_start(mesh, row) + variable * mesh.width
-        for vector in range(vectors_over(cells)):
-            at = start + vector * LANES
-            cell = base + at
-            inside = lanes_between(vector * LANES, 0, cells)
-            rate = splat(0.0)
-            if sourced:
-                rate = load(sources + at)
-            if across_shells:
-                rate = load(shells + at) + load(next_shells + at)
-            if flows[0]:
-                rate = fused(per_cell[0], load(shells + at) - load(next_shells + at), rate)
-            if flows[1]:
-                rate = fused(per_cell[1], load(rows + at) - load(rows + at + row_step), rate)
-            if flows[2]:
-                rate = fused(per_cell[2], load(lanes + at) - load(lanes + at + 1), rate)
-            if draft.result != NULL:
-                store_where(
-                    inside, draft.result + cell,
-                    fused(splat(draft.weight), rate, load(draft.start + cell)),
-                )
-            if own:
-                store_where(
-                    inside, update.conserved + cell,
-                    fused(splat(update.weight), rate, load(update.conserved + cell)),
-                )
+        rate = rate_of(setup, row, variable, sourced, this, above)
+        cell = offset_of(mesh, shell, row, mesh.first[<int>LANE]) + variable * mesh.width
+        for vector in range(cells // LANES):
+            update_vector(&rate, solid, &draft, &own, cell, vector * LANES, True, rest)
+        if filled < cells:
+            update_vector(&rate, solid, &draft, &own, cell, filled, False, rest)
 
 
 cdef inline void add_along_row(
@@ -261,9 +292,7 @@ cdef inline void apply_fluxes(
     if mesh.direction[<int>ROW] >= 0 and first <= FIELD:
         constrain_within_shell(mesh, this.fluxes, edges)
     for variable in range(first, stop):
-        update_variable(
-            mesh, update[0], draft, shell, variable, sourced >> variable & 1, this, above
-        )
+        update_variable(setup, update, draft, shell, variable, sourced >> variable & 1, this, above)
     if covers(update, shell):
         record_seams(mesh, update, shell, this, above)
         record_crossings(setup, update.weight, shell, this, above)

@@ -29,6 +29,9 @@ SIMD real simd_load(const double *from) { return *(const simd_stored *)from; }
 SIMD void simd_store(double *to, real x) { *(simd_stored *)to = x; }
 SIMD real simd_splat(double x) { return x - (real){0}; }
 SIMD real simd_abs(real x) { return (real)((simd_bits)x & 0x7fffffffffffffffULL); }
+SIMD real simd_times_sign(real x, real of) {
+    return (real)((simd_bits)x ^ ((simd_bits)of & 0x8000000000000000ULL));
+}
 
 /* Called for each vector of a row, this asks the cache for a whole block of `rows` rows. */
 SIMD void simd_prefetch(const double *block, int rows, int lane) {
@@ -95,7 +98,8 @@ SIMD void simd_store_where(mask m, double *to, real x) {
     simd_store(to, simd_select(m, x, simd_load(to)));
 }
 SIMD real simd_reciprocal(real x) { return 1.0 / x; }
-SIMD real simd_rsqrt(real x) { return 1.0 / simd_sqrt(x); }
+/* The two slow operations run side by side. */
+SIMD real simd_rsqrt(real x) { return simd_sqrt(x) * (1.0 / x); }
 
 #endif
 

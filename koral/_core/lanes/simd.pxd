@@ -27,6 +27,7 @@ cdef extern from "simd.h" nogil:
     real minimum "simd_min" (real a, real b)  # b if either is NaN, like maximum
     real maximum "simd_max" (real a, real b)
     real magnitude "simd_abs" (real x)
+    real times_sign "simd_times_sign" (real x, real of)
     real reciprocal "simd_reciprocal" (real x)
     real sqrt "simd_sqrt" (real x)
     real rsqrt "simd_rsqrt" (real x)

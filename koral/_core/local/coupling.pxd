@@ -11,14 +11,15 @@
 
 from koral._core.lanes.simd cimport fused, real, reciprocal, rsqrt, splat
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, cross, dot, four_sum, mixed, plus, scaled, squared_lorentz, uniform,
+    FourVector, Vector, component, cross, dot, four_difference, four_plus, four_scaled, four_sum,
+    mixed, plus, scaled, squared_lorentz, uniform, vector_sum,
 )
 from koral._core.model cimport Setup
-from koral._core.physics.closure cimport Comoving, rest_pressure_change, seen_by_gas
+from koral._core.physics.closure cimport Comoving, rest_pressure_slope, seen_by_gas
 from koral._core.physics.compton cimport Compton, compton_heating
 from koral._core.physics.gas cimport Gas, entropy_of, temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Extinction, extinction
-from koral._core.physics.photons cimport LogChanges, photons_in
+from koral._core.physics.photons cimport photons_in
 
 
 cdef enum:  # the forms of the energy equation
@@ -114,124 +115,222 @@ cdef inline FourVector residual(
     )
 
 
-cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
-    """The first-order change of the gas's energy and momentum, at fixed rest mass and field."""
+# A FourVector named d_x is the gradient of x: its slope against the growth, then the velocity.
+
+cdef inline real along_step(FourVector gradient, Step step) noexcept nogil:
+    return fused(gradient.t, step.growth, dot(gradient.space, step.velocity))
+
+
+cdef inline FourVector gradient_of(const Point* point, real growth, real lorentz) noexcept nogil:
+    """Of what depends on u and the Lorentz factor alone, given its slopes against those."""
+    return FourVector(growth, scaled(lorentz, point.speed))
+
+
+cdef inline FourVector plus_space(FourVector gradient, real factor, Vector a) noexcept nogil:
+    return FourVector(gradient.t, plus(gradient.space, factor, a))
+
+
+cdef struct GasSlopes:  # at fixed rest mass and field
+    real inertia  # the momentum changes by inertia du + speed d_carried - B d_parallel
+    real carried[2]  # slopes against the growth and the Lorentz factor
+    Vector d_parallel  # of speed . B
+    FourVector d_energy
+
+
+cdef inline GasSlopes gas_slopes(const Point* point) noexcept nogil:
     cdef Gas gas = point.at.gas
-    cdef real d_lorentz = dot(point.speed, step.velocity)
-    cdef Vector d_speed = scaled(point.per_lorentz, plus(step.velocity, -d_lorentz, point.speed))
-    cdef real d_energy = gas.energy * step.growth
-    cdef real d_enthalpy = point.lorentz * fused(
-        gas.density + 2.0 * point.gamma * gas.energy, d_lorentz,
-        point.gamma * point.lorentz * d_energy,
-    )
-    cdef real d_parallel = dot(d_speed, gas.field)
-    return FourVector(
-        d_enthalpy - (point.gamma - 1.0) * d_energy
-        + dot(gas.field, gas.field) * dot(point.speed, d_speed)
-        - dot(point.speed, gas.field) * d_parallel,
-        plus(mixed(d_enthalpy, point.speed, point.inertia, d_speed), -d_parallel, gas.field),
-    )
+    cdef real per_lorentz = point.per_lorentz, parallel = dot(point.speed, gas.field)
+    cdef real heat = point.gamma * gas.energy
+    # Those of W = (rho + Gamma u) lorentz^2
+    cdef real by_growth = heat * point.lorentz * point.lorentz
+    cdef real by_lorentz = point.lorentz * (gas.density + 2.0 * heat)
+    cdef GasSlopes slopes
+    slopes.inertia = point.inertia * per_lorentz
+    slopes.carried[0], slopes.carried[1] = by_growth, by_lorentz - slopes.inertia
+    slopes.d_parallel = scaled(per_lorentz, plus(gas.field, -parallel, point.speed))
+    slopes.d_energy = plus_space(gradient_of(
+        point, by_growth - (point.gamma - 1.0) * gas.energy,
+        fused(dot(gas.field, gas.field), per_lorentz * per_lorentz * per_lorentz, by_lorentz),
+    ), -parallel, slopes.d_parallel)
+    return slopes
 
 
-cdef inline real log_change(
-    Extinction process, real d_log_density, real d_log_temperature
+cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
+    """The first-order change of the gas's energy and momentum."""
+    cdef GasSlopes slopes = gas_slopes(point)
+    cdef real carried = along_step(gradient_of(point, slopes.carried[0], slopes.carried[1]), step)
+    return FourVector(along_step(slopes.d_energy, step), plus(
+        mixed(slopes.inertia, step.velocity, carried, point.speed),
+        -dot(slopes.d_parallel, step.velocity), point.at.gas.field,
+    ))
+
+
+cdef inline FourVector momentum_gradient(
+    const Point* point, const GasSlopes* slopes, Vector a
 ) noexcept nogil:
-    return fused(
-        process.density_slope, d_log_density, process.temperature_slope * d_log_temperature
+    """Of the gas's momentum along a fixed vector."""
+    cdef real along = dot(a, point.speed)
+    cdef FourVector carried = gradient_of(point, along * slopes.carried[0], along * slopes.carried[1])
+    return plus_space(
+        plus_space(carried, slopes.inertia, a), -dot(a, point.at.gas.field), slopes.d_parallel
     )
 
 
-cdef inline FourVector residual_change(const Point* point, int equation, Step step) noexcept nogil:
-    """The derivative of `residual` along a step: one column of the Jacobian (Eq. 43)."""
+cdef struct LightSlopes:  # of `seen_by_gas`, as the radiation loses what the gas gains
+    real along_flux
+    FourVector d_along_flux
+    FourVector d_pressure
+    FourVector d_energy
+
+
+cdef inline LightSlopes light_slopes(const Point* point, const GasSlopes* gas) noexcept nogil:
     cdef Vector u = point.at.gas.velocity
     cdef FourVector moments = point.at.moments
     cdef Comoving seen = point.seen
-    cdef FourVector gain = gas_change(point, step)
-    cdef real d_lorentz = dot(point.speed, step.velocity)
-    cdef real d_log_density = -d_lorentz * point.per_lorentz
-    cdef real d_log_temperature = step.growth - d_log_density
-
-    # seen_by_gas, with the radiation's moments changing by -gain
-    cdef real d_pressure = -rest_pressure_change(moments, seen.pressure, gain)
-    cdef real d_overlap = dot(moments.space, step.velocity) - dot(gain.space, u)
     cdef real drift = seen.per_enthalpy * seen.overlap
-    cdef real along_flux = point.lorentz - drift
-    cdef real d_along_flux = fused(
-        seen.per_enthalpy, fused(drift, d_pressure - gain.t, -d_overlap), d_lorentz
+    cdef FourVector d_overlap = plus_space(
+        momentum_gradient(point, gas, scaled(splat(-1.0), u)), splat(1.0), moments.space
     )
-    cdef real d_seen_energy = fused(-2.0 * along_flux, d_overlap, dot(
-        Vector(d_lorentz, gain.t, d_pressure),
-        Vector(
-            2.0 * ((moments.t + seen.pressure) * point.lorentz - seen.overlap),
-            drift * drift - point.lorentz * point.lorentz, dot(u, u) - drift * drift,
-        ),
+    cdef LightSlopes slopes
+    slopes.along_flux = point.lorentz - drift
+    slopes.d_pressure = four_scaled(rest_pressure_slope(moments, seen.pressure), four_plus(
+        momentum_gradient(point, gas, moments.space), seen.pressure - moments.t, gas.d_energy
     ))
-    cdef Vector d_seen_flux = mixed(d_along_flux, moments.space, -along_flux, gain.space)
-    d_seen_flux = plus(d_seen_flux, -(d_pressure + d_seen_energy), u)
-    d_seen_flux = plus(d_seen_flux, -(seen.pressure + seen.energy), step.velocity)
-
-    cdef real d_log_absorption = log_change(point.absorption, d_log_density, d_log_temperature)
-    cdef real d_log_scattering = log_change(point.scattering, d_log_density, d_log_temperature)
-    cdef real d_absorption = point.absorption.rate * d_log_absorption
-    cdef real d_scattering = point.scattering.rate * d_log_scattering
-    cdef real d_heating = fused(
-        d_absorption, seen.energy - point.emitted,
-        point.absorption.rate * fused(-4.0 * point.emitted, d_log_temperature, d_seen_energy),
+    slopes.d_along_flux = four_scaled(seen.per_enthalpy, four_plus(
+        four_scaled(splat(-1.0), d_overlap), drift, four_difference(slopes.d_pressure, gas.d_energy)
+    ))
+    slopes.d_along_flux.space = vector_sum(slopes.d_along_flux.space, point.speed)
+    cdef FourVector d_energy = four_scaled(-2.0 * slopes.along_flux, d_overlap)
+    d_energy = four_plus(d_energy, drift * drift - point.lorentz * point.lorentz, gas.d_energy)
+    d_energy = four_plus(d_energy, dot(u, u) - drift * drift, slopes.d_pressure)
+    slopes.d_energy = plus_space(
+        d_energy, 2.0 * ((moments.t + seen.pressure) * point.lorentz - seen.overlap), point.speed
     )
-    cdef LogChanges slopes
+    return slopes
+
+
+cdef inline FourVector thermal_gradient(
+    const Point* point, real by_density, real by_temperature
+) noexcept nogil:
+    """Of a function of rho and Theta, given its slopes against their logarithms."""
+    return gradient_of(point, by_temperature, (by_temperature - by_density) * point.per_lorentz)
+
+
+cdef inline FourVector heating_gradient(const Point* point, const LightSlopes* light) noexcept nogil:
+    """Of heating / lorentz, times lorentz."""
+    cdef Extinction absorption = point.absorption, scattering = point.scattering
+    cdef real absorbed = absorption.rate * (point.seen.energy - point.emitted)
+    cdef real by_density = point.heating
+    cdef real by_temperature = -4.0 * absorption.rate * point.emitted
+    cdef real by_energy = absorption.rate
+    cdef Compton compton
     if point.comptonised:
-        slopes = point.compton.slopes
-        d_heating = fused(point.compton.heating, d_log_scattering, d_heating)
-        d_heating = fused(slopes.temperature, d_log_temperature, d_heating)
-        d_heating = fused(slopes.energy * reciprocal(seen.energy), d_seen_energy, d_heating)
-        d_heating = fused(slopes.depth, d_log_absorption, d_heating)
-        d_heating = fused(slopes.doppler * reciprocal(along_flux), d_along_flux, d_heating)
-    cdef Vector d_force = mixed(
-        point.absorption.rate + point.scattering.rate, d_seen_flux,
-        d_absorption + d_scattering, seen.flux,
-    )
-
-    cdef Vector gained = point.gained.space
-    cdef real d_warmed = gain.t - dot(point.speed, gain.space) - point.per_lorentz * (
-        dot(step.velocity, gained) - d_lorentz * dot(point.speed, gained)
-    )
-    cdef Vector d_pushed = plus(
-        plus(gain.space, -(d_lorentz * point.warmed + point.lorentz * d_warmed), u),
-        -point.lorentz * point.warmed, step.velocity,
-    )
-    if equation == FLUID_FRAME:
-        d_warmed = point.at.gas.energy * step.growth
-    elif equation == ENTROPY_EQUATION:
-        d_warmed = point.at.gas.energy * (
-            (1.0 + (point.gamma - 1.0) * point.entropy_gain) * step.growth
-            - point.gamma * d_log_density
+        compton = point.compton
+        absorbed = absorbed + compton.slopes.depth
+        by_density = fused(compton.heating, scattering.density_slope, by_density)
+        by_temperature = by_temperature + fused(
+            compton.heating, scattering.temperature_slope, compton.slopes.temperature
         )
-    return FourVector(
-        d_warmed - point.dt * point.per_lorentz * (d_heating + point.heating * d_log_density),
-        plus(d_pushed, -point.dt, d_force),
+        by_energy = fused(compton.slopes.energy, reciprocal(point.seen.energy), by_energy)
+    cdef FourVector gradient = four_plus(thermal_gradient(
+        point, fused(absorbed, absorption.density_slope, by_density),
+        fused(absorbed, absorption.temperature_slope, by_temperature),
+    ), by_energy, light.d_energy)
+    if point.comptonised:
+        return four_plus(
+            gradient, compton.slopes.doppler * reciprocal(light.along_flux), light.d_along_flux
+        )
+    return gradient
+
+
+cdef struct Jacobian:  # Eq. 43; the momentum equations change by du times the first, and so on
+    real diagonal
+    FourVector times_speed
+    FourVector times_flux
+    Vector times_field
+    FourVector d_heat  # of the energy equation
+
+
+cdef inline Jacobian jacobian_at(const Point* point, int equation) noexcept nogil:
+    cdef GasSlopes gas = gas_slopes(point)
+    cdef LightSlopes light = light_slopes(point, &gas)
+    cdef Extinction absorption = point.absorption, scattering = point.scattering
+    cdef real lorentz = point.lorentz, per_lorentz = point.per_lorentz, heat = point.at.gas.energy
+    cdef real depth = point.dt * (absorption.rate + scattering.rate)
+    cdef FourVector d_depth = thermal_gradient(
+        point, point.dt * fused(
+            absorption.rate, absorption.density_slope, scattering.rate * scattering.density_slope
+        ), point.dt * fused(
+            absorption.rate, absorption.temperature_slope,
+            scattering.rate * scattering.temperature_slope,
+        ),
     )
+    # The field does no work along the four-velocity, so it drops out here.
+    cdef FourVector d_warmed = plus_space(gradient_of(point, heat, per_lorentz * (
+        point.gamma * heat + dot(point.speed, point.gained.space)
+    )), -per_lorentz, point.gained.space)
+
+    cdef real stiffness = fused(depth, light.along_flux, splat(1.0))
+    cdef real enthalpy = point.seen.pressure + point.seen.energy
+    cdef FourVector times_u = four_scaled(depth, four_sum(light.d_pressure, light.d_energy))
+    times_u = four_plus(four_plus(times_u, enthalpy, d_depth), -lorentz, d_warmed)
+    cdef Jacobian jacobian
+    jacobian.diagonal = fused(stiffness, gas.inertia, depth * enthalpy) - lorentz * point.warmed
+    jacobian.times_speed = four_plus(gradient_of(
+        point, stiffness * gas.carried[0], stiffness * gas.carried[1] - lorentz * point.warmed
+    ), lorentz, times_u)
+    jacobian.times_flux = four_plus(
+        four_scaled(-depth, light.d_along_flux), -light.along_flux, d_depth
+    )
+    jacobian.times_field = scaled(-stiffness, gas.d_parallel)
+
+    if equation == FLUID_FRAME:
+        d_warmed = FourVector(heat, uniform(0, 0, 0))
+    elif equation == ENTROPY_EQUATION:
+        d_warmed = gradient_of(
+            point, heat * (1.0 + (point.gamma - 1.0) * point.entropy_gain),
+            point.gamma * heat * per_lorentz,
+        )
+    jacobian.d_heat = four_plus(d_warmed, -point.dt * per_lorentz, heating_gradient(point, &light))
+    return jacobian
+
+
+cdef inline Vector equation_row(
+    const Point* point, const Jacobian* jacobian, int direction
+) noexcept nogil:
+    """The slopes of one momentum equation against the velocity."""
+    cdef Vector row = plus(mixed(
+        component(point.speed, direction), jacobian.times_speed.space,
+        component(point.at.moments.space, direction), jacobian.times_flux.space,
+    ), component(point.at.gas.field, direction), jacobian.times_field)
+    if direction == 0:
+        row.x = row.x + jacobian.diagonal
+    elif direction == 1:
+        row.y = row.y + jacobian.diagonal
+    else:
+        row.z = row.z + jacobian.diagonal
+    return row
 
 
 cdef inline Step newton_step(
     Point* point, int equation, Gas start, FourVector ahead
 ) noexcept nogil:
-    """Eliminate the energy, then solve for the velocity by Cramer's rule (Eq. 44)."""
-    cdef real zero = splat(0.0)
+    """Eliminate the growth, then solve for the velocity by Cramer's rule (Eq. 44)."""
     cdef FourVector f = residual(point, equation, start, ahead)
-    cdef FourVector e = residual_change(point, equation, Step(splat(1.0), uniform(0, 0, 0)))
-    cdef FourVector x = residual_change(point, equation, Step(zero, uniform(1, 0, 0)))
-    cdef FourVector y = residual_change(point, equation, Step(zero, uniform(0, 1, 0)))
-    cdef FourVector z = residual_change(point, equation, Step(zero, uniform(0, 0, 1)))
-
-    cdef real per_pivot = reciprocal(e.t)
-    cdef Vector pivot_column = scaled(-per_pivot, e.space)
-    cdef Vector a = plus(x.space, x.t, pivot_column)
-    cdef Vector b = plus(y.space, y.t, pivot_column)
-    cdef Vector c = plus(z.space, z.t, pivot_column)
-    cdef Vector rest = plus(f.space, f.t, pivot_column)
-    cdef Vector bc = cross(b, c)
-    cdef Vector ar = cross(a, rest)
-    cdef Vector velocity = scaled(
-        -reciprocal(dot(a, bc)), Vector(dot(rest, bc), dot(c, ar), -dot(b, ar))
+    cdef Jacobian jacobian = jacobian_at(point, equation)
+    cdef real per_pivot = -reciprocal(jacobian.d_heat.t)
+    cdef real growth = per_pivot * f.t  # at a fixed velocity
+    cdef Vector d_growth = scaled(per_pivot, jacobian.d_heat.space)
+    cdef real by_speed = jacobian.times_speed.t, by_flux = jacobian.times_flux.t
+    jacobian.times_speed.space = plus(jacobian.times_speed.space, by_speed, d_growth)
+    jacobian.times_flux.space = plus(jacobian.times_flux.space, by_flux, d_growth)
+    cdef Vector rest = plus(
+        plus(f.space, growth * by_speed, point.speed), growth * by_flux, point.at.moments.space
     )
-    return Step(-per_pivot * (f.t + dot(Vector(x.t, y.t, z.t), velocity)), velocity)
+
+    cdef Vector a = equation_row(point, &jacobian, 0), b = equation_row(point, &jacobian, 1)
+    cdef Vector c = equation_row(point, &jacobian, 2), bc = cross(b, c)
+    cdef Vector velocity = scaled(
+        -reciprocal(dot(a, bc)), plus(cross(a, mixed(rest.z, b, -rest.y, c)), rest.x, bc)
+    )
+    return Step(growth + dot(d_growth, velocity), velocity)

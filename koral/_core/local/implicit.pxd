@@ -4,8 +4,8 @@
 # side moves along it exactly; the other side takes the remainder and is inverted.
 
 from koral._core.lanes.simd cimport (
-    any_lane, at_most, count, finite, less, mask, maximum, minimum, no_lanes, positive, real,
-    reciprocal, select, splat, sqrt,
+    any_lane, at_most, count, finite, fused, less, mask, maximum, minimum, no_lanes, positive,
+    rarely, real, reciprocal, select, splat, sqrt,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, four_sum, four_zero, mixed, plus, scaled, select_four,
@@ -18,7 +18,7 @@ from koral._core.model cimport (
     IMPLICIT_RADIATION, Setup,
 )
 from koral._core.physics.closure cimport (
-    Light, invert_light, light_moments, realisable, rest_pressure_change, seen_by_gas,
+    Light, invert_light, light_moments, realisable, rest_pressure_slope, seen_by_gas,
 )
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_conserved, motion_of, select_gas
 
@@ -78,7 +78,9 @@ cdef inline mask move_light(
     cdef FourVector moments = point.at.moments
     cdef Light light = invert_light(moments)
     cdef real pressure = point.seen.pressure
-    cdef real d_pressure = -rest_pressure_change(moments, pressure, gain)
+    cdef real d_pressure = rest_pressure_slope(moments, pressure) * fused(
+        pressure - moments.t, gain.t, dot(moments.space, gain.space)
+    )
     cdef real growth = d_pressure * reciprocal(pressure)
     # utilde_R = F / sqrt(4 p (E + p))
     cdef real shrink = 0.5 * (growth + (d_pressure - gain.t) * point.seen.per_enthalpy)
@@ -176,11 +178,11 @@ cdef inline mask iterate(
                 taken = pending & by_gas & move_gas(&moved, &point, start, step, share)
                 current = select_iterate(taken, moved, current)
                 pending = pending & ~taken
-            if any_lane(pending & ~by_gas):
+            if rarely(pending & ~by_gas):
                 taken = move_light(&moved, &point, start, gain, share, pending & ~by_gas)
                 current = select_iterate(taken, moved, current)
                 pending = pending & ~taken
-            if not any_lane(pending):
+            if not rarely(pending):
                 break
             last = last & ~pending
             share = 0.5 * share

@@ -39,19 +39,20 @@ cdef inline Trial try_enthalpy(
     cdef Trial trial
     cdef real w = 1.0 + x
     cdef real b2 = cell.field_squared
-    cdef real per_product = reciprocal(w * (w + b2))
+    cdef real product = w * (w + b2), per_product = reciprocal(product)
     cdef real per_w = per_product * (w + b2)
     cdef real s2_w2 = cell.momentum_squared * w * w
-    cdef real v2 = fused(cell.overlap_squared, b2 + 2.0 * w, s2_w2) * per_product * per_product
+    # v and z = 1 / lorentz are first found times that product, which need not wait for a division.
+    cdef real scaled_v2 = fused(cell.overlap_squared, b2 + 2.0 * w, s2_w2)
+    cdef real scaled_z = sqrt(maximum(fused(product, product, -scaled_v2), 1e-16 * product * product))
+    cdef real v2 = scaled_v2 * (per_product * per_product)
     cdef real v2_slope = (
         -2.0 * fused(cell.overlap_squared, fused(3.0 * w, w + b2, b2 * b2), s2_w2 * w)
-        * per_product * per_product * per_product
+        * per_product * (per_product * per_product)
     )
-    cdef real z2 = maximum(1.0 - v2, splat(1e-16))
-    cdef real lorentz = rsqrt(z2)
-    cdef real z = z2 * lorentz
+    cdef real z = scaled_z * per_product, z2 = z * z, lorentz = product * reciprocal(scaled_z)
     cdef real share = splat((gamma - 1.0) / gamma)
-    cdef real pressure = share * z * fused(-v2, reciprocal(1.0 + z), x * z)
+    cdef real pressure = share * z * fused(-v2 * product, reciprocal(product + scaled_z), x * z)
     cdef real pressure_slope = share * fused(v2_slope, 0.5 * lorentz - w, z2)
     cdef real parallel = cell.overlap_squared * per_w * per_w
 
@@ -65,8 +66,8 @@ cdef inline Trial try_enthalpy(
     else:
         trial.pressure = pressure
         trial.pressure_slope = pressure_slope
-        trial.residual = x - pressure + 0.5 * (b2 * (1.0 + v2) - parallel) - cell.energy
-        trial.residual_slope = 1.0 - pressure_slope + 0.5 * b2 * v2_slope + parallel * per_w
+        trial.residual = (x - cell.energy + 0.5 * (b2 * (1.0 + v2) - parallel)) - pressure
+        trial.residual_slope = (1.0 + 0.5 * b2 * v2_slope + parallel * per_w) - pressure_slope
     return trial
 
 

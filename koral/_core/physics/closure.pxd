@@ -68,11 +68,9 @@ cdef inline real rest_pressure(FourVector moments) noexcept nogil:
     return (1.0 / 3) * (root - moments.t)
 
 
-cdef inline real rest_pressure_change(
-    FourVector moments, real pressure, FourVector change
-) noexcept nogil:
-    cdef real per_root = reciprocal(3.0 * pressure + moments.t)
-    return fused(moments.t - pressure, change.t, -dot(moments.space, change.space)) * per_root
+cdef inline real rest_pressure_slope(FourVector moments, real pressure) noexcept nogil:
+    """It changes by this times (E - p) dE - F . dF."""
+    return reciprocal(3.0 * pressure + moments.t)
 
 
 cdef inline Light invert_light(FourVector moments) noexcept nogil:

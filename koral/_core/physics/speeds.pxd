@@ -1,10 +1,10 @@
 # The fastest signals along a coordinate.
 
 from koral._core.lanes.simd cimport fused, load, magnitude, maximum, real, reciprocal, splat, sqrt
-from koral._core.lanes.vectors cimport FourVector, dot
+from koral._core.lanes.vectors cimport FourVector, Vector, dot, squared_lorentz
 from koral._core.model cimport ROW, ROW_SPACING, Setup, lane_at
-from koral._core.physics.closure cimport Light, rest_frame_of
-from koral._core.physics.gas cimport Gas, Motion, temperature_of
+from koral._core.physics.closure cimport Light
+from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.metric cimport Frame, face_normal
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
 
@@ -18,32 +18,37 @@ cdef inline real fastest(Signals signals) noexcept nogil:
     return magnitude(signals.drift) + signals.spread
 
 
-cdef inline Signals signals_of(FourVector u, real c2, FourVector normal) noexcept nogil:
-    """Those whose speed in the rest frame of `u` is sqrt(c2)."""
-    cdef real slack = 1.0 - c2
-    cdef real a = fused(u.t * u.t, slack, c2)
+cdef inline Signals signals_of(
+    Vector velocity, real stiffness, real inertia, FourVector normal
+) noexcept nogil:
+    """Those whose squared speed is stiffness / inertia in the frame with this four-velocity."""
+    cdef real slack = inertia - stiffness
+    cdef real a = fused(dot(velocity, velocity), slack, inertia)
     cdef real per_a = reciprocal(a)
-    cdef real along = dot(normal.space, u.space)
-    cdef real spread = c2 * fused(a, dot(normal.space, normal.space), -along * along * slack)
-    cdef real drift = fused(u.t * along * slack, per_a, normal.t)
+    cdef real along = dot(normal.space, velocity)
+    cdef real spread = stiffness * fused(a, dot(normal.space, normal.space), -along * along * slack)
+    cdef real drift = fused(sqrt(squared_lorentz(velocity)) * (along * slack), per_a, normal.t)
     return Signals(drift, sqrt(maximum(splat(0.0), spread)) * per_a)
 
 
 cdef inline Signals gas_signals(
-    const Frame* frame, int direction, Gas gas, Motion motion, double gamma
+    const Frame* frame, int direction, Gas gas, double gamma
 ) noexcept nogil:
     """With c^2 = cs^2 + vA^2 - cs^2 vA^2, which bounds the fast magnetosonic speed."""
-    cdef real c2 = (
-        fused(splat(gamma * (gamma - 1.0)), gas.energy, motion.b_squared)
-        * reciprocal(gas.density + fused(splat(gamma), gas.energy, motion.b_squared))
+    cdef real lorentz_squared = squared_lorentz(gas.velocity), b_t = dot(gas.field, gas.velocity)
+    cdef real magnetic = fused(b_t, b_t, dot(gas.field, gas.field))  # lorentz^2 b^2
+    return signals_of(
+        gas.velocity, fused((gamma * (gamma - 1.0)) * gas.energy, lorentz_squared, magnetic),
+        fused(fused(splat(gamma), gas.energy, gas.density), lorentz_squared, magnetic),
+        face_normal(frame, direction),
     )
-    return signals_of(FourVector(motion.lorentz, gas.velocity), c2, face_normal(frame, direction))
 
 
 cdef inline Signals light_signals(
-    const Frame* frame, int direction, Light light, real c2
+    const Frame* frame, int direction, Light light, real slowness
 ) noexcept nogil:
-    return signals_of(rest_frame_of(light), c2, face_normal(frame, direction))
+    """`slowness` is 1 / c^2 in its rest frame."""
+    return signals_of(light.velocity, splat(1.0), slowness, face_normal(frame, direction))
 
 
 cdef inline real total_extinction(const Setup* setup, Gas gas) noexcept nogil:
@@ -73,6 +78,6 @@ cdef inline real spacing_at(const Setup* setup, int axis, int lane) noexcept nog
 cdef inline real thick_limit(
     const Frame* frame, int direction, real spacing, real extinction_rate
 ) noexcept nogil:
-    """c^2 = min(1/3, (4 / 3 tau)^2), so that numerical diffusion stays below the real one."""
+    """1 / c^2 = max(3, (3 tau / 4)^2), so that numerical diffusion stays below the real one."""
     cdef real depth = (0.75 * spacing) * extinction_rate
-    return reciprocal(maximum(splat(3.0), squared_length(frame, direction) * depth * depth))
+    return maximum(splat(3.0), squared_length(frame, direction) * depth * depth)
