@@ -171,7 +171,7 @@ def borrow(
     cdef Fields fields = Fields(
         Triage(
             field_address(conserved), field_address(guess), field_address(exchange),
-            Times(dt, carry, fallback_dt, 0), NULL,
+            Times(dt, carry, fallback_dt, 0), NULL, NULL,
         ),
         field_address(conserved), field_address(primitives), field_address(mass_flows), slow_above,
     )

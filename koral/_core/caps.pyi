@@ -1,52 +1,52 @@
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 import numpy.typing as npt
 
-from koral._core.model import Model
+from koral._core.model import Model, ShellTask
 from koral._types import Array
 
 EXTRA_VARIABLES: int
 SCRATCH_ROWS: int
 
-class PolarCap:
+class OwnRings(ShellTask):
+    def __init__(self, model: Model, part: Array, lane: int, outward: int, on_axis: bool) -> None: ...
+
+class Gather(OwnRings):
+    def of(self, field: Array, primitives: Array | None = None) -> Self: ...
+
+class Scatter(OwnRings):
+    def to(self, field: Array, update: Any, mass_flows: Array | None) -> Self: ...
+
+class Average(ShellTask):
     def __init__(
         self,
         model: Model,
         *,
-        buffer: Array,
+        parts: Sequence[Array],
+        places: npt.NDArray[np.int_],
         frames: Array,
+        whole: Array,
         scratch: Array,
-        lanes: npt.NDArray[np.int_],
         chunks: npt.NDArray[np.int_],
         orders: npt.NDArray[np.int_],
         slants: Array,
         harmonics: Array,
         cells: int,
-        first_ring: int,
-        first_cell: int,
         outward: float,
         full_circle: bool,
     ) -> None: ...
-    def run(
+    def adding(self, weight: float | None, with_flows: bool) -> Self: ...
+
+class FarSide(ShellTask):
+    def __init__(
         self,
-        shells: tuple[int, int],
-        conserved: Array,
-        *,
-        primitives: Array | None,
-        weight: float,
-        update: Any,
-        mass_flows: Array | None,
-        gather: bool,
-        treat: bool,
-    ) -> None: ...
-    def cross(
-        self,
-        shells: tuple[int, int],
-        primitives: Array,
+        model: Model,
+        parts: Sequence[Array],
+        sources: Sequence[tuple[int, int]],
         signs: Array,
-        shift: int,
-        *,
-        gather: bool,
-        fill: bool,
+        lane: int,
+        outward: int,
     ) -> None: ...
+    def to(self, field: Array) -> Self: ...

@@ -1,10 +1,13 @@
 """The polar cap of a 3D grid: the edge field on its axis, its ring average and its ghosts.
 
-All need whole rings. So the cap's cells are gathered into a buffer (shell, ring, variable, cell),
-to which other ranks add theirs, are treated there, and go back.
+All need whole rings, of which a rank may hold a part. So cells are gathered into arrays (shell, ring,
+variable, cell), one for each rank's part, which ranks can trade. Rings count from the pole.
 """
 
-from cython.parallel cimport prange, threadid
+from array import array
+
+from cython.parallel cimport threadid
+from libc.string cimport memcpy
 
 from koral._core.cells.access cimport load_gas
 from koral._core.explicit.axis cimport unresolved_loop
@@ -14,158 +17,88 @@ from koral._core.lanes.vectors cimport FourVector, Vector, load_vector
 from koral._core.local.ring_field cimport Cap, smooth_field
 from koral._core.local.ring_fluid cimport RING_SCRATCH, average_ring, ring_sum
 from koral._core.model cimport (
-    CENTRE_FRAME, DENSITY, FIELD, LANE, ROW, Mesh, Model, Setup, offset_of,
+    CENTRE_FRAME, DENSITY, FIELD, LANE, ROW, Mesh, Model, Setup, ShellTask, offset_of,
 )
 from koral._core.physics.gas cimport Gas, Motion, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, to_coordinates
 from koral._core.physics.speeds cimport fastest, gas_signals
 
-cdef enum:  # the buffer's variables after the fluid's
+cdef enum:  # a part's variables after the fluid's
     CARRIED_FIELD  # in the first two rings, the flux of B^theta along phi,
     TOROIDAL_FIELD  # sqrt(-g) B^phi,
     POLAR_SPEED  # and the speed of signals along theta
-    MASS_FLOW  # what the average has moved through a cell's lower face
     EXTRAS
+
+cdef enum:  # and what takes their places in the average
+    AXIS_RATE = CARRIED_FIELD  # of sqrt(-g) B^phi, in the first ring
+    LOWER_FLOW = TOROIDAL_FIELD  # the mass that has moved through a cell's faces in phi
+    UPPER_FLOW = POLAR_SPEED
 
 EXTRA_VARIABLES, SCRATCH_ROWS = <int>EXTRAS, <int>RING_SCRATCH
 
 
-cdef struct Job:
-    double* conserved
-    const double* primitives  # NULL to leave the axis alone
-    double weight  # of its rate of change in `conserved`
-    Update update  # which gets that rate too, if it is another field
-    double* mass_flows
+cdef class OwnRings(ShellTask):
+    """Copies between a field and this rank's `part`, whose first ring is at `lane`."""
+
+    cdef double[:, :, :, ::1] part
+    cdef int lane, outward
+    cdef bint on_axis
+    cdef double* field
+
+    def __init__(self, Model model, part, int lane, int outward, bint on_axis):
+        self.model, self.part = model, part
+        self.lane, self.outward, self.on_axis = lane, outward, on_axis
+
+    cdef void copy(self, int shell, bint back) noexcept nogil:
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef int row, ring, variable, rings = self.part.shape[1], outward = self.outward
+        cdef long stride = self.part.shape[2] * self.part.shape[3]
+        cdef double* cells
+        cdef double* held
+        for row in range(self.part.shape[3]):
+            for variable in range(mesh.variables):
+                cells = self.field + variable * mesh.width + self.offset(shell, row)
+                held = &self.part[shell, 0, variable, row]
+                for ring in range(rings):
+                    if back:
+                        cells[ring * outward] = held[ring * stride]
+                    else:
+                        held[ring * stride] = cells[ring * outward]
+
+    cdef inline long offset(self, int shell, int cell) noexcept nogil:
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        return offset_of(mesh, shell, mesh.first[<int>ROW] + cell, self.lane)
 
 
-cdef class PolarCap:
-    """lanes: those of the rings on this rank, from `first_ring` on; its rows start at `first_cell`.
+cdef class Gather(OwnRings):
+    cdef const double* primitives
 
-    frames: (shell, ring, slot, vector), with each slot's value all along the vector.
-    """
+    def of(self, field, primitives=None):
+        """With `primitives`, it adds what the axis needs of them."""
+        self.field, self.primitives = field_address(field), field_address(primitives)
+        return self
 
-    cdef Model model
-    cdef Cap cap
-    cdef double[:, :, :, ::1] buffer
-    cdef const double[:, :, :, ::1] frames
-    cdef double[:, :, ::1] scratch
-    cdef const long[::1] lanes
-    cdef int first_ring, first_cell
-    cdef object arrays
-
-    def __init__(
-        self, Model model, *, buffer, frames, scratch, lanes, const long[::1] chunks,
-        const long[::1] orders, const double[::1] slants, const double[:, :, ::1] harmonics,
-        int cells, int first_ring, int first_cell, double outward, bint full_circle,
-    ):
-        self.model, self.buffer, self.frames, self.scratch = model, buffer, frames, scratch
-        self.lanes, self.first_ring, self.first_cell = lanes, first_ring, first_cell
-        self.arrays = chunks, orders, slants, harmonics
-        cdef const Mesh* mesh = &model.setup.mesh
-        self.cap = Cap(
-            len(chunks), cells, self.buffer.shape[3],
-            self.buffer.shape[2] * self.buffer.shape[3], outward,
-            mesh.spacing[<int>ROW] / mesh.spacing[<int>LANE], full_circle, &chunks[0], &orders[0],
-            &slants[0], &harmonics[0, 0, 0],
-        )
-
-    def run(
-        self, (int, int) shells, conserved, *, primitives, double weight, update, mass_flows,
-        bint gather, bint treat,
-    ):
-        """Gather this rank's cells; or treat the rings and put them back; or do both."""
-        cdef Job job
-        job.conserved, job.primitives = field_address(conserved), field_address(primitives)
-        job.weight, job.mass_flows = weight, field_address(mass_flows)
-        job.update.weight = 0
-        if update is not None and update.conserved is not conserved:
-            job.update = update_from(update)
-        cdef int shell, first = shells[0], stop = shells[1]
-        for shell in prange(
-            first, stop, nogil=True, schedule="static", num_threads=self.model.threads,
-            use_threads_if=stop - first > 1,
-        ):
-            if gather:
-                copy_cells(self, job.conserved, shell, self.lanes.shape[0], False)
-                gather_axis(self, &job, shell)
-            if treat:
-                treat_axis(self, &job, shell)
-                treat_rings(self, &job, shell, &self.scratch[threadid(), 0, 0])
-                copy_cells(self, job.conserved, shell, self.lanes.shape[0], True)
-
-    def cross(
-        self, (int, int) shells, double[:, :, :, ::1] primitives, const double[::1] signs,
-        int shift, *, bint gather, bint fill,
-    ):
-        """Likewise, to fill the ghosts beyond the pole from the cells `shift` further round."""
-        cdef double* field = &primitives[0, 0, 0, 0]
-        cdef int shell, first = shells[0], stop = shells[1]
-        for shell in prange(
-            first, stop, nogil=True, schedule="static", num_threads=self.model.threads,
-            use_threads_if=stop - first > 1,
-        ):
-            if gather:
-                copy_cells(self, field, shell, self.model.setup.mesh.ghosts, False)
-            if fill:
-                fill_ghosts(self, field, shell, &signs[0], shift)
+    cdef int run_shell(self, int shell) noexcept nogil:
+        self.copy(shell, False)
+        if self.primitives != NULL and self.on_axis:
+            gather_axis(self, shell)
+        return 0
 
 
-cdef void fill_ghosts(
-    PolarCap polar, double* primitives, int shell, const double* signs, int shift
-) noexcept nogil:
-    cdef const Mesh* mesh = &polar.model.setup.mesh
-    cdef long step = <long>polar.cap.outward
-    cdef int row, variable, ring, cell, cells = polar.cap.cells
-    cdef double* ghosts
-    for row in range(mesh.rows):
-        cell = (polar.first_cell + row - mesh.ghosts + shift + 3 * cells) % cells
-        ghosts = primitives + offset_of(mesh, shell, row, polar.lanes[0] - step)
-        for variable in range(mesh.variables):
-            for ring in range(mesh.ghosts):
-                ghosts[variable * mesh.width - ring * step] = (
-                    signs[variable] * polar.buffer[shell, ring, variable, cell]
-                )
-
-
-cdef void copy_cells(
-    PolarCap polar, double* field, int shell, int rings, bint back
-) noexcept nogil:
-    cdef const Mesh* mesh = &polar.model.setup.mesh
-    cdef int row, ring, _
-    cdef long lane = polar.lanes[0], step = <long>polar.cap.outward, stride = polar.cap.ring_stride
-    cdef double* cells
-    cdef double* held
-    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-        cells = field + offset_of(mesh, shell, row, lane)
-        held = &polar.buffer[
-            shell, polar.first_ring, 0, polar.first_cell + row - mesh.first[<int>ROW]
-        ]
-        for _ in range(mesh.variables):
-            for ring in range(rings):
-                if back:
-                    cells[ring * step] = held[ring * stride]
-                else:
-                    held[ring * stride] = cells[ring * step]
-            cells, held = cells + mesh.width, held + polar.cap.width
-
-
-cdef void gather_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
-    """What the axis needs of the first two rings."""
-    if job.primitives == NULL or polar.first_ring:
-        return
-    cdef const Setup* setup = &polar.model.setup
+cdef void gather_axis(Gather task, int shell) noexcept nogil:
+    cdef const Setup* setup = &task.model.setup
     cdef const Mesh* mesh = &setup.mesh
-    cdef int row, ring, extra, lane = min(polar.lanes[0], polar.lanes[1])
-    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    cdef int row, ring, extra, back = task.outward < 0
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, task.lane - back)
     cdef real sqrtg = frame.lapse * frame.volume
-    cdef double values[3][8]
+    cdef double values[<int>EXTRAS][8]
     cdef const double* cell
     cdef Gas gas
     cdef Motion motion
     cdef FourVector u
     cdef Vector field
-    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-        cell = job.primitives + offset_of(mesh, shell, row, lane)
+    for row in range(task.part.shape[3]):
+        cell = task.primitives + task.offset(shell, row) - back
         gas = load_gas(&frame, cell, mesh.width)
         motion, field = motion_of(gas), load_vector(cell + FIELD * mesh.width, mesh.width)
         u = to_coordinates(&frame, FourVector(motion.lorentz, gas.velocity))
@@ -173,28 +106,113 @@ cdef void gather_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
             field.y * u.space.z - field.z * u.space.y
         ))
         store(values[<int>TOROIDAL_FIELD], sqrtg * field.z)
-        store(
-            values[<int>POLAR_SPEED],
-            fastest(gas_signals(&frame, 1, gas, setup.physics.gamma)),
-        )
+        store(values[<int>POLAR_SPEED], fastest(gas_signals(&frame, 1, gas, setup.physics.gamma)))
         for ring in range(2):
-            for extra in range(3):
-                polar.buffer[
-                    shell, ring, mesh.variables + extra,
-                    polar.first_cell + row - mesh.first[<int>ROW],
-                ] = values[extra][polar.lanes[ring] - lane]
+            for extra in range(<int>EXTRAS):
+                task.part[shell, ring, mesh.variables + extra, row] = values[extra][ring ^ back]
 
 
-cdef void treat_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
+cdef class Scatter(OwnRings):
+    cdef Update update
+    cdef double* mass_flows
+
+    def to(self, field, update, mass_flows):
+        """The field of an `update` gets the axis's rate too. The last two may be None."""
+        self.field, self.mass_flows = field_address(field), field_address(mass_flows)
+        self.update.weight = 0
+        if update is not None and update.conserved is not field and self.on_axis:
+            self.update = update_from(update)
+        return self
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef int row, ring, cells = self.part.shape[3]
+        self.copy(shell, True)
+        for row in range(cells if covers(&self.update, shell) else 0):
+            self.update.conserved[self.offset(shell, row) + (FIELD + 2) * mesh.width] += (
+                self.update.weight * self.part[shell, 0, mesh.variables + <int>AXIS_RATE, row]
+            )
+        cdef long at
+        for row in range(cells + 1 if self.mass_flows != NULL else 0):
+            at = ((shell * mesh.rows + mesh.first[<int>ROW] + row) * 3 + ROW) * mesh.width
+            for ring in range(self.part.shape[1]):
+                self.mass_flows[at + self.lane + ring * self.outward] += self.part[
+                    shell, ring, mesh.variables + <int>LOWER_FLOW + row // cells, min(row, cells - 1)
+                ]
+        return 0
+
+
+cdef class Average(ShellTask):
+    """Treats whole rings, which `parts` make up. `places` has a row for each of those, with its
+    first ring, its rings, its first cell and its cells.
+
+    frames: (shell, ring, slot, vector), with each slot's value all along the vector.
+    whole, scratch: room for each thread.
+    """
+
+    cdef Cap cap
+    cdef size_t[::1] addresses
+    cdef const long[:, ::1] places
+    cdef const double[:, :, :, ::1] frames
+    cdef double[:, :, :, ::1] whole
+    cdef double[:, :, ::1] scratch
+    cdef double weight
+    cdef bint with_axis, with_flows
+    cdef object arrays
+
+    def __init__(
+        self, Model model, *, parts, places, frames, whole, scratch, const long[::1] chunks,
+        const long[::1] orders, const double[::1] slants, const double[:, :, ::1] harmonics,
+        int cells, double outward, bint full_circle,
+    ):
+        self.model, self.places, self.frames = model, places, frames
+        self.whole, self.scratch = whole, scratch
+        self.addresses = array("L", [<size_t>field_address(part) for part in parts])
+        self.arrays = parts, chunks, orders, slants, harmonics
+        cdef const Mesh* mesh = &model.setup.mesh
+        self.cap = Cap(
+            len(chunks), cells, self.whole.shape[3], self.whole.shape[2] * self.whole.shape[3],
+            outward, mesh.spacing[<int>ROW] / mesh.spacing[<int>LANE], full_circle, &chunks[0],
+            &orders[0], &slants[0], &harmonics[0, 0, 0],
+        )
+
+    def adding(self, weight, bint with_flows):
+        """`weight` is that of the axis's rate of change; None leaves the axis alone."""
+        self.with_axis, self.with_flows = weight is not None, with_flows
+        self.weight = weight or 0
+        return self
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef double* whole = &self.whole[threadid(), 0, 0, 0]
+        copy_parts(self, shell, whole, False)
+        if self.with_axis:
+            treat_axis(&self.model.setup.mesh, &self.cap, whole, self.weight)
+        treat_rings(self, shell, whole, &self.scratch[threadid(), 0, 0])
+        copy_parts(self, shell, whole, True)
+        return 0
+
+
+cdef void copy_parts(Average task, int shell, double* whole, bint back) noexcept nogil:
+    cdef long part, line, lines, cells, variables = task.whole.shape[2]
+    cdef double* held
+    cdef double* joined
+    for part in range(task.places.shape[0]):
+        lines, cells = task.places[part, 1] * variables, task.places[part, 3]
+        held = <double*>task.addresses[part] + shell * lines * cells
+        joined = whole + task.places[part, 0] * task.cap.ring_stride + task.places[part, 2]
+        for line in range(lines):
+            if back:
+                memcpy(held + line * cells, joined + line * task.cap.width, cells * sizeof(double))
+            else:
+                memcpy(joined + line * task.cap.width, held + line * cells, cells * sizeof(double))
+
+
+cdef void treat_axis(const Mesh* mesh, const Cap* cap, double* whole, double weight) noexcept nogil:
     """As `explicit/axis.pxd` describes."""
-    if job.primitives == NULL:
-        return
-    cdef const Mesh* mesh = &polar.model.setup.mesh
-    cdef const Cap* cap = &polar.cap
-    cdef const double* extras = &polar.buffer[shell, 0, mesh.variables, 0]
+    cdef double* extras = whole + mesh.variables * cap.width
     cdef const double* toroidal = extras + TOROIDAL_FIELD * cap.width
     cdef double speed = 0
-    cdef int cell, row
+    cdef int cell
     for cell in range(cap.cells):
         speed = max(speed, extras[POLAR_SPEED * cap.width + cell])
     cdef double loop = unresolved_loop(
@@ -203,51 +221,82 @@ cdef void treat_axis(PolarCap polar, const Job* job, int shell) noexcept nogil:
     cdef double carried = cap.outward * ring_sum(cap, extras + CARRIED_FIELD * cap.width)
     cdef double rate = -(carried + speed * loop) / (cap.cells * mesh.spacing[<int>LANE])
     for cell in range(cap.cells):
-        polar.buffer[shell, 0, FIELD + 2, cell] += job.weight * rate
-    if polar.first_ring or not covers(&job.update, shell):
-        return
-    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-        job.update.conserved[
-            offset_of(mesh, shell, row, polar.lanes[0]) + (FIELD + 2) * mesh.width
-        ] += job.update.weight * rate
+        whole[(FIELD + 2) * cap.width + cell] += weight * rate
+        extras[AXIS_RATE * cap.width + cell] = rate
 
 
-cdef void treat_rings(PolarCap polar, const Job* job, int shell, double* scratch) noexcept nogil:
-    cdef const Cap* cap = &polar.cap
-    cdef Setup setup = polar.model.setup
+cdef void treat_rings(Average task, int shell, double* whole, double* scratch) noexcept nogil:
+    cdef const Cap* cap = &task.cap
+    cdef Setup setup = task.model.setup
     cdef Frame frame
     cdef double* cells
-    cdef double* masses
-    cdef int ring, cell
-    smooth_field(cap, &polar.buffer[shell, 0, 0, 0], scratch)
-    for ring in range(polar.first_ring, polar.first_ring + polar.lanes.shape[0]):
-        if cap.chunks[ring] == 1:
-            return
-        cells = &polar.buffer[shell, ring, 0, 0]
-        masses = cells + (setup.mesh.variables + MASS_FLOW) * cap.width
-        for cell in range(cap.cells if job.mass_flows != NULL else 0):
-            masses[cell] = cells[DENSITY * cap.width + cell]
-        setup.geometry, setup.mesh.width = &polar.frames[shell, ring, 0, 0], polar.frames.shape[3]
-        frame = frame_at(&setup, CENTRE_FRAME, 0, 0)
-        setup.mesh.width = cap.width
-        average_ring(&setup, cap, &frame, ring, cells, scratch)
-        if job.mass_flows != NULL:
-            record_flows(polar, job, shell, ring, masses)
+    cdef double* flows
+    cdef int ring
+    smooth_field(cap, whole, scratch)
+    for ring in range(cap.rings):
+        cells = whole + ring * cap.ring_stride
+        flows = cells + (setup.mesh.variables + LOWER_FLOW) * cap.width
+        if task.with_flows:
+            memcpy(flows, cells + DENSITY * cap.width, cap.cells * sizeof(double))
+        if cap.chunks[ring] > 1:
+            setup.geometry, setup.mesh.width = &task.frames[shell, ring, 0, 0], task.frames.shape[3]
+            frame = frame_at(&setup, CENTRE_FRAME, 0, 0)
+            setup.mesh.width = cap.width
+            average_ring(&setup, cap, &frame, ring, cells, scratch)
+        if task.with_flows:
+            find_flows(cap, cap.chunks[ring], cells + DENSITY * cap.width, flows)
 
 
-cdef void record_flows(
-    PolarCap polar, const Job* job, int shell, int ring, double* masses
-) noexcept nogil:
-    """For the tracers. `masses` are from before the average, and become the flows."""
-    cdef const Mesh* mesh = &polar.model.setup.mesh
+cdef void find_flows(const Cap* cap, int chunk, const double* masses, double* flows) noexcept nogil:
+    """For the tracers. `flows` starts with the masses before the average."""
     cdef double flow = 0, lost
-    cdef int cell, row
-    for cell in range(polar.cap.cells):
-        lost = masses[cell] - polar.buffer[shell, ring, <int>DENSITY, cell]
-        masses[cell] = flow if cell % polar.cap.chunks[ring] else 0
-        flow = masses[cell] + lost
-    cdef long lane = polar.lanes[ring - polar.first_ring]
-    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + 1):
-        job.mass_flows[((shell * mesh.rows + row) * 3 + ROW) * mesh.width + lane] += masses[
-            (polar.first_cell + row - mesh.first[<int>ROW]) % polar.cap.cells
-        ]
+    cdef int cell
+    for cell in range(cap.cells):
+        lost = flows[cell] - masses[cell]
+        flows[cell] = flow if cell % chunk else 0
+        flow = flows[cell] + lost
+    for cell in range(cap.cells):
+        flows[(UPPER_FLOW - LOWER_FLOW) * cap.width + cell] = flows[(cell + 1) % cap.cells]
+
+
+cdef class FarSide(ShellTask):
+    """Fills the ghosts beyond the pole, which start at `lane`.
+
+    sources: for each row, which of the `parts` has its far side, and in which cell.
+    """
+
+    cdef size_t[::1] addresses
+    cdef long[::1] widths
+    cdef const double[::1] signs
+    cdef int lane, outward
+    cdef double* field
+    cdef object parts
+
+    def __init__(self, Model model, parts, sources, signs, int lane, int outward):
+        self.model, self.parts, self.signs = model, parts, signs
+        self.lane, self.outward = lane, outward
+        self.addresses = array(
+            "L", [<size_t>(field_address(parts[part]) + <long>cell) for part, cell in sources]
+        )
+        self.widths = array("l", [parts[part].shape[3] for part, _ in sources])
+
+    def to(self, field):
+        self.field = field_address(field)
+        return self
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef int row, variable, ring
+        cdef long width
+        cdef const double* far
+        cdef double* ghosts
+        for row in range(mesh.rows):
+            width = self.widths[row]
+            far = <double*>self.addresses[row] + shell * mesh.ghosts * mesh.variables * width
+            ghosts = self.field + offset_of(mesh, shell, row, self.lane)
+            for variable in range(mesh.variables):
+                for ring in range(mesh.ghosts):
+                    ghosts[variable * mesh.width - ring * self.outward] = (
+                        self.signs[variable] * far[(ring * mesh.variables + variable) * width]
+                    )
+        return 0

@@ -123,7 +123,7 @@ def reflect(
     Model model, Box box, int axis, int origin, int slope, double outward,
     const double[:, :, :] field, double[:, :, :, ::1] primitives,
 ):
-    """Let the ghosts in `box`, which `copy_cells` has filled from the same sources, be a wall.
+    """Let the ghosts in `box`, which `Copies` has filled from the same sources, be a wall.
 
     outward: 1 or -1 for one that stops only what moves the other way, and else 0.
     field: B through the wall (shell, row, lane), or None.

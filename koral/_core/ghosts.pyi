@@ -1,12 +1,23 @@
-from koral._core.model import Model
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import numpy.typing as npt
+
+from koral._core.model import Model, ShellTask
 from koral._types import Array
 
-def copy_cells(
-    model: Model,
-    box: dict[str, list[int]],
-    axis: int,
-    origin: int,
-    slope: int,
-    signs: Array | None,
-    field: Array,
-) -> None: ...
+class Copies(ShellTask):
+    shells: tuple[int, int]
+    def __init__(self, model: Model, copies: Sequence[Any], field: Array) -> None: ...
+
+class Packer(ShellTask):
+    def __init__(
+        self,
+        model: Model,
+        buffers: Sequence[Array],
+        regions: npt.NDArray[np.int_],
+        variables: int,
+        back: bool,
+    ) -> None: ...
+    def on(self, field: Array) -> Self: ...

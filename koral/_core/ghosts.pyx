@@ -1,8 +1,13 @@
-"""Ghost cells that are copies of other cells, in a field of any variables."""
+"""Ghost cells that are copies of other cells, here or on other ranks, in a field of any variables."""
 
-from cython.parallel cimport prange
+from array import array
 
-from koral._core.model cimport LANE, ROW, SHELL, Box, Model
+from libc.string cimport memcpy
+
+from koral._core.model cimport LANE, ROW, SHELL, Box, Mesh, Model, ShellTask
+
+cdef enum:
+    SIDES = 6
 
 
 cdef struct Copy:
@@ -35,20 +40,84 @@ cdef void copy_shell(const Copy* copy, int shell, double* field, Py_ssize_t* sha
                     target[lane] = sign * source[lane]
 
 
-def copy_cells(
-    Model model, Box box, int axis, int origin, int slope, const double[::1] signs,
-    double[:, :, :, ::1] field,
-):
-    """Fill `box` from the cells at index `origin` + `slope` times its own, along `axis`.
+cdef class Copies(ShellTask):
+    """Each fills its `box` from the cells at `origin` + `slope` times their index along `axis`.
 
-    A mirror has a slope of -1, and a sign for each variable; otherwise `signs` is None.
+    A mirror has a slope of -1, and `signs` for the variables; otherwise those are None.
     """
-    cdef Copy copy
-    copy.box, copy.axis, copy.origin, copy.slope = box, axis, origin, slope
-    copy.signs = NULL if signs is None else &signs[0]
-    cdef int shell, first = box.first[<int>SHELL], stop = box.stop[<int>SHELL]
-    for shell in prange(
-        first, stop, nogil=True, schedule="static", num_threads=model.threads,
-        use_threads_if=stop - first > 2,
-    ):
-        copy_shell(&copy, shell, &field[0, 0, 0, 0], &field.shape[0])
+
+    cdef Copy copies[<int>SIDES]
+    cdef int length
+    cdef double* field
+    cdef Py_ssize_t shape[4]
+    cdef object arrays
+    cdef readonly (int, int) shells
+
+    def __init__(self, Model model, copies, double[:, :, :, ::1] field):
+        self.model, self.arrays, self.length = model, (copies, field), len(copies)
+        self.field, self.alone = &field[0, 0, 0, 0], 8 // field.shape[1]
+        memcpy(self.shape, field.shape, sizeof(self.shape))
+        cdef const double[::1] signs
+        cdef int index
+        for index, (box, axis, origin, slope, signs) in enumerate(copies):
+            self.copies[index] = Copy(box, axis, origin, slope, NULL)
+            if signs is not None:
+                self.copies[index].signs = &signs[0]
+        self.shells = (
+            min([copy.box["first"][SHELL] for copy in copies], default=0),
+            max([copy.box["stop"][SHELL] for copy in copies], default=0),
+        )
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef const Copy* copy
+        cdef int index
+        for index in range(self.length):
+            copy = &self.copies[index]
+            if copy.box.first[<int>SHELL] <= shell < copy.box.stop[<int>SHELL]:
+                copy_shell(copy, shell, self.field, self.shape)
+        return 0
+
+
+cdef class Packer(ShellTask):
+    """Copies regions of a field into `buffers`, each (shell, number), or with `back` out of them.
+
+    regions: a row for each, with its buffer, its place there, and its first and stop row and lane.
+    """
+
+    cdef const long[:, ::1] regions
+    cdef size_t[::1] addresses
+    cdef long[::1] widths
+    cdef long variables
+    cdef bint back
+    cdef double* field
+    cdef object buffers
+
+    def __init__(self, Model model, buffers, regions, long variables, bint back):
+        self.model, self.buffers, self.regions = model, buffers, regions
+        self.variables, self.back = variables, back
+        self.addresses = array("L", [buffer.ctypes.data for buffer in buffers])
+        self.widths = array("l", [buffer.shape[1] for buffer in buffers])
+
+    def on(self, double[:, :, :, ::1] field):
+        self.field = &field[0, 0, 0, 0]
+        return self
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef const long* region
+        cdef long index, line, lane, lanes, variables = self.variables
+        cdef double* packed
+        cdef double* cells
+        for index in range(self.regions.shape[0]):
+            region = &self.regions[index, 0]
+            packed = <double*>self.addresses[region[0]] + shell * self.widths[region[0]] + region[1]
+            lanes = region[5] - region[4]
+            for line in range(region[2] * variables, region[3] * variables):
+                cells = self.field + (shell * mesh.rows * variables + line) * mesh.width + region[4]
+                for lane in range(lanes):
+                    if self.back:
+                        cells[lane] = packed[lane]
+                    else:
+                        packed[lane] = cells[lane]
+                packed += lanes
+        return 0

@@ -1,6 +1,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+import numpy.typing as npt
+
 from koral._core.model import Model, ShellTask
 from koral._types import Array
 
@@ -9,22 +12,15 @@ class Limiter(ShellTask):
         self,
         model: Model,
         *,
-        conserved: Array,
-        guess: Array,
         exchange: Array,
         marks: Array,
-        mark: float,
-        dt: float,
-        carry: float,
-        fallback_dt: float,
-    ) -> None: ...
-    def mark_caps(self, shells: tuple[int, int]) -> int: ...
-    def mend(
-        self,
-        shells: tuple[int, int],
-        *,
-        update: Any,
-        draft: Any,
-        swaps: Sequence[Any],
+        rounds: npt.NDArray[np.uintc],
+        ghosts: ShellTask,
         scratch: Array,
-    ) -> int: ...
+    ) -> None: ...
+    def begin(self, shells: tuple[int, int], solve: Any, mark: float, with_caps: bool) -> None: ...
+    def mark_caps(self, shells: tuple[int, int]) -> int: ...
+    def aim(self, update: Any, draft: Any, swaps: Sequence[Any]) -> None: ...
+    def fill_ghosts(self) -> None: ...
+    def mend(self, marked: int) -> int: ...
+    def clear(self) -> None: ...

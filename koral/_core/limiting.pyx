@@ -11,18 +11,17 @@ cell's density, and each further mark a larger one.
 from cython.parallel cimport prange, threadid
 from libc.string cimport memset
 
-from koral._core.cells.boxes cimport aligned, shell_box
+from koral._core.cells.boxes cimport leading_lane, row_cells, shell_box
 from koral._core.explicit.constrained_transport cimport constrain_shell_face
 from koral._core.explicit.ends cimport close_ends
 from koral._core.explicit.first_order cimport Faces, Swap, add_swap
 from koral._core.explicit.planes cimport Memory
 from koral._core.explicit.update cimport (
-    PLANES_OF_A_SHELL, Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from,
-    update_from,
+    Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from, update_from,
 )
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, positive, real, splat,
-    store, vectors_over,
+    LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive, rarely,
+    real, splat, store, vectors_over,
 )
 from koral._core.local.first_guess cimport Times
 from koral._core.local.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
@@ -33,6 +32,8 @@ from koral._core.model cimport (
 cdef enum:
     MOST_SWAPS = 2
     TILE_SHELLS = 6
+    TILE_ROWS = 6
+    FEW_MARKS = 4  # which one thread mends sooner than it wakes the others
 
 
 cdef struct Round:
@@ -50,20 +51,25 @@ cdef struct Tile:
 
 
 cdef int mark_box(
-    const Setup* setup, const Triage* job, Box box, bint in_caps, double mark
+    const Setup* setup, const Triage* job, Box box, bint outside_caps, bint in_caps, double mark
 ) noexcept nogil:
-    """Either in the polar caps, whose cells say nothing until they are averaged, or outside."""
-    cdef int shell, row, vector, lane, found = 0, first = box.first[<int>LANE]
-    cdef mask wanted
+    """The cells of the polar caps say nothing until they are averaged."""
+    cdef int shell, row, vector, lane, own, found = 0, first = box.first[<int>LANE]
+    cdef mask wanted = ~no_lanes()
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        own = 0
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
             for vector in range(vectors_over(box.stop[<int>LANE] - first)):
                 lane = first + vector * LANES
-                wanted = lanes_between(lane, setup.mesh.uncapped[0], setup.mesh.uncapped[1])
-                if in_caps:
-                    wanted = ~wanted
+                if not (outside_caps and in_caps):
+                    wanted = lanes_between(lane, setup.mesh.uncapped[0], setup.mesh.uncapped[1])
+                    if in_caps:
+                        wanted = ~wanted
                 if any_lane(wanted):
-                    found += mark_troubles(setup, job, shell, row, lane, wanted, mark)
+                    own += mark_troubles(setup, job, shell, row, lane, wanted, mark)
+        if own:
+            job.rounds[shell] |= <unsigned>mark
+        found += own
     return found
 
 
@@ -114,16 +120,52 @@ cdef inline real shares_due(
     return load(shares)
 
 
+cdef inline bint is_marked(const Round* job, int shell) noexcept nogil:
+    return job.triage.rounds[shell] & <unsigned>job.mark != 0
+
+
+cdef inline Box surroundings(const Mesh* mesh, Box block) noexcept nogil:
+    cdef int axis
+    for axis in range(<int>LANE):
+        block.first[axis] -= mesh.direction[axis] >= 0
+        block.stop[axis] += mesh.direction[axis] >= 0
+    return block
+
+
+cdef inline unsigned long long column_bit(const Mesh* mesh, int lane) noexcept nogil:
+    return <unsigned long long>1 << (64 * lane // (mesh.width + LANES))
+
+
+cdef unsigned long long marked_columns(
+    const Mesh* mesh, const Round* job, Box block
+) noexcept nogil:
+    """The `column_bit`s of all vectors that may have the round's mark next to them."""
+    cdef Box box = surroundings(mesh, block)
+    cdef unsigned long long columns = 0
+    cdef const double* marks
+    cdef int shell, row, fluid, vector, lane
+    for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
+            for fluid in range(1 + (mesh.variables > RADIATION)):
+                marks = mark_of(mesh, job.triage.marks, fluid, shell, row, 0)
+                for vector in range(mesh.width // LANES):
+                    lane = vector * LANES
+                    if rarely(has_mark(marks + lane, job.mark)):
+                        columns |= column_bit(mesh, max(lane - LANES, 0)) | column_bit(mesh, lane)
+                        columns |= column_bit(mesh, lane + LANES)
+    return columns
+
+
 cdef void add_to_tile(
-    const Mesh* mesh, const Round* job, int first, int stop, int lane, Tile* tile
+    const Mesh* mesh, const Round* job, Box block, int lane, Tile* tile
 ) noexcept nogil:
     """Widen it to those cells of a column of vectors that have the round's mark next to them."""
-    cdef int deep = mesh.direction[<int>SHELL] >= 0, wide = mesh.direction[<int>ROW] >= 0
+    cdef Box box = surroundings(mesh, block)
     cdef mask lanes = lanes_between(lane, 0, mesh.stop[<int>LANE])
     cdef const double* marks
     cdef int shell, row, fluid
-    for shell in range(first - deep, stop + deep):
-        for row in range(mesh.first[<int>ROW] - wide, mesh.stop[<int>ROW] + wide):
+    for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
             for fluid in range(1 + (mesh.variables > RADIATION)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
                 if any_lane(lanes & (
@@ -131,15 +173,13 @@ cdef void add_to_tile(
                     | has_mark(marks + 1, job.mark)
                 )):
                     tile.fluids |= 1 << fluid
-                    widen(&tile.box, SHELL, max(shell - 1, first), min(shell + 2, stop))
-                    widen(
-                        &tile.box, ROW, max(row - 1, mesh.first[<int>ROW]),
-                        min(row + 2, mesh.stop[<int>ROW]),
-                    )
-                    widen(&tile.box, LANE, lane, min(lane + LANES, mesh.stop[<int>LANE]))
+                    widen(&tile.box, block, SHELL, shell - 1, shell + 2)
+                    widen(&tile.box, block, ROW, row - 1, row + 2)
+                    widen(&tile.box, block, LANE, lane, lane + LANES)
 
 
-cdef inline void widen(Box* box, int axis, int first, int stop) noexcept nogil:
+cdef inline void widen(Box* box, Box within, int axis, int first, int stop) noexcept nogil:
+    first, stop = max(first, within.first[axis]), min(stop, within.stop[axis])
     box.first[axis] = min(box.first[axis], first) if box.stop[axis] else first
     box.stop[axis] = max(box.stop[axis], stop)
 
@@ -155,8 +195,8 @@ cdef void fill_changes(
     cdef Faces faces
     cdef real share
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-        for vector in range(vectors_over(stop - aligned(first))):
-            lane = aligned(first) + vector * LANES
+        for vector in range(vectors_over(stop - leading_lane(box))):
+            lane = leading_lane(box) + vector * LANES
             at = offset_of(mesh, 0, row, lane)
             for variable in range(mesh.variables):
                 store(this.fluxes[axis] + at + variable * mesh.width, splat(0.0))
@@ -183,10 +223,10 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                 mesh.cut[axis][side] = True
         mesh.first[axis], mesh.stop[axis] = tile.box.first[axis], tile.box.stop[axis]
 
-    cdef long size = mesh.stride[<int>SHELL], each = <int>PLANES_OF_A_SHELL * size
-    cdef double* edges = scratch + 2 * each
+    cdef long size = mesh.stride[<int>SHELL]
+    cdef double* edges = scratch + size
     cdef Planes pair[2]
-    pair[0], pair[1] = planes_from(scratch, size), planes_from(scratch + each, size)
+    pair[0], pair[1] = planes_from(scratch, size, 0, 0), planes_from(scratch, size, 0, 1)
     cdef Planes* this
     cdef Planes* below
     cdef int first = tile.box.first[<int>SHELL], margin = mesh.direction[<int>SHELL] >= 0
@@ -205,63 +245,90 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                 &setup, &job.update, job.draft, shell - margin, 0 if gas else RADIATION,
                 mesh.variables if light else RADIATION, 0, below if margin else this, this, edges,
             )
-    return mark_box(whole, job.triage, tile.box, False, 0.5 * job.mark) if job.mark > 1 else 0
+    if job.mark == 1:
+        return 0
+    return mark_box(whole, job.triage, tile.box, True, False, 0.5 * job.mark)
 
 
-cdef int mend_shells(
-    const Setup* setup, const Round* job, int first, int stop, double* scratch
-) noexcept nogil:
+cdef int mend_block(const Setup* setup, const Round* job, Box block, double* scratch) noexcept nogil:
     """A tile ends at a column of vectors that needs nothing."""
     cdef const Mesh* mesh = &setup.mesh
+    cdef unsigned long long columns = marked_columns(mesh, job, block)
     cdef int vector, lane, found = 0
     cdef Tile tile
     memset(&tile, 0, sizeof(tile))
-    for vector in range(vectors_over(mesh.stop[<int>LANE] - mesh.first[<int>LANE]) + 1):
+    for vector in range(vectors_over(row_cells(mesh, 0)) + 1 if columns else 0):
         lane = mesh.first[<int>LANE] + vector * LANES
-        if lane < mesh.stop[<int>LANE]:
-            add_to_tile(mesh, job, first, stop, lane, &tile)
+        if lane < mesh.stop[<int>LANE] and columns & column_bit(mesh, lane):
+            add_to_tile(mesh, job, block, lane, &tile)
         if tile.fluids and tile.box.stop[<int>LANE] <= lane:
             found += mend_tile(setup, job, tile, scratch)
             memset(&tile, 0, sizeof(tile))
     return found
 
 
-cdef class Limiter(ShellTask):
-    """Running it gives the troubled cells of `conserved` the first `mark`, and counts them.
+cdef inline Box box_of_shells(const Mesh* mesh, int first, int stop) noexcept nogil:
+    cdef Box box
+    box.first, box.stop = mesh.first, mesh.stop
+    box.first[<int>SHELL], box.stop[<int>SHELL] = first, stop
+    return box
 
-    `marks` has a variable for the gas and one for the light. The rest is as for `Recovery`.
+
+cdef int mend_shells(
+    const Setup* setup, const Round* job, int first, int stop, double* scratch
+) noexcept nogil:
+    cdef Box block = box_of_shells(&setup.mesh, first, stop)
+    cdef int found = 0, rows = block.stop[<int>ROW]
+    while block.first[<int>ROW] < rows:
+        block.stop[<int>ROW] = min(block.first[<int>ROW] + <int>TILE_ROWS, rows)
+        found += mend_block(setup, job, block, scratch)
+        block.first[<int>ROW] = block.stop[<int>ROW]
+    return found
+
+
+cdef class Limiter(ShellTask):
+    """Running it marks the troubled cells of the stage that it has last begun, and counts them.
+
+    marks: a field with a variable for the gas and one for the light.
+    rounds: for each shell, the marks that it holds.
+    ghosts: a task that fills the ghosts of `marks`.
     """
 
     cdef Triage triage
-    cdef double mark
-    cdef bint in_caps
+    cdef Round job
+    cdef ShellTask ghosts
+    cdef double[:, :, :, :, ::1] scratch
+    cdef int first, stop, reach
+    cdef bint outside_caps, in_caps
 
-    def __init__(
-        self, Model model, *, conserved, guess, exchange, marks, double mark, double dt,
-        double carry, double fallback_dt,
-    ):
-        self.model, self.mark = model, mark
-        self.triage = Triage(
-            field_address(conserved), field_address(guess), field_address(exchange),
-            Times(dt, carry, fallback_dt, 0), field_address(marks),
-        )
+    def __init__(self, Model model, *, exchange, marks, unsigned[::1] rounds, ghosts, scratch):
+        self.model, self.ghosts, self.scratch = model, ghosts, scratch
+        self.triage.exchange, self.triage.marks = field_address(exchange), field_address(marks)
+        self.triage.rounds, self.job.triage = &rounds[0], &self.triage
+        self.reach = model.setup.mesh.first[<int>SHELL]
+
+    def begin(self, (int, int) shells, solve, double mark, bint with_caps):
+        """`solve` is the recovery that will follow, as in `stepping/plans.py`."""
+        self.first, self.stop = shells
+        self.triage.conserved = field_address(solve.conserved)
+        self.triage.guess = field_address(solve.guess)
+        self.triage.times = Times(solve.dt, solve.carry, solve.fallback_dt, 0)
+        self.job.mark, self.outside_caps, self.in_caps = mark, True, with_caps
 
     cdef int run_shell(self, int shell) noexcept nogil:
-        cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef Box box
-        box.first, box.stop = mesh.first, mesh.stop
-        box.first[<int>SHELL], box.stop[<int>SHELL] = shell, shell + 1
-        return mark_box(&self.model.setup, &self.triage, box, self.in_caps, self.mark)
+        return mark_box(
+            &self.model.setup, &self.triage, box_of_shells(&self.model.setup.mesh, shell, shell + 1),
+            self.outside_caps, self.in_caps, self.job.mark,
+        )
 
     def mark_caps(self, (int, int) shells):
-        """Run it on the polar caps, which it otherwise leaves out."""
-        self.in_caps = True
-        return self.run(shells) if self.mark >= 1 else 0
+        """Run it on the polar caps alone."""
+        self.outside_caps, self.in_caps = False, True
+        return self.run(shells) if self.job.mark >= 1 else 0
 
-    def mend(self, (int, int) shells, *, update, draft, swaps, double[:, :, :, :, ::1] scratch):
-        """One round, once the marks' ghosts are filled. Returns how many cells it has troubled."""
-        cdef Round job
-        job.triage, job.mark = &self.triage, self.mark
+    def aim(self, update, draft, swaps):
+        """Say what the rounds are to change."""
+        cdef Round* job = &self.job
         job.update, job.draft, job.swap_count = update_from(update), draft_from(draft), 0
         for swap in swaps[:MOST_SWAPS]:
             job.swaps[job.swap_count] = Swap(
@@ -269,14 +336,41 @@ cdef class Limiter(ShellTask):
                 Memory(field_address(swap.recalled), swap.recalled is not None),
             )
             job.swap_count += 1
-        cdef int start, found = 0, first = shells[0], stop = shells[1]
+
+    def fill_ghosts(self):
+        """Those of the marks, before a round."""
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef int shell
+        for shell in range(self.first - self.reach, self.stop + self.reach):
+            if not mesh.first[<int>SHELL] <= shell < mesh.stop[<int>SHELL]:
+                self.triage.rounds[shell] |= <unsigned>self.job.mark
+            if is_marked(&self.job, shell):
+                self.ghosts.run_shell(shell)
+
+    def mend(self, int marked):
+        """One round, for so many new marks. Returns how many cells it has troubled."""
+        cdef int start, found = 0, first = self.first, stop = self.stop
+        if self.job.mark < 1:
+            return 0
         for start in prange(
             first, stop, TILE_SHELLS, nogil=True, schedule="dynamic",
-            num_threads=self.model.threads, use_threads_if=stop - first > TILE_SHELLS,
+            num_threads=self.model.threads, use_threads_if=marked > FEW_MARKS,
         ):
             found += mend_shells(
-                &self.model.setup, &job, start, min(start + <int>TILE_SHELLS, stop),
-                &scratch[threadid(), 0, 0, 0, 0],
+                &self.model.setup, &self.job, start, min(start + <int>TILE_SHELLS, stop),
+                &self.scratch[threadid(), 0, 0, 0, 0],
             )
-        self.mark *= 0.5
+        self.job.mark *= 0.5
         return found
+
+    def clear(self):
+        """After the last round."""
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef int shell
+        for shell in range(self.first - self.reach, self.stop + self.reach):
+            if self.triage.rounds[shell]:
+                self.triage.rounds[shell] = 0
+                memset(
+                    mark_of(mesh, self.triage.marks, 0, shell, 0, 0), 0,
+                    2 * mesh.rows * mesh.width * sizeof(double),
+                )

@@ -49,7 +49,6 @@ cpdef enum Lane:  # what depends on the lane alone (slot, lane); faces and edges
     EDGE_OVER_LOWER  # the edge's sine over that of the cell on either side
     EDGE_OVER_UPPER
     ROW_SPACING  # in a ring that is averaged, that of its chunks
-    ZERO
     LANE_SLOTS
 
 
@@ -245,6 +244,7 @@ cdef class Model:
 
 cdef class ShellTask:
     cdef Model model
+    cdef int alone  # so many shells are not worth waking other threads for
     cdef int run_shell(self, int shell) noexcept nogil
 
 

@@ -2,6 +2,9 @@
 
 from cython.parallel cimport prange
 
+cdef enum:
+    MOST_TASKS = 16
+
 
 cdef class Model:
     """Plain numbers and borrowed arrays; `model.pxd` names them."""
@@ -68,9 +71,30 @@ cdef class ShellTask:
         # Threads keep far apart, since neighbouring shells' tallies share a cache line.
         for task in prange(
             runs * length, nogil=True, schedule="dynamic", num_threads=runs,
-            use_threads_if=stop - first > 1,
+            use_threads_if=stop - first > max(self.alone, 1),
         ):
             shell = first + task % runs * length + task // runs
             if shell < stop:
                 total += self.run_shell(shell)
+        return total
+
+
+cdef class Chain(ShellTask):
+    """Tasks that follow each other on a shell while it is in the cache."""
+
+    cdef tuple tasks
+    cdef void* addresses[<int>MOST_TASKS]
+    cdef int length
+
+    def __init__(self, Model model, *tasks):
+        if len(tasks) > MOST_TASKS:
+            raise ValueError("There is no room for so many tasks.")
+        self.model, self.tasks, self.length = model, tasks, len(tasks)
+        for index in range(self.length):
+            self.addresses[index] = <void*><ShellTask?>tasks[index]
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef int index, total = 0
+        for index in range(self.length):
+            total += (<ShellTask>self.addresses[index]).run_shell(shell)
         return total

@@ -6,6 +6,7 @@ from koral._core.cells.access cimport (
     account_of, load_gas, load_light, mark_cells, prefetch_row, store_gas, store_light,
 )
 from koral._core.cells.totals cimport Totals, book_change, follow_gas, load_totals, store_totals
+from koral._core.explicit.update cimport field_address
 from koral._core.lanes.simd cimport (
     LANES, any_lane, at_most, count, finite, lanes_between, less, load, mask, no_lanes, positive,
     prefetch, rarely, real, reciprocal, select, splat, store_where, vectors_over,
@@ -141,14 +142,17 @@ cdef Relaxed relaxed(
 
 
 cdef inline FourVector apply_four_force(
-    const Setup* setup, Inverted* cells, real lapse, real photons, int shell, int lane
+    const Setup* setup, Inverted* cells, real lapse, real photons, real last_temperature,
+    int shell, int lane,
 ) noexcept nogil:
     """Returns all that the gas has gained over `dt`, the head start included."""
     cdef mask lanes = cells.good & positive(cells.dt)
     if not any_lane(lanes):
         return four_zero()
     cdef long long* counters = counters_of(setup, shell)
-    cdef Start start = Start(cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons)
+    cdef Start start = Start(
+        cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons, last_temperature
+    )
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
     cdef Relaxed rescued
     cdef mask failed = exchange_implicitly(
@@ -233,11 +237,17 @@ cdef inline void exchange(
     const Setup* setup, const Job* job, const Place* at, Recovered* now
 ) noexcept nogil:
     """The four-force of Eq. 36 and Eq. 37."""
-    cdef real photons = splat(0.0)
+    cdef real photons = splat(0.0), last_temperature = splat(0.0)
+    if setup.compton.on:
+        last_temperature = temperature_of(
+            load_gas(&now.frame, at.guess, setup.mesh.width), setup.physics.gamma
+        )
     prefetch(at.exchange - at.lane + exchange_stride(setup), EXCHANGED, at.lane)
     if setup.compton.photons:
         photons = starting_photons(job.times, &now.frame, &now.cells, photon_slots(setup, at))
-    now.gained = apply_four_force(setup, &now.cells, now.frame.lapse, photons, at.shell, at.lane)
+    now.gained = apply_four_force(
+        setup, &now.cells, now.frame.lapse, photons, last_temperature, at.shell, at.lane
+    )
 
 
 cdef inline void limit(const Setup* setup, const Place* at, Recovered* now) noexcept nogil:
@@ -364,7 +374,7 @@ cdef int recover_shell(const Setup* setup, const Job* job, int shell, bint final
 
 
 cdef class Recovery(ShellTask):
-    """Turns `conserved` into `primitives`, with the four-force acting for `dt`.
+    """Turns a `Solve`'s `conserved` into its `primitives`, with the four-force acting for `dt`.
 
     The stored `exchange`, a rate, first acts for the time `carry`; cells that this leaves
     unphysical do without and take `fallback_dt`. It then becomes the new rate, mixed with the old
@@ -379,28 +389,16 @@ cdef class Recovery(ShellTask):
     cdef Job job
     cdef int first_final, stop_final
 
-    def __init__(
-        self,
-        Model model,
-        *,
-        (int, int) final_shells,
-        double[:, :, :, ::1] conserved,
-        const double[:, :, :, ::1] guess,
-        double[:, :, :, ::1] primitives,
-        double[:, :, :, ::1] exchange,
-        double dt,
-        double carry=0,
-        double fallback_dt=0,
-        double keep=0,
-    ):
+    def __init__(self, Model model, solve, exchange):
         self.model = model
-        self.first_final, self.stop_final = final_shells
-        cdef Times times = Times(dt, carry, fallback_dt, keep)
+        self.first_final, self.stop_final = solve.final_shells
+        cdef Times times = Times(solve.dt, solve.carry, solve.fallback_dt, solve.keep)
+        cdef bint ends_step = times.carry != 0 and times.keep == 0
         if not model.setup.physics.coupled:
             times.carry = 0
         self.job = Job(
-            &conserved[0, 0, 0, 0], &guess[0, 0, 0, 0], &primitives[0, 0, 0, 0],
-            &exchange[0, 0, 0, 0], times, carry != 0 and keep == 0,
+            field_address(solve.conserved), field_address(solve.guess),
+            field_address(solve.primitives), field_address(exchange), times, ends_step,
         )
 
     cdef int run_shell(self, int shell) noexcept nogil:

@@ -1,10 +1,11 @@
 """The explicit half of a stage: fluxes, constrained transport and geometric sources.
 
 Each thread walks through a run of shells and keeps the fluxes of only two of them, in cache.
-Whoever is done first starts on the local work that follows, so no thread waits for another.
+The local work that follows is done on the way. A thread that has finished takes over half of the
+longest run that is left, so a slow core holds up no other.
 """
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 from libc.string cimport memset
 
@@ -12,25 +13,15 @@ from koral._core.explicit.axis cimport reconnect_in_2d
 from koral._core.explicit.constrained_transport cimport constrain_shell_face
 from koral._core.explicit.ends cimport bar_ends, close_ends
 from koral._core.explicit.planes cimport GAS_SPEED, Memory, fill_centres, fill_fluxes
+from koral._core.explicit.runs cimport Run, claim, next_run, share_out
 from koral._core.explicit.update cimport (
-    PLANES_OF_A_SHELL, Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from,
-    update_from,
+    PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, draft_from, field_address,
+    planes_from, update_from,
 )
 from koral._core.model cimport (
     LANE, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
     offset_of,
 )
-
-cdef extern from "<sched.h>" nogil:
-    """
-    #define announce(flag, value) __atomic_store_n(flag, value, __ATOMIC_RELEASE)
-    #define announced(flag) __atomic_load_n(flag, __ATOMIC_ACQUIRE)
-    #define take_ticket(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
-    """
-    void announce(int* flag, int value)
-    int announced(int* flag)
-    int take_ticket(int* counter)
-    int sched_yield()
 
 cdef enum:
     MOST_THREADS = 1024
@@ -52,8 +43,8 @@ cdef struct Job:
 
 
 def scratch_planes(int terms):
-    """Those of two shells, and the edge fields."""
-    return 2 * (<int>PLANES_OF_A_SHELL + terms) + 1
+    """Those of two shells, and those that they share."""
+    return 2 * (<int>PLANES_OF_A_SHELL + terms) + <int>SHARED_PLANES
 
 
 cdef inline void sweep_faces(
@@ -150,25 +141,34 @@ cdef void finish_shell(
     )
 
 
-cdef void walk(
-    const Setup* setup, const Job* job, int first, int stop, double* scratch, int* done
+cdef double seconds() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC, &now)
+    return now.tv_sec + 1e-9 * now.tv_nsec
+
+
+cdef int walk(
+    const Setup* setup, const Job* job, ShellTask follow_up, Run* run, int first, double* scratch,
+    double* following,
 ) noexcept nogil:
-    """Steps (iii) to (ix) of the paper's Section 3.1.
+    """Steps (iii) to (ix) of the paper's Section 3.1, from the claimed shell `first` on.
 
     Edge fields need the fluxes within the shell on either side, so those run one ahead.
     """
     cdef const Mesh* mesh = &setup.mesh
     cdef long size = mesh.stride[<int>SHELL]
-    cdef long each = (<int>PLANES_OF_A_SHELL + job.term_count) * size
-    cdef double* edges = scratch + 2 * each
+    cdef double* edges = scratch + size
     cdef Planes pair[2]
-    pair[0], pair[1] = planes_from(scratch, size), planes_from(scratch + each, size)
+    pair[0] = planes_from(scratch, size, job.term_count, 0)
+    pair[1] = planes_from(scratch, size, job.term_count, 1)
     cdef Planes* this
     cdef Planes* below
     cdef bint inside
-    cdef int shell, axis, margin = mesh.direction[<int>SHELL] >= 0
-    for shell in range(first - margin, stop + margin):
-        this, below, inside = &pair[shell % 2], &pair[1 - shell % 2], first <= shell < stop
+    cdef int axis, result = 0, margin = mesh.direction[<int>SHELL] >= 0
+    cdef int shell = first - margin
+    while True:
+        this, below = &pair[shell % 2], &pair[1 - shell % 2]
+        inside = shell == first or (shell > first and claim(run) >= 0)
         # (iii) wave speeds, and (viii) geometric sources
         fill_centres(setup, job.primitives, shell, job.memory, this.speeds, this.sources)
         if job.term_count:
@@ -183,13 +183,12 @@ cdef void walk(
             treat_ends(setup, job, axis, shell, this)
         if shell - margin >= first:  # (vii) flux differences, and (ix) the update
             finish_shell(setup, job, shell - margin, below if margin else this, this, edges)
-            announce(done, shell - margin - first + 1)
-
-
-cdef double seconds() noexcept nogil:
-    cdef timespec now
-    clock_gettime(CLOCK_MONOTONIC, &now)
-    return now.tv_sec + 1e-9 * now.tv_nsec
+            following[0] -= seconds()
+            result += follow_up.run_shell(shell - margin)
+            following[0] += seconds()
+            if not (inside and margin):
+                return result
+        shell += 1
 
 
 def transport(
@@ -211,7 +210,7 @@ def transport(
 
     update, draft, speeds: an Update, a Draft and Speeds, as in `stepping/plans.py`.
     follow_up: is run on each shell once it is updated, and may not write to `primitives`.
-    scratch: `scratch_planes` shells' worth of room for each thread.
+    scratch: `scratch_planes` shells' worth of zeros for each thread.
     dt: a Courant step, by which the options' `terms` cap themselves.
     troubles: faces of cells whose first variable here is 1 are first order.
 
@@ -235,28 +234,18 @@ def transport(
         job.sources |= term.sourced
 
     cdef const Setup* setup = &model.setup
-    cdef int first = shells[0], total = shells[1] - shells[0]
-    cdef int runs = min(model.threads, total, <int>MOST_THREADS)
-    cdef int done[MOST_THREADS]  # shells of each run that are updated
-    cdef int _, task, run, start, stop, place, handed_out = 0, result = 0
-    cdef int* tickets = &handed_out
-    cdef double began, working = 0, following = 0
-    for run in range(runs):
-        done[run] = 0
-    # Tasks go out in order: first the runs, then one shell of each run in turn.
-    for _ in prange(runs, nogil=True, num_threads=model.threads, use_threads_if=runs > 1):
-        while True:
-            began, task = seconds(), take_ticket(tickets)
-            run, place = task % runs, task // runs - 1
-            if place > total // runs:
-                break
-            start, stop = first + total * run // runs, first + total * (run + 1) // runs
-            if place < 0:
-                walk(setup, &job, start, stop, &scratch[run, 0, 0, 0, 0], &done[run])
-            elif start + place < stop:
-                while announced(&done[run]) <= place:
-                    sched_yield()
-                result += follow_up.run_shell(start + place)
-                following += seconds() - began
-            working += seconds() - began
+    cdef Run runs[MOST_THREADS]
+    cdef int run, first, result = 0, count = min(model.threads, shells[1] - shells[0])
+    cdef double began, own, working = 0, following = 0
+    share_out(runs, count, shells[0], shells[1])
+    for run in prange(count, nogil=True, num_threads=model.threads, use_threads_if=count > 1):
+        began, own = seconds(), 0
+        first = next_run(runs, count, run)
+        while first >= 0:
+            result += walk(
+                setup, &job, follow_up, &runs[run], first, &scratch[threadid(), 0, 0, 0, 0], &own
+            )
+            first = next_run(runs, count, run)
+        following += own
+        working += seconds() - began
     return result, following / working if working > 0 else 0.0

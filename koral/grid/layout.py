@@ -58,6 +58,13 @@ class Layout:
         """The first shell and the one after the last, without ghosts."""
         return self.first[SHELL], self.stop[SHELL]
 
+    def with_ghosts(self, shells: tuple[int, int]) -> tuple[int, int]:
+        """These shells, and the ghosts at those of the grid's ends that they reach."""
+        first, stop = shells
+        return 0 if first == self.shells[0] else first, (
+            self.extent[SHELL] if stop == self.shells[1] else stop
+        )
+
     def allocate(self, variables: int) -> Array:
         """A field of zeros."""
         shells, rows, width = self.extent

@@ -34,6 +34,7 @@ class Purpose(IntEnum):
     """Why a rank has come to a meeting."""
 
     MAXIMUM = auto()
+    ANY = auto()
     TOTAL = auto()
     EVERYONES = auto()
     TO_ROOT = auto()
@@ -75,7 +76,7 @@ class MpiTeam(Team):
         self._show_error, sys.excepthook = sys.excepthook, self._uncaught
         atexit.register(self._leave)
 
-    def _reduced(self, values: npt.NDArray[Any], operation: MPI.Op) -> npt.NDArray[Any]:
+    def _reduced(self, values: npt.ArrayLike, operation: MPI.Op) -> npt.NDArray[Any]:
         result = np.array(values, order="C")
         _wait([self._ranks.Iallreduce(MPI.IN_PLACE, result, operation)])
         return result
@@ -91,8 +92,8 @@ class MpiTeam(Team):
         parts = np.split(joined, sizes.cumsum()[:-1]) if wanted else []
         return [pickle.loads(part.data) for part in parts]
 
-    def _meet(self, purpose: Purpose) -> None:
-        """Return if all ranks have come for this, and else raise on all."""
+    def _meet(self, purpose: Purpose, flag: bool = False) -> bool:
+        """Return whether any has a `flag` if all ranks have come for this, and else raise on all."""
         if os.getpid() != self._process:
             raise RuntimeError(
                 "A forked process is no rank, and cannot use a state or a simulation that the "
@@ -102,9 +103,10 @@ class MpiTeam(Team):
             raise self.shared(RuntimeError(f"Rank {self._ended} has ended. {SAME_CALLS}"))
         failure, self._failure = self._failure, None
         purpose = purpose if failure is None else Purpose.FAILURE
-        highest, minus_lowest = self._reduced(np.array([purpose, -purpose]), MPI.MAX)
+        highest, minus_lowest, found = self._reduced([purpose, -purpose, flag], MPI.MAX).tolist()
         if highest != -minus_lowest or highest == Purpose.FAILURE:
             self._fall_out(purpose, failure)
+        return bool(found)
 
     def _fall_out(self, purpose: Purpose, failure: Exception | None) -> NoReturn:
         kinds = [kind.__qualname__ for kind in type(failure).__mro__]
@@ -127,6 +129,9 @@ class MpiTeam(Team):
     def maximum(self, values: npt.ArrayLike) -> Array:
         self._meet(Purpose.MAXIMUM)
         return self._reduced(super().maximum(values), MPI.MAX)
+
+    def any(self, flag: bool) -> bool:
+        return self._meet(Purpose.ANY, flag)
 
     def total(self, values: npt.NDArray[Any]) -> npt.NDArray[Any]:
         self._meet(Purpose.TOTAL)

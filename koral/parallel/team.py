@@ -29,6 +29,10 @@ class Team:
         """The largest over the ranks, element by element."""
         return np.asarray(values, dtype=np.float64)
 
+    def any(self, flag: bool) -> bool:
+        """Whether it is true on some rank."""
+        return flag
+
     def total(self, values: npt.NDArray[Any]) -> npt.NDArray[Any]:
         """Likewise, the sum."""
         return values

@@ -29,7 +29,7 @@ from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbati
 PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
-DEFAULT_SCHEME = Scheme(integrator="three_stage")
+DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4)
 HSLOPE_IN_3D = 0.3
 RUN_OPTIONS = ("radiation", "tracers", "floors", "dynamo", "scheme", "output", "threads")
 
@@ -98,7 +98,8 @@ def torus(
     wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
     perturbation, seed: each cell's pressures are off by a random fraction up to this; by default
         0 in 2D and 0.02 in 3D.
-    scheme: by default Scheme(integrator="three_stage"), the fastest on this grid.
+    scheme: by default Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4),
+        the fastest on this grid.
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number

@@ -35,6 +35,8 @@ class Scheme:
         cells: a wall holds no field that crosses it, and some inflow gets in.
     ring_averaging: in 3D, average the narrow cells around a "transmitting" pole over phi, so that
         they do not set the time step.
+    short_steps_inside_horizon: "three_stage" shortens its steps so that no long wave grows. True
+        does so inside the horizon too, where waves leave the grid before they can.
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -51,6 +53,7 @@ class Scheme:
     bracketed_implicit: bool = True
     tight_boundaries: bool = True
     ring_averaging: bool = True
+    short_steps_inside_horizon: bool = False
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -74,7 +77,7 @@ class Scheme:
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
         )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
-        flags += ["ring_averaging"]
+        flags += ["ring_averaging", "short_steps_inside_horizon"]
         flags += [
             name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
         ]

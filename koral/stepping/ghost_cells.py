@@ -16,10 +16,12 @@ from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.boundaries import MIRRORS, POLES, WALLS, Condition, Sides
 from koral.settings.variables import Row, components, mirror_signs
+from koral.stepping.bands import Shells
 from koral.stepping.boundary_functions import write_fluid, write_tracers
 from koral.stepping.walls import WallFields, beside_piece, wall_name
 
 Box = dict[str, list[int]]
+MOST_PLANS = 256
 DARK = 1e-12  # the light in the ghosts of a vacuum, over that of the last cell
 
 
@@ -42,13 +44,24 @@ class Side:
 
 
 class Copy(NamedTuple):
-    """The arguments of `_core.ghosts.copy_cells`."""
+    """What `_core.ghosts.Copies` describes."""
 
     box: Box
     axis: int
     origin: int
     slope: int
     signs: Array | None = None
+
+
+class Step(NamedTuple):
+    """The ghosts of one side, and the copy with which they start."""
+
+    side: Side
+    box: Box
+    copy: Copy
+
+
+Batch = tuple[ghosts.Copies, Step]  # only the last of its steps may need more than the copy
 
 
 class GhostFiller:
@@ -82,18 +95,52 @@ class GhostFiller:
         self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
         self._done = POLES if len(piece.shape) == 3 else ("axis",)
         self._points = piece.points(piece.ghosts)
-        self._plan = functools.lru_cache(maxsize=256)(self._make_plan)
+        self._plan = functools.lru_cache(maxsize=MOST_PLANS)(self._make_plan)
+        self._batches: dict[tuple[int, Shells, bool], list[Batch]] = {}
+        self.copies_suffice = all(map(self._is_copy, (s for s in self.sides if s.axis != SHELL)))
 
     def fill(
-        self, primitives: Array, shells: tuple[int, int], time: float, with_poles: bool = False
+        self, primitives: Array, shells: Shells, time: float, with_poles: bool = False
     ) -> None:
         """Fill the ghosts that adjoin these shells. Those at most poles have their own stage."""
-        for side, box, copy in self._plan(shells, with_poles):
-            ghosts.copy_cells(self.model, *copy, primitives)
+        key = id(primitives), shells, with_poles  # a batch keeps its field alive
+        if key not in self._batches:
+            if len(self._batches) > MOST_PLANS:
+                self._batches.clear()
+            self._batches[key] = self._batched(primitives, self._plan(shells, with_poles))
+        self._run(self._batches[key], primitives, time)
+
+    def _run(self, batches: list[Batch], primitives: Array, time: float) -> None:
+        for copies, (side, box, copy) in batches:
+            copies.run(copies.shells)
             if callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
-            elif self.is_fluid:
+            elif not self._is_copy(side):
                 self._turn_back(side, copy, primitives)
+
+    def _is_copy(self, side: Side) -> bool:
+        if callable(side.condition):
+            return False
+        return not self.is_fluid or side.condition not in ("no_inflow", "vacuum", "reflecting")
+
+    def _batched(self, field: Array, plan: list[Step]) -> list[Batch]:
+        batches, first = [], 0
+        for stop, step in enumerate(plan, 1):
+            if stop == len(plan) or not self._is_copy(step.side):
+                copies = [each.copy for each in plan[first:stop]]
+                batches.append((ghosts.Copies(self.model, copies, field), step))
+                first = stop
+        return batches
+
+    def within_shells(self, field: Array) -> ghosts.Copies:
+        """As a task: all that `fill` does to a shell that is no ghost, if `copies_suffice`."""
+        plan = self._plan(self.layout.shells, False)
+        return ghosts.Copies(self.model, [step.copy for step in plan], field)
+
+    def of_scalars(self, field: Array) -> ghosts.Copies:
+        """As a task for any shell, ghosts too: plain copies on all sides."""
+        plan = self._plan(self.layout.shells, True)
+        return ghosts.Copies(self.model, [step.copy._replace(signs=None) for step in plan], field)
 
     def _turn_back(self, side: Side, copy: Copy, primitives: Array) -> None:
         """What walls and one-way sides do to their copies."""
@@ -116,7 +163,7 @@ class GhostFiller:
             return []
         layout, changed = self.layout, []
         refilled = layout.copy(primitives)
-        self.fill(refilled, layout.shells, time)
+        self._run(self._batched(refilled, self._plan(layout.shells, False)), refilled, time)
         for side in filter(lambda side: callable(side.condition), self.sides):
             beside = slice(-layout.ghosts, None) if side.high else slice(layout.ghosts)
             inner = slice(layout.ghosts, -layout.ghosts)
@@ -130,18 +177,14 @@ class GhostFiller:
                 changed.append(side.name)
         return changed
 
-    def wrap(self, field: Array, shells: tuple[int, int]) -> None:
+    def wrap(self, field: Array, shells: Shells) -> None:
         """Fill only the periodic ghosts, of any field."""
-        for side, _, copy in self._plan(shells, False):
-            if side.condition == "periodic":
-                ghosts.copy_cells(self.model, *copy, field)
+        plan = self._plan(shells, False)
+        periodic = [step.copy for step in plan if step.side.condition == "periodic"]
+        copies = ghosts.Copies(self.model, periodic, field)
+        copies.run(copies.shells)
 
-    def copy_scalars(self, field: Array, shells: tuple[int, int]) -> None:
-        """Fill the ghosts of any field with plain copies."""
-        for _, _, copy in self._plan(shells, True):
-            ghosts.copy_cells(self.model, *copy[:-1], None, field)
-
-    def _make_plan(self, shells: tuple[int, int], with_poles: bool) -> list[tuple[Side, Box, Copy]]:
+    def _make_plan(self, shells: Shells, with_poles: bool) -> list[Step]:
         with_poles |= self._has_functions  # for their corners
         layout = self.layout
         first, stop = list(layout.first), list(layout.stop)
@@ -156,7 +199,7 @@ class GhostFiller:
             box["first"][axis] = edge if side.high else edge - layout.ghosts
             box["stop"][axis] = box["first"][axis] + layout.ghosts
             if side.condition != "fixed" and (side.condition not in self._done or with_poles):
-                plan.append((side, box, self._copy(side, box, edge)))
+                plan.append(Step(side, box, self._copy(side, box, edge)))
             if side.high:
                 stop[axis] += layout.ghosts
             else:
@@ -202,7 +245,7 @@ class GhostFiller:
         except ValueError as error:
             raise ArgumentError(f"{label}, at t = {time:g}: {error}") from None
 
-    def driven_box(self, shells: tuple[int, int]) -> Box:
+    def driven_box(self, shells: Shells) -> Box:
         """These shells, and the first ghosts wherever those can send in faster signals."""
         layout = self.layout
         box = {"first": list(layout.first), "stop": list(layout.stop)}

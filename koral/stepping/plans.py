@@ -9,7 +9,7 @@ NO_SHELLS = (0, 0)
 
 
 class Solve(NamedTuple):
-    """The keywords of `_core.recovery.Recovery`, which describes them."""
+    """Asks for a recovery, as `_core.recovery.Recovery` describes."""
 
     conserved: Array
     guess: Array

@@ -1,17 +1,18 @@
 """The poles of a 3D grid, for which the ranks that share a cap of rings work together."""
 
 import functools
+import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from koral._core import caps
-from koral._core.model import Model
+from koral._core.model import Chain, Model, ShellTask
 from koral._core.on_cells import VECTOR
 from koral._types import Array
 from koral.grid import geometry, rings
-from koral.grid.layout import LANE, aligned_zeros
+from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.variables import mirror_signs
@@ -32,109 +33,178 @@ class Axis(NamedTuple):
 class Part(NamedTuple):
     """What one rank holds of a cap."""
 
-    rings: slice
-    cells: slice
+    first_ring: int
+    rings: int
+    first_cell: int
+    cells: int
+
+
+Messages = dict[int, Array]
 
 
 class Cap:
-    """The rings around one pole, as seen by a rank that holds some of their cells."""
+    """The rings around one pole. The ranks that hold parts of them each treat some of the shells."""
 
     def __init__(
         self, settings: Settings, piece: Piece, model: Model, side: int, parts: dict[int, Part]
     ) -> None:
-        grid, layout, outward = piece.grid, piece.layout, 1 - 2 * side
-        self.team, self.own = piece.team, parts.pop(piece.team.rank)
-        self.others, cells = parts, grid.shape[2]
-        chunks = settings.chunk_sizes[::outward][: settings.caps[side]]
-        in_grid = np.arange(grid.shape[1])[::outward][: len(chunks)]
-        orders = np.where(chunks > 1, cells // chunks // CHUNKS_PER_WAVE, 0)
-        # Nothing flows into the first ring from the axis, so a fast flow across it would pile up
-        # short waves behind the pole. It is one chunk, however long the step.
-        chunks, orders[0] = (
-            np.array([cells, *chunks[1:]]),
-            min(int(grid.wedge / 3), (cells - 1) // 2),
-        )
-        width = math.ceil(cells / VECTOR) * VECTOR
-        harmonics = aligned_zeros(max(orders.max(), 1) + 1, 2, width)
-        harmonics[..., :cells] = rings.harmonics(cells, len(harmonics) - 1)
+        self.team, self.model, own = piece.team, model, parts[piece.team.rank]
         variables = len(settings.variables.fluid) + caps.EXTRA_VARIABLES
-        self.buffer = aligned_zeros(
-            layout.extent[0], max(len(chunks), piece.ghosts), variables, width
-        )
-        self.layout, self.signs = layout, mirror_signs(settings.variables.fluid, 1, wall=True)
-        self.half_turn = round(math.pi / grid.axes[2].spacing) % cells
-        self.kernel = caps.PolarCap(
+        self.held = {
+            rank: np.zeros((piece.layout.extent[SHELL], part.rings, variables, part.cells))
+            for rank, part in parts.items()
+        }
+        place = self.held[self.team.rank], _edge(piece, side), 1 - 2 * side, not own.first_ring
+        self.gather, self.scatter = caps.Gather(model, *place), caps.Scatter(model, *place)
+        self.average = caps.Average(
             model,
-            buffer=self.buffer,
-            frames=geometry.ring_frames(piece, in_grid),
-            scratch=aligned_zeros(model.threads, caps.SCRATCH_ROWS, width),
-            lanes=in_grid[self.own.rings] - piece.block[1].start + layout.first[LANE],
-            chunks=chunks,
-            orders=orders,
-            slants=np.abs(np.tan(grid.points().position[1].ravel()[in_grid])).clip(max=1),
-            harmonics=harmonics,
-            cells=cells,
-            first_ring=self.own.rings.start,
-            first_cell=self.own.cells.start,
-            outward=outward,
-            full_circle=math.isclose(grid.wedge, 2 * math.pi, rel_tol=1e-6),
+            parts=list(self.held.values()),
+            places=np.array(list(parts.values())),
+            **_ring_tables(settings, piece, side, variables, model.threads),
+        )
+        self._trade = functools.lru_cache(maxsize=256)(self._plan_trade)
+
+    def tasks(
+        self, conserved: Array, axis: Axis | None, mass_flows: Array | None
+    ) -> tuple[ShellTask, ShellTask, ShellTask]:
+        """Gather, treat and put back. They are good until the next call."""
+        primitives, weight, update = axis or (None, None, None)
+        return (
+            self.gather.of(conserved, primitives),
+            self.average.adding(weight, mass_flows is not None),
+            self.scatter.to(conserved, update, mass_flows),
         )
 
     def treat(
         self, shells: Shells, conserved: Array, axis: Axis | None, mass_flows: Array | None
     ) -> None:
-        """Every rank works on whole rings, so that all get what one alone would."""
-        run = functools.partial(
-            self.kernel.run, shells, conserved, mass_flows=mass_flows,
-            **(axis._asdict() if axis else {"primitives": None, "weight": 0, "update": None}),
-        )  # fmt: skip
-        run(gather=True, treat=not self.others)
-        if self.others:
-            self._share(shells, self.own, self.others)
-            run(gather=False, treat=True)
-
-    def cross(self, shells: Shells, primitives: Array) -> None:
-        """Fill the ghosts beyond the pole from the far side of it, once all others are filled."""
-        if self.own.rings.start:
+        """Rings are treated whole, so ranks get what one alone would."""
+        gather, average, scatter = tasks = self.tasks(conserved, axis, mass_flows)
+        if len(self.held) == 1:
+            Chain(self.model, *tasks).run(shells)
             return
-        (first, stop), nearest = shells, slice(0, self.layout.ghosts)
-        first -= self.layout.ghosts * (first == self.layout.shells[0])
-        stop += self.layout.ghosts * (stop == self.layout.shells[1])
-        others = {
-            rank: part._replace(rings=nearest)
-            for rank, part in self.others.items()
-            if not part.rings.start
+        share, lent, borrowed = self._trade(shells)
+        gather.run(shells)
+        self.team.swap(lent, borrowed)
+        average.run(share)
+        self.team.swap(borrowed, lent)
+        scatter.run(shells)
+
+    def _plan_trade(self, shells: Shells) -> tuple[Shells, Messages, Messages]:
+        """This rank's share of the shells, its part of the others' and their parts of its share."""
+        first, count, me = shells[0], shells[1] - shells[0], self.team.rank
+        ends = [first + count * place // len(self.held) for place in range(len(self.held) + 1)]
+        shares = dict(zip(self.held, itertools.pairwise(ends), strict=True))
+        others = [rank for rank in self.held if rank != me]
+        lent = {rank: self.held[me][slice(*shares[rank])] for rank in others}
+        borrowed = {rank: self.held[rank][slice(*shares[me])] for rank in others}
+        return shares[me], _not_empty(lent), _not_empty(borrowed)
+
+
+class FarSide:
+    """The ghosts beyond one pole, which are the cells half a turn further round."""
+
+    def __init__(
+        self, settings: Settings, piece: Piece, model: Model, side: int, parts: dict[int, Part]
+    ) -> None:
+        self.team, self.model, self.layout = piece.team, model, piece.layout
+        me, ghosts, cells = piece.team.rank, piece.ghosts, piece.grid.shape[2]
+        parts = {rank: part for rank, part in parts.items() if not part.first_ring}
+        owners = [(rank, cell) for rank, part in parts.items() for cell in range(part.cells)]
+        half_turn = round(math.pi / piece.grid.axes[2].spacing)
+
+        def sources(part: Part) -> list[tuple[int, int]]:
+            rows = range(part.first_cell - ghosts, part.first_cell + part.cells + ghosts)
+            return [owners[(row + half_turn) % cells] for row in rows]
+
+        needs = {rank: {owner for owner, _ in sources(part)} for rank, part in parts.items()}
+        self.readers = [rank for rank in parts if rank != me and me in needs[rank]]
+        fluid, ranks = settings.variables.fluid, sorted(needs[me] | {me})
+        self.held = {
+            rank: np.zeros((self.layout.extent[SHELL], ghosts, len(fluid), parts[rank].cells))
+            for rank in ranks
         }
-        run = functools.partial(
-            self.kernel.cross, (first, stop), primitives, self.signs, self.half_turn
-        )
-        run(gather=True, fill=not others)
-        if others:
-            self._share((first, stop), self.own._replace(rings=nearest), others)
-            run(gather=False, fill=True)
+        lane, outward = _edge(piece, side), 1 - 2 * side
+        self.gather = caps.Gather(model, self.held[me], lane, outward, True)
+        self.filling = caps.FarSide(
+            model, list(self.held.values()),
+            [(ranks.index(rank), cell) for rank, cell in sources(parts[me])],
+            mirror_signs(fluid, 1, wall=True), lane - outward, outward,
+        )  # fmt: skip
 
-    def _share(self, shells: Shells, own: Part, others: dict[int, Part]) -> None:
-        held = self.buffer[slice(*shells)]
-        places = {rank: held[:, part.rings, :, part.cells] for rank, part in others.items()}
-        incoming = {rank: np.empty(place.shape) for rank, place in places.items()}
-        outgoing = np.ascontiguousarray(held[:, own.rings, :, own.cells])
-        self.team.swap(dict.fromkeys(places, outgoing), incoming)
-        for rank, place in places.items():
-            place[...] = incoming[rank]
+    def tasks(self, primitives: Array) -> tuple[ShellTask, ShellTask]:
+        """Gather and fill. They are good until the next call."""
+        return self.gather.of(primitives), self.filling.to(primitives)
+
+    def fill(self, shells: Shells, primitives: Array) -> None:
+        """Once all other ghosts are filled."""
+        (gather, filling), me = self.tasks(primitives), self.team.rank
+        shells = self.layout.with_ghosts(shells)
+        gather.run(shells)
+        held = {rank: part[slice(*shells)] for rank, part in self.held.items()}
+        self.team.swap(dict.fromkeys(self.readers, held.pop(me)), held)
+        filling.run(shells)
 
 
-def caps_of(settings: Settings, piece: Piece, model: Model) -> list[Cap]:
-    """Those in which this rank has cells."""
-    found, count = [], piece.grid.shape[1]
-    for side in map(int, np.flatnonzero(settings.caps)):
-        parts = {}
-        for rank in range(piece.team.size):
-            _, polar, cells = piece.block_of(rank)
-            first, stop = (
-                (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
-            )
-            if first < settings.caps[side]:
-                parts[rank] = Part(slice(first, min(stop, settings.caps[side])), cells)
-        if piece.team.rank in parts:
-            found.append(Cap(settings, piece, model, side, parts))
-    return found
+class Poles:
+    """Those of whose caps this rank holds cells."""
+
+    def __init__(self, settings: Settings, piece: Piece, model: Model) -> None:
+        self.caps: list[Cap] = []
+        self.far_sides: list[FarSide] = []
+        self.is_alone = True  # in them, so that their tasks need no messages
+        for side in map(int, np.flatnonzero(settings.caps)):
+            parts = _parts(piece, side, settings.caps[side])
+            if own := parts.get(piece.team.rank):
+                self.is_alone &= len(parts) == 1
+                self.caps.append(Cap(settings, piece, model, side, parts))
+                if not own.first_ring:
+                    self.far_sides.append(FarSide(settings, piece, model, side, parts))
+
+
+def _not_empty(messages: Messages) -> Messages:
+    return {rank: buffer for rank, buffer in messages.items() if buffer.size}
+
+
+def _edge(piece: Piece, side: int) -> int:
+    """The piece's lane that is nearest to this pole."""
+    return piece.layout.stop[LANE] - 1 if side else piece.layout.first[LANE]
+
+
+def _parts(piece: Piece, side: int, rings: int) -> dict[int, Part]:
+    parts, count = {}, piece.grid.shape[1]
+    for rank in range(piece.team.size):
+        _, polar, cells = piece.block_of(rank)
+        first, stop = (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
+        if first < rings:
+            parts[rank] = Part(first, min(stop, rings) - first, cells.start, cells.stop - cells.start)
+    return parts
+
+
+def _ring_tables(
+    settings: Settings, piece: Piece, side: int, variables: int, threads: int
+) -> dict[str, Any]:
+    """The keywords of `_core.caps.Average` that describe whole rings."""
+    grid, outward = piece.grid, 1 - 2 * side
+    cells = grid.shape[2]
+    chunks = settings.chunk_sizes[::outward][: settings.caps[side]].copy()
+    in_grid = np.arange(grid.shape[1])[::outward][: len(chunks)]
+    orders = np.where(chunks > 1, cells // chunks // CHUNKS_PER_WAVE, 0)
+    # Nothing flows into the first ring from the axis, so a fast flow across it would pile up
+    # short waves behind the pole. It is one chunk, however long the step.
+    chunks[0], orders[0] = cells, min(int(grid.wedge / 3), (cells - 1) // 2)
+    width = math.ceil(cells / VECTOR) * VECTOR
+    harmonics = aligned_zeros(max(orders.max(), 1) + 1, 2, width)
+    harmonics[..., :cells] = rings.harmonics(cells, len(harmonics) - 1)
+    return {
+        "frames": geometry.ring_frames(piece, in_grid),
+        "whole": aligned_zeros(threads, len(chunks), variables, width),
+        "scratch": aligned_zeros(threads, caps.SCRATCH_ROWS, width),
+        "chunks": chunks,
+        "orders": orders,
+        "slants": np.abs(np.tan(grid.points().position[1].ravel()[in_grid])).clip(max=1),
+        "harmonics": harmonics,
+        "cells": cells,
+        "outward": outward,
+        "full_circle": math.isclose(grid.wedge, 2 * math.pi, rel_tol=1e-6),
+    }

@@ -9,8 +9,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from koral._core import borrowing, conversion, courant, limiting, recovery, transport
-from koral._core.model import Exchange, Model, ShellTask
+from koral._core import borrowing, conversion, courant, recovery, transport
+from koral._core.model import Chain, Exchange, Model, ShellTask
 from koral._core.seams import Seam
 from koral._types import Array
 from koral.errors import ArgumentError
@@ -26,12 +26,11 @@ from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 from koral.stepping.model import describe_model
 from koral.stepping.plans import NO_SHELLS, Draft, Solve, Stage, Update
-from koral.stepping.poles import Axis, caps_of
+from koral.stepping.poles import Axis, Poles
 from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
 from koral.stepping.walls import WallFields
 
-CAP_PASSES = 3
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -74,7 +73,9 @@ class Stages:
         ]
         self.terms = tuple(filter(None, terms))
         self.ghosts = GhostFiller(piece, settings, variables.fluid, self.model, walls)
-        self.halos = Halos(piece, settings.boundaries, count) if piece.team.size > 1 else None
+        self.halos = None
+        if piece.team.size > 1:
+            self.halos = Halos(piece, settings.boundaries, count, self.model)
         self.seconds: dict[str, float] = defaultdict(float)
 
         self.primitives, self.tracers = storage, None
@@ -92,10 +93,12 @@ class Stages:
         self.scratch = aligned_zeros(threads, planes, *self.primitives.shape[1:])
         self.courant_step = math.inf  # of the bands in hand
         self.has_caps = any(settings.caps)
-        self.caps = caps_of(settings, piece, self.model) if self.has_caps else []
+        self.poles = Poles(settings, piece, self.model)
+        self.crosses_early = self.ghosts.copies_suffice and not self.halos
+        self._ghost_tasks: dict[int, ShellTask] = {}
         self.correction = self.limiter = None
         if settings.scheme._limits_fluxes:
-            self.limiter = FluxLimiter(settings, piece, self.model, self.ghosts)
+            self.limiter = FluxLimiter(settings, piece, self.ghosts, self.exchange, self.scratch)
         if settings.scheme._corrects_fluxes:
             self.correction = FluxCorrection(self.model, self.ghosts, self.halos, count)
 
@@ -179,66 +182,78 @@ class Stages:
             self.conserved, stage.weight, band.shells, band.registers, band.register_signs,
             self.tracers.mass_flows if self.tracers else None,
         )  # fmt: skip
-        kernel = self.limiter and self.limiter.kernel(stage, self.exchange)
-        fused = not (kernel or self.has_caps)
+        # The midpoint rule's last stage has a draft as well as its result.
+        results = [then.conserved] if then is stage.solve else [then.conserved, stage.solve.conserved]
+        axis = Axis(source, stage.draft.weight if stage.draft else stage.weight, update)
+        averaged = not self.has_caps or (self.poles.is_alone and len(results) == 1)
+        tasks = self._averaging(results[0], axis) if averaged else []
+        if self.limiter:
+            tasks.append(self.limiter.marking(shells, stage, with_caps=averaged))
+        elif averaged:
+            tasks += self._recovering(then)
         found, following = sweep(
             update=update, draft=stage.draft, speeds=stage.speeds, troubles=troubles,
-            follow_up=self._recovery(then) if fused else kernel or ShellTask(),
+            follow_up=Chain(self.model, *tasks),
         )  # fmt: skip
         swept = perf_counter() - began
         self.seconds["transport"] += (1 - following) * swept
-        self.seconds["flux_limiting" if kernel else "recover"] += following * swept
-        if fused:
+        self.seconds["triage" if self.limiter else "recover"] += following * swept
+        if averaged and not self.limiter:
             return found
-        # The midpoint rule's last stage has a draft as well as its result.
-        results = [then.conserved, *[stage.solve.conserved] * (then is not stage.solve)]
-        if self.has_caps:
-            weight = stage.draft.weight if stage.draft else stage.weight
-            self.poles(shells, results[:1], Axis(source, weight, update))
-            self.poles(shells, results[1:])
-        if kernel:
-            self._limit(kernel, found, shells, stage, update, results)
+        if not averaged:
+            self.average(shells, results[:1], axis)
+            self.average(shells, results[1:])
+            found += self.limiter.kernel.mark_caps(shells) if self.limiter else 0
+        if self.limiter:
+            self.flux_limiting(self.limiter, found, shells, stage, update, results)
         return self.recover(shells, then)
 
-    def _limit(
+    @timed
+    def flux_limiting(
         self,
-        kernel: limiting.Limiter,
+        limiter: FluxLimiter,
         marked: int,
         shells: Shells,
         stage: Stage,
         update: Update,
         results: Sequence[Array],
     ) -> None:
-        """Polar caps are judged after their average, which a change of their fluxes undoes."""
-        assert self.limiter
-        began, waited, limiter = perf_counter(), self.seconds["poles"], self.limiter
-        changed, passes = shells, 0
-        while passes < (CAP_PASSES if self.has_caps else 1) and changed != NO_SHELLS:
-            marked += kernel.mark_caps(changed) if self.has_caps else 0
-            if not limiter.mend(kernel, marked, shells, stage, update, self.scratch):
-                break
-            marked, passes = 0, passes + 1
-            if self.has_caps:
-                self.poles(changed := limiter.beside_caps(shells), results)
-        if passes:
-            limiter.clear(shells)
-        self.seconds["flux_limiting"] += perf_counter() - began - (self.seconds["poles"] - waited)
+        """Give troubled cells first-order fluxes."""
+        limiter.mend(marked, shells, stage, update, lambda changed: self._average(changed, results))
+
+    def _flows(self, result: Array) -> Array | None:
+        return self.tracers.mass_flows if self.tracers and result is self.conserved else None
+
+    def _averaging(self, result: Array, axis: Axis) -> list[ShellTask]:
+        flows = self._flows(result)
+        return [task for cap in self.poles.caps for task in cap.tasks(result, axis, flows)]
+
+    def _average(self, shells: Shells, results: Sequence[Array], axis: Axis | None = None) -> None:
+        for result in results:
+            for cap in self.poles.caps:
+                cap.treat(shells, result, axis, self._flows(result))
 
     @timed
-    def poles(self, shells: Shells, results: Sequence[Array], axis: Axis | None = None) -> None:
+    def average(self, shells: Shells, results: Sequence[Array], axis: Axis | None = None) -> None:
         """In 3D: add the edge field on the axis, if asked, and average the rings around it."""
-        for result in results if shells != NO_SHELLS else ():
-            flows = self.tracers.mass_flows if self.tracers and result is self.conserved else None
-            for cap in self.caps:
-                cap.treat(shells, result, axis, flows)
+        self._average(shells, results, axis)
 
-    def _recovery(self, solve: Solve) -> ShellTask:
-        return recovery.Recovery(self.model, exchange=self.exchange, **solve._asdict())
+    def _recovering(self, solve: Solve) -> list[ShellTask]:
+        """The recovery, and then those of the shell's ghosts that need neither Python nor ranks."""
+        tasks: list[ShellTask] = [recovery.Recovery(self.model, solve, self.exchange)]
+        if self.ghosts.copies_suffice:
+            key = id(solve.primitives)
+            if key not in self._ghost_tasks:
+                self._ghost_tasks[key] = self.ghosts.within_shells(solve.primitives)
+            tasks.append(self._ghost_tasks[key])
+        if self.crosses_early:
+            tasks += [task for far in self.poles.far_sides for task in far.tasks(solve.primitives)]
+        return tasks
 
     @timed
     def recover(self, shells: Shells, solve: Solve) -> int:
         """Inversion, the four-force, floors and poles; returns the number of failed cells."""
-        return self._recovery(solve).run(shells)
+        return Chain(self.model, *self._recovering(solve)).run(shells)
 
     def finish_shell(self, seam: Seam, solve: Solve, time: float) -> None:
         """Recover the slow shell at a seam, which now has the faster side's fluxes."""
@@ -246,7 +261,7 @@ class Stages:
         own = changed = (shell, shell + 1)
         solve = solve._replace(final_shells=own)
         if self.has_caps:
-            self.poles(own, [solve.conserved])
+            self.average(own, [solve.conserved])
         if self.limiter:
             changed = (shell - 2, shell + 3)
             self.borrow(seam, solve)
@@ -262,28 +277,35 @@ class Stages:
             carry=solve.carry, fallback_dt=solve.fallback_dt,
         )  # fmt: skip
 
-    def settle(self, shells: Shells, solve: Solve, failures: int, time: float) -> None:
-        """After a recovery, mend the failed cells and fill the ghosts.
+    def settle(
+        self, shells: Shells, solve: Solve, failures: int, time: float, recovered: bool = False
+    ) -> None:
+        """Mend the failed cells and fill the ghosts, most of which shells just `recovered` have.
 
         A failed cell may need neighbours from another rank, so its rank sends twice.
         """
-        primitives = solve.primitives
-        if not failures:
-            self.fill_ghosts(primitives, shells, time)
-        late = self.swap(primitives, shells, provisional=bool(failures))
+        primitives, first, stop = solve.primitives, *self.layout.shells
+        unfilled = [shells]
+        if recovered and self.ghosts.copies_suffice and not failures and stop - first > 1:
+            ends = (first, first + 1), (stop - 1, stop)
+            unfilled = [end for side, end in enumerate(ends) if end[side] == shells[side]]
+        for span in () if failures else unfilled:
+            self.fill_ghosts(primitives, span, time)
+        late = self.swap(primitives, shells, provisional=bool(failures)) if self.halos else []
         if failures:
             self.repair(shells, solve)
             self.fill_ghosts(primitives, shells, time)
-        if failures or late:
+        if self.halos and (failures or late):
             self.swap(primitives, shells, send=bool(failures), senders=late)
-        if self.caps:
-            self.cross_poles(primitives, shells)
+        if self.poles.far_sides:
+            for span in unfilled if self.crosses_early else [shells]:
+                self.cross_poles(primitives, span)
 
     @timed
     def cross_poles(self, primitives: Array, shells: Shells) -> None:
         """In 3D the ghosts beyond a transmitting pole are the cells on its far side."""
-        for cap in self.caps:
-            cap.cross(shells, primitives)
+        for far_side in self.poles.far_sides:
+            far_side.fill(shells, primitives)
 
     @timed
     def swap(self, field: Array, shells: Shells, **options: Any) -> list[int]:

@@ -43,6 +43,8 @@ class Stepper:
         self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
+        if face and len(grid.shape) > 1 and not scheme.short_steps_inside_horizon:
+            self.ray_rates[:face] = 0
         self.bands: dict[int, list[Band]] = {0: [Band(stages.layout.shells)]}
         self.seams: list[Seam] = []
         # By level, within this step:

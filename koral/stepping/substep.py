@@ -35,7 +35,8 @@ def substep(stages: Stages, bands: Sequence[Band], stage: Stage) -> None:
         shells, solve = band.reach(stage.later_stages * stages.layout.ghosts), stage.solve
         if not stage.later_stages:
             solve = solve._replace(final_shells=band.settled)
-        stages.seams(band.seams_to_slower, Seam.interpolate, source, start)
+        if band.seams_to_slower:
+            stages.seams(band.seams_to_slower, Seam.interpolate, source, start)
         if stage.trial:
             stages.conserve(shells, source, stage.trial.conserved)
 
@@ -47,4 +48,4 @@ def substep(stages: Stages, bands: Sequence[Band], stage: Stage) -> None:
 
     # (ii), once all bands have had the stage, since periodic ghosts copy another band's cells
     for shells, solve, failures in unsettled:
-        stages.settle(shells, solve, failures, end)
+        stages.settle(shells, solve, failures, end, recovered=True)

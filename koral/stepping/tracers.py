@@ -32,7 +32,9 @@ class Tracers:
         self.team, self.layout, self.limits = piece.team, layout, tallies.counter("tracer_limits")
         self.fractions, self.predicted = fractions, layout.copy(fractions)
         self.ghosts = GhostFiller(piece, settings, rows, model, {})
-        self.halos = Halos(piece, settings.boundaries, len(rows)) if piece.team.size > 1 else None
+        self.halos = None
+        if piece.team.size > 1:
+            self.halos = Halos(piece, settings.boundaries, len(rows), model)
         self.mass_flows = layout.allocate(len(layout.extent))
         self.masses = layout.allocate(2)
         self.first_mass, self.last_mass = np.moveaxis(self.masses, 2, 0)

@@ -1,6 +1,6 @@
 # The cells and faces of one shell that a sweep covers.
 
-from koral._core.lanes.simd cimport LANES, lanes_between, mask, no_lanes
+from koral._core.lanes.simd cimport LANES, lanes_between, mask, no_lanes, vectors_over
 from koral._core.model cimport LANE, ROW, Box, Mesh
 
 
@@ -31,6 +31,14 @@ cdef inline Box shell_box(const Mesh* mesh, int across, bint with_closed) noexce
 
 cdef inline int aligned(int lane) noexcept nogil:
     return lane - lane % LANES
+
+
+cdef inline int leading_lane(Box box) noexcept nogil:
+    """Where the vectors over a box start: aligned, unless that takes one more."""
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    if vectors_over(stop - aligned(first)) > vectors_over(stop - first):
+        return first
+    return aligned(first)
 
 
 cdef inline mask own_cells(const Mesh* mesh, int row, int lane) noexcept nogil:

@@ -57,7 +57,8 @@ cdef inline real speed_at(
             if usual:
                 extinction = total_extinction(setup, gas)
             speed = maximum(speed, light_speed(
-                setup, &frame, at.axis, lane, load_light(&frame, cell, mesh.width), extinction
+                setup, &frame, at.axis, mesh.direction[at.axis], lane,
+                load_light(&frame, cell, mesh.width), extinction,
             ))
         else:
             speed = maximum(speed, fastest(gas_signals(

@@ -1,7 +1,7 @@
 # Sweeps over one shell that fill a plane (row, variable, lane) of a thread's scratch.
 
 from koral._core.cells.access cimport load_gas, load_light, prefetch_row
-from koral._core.cells.boxes cimport aligned, shell_box
+from koral._core.cells.boxes cimport leading_lane, shell_box
 from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.reconstruction cimport polar_for
@@ -40,7 +40,7 @@ cdef inline void fill_centres(
     """Signal speeds into `plane`, and geometric sources into their variables' slots."""
     cdef const Mesh* mesh = &setup.mesh
     cdef Box box = shell_box(mesh, -1, True)
-    cdef int start = aligned(box.first[<int>LANE])
+    cdef int start = leading_lane(box)
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
@@ -85,14 +85,29 @@ cdef inline void share_speeds(
 
 
 cdef inline real light_speed(
-    const Setup* setup, const Frame* frame, int axis, int lane, Light light, real extinction_rate
+    const Setup* setup, const Frame* frame, int axis, int direction, int lane, Light light,
+    real extinction_rate,
 ) noexcept nogil:
-    cdef int direction = setup.mesh.direction[axis]
     cdef real spacing = spacing_at(setup, axis, lane)
     cdef real slowness = thick_limit(frame, direction, spacing, extinction_rate)
     if setup.method.hll:
         return reciprocal(slowness)
     return fastest(light_signals(frame, direction, light, slowness))
+
+
+cdef inline void store_speeds(
+    const Setup* setup, const Frame* frame, int axis, int direction, int lane, Gas gas, Light light,
+    real extinction_rate, double* out,
+) noexcept nogil:
+    store(
+        out + (GAS_SPEED + axis) * setup.mesh.width,
+        fastest(gas_signals(frame, direction, gas, setup.physics.gamma)),
+    )
+    if setup.physics.radiative:
+        store(
+            out + (LIGHT_SPEED + axis) * setup.mesh.width,
+            light_speed(setup, frame, axis, direction, lane, light, extinction_rate),
+        )
 
 
 cdef inline void centre_terms(
@@ -102,32 +117,31 @@ cdef inline void centre_terms(
     cdef long width = mesh.width
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Gas gas = load_gas(&frame, cell, width)
+    cdef Light light = Light(gas.energy, gas.velocity)
     cdef real extinction_rate = splat(0.0)
-    if setup.physics.radiative:  # early, since it is slow
-        extinction_rate = total_extinction(setup, gas)
-    cdef int axis
-    for axis in range(3):
-        if mesh.direction[axis] >= 0:
-            store(out + (GAS_SPEED + axis) * width, fastest(
-                gas_signals(&frame, mesh.direction[axis], gas, setup.physics.gamma)
-            ))
+    if setup.physics.radiative:
+        extinction_rate, light = total_extinction(setup, gas), load_light(&frame, cell, width)
     if mesh.curved:
         store_sources(
             setup, shell, lane, gas_stress(gas, motion_of(gas), setup.physics.gamma),
             sources + VELOCITY * width,
         )
-    if not setup.physics.radiative:
+        if setup.physics.radiative:
+            store_sources(
+                setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width
+            )
+    cdef int axis
+    if mesh.direction[<int>SHELL] == 0 and mesh.direction[<int>LANE] == 1:
+        store_speeds(setup, &frame, SHELL, 0, lane, gas, light, extinction_rate, out)
+        store_speeds(setup, &frame, LANE, 1, lane, gas, light, extinction_rate, out)
+        if mesh.direction[<int>ROW] >= 0:
+            store_speeds(setup, &frame, ROW, 2, lane, gas, light, extinction_rate, out)
         return
-
-    cdef Light light = load_light(&frame, cell, width)
     for axis in range(3):
         if mesh.direction[axis] >= 0:
-            store(
-                out + (LIGHT_SPEED + axis) * width,
-                light_speed(setup, &frame, axis, lane, light, extinction_rate),
+            store_speeds(
+                setup, &frame, axis, mesh.direction[axis], lane, gas, light, extinction_rate, out
             )
-    if mesh.curved:
-        store_sources(setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width)
 
 
 cdef inline void store_sources(
@@ -153,7 +167,7 @@ cdef inline void fill_fluxes(
     """
     cdef const Mesh* mesh = &setup.mesh
     cdef Box box = shell_box(mesh, axis, False)
-    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
+    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE], start = leading_lane(box)
     cdef int slot = face_frame(axis)
     cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
     cdef Face face
@@ -168,8 +182,8 @@ cdef inline void fill_fluxes(
     cdef mask troubled = no_lanes()
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-        for vector in range(vectors_over(stop - aligned(first))):
-            lane = aligned(first) + vector * LANES
+        for vector in range(vectors_over(stop - start)):
+            lane = start + vector * LANES
             at = offset_of(mesh, 0, row, lane)
             face.frame = frame_at(setup, slot, shell, lane)
             cell = offset_of(mesh, shell, row, lane)

@@ -10,11 +10,12 @@ from koral._core.lanes.simd cimport (
 from koral._core.model cimport (
     CROSSED_ANGULAR_MOMENTUM, CROSSED_ENERGY, CROSSED_MASS, CROSSED_QUANTITIES, DENSITY, ENERGY,
     FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
-    ZERO, Mesh, Setup, lane_at, offset_of,
+    MOST_VARIABLES, Mesh, Setup, offset_of,
 )
 
 
 cdef enum:
+    SHARED_PLANES = 2  # a thread's scratch starts with zeros and the edge fields
     PLANES_OF_A_SHELL = 5  # speeds, sources and three of fluxes; then those of the terms
 
 
@@ -23,6 +24,7 @@ cdef struct Planes:  # of one shell, in a thread's scratch
     double* sources
     double* fluxes[3]  # through the lower faces, by storage axis
     double* terms  # a plane for each
+    const double* zeros
 
 
 cdef struct Update:  # `stepping/plans.py` describes these two
@@ -40,13 +42,16 @@ cdef struct Draft:
     double weight
 
 
-cdef inline Planes planes_from(double* scratch, long size) noexcept nogil:
+cdef inline Planes planes_from(double* scratch, long size, int terms, int which) noexcept nogil:
+    """Those of the first or the second of two shells."""
     cdef Planes planes
     cdef int axis
-    planes.speeds, planes.sources = scratch, scratch + size
+    planes.zeros = scratch
+    planes.speeds = scratch + (<int>SHARED_PLANES + which * (<int>PLANES_OF_A_SHELL + terms)) * size
+    planes.sources = planes.speeds + size
     for axis in range(3):
         planes.fluxes[axis] = planes.sources + (1 + axis) * size
-    planes.terms = scratch + <int>PLANES_OF_A_SHELL * size
+    planes.terms = planes.speeds + <int>PLANES_OF_A_SHELL * size
     return planes
 
 
@@ -82,7 +87,7 @@ cdef inline bint covers(const Update* update, int shell) noexcept nogil:
     return update.weight != 0 and update.shells[0] <= shell < update.shells[1]
 
 
-cdef struct Rate:  # along a row: source + the sum over axes of factor (inflow - outflow)
+cdef struct Rate:  # source + the sum over axes of factor (inflow - outflow), as places in planes
     const double* source
     const double* inflow[3]
     const double* outflow[3]
@@ -90,37 +95,34 @@ cdef struct Rate:  # along a row: source + the sum over axes of factor (inflow -
 
 
 cdef inline Rate rate_of(
-    const Setup* setup, int row, int variable, bint sourced, const Planes* this, const Planes* above
+    const Mesh* mesh, int variable, bint sourced, const Planes* this, const Planes* above
 ) noexcept nogil:
-    """Eq. 34. What a variable lacks is read from a row of zeros, so that one loop serves all."""
-    cdef const Mesh* mesh = &setup.mesh
-    cdef const double* zeros = lane_at(setup, ZERO, mesh.first[<int>LANE])
-    cdef long at = row_start(mesh, row) + variable * mesh.width
+    """Eq. 34. What a variable lacks is read from zeros, so that one loop serves all."""
+    cdef long slot = variable * mesh.width
     cdef bint layered = mesh.direction[<int>SHELL] >= 0
     cdef bint across_shells = layered and variable == FIELD + mesh.direction[<int>SHELL]
     cdef Rate rate
     cdef int axis
-    rate.source = this.sources + at if sourced else zeros
+    rate.source = this.sources + slot if sourced else this.zeros
     for axis in range(3):
-        rate.inflow[axis] = rate.outflow[axis] = zeros
+        rate.inflow[axis] = rate.outflow[axis] = this.zeros
         rate.factor[axis] = 1.0 / mesh.spacing[axis]
         if not (
             mesh.direction[axis] < 0 or variable == FIELD + mesh.direction[axis] or across_shells
         ):
-            rate.inflow[axis] = this.fluxes[axis] + at
-            rate.outflow[axis] = (
-                above.fluxes[axis] + at if axis == SHELL else rate.inflow[axis] + mesh.stride[axis]
-            )
+            rate.inflow[axis] = this.fluxes[axis] + slot
+            rate.outflow[axis] = rate.inflow[axis] + mesh.stride[axis]
+            if axis == SHELL:
+                rate.outflow[axis] = above.fluxes[axis] + slot
     if across_shells:  # see constrained_transport.pxd
-        rate.source = this.fluxes[<int>SHELL] + at
-        rate.inflow[<int>SHELL], rate.factor[<int>SHELL] = above.fluxes[<int>SHELL] + at, 1
+        rate.source = this.fluxes[<int>SHELL] + slot
+        rate.inflow[<int>SHELL], rate.factor[<int>SHELL] = above.fluxes[<int>SHELL] + slot, 1
     return rate
 
 
-cdef inline real plus_flow(real total, const Rate* rate, int axis, int at) noexcept nogil:
-    return fused(
-        splat(rate.factor[axis]), load(rate.inflow[axis] + at) - load(rate.outflow[axis] + at), total
-    )
+cdef inline real plus_flow(real total, const Rate* rate, int axis, long at) noexcept nogil:
+    cdef real net = load(rate.inflow[axis] + at) - load(rate.outflow[axis] + at)
+    return fused(splat(rate.factor[axis]), net, total)
 
 
 cdef inline void advance(
@@ -134,7 +136,7 @@ cdef inline void advance(
 
 
 cdef inline void update_vector(
-    const Rate* rate, bint solid, const Draft* draft, const Draft* own, long cell, int at,
+    const Rate* rate, bint solid, const Draft* draft, const Draft* own, long cell, long at,
     bint whole, mask lanes,
 ) noexcept nogil:
     cdef real total = plus_flow(load(rate.source + at), rate, SHELL, at)
@@ -147,27 +149,30 @@ cdef inline void update_vector(
         advance(own, cell + at, total, whole, lanes)
 
 
-cdef inline void update_variable(
-    const Setup* setup, const Update* update, Draft draft, int shell, int variable, bint sourced,
-    const Planes* this, const Planes* above,
+cdef inline void update_variables(
+    const Mesh* mesh, const Update* update, Draft draft, int shell, int first, int stop,
+    unsigned sourced, const Planes* this, const Planes* above,
 ) noexcept nogil:
-    """Add the flux differences and the source of one variable, as in Eq. 35."""
-    cdef const Mesh* mesh = &setup.mesh
+    """Add the flux differences and the sources, as in Eq. 35, in the order of the storage."""
     cdef Draft own = Draft(update.conserved, update.conserved, update.weight)
     if not covers(update, shell):
         own.result = NULL
     cdef bint solid = mesh.direction[<int>ROW] >= 0
-    cdef int row, vector, cells = row_cells(mesh, 0), filled = aligned(cells)
+    cdef int row, variable, vector, cells = row_cells(mesh, 0), filled = aligned(cells)
     cdef mask rest = lanes_between(filled, 0, cells)
-    cdef long cell
+    cdef long slot, at
     cdef Rate rate
+    cdef Rate rates[<int>MOST_VARIABLES]
+    for variable in range(first, stop):
+        rates[variable] = rate_of(mesh, variable, sourced >> variable & 1, this, above)
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
-        rate = rate_of(setup, row, variable, sourced, this, above)
-        cell = offset_of(mesh, shell, row, mesh.first[<int>LANE]) + variable * mesh.width
-        for vector in range(cells // LANES):
-            update_vector(&rate, solid, &draft, &own, cell, vector * LANES, True, rest)
-        if filled < cells:
-            update_vector(&rate, solid, &draft, &own, cell, filled, False, rest)
+        at = row_start(mesh, row)
+        for variable in range(first, stop):
+            rate, slot = rates[variable], offset_of(mesh, shell, 0, 0) + variable * mesh.width
+            for vector in range(cells // LANES):
+                update_vector(&rate, solid, &draft, &own, slot, at + vector * LANES, True, rest)
+            if filled < cells:
+                update_vector(&rate, solid, &draft, &own, slot, at + filled, False, rest)
 
 
 cdef inline void add_along_row(
@@ -203,9 +208,10 @@ cdef inline void record_seams(
 cdef inline void add_mass_flow(
     const Mesh* mesh, const Update* update, int axis, int shell, const double* fluxes
 ) noexcept nogil:
-    cdef int row
+    cdef int row, stop = mesh.stop[<int>ROW]
     cdef long at
-    for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW] + (axis == ROW)):
+    # The limiter's tiles leave their upper faces to the next one, if there is room for one.
+    for row in range(mesh.first[<int>ROW], stop + (axis == ROW and stop + mesh.ghosts == mesh.rows)):
         at = ((shell * mesh.rows + row) * 3 + axis) * mesh.width + mesh.first[<int>LANE]
         add_along_row(
             update.mass_flows + at, update.weight / mesh.spacing[axis],
@@ -288,11 +294,9 @@ cdef inline void apply_fluxes(
 ) noexcept nogil:
     """All of the above, for the variables from `first` to `stop`. Those `sourced` have a bit."""
     cdef const Mesh* mesh = &setup.mesh
-    cdef int variable
     if mesh.direction[<int>ROW] >= 0 and first <= FIELD:
         constrain_within_shell(mesh, this.fluxes, edges)
-    for variable in range(first, stop):
-        update_variable(setup, update, draft, shell, variable, sourced >> variable & 1, this, above)
+    update_variables(mesh, update, draft, shell, first, stop, sourced, this, above)
     if covers(update, shell):
         record_seams(mesh, update, shell, this, above)
         record_crossings(setup, update.weight, shell, this, above)

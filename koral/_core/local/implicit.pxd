@@ -4,12 +4,12 @@
 # side moves along it exactly; the other side takes the remainder and is inverted.
 
 from koral._core.lanes.simd cimport (
-    any_lane, at_most, count, finite, fused, less, mask, maximum, minimum, no_lanes, positive,
-    rarely, real, reciprocal, select, splat, sqrt,
+    any_lane, at_most, count, finite, fused, less, magnitude, mask, maximum, minimum, no_lanes,
+    positive, rarely, real, reciprocal, select, splat, sqrt,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, dot, four_difference, four_sum, four_zero, mixed, plus, scaled, select_four,
-    select_vector, uniform,
+    FourVector, Vector, dot, four_difference, four_scaled, four_sum, four_zero, mixed, plus, scaled,
+    select_four, select_vector, uniform,
 )
 from koral._core.local.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
 from koral._core.local.inversion cimport invert_gas
@@ -21,6 +21,7 @@ from koral._core.physics.closure cimport (
     Light, invert_light, light_moments, realisable, rest_pressure_slope, seen_by_gas,
 )
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_conserved, motion_of, select_gas
+from koral._core.physics.opacity cimport SCATTERING, extinction
 
 
 cdef enum:
@@ -36,6 +37,7 @@ cdef struct Start:  # the cell where the iteration starts
     FourVector moments
     FourVector ahead  # the part of the exchange that these hold already
     real photons
+    real last_temperature
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
@@ -43,6 +45,43 @@ cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept no
         select_gas(lanes, a.gas, b.gas),
         select_four(lanes, a.moments, b.moments),
         select_four(lanes, a.gained, b.gained),
+    )
+
+
+cdef inline Iterate heated(const Start* start, double gamma, real heat) noexcept nogil:
+    """With u raised by `heat` at the same velocity, at the radiation's cost."""
+    cdef Vector u = start.gas.velocity
+    cdef Iterate at
+    at.gas = start.gas
+    at.gas.energy = start.gas.energy + heat
+    at.gained = four_scaled(heat, FourVector(
+        1.0 + gamma * dot(u, u), scaled(gamma * motion_of(start.gas).lorentz, u)
+    ))
+    at.moments = four_difference(start.moments, at.gained)
+    return at
+
+
+cdef inline Iterate first_iterate(
+    const Setup* setup, const Start* start, real dt, real seen_energy
+) noexcept nogil:
+    """Magnetised gas comes out of the update at any temperature. If scattering will soon undo that,
+    its last one is far nearer the root.
+    """
+    cdef Iterate given = Iterate(start.gas, start.moments, four_zero())
+    cdef Gas gas = start.gas
+    cdef double gamma = setup.physics.gamma
+    cdef real heat = start.last_temperature * gas.density * (1.0 / (gamma - 1.0)) - gas.energy
+    cdef mask jumped = less(0.1 * gas.energy, magnitude(heat))
+    if not any_lane(jumped):
+        return given
+    cdef real e_folds = (
+        (4.0 * setup.compton.electron_temperature * (gamma - 1.0)) * dt * seen_energy
+        * extinction(setup, SCATTERING, gas.density, start.last_temperature).rate
+    )
+    cdef Iterate near = heated(start, gamma, heat * e_folds * reciprocal(e_folds + gas.density))
+    return select_iterate(
+        jumped & less(magnitude(near.gained.t), 0.1 * seen_energy) & realisable(near.moments), near,
+        given,
     )
 
 
@@ -148,11 +187,10 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
 
 
 cdef inline mask iterate(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, int equation,
-    mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
+    Iterate* solution, const Setup* setup, const Start* start, Iterate current, real dt,
+    int equation, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
 ) noexcept nogil:
     """One attempt on `lanes`; return those that converged, whose `solution` is then set."""
-    cdef Iterate current = Iterate(start.gas, start.moments, four_zero())
     cdef Iterate moved
     cdef Point point
     cdef Step step
@@ -205,7 +243,9 @@ cdef inline mask exchange_implicitly(
 ) noexcept nogil:
     """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
     cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
-    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_by_gas(start.moments, u).energy)
+    cdef real seen_energy = seen_by_gas(start.moments, u).energy
+    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_energy)
+    cdef Iterate first
     cdef mask chosen
     cdef int attempt, gas_rung, light_rung
     for attempt in range(setup.method.first_attempt, attempts):
@@ -220,8 +260,11 @@ cdef inline mask exchange_implicitly(
         chosen = on_gas
         if attempt % 2:
             chosen = ~on_gas
+        first = Iterate(start.gas, start.moments, four_zero())
+        if setup.compton.on and attempt == 0:
+            first = first_iterate(setup, start, dt, seen_energy)
         lanes = lanes & ~iterate(
-            solution, setup, start, dt, attempt // 2, chosen, lanes,
+            solution, setup, start, first, dt, attempt // 2, chosen, lanes,
             counters + gas_rung, counters + light_rung,
         )
         if not any_lane(lanes):

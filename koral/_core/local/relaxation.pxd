@@ -10,10 +10,12 @@ from koral._core.lanes.simd cimport (
     LANES, any_lane, lane_sum, lanes_between, less, mask, minimum, no_lanes, real, select, splat,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero, scaled,
+    FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero,
 )
 from koral._core.local.coupling cimport Iterate, Point, point_at
-from koral._core.local.implicit cimport EXACT_ATTEMPTS, Start, exchange_implicitly, select_iterate
+from koral._core.local.implicit cimport (
+    EXACT_ATTEMPTS, Start, exchange_implicitly, heated, select_iterate,
+)
 from koral._core.model cimport (
     CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
     Setup,
@@ -45,20 +47,6 @@ cdef inline void move_start(Start* now, Iterate to) noexcept nogil:
     now.ahead = four_sum(now.ahead, to.gained)
 
 
-cdef inline Iterate heated(const Start* now, double gamma, double heat) noexcept nogil:
-    """With u raised by `heat` at the same velocity, at the radiation's cost."""
-    cdef real lorentz = motion_of(now.gas).lorentz
-    cdef Iterate at
-    at.gas = now.gas
-    at.gas.energy = now.gas.energy + heat
-    at.gained = four_scaled(splat(heat), FourVector(
-        1.0 + gamma * dot(now.gas.velocity, now.gas.velocity),
-        scaled(gamma * lorentz, now.gas.velocity),
-    ))
-    at.moments = four_difference(now.moments, at.gained)
-    return at
-
-
 cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask lane) noexcept nogil:
     """Go to the nearest root of the energy equation; return the change over the lesser energy.
 
@@ -72,7 +60,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
     cdef Point point
     cdef int _
     for _ in range(MAX_PROBES):
-        at = heated(now, setup.physics.gamma, heat)
+        at = heated(now, setup.physics.gamma, splat(heat))
         point = point_at(setup, at, now.ahead, dt, now.photons, setup.compton.on)
         excess = only(lane, point.warmed - dt * point.per_lorentz * point.heating)
         if way == 0:
@@ -90,7 +78,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
         heat = 0.5 * (near + far)
         if way * (far - near) < 1e-16 * scale or heat == near or heat == far:
             break
-    move_start(now, heated(now, setup.physics.gamma, near))
+    move_start(now, heated(now, setup.physics.gamma, splat(near)))
     return way * near / lesser_energy(now, lane)
 
 

@@ -34,6 +34,7 @@ cdef struct Triage:
     const double* exchange
     Times times
     double* marks  # a field with a variable for each fluid, and a bit in that for each round
+    unsigned* rounds  # for each shell, the bits of all its marks
 
 
 cdef struct Troubled:

@@ -4,7 +4,7 @@
 """
 
 from koral._core.cells.access cimport load_gas, load_light
-from koral._core.cells.boxes cimport aligned, shell_box
+from koral._core.cells.boxes cimport leading_lane, shell_box
 from koral._core.lanes.simd cimport (
     LANES, clamp, load, maximum, positive, real, reciprocal, select, splat, store, vectors_over,
 )
@@ -36,7 +36,7 @@ cdef class Kernel(Term):
 
     cdef void at_centres(self, Centres centres) noexcept nogil:
         cdef Box box = shell_box(&self.model.setup.mesh, -1, True)
-        cdef int vector, start = aligned(box.first[<int>LANE])
+        cdef int vector, start = leading_lane(box)
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
             rates_of_change(self, centres, start + vector * LANES)
 

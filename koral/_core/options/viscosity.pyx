@@ -4,7 +4,7 @@ sigma is the shear of the radiation's rest frame w, without its time derivatives
 """
 
 from koral._core.cells.access cimport load_gas, load_light
-from koral._core.cells.boxes cimport aligned, own_cells, row_cells, row_start, shell_box
+from koral._core.cells.boxes cimport leading_lane, own_cells, row_cells, row_start, shell_box
 from koral._core.lanes.simd cimport (
     LANES, count, less, load, magnitude, mask, maximum, minimum, real, reciprocal, select, splat,
     sqrt, store, vectors_over,
@@ -174,7 +174,7 @@ cdef class Kernel(Term):
         cdef const Setup* setup = &self.model.setup
         cdef const Mesh* mesh = &setup.mesh
         cdef Box box = shell_box(mesh, -1, True)
-        cdef int row, vector, lane, shell = centres.shell, start = aligned(box.first[<int>LANE])
+        cdef int row, vector, lane, shell = centres.shell, start = leading_lane(box)
         cdef long at
         cdef mask capped
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):

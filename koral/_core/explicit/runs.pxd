@@ -1,0 +1,64 @@
+# Shares shells out among threads, as runs from whose far ends idle threads may take.
+
+cdef extern from * nogil:
+    """
+    #define peek(place) __atomic_load_n(place, __ATOMIC_RELAXED)
+    #define swap_if(place, old, new) __sync_bool_compare_and_swap(place, old, new)
+    """
+    long long peek(long long* place)
+    bint swap_if(long long* place, long long old, long long new)
+
+cdef enum:
+    FEWEST_TO_SHARE = 3  # starting a run costs about one more shell
+
+
+cdef struct Run:
+    long long span  # the shells that are left, first and stop in one number
+
+
+cdef inline long long span_of(int first, int stop) noexcept nogil:
+    return <long long>first << 32 | stop
+
+
+cdef inline int first_of(long long span) noexcept nogil:
+    return span >> 32
+
+
+cdef inline int length_of(long long span) noexcept nogil:
+    return <int>span - first_of(span)
+
+
+cdef inline void share_out(Run* runs, int count, int first, int stop) noexcept nogil:
+    cdef int run, total = stop - first
+    for run in range(count):
+        runs[run].span = span_of(first + total * run // count, first + total * (run + 1) // count)
+
+
+cdef inline int claim(Run* run) noexcept nogil:
+    """The next shell of one's own run; -1 if it has none."""
+    cdef long long span
+    while True:
+        span = peek(&run.span)
+        if length_of(span) == 0:
+            return -1
+        if swap_if(&run.span, span, span + span_of(1, 0)):
+            return first_of(span)
+
+
+cdef inline int next_run(Run* runs, int count, int own) noexcept nogil:
+    """Claim the first shell of run `own`, which takes half of another if it has none; or -1."""
+    cdef int run, longest, taken, stop, first = claim(&runs[own])
+    cdef long long span
+    while first < 0:
+        longest = 0
+        for run in range(count):
+            if length_of(peek(&runs[run].span)) > length_of(peek(&runs[longest].span)):
+                longest = run
+        span = peek(&runs[longest].span)
+        if length_of(span) < FEWEST_TO_SHARE:
+            break
+        taken, stop = length_of(span) // 2, <int>span
+        if swap_if(&runs[longest].span, span, span - taken):
+            first = stop - taken
+            swap_if(&runs[own].span, peek(&runs[own].span), span_of(first + 1, stop))
+    return first
