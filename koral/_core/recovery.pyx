@@ -22,7 +22,9 @@ from koral._core.local.first_guess cimport (
     store_exchange,
 )
 from koral._core.local.floors cimport limit_gas, limit_moments
-from koral._core.local.implicit cimport ATTEMPTS, EXACT_ATTEMPTS, Start, exchange_implicitly
+from koral._core.local.implicit cimport (
+    ATTEMPTS, EXACT_ATTEMPTS, Start, attempt_exchange, exchange_implicitly,
+)
 from koral._core.local.inversion cimport invert_gas
 from koral._core.local.photon_update cimport PhotonSlots, finish_photons, starting_photons
 from koral._core.local.poles cimport failed_poles, treat_poles
@@ -126,18 +128,23 @@ cdef inline mask rescue(
     return rescued | (physical & ~exact)
 
 
-cdef struct Relaxed:
+cdef struct Retried:
     Iterate solution
     mask failed
 
 
-cdef Relaxed relaxed(
+cdef Retried retried(
     Iterate solution, const Setup* setup, Start start, real dt, mask lanes, long long* counters
 ) noexcept nogil:
-    """Out of line and by value, so that the usual path keeps its registers."""
-    cdef Relaxed result
+    """The later rungs. Out of line and by value, so that the usual path keeps its registers."""
+    cdef Retried result
     result.solution = solution
-    result.failed = relax(&result.solution, setup, &start, dt, lanes, counters)
+    result.failed = exchange_implicitly(
+        &result.solution, setup, &start, dt, max(setup.method.first_attempt, 1),
+        EXACT_ATTEMPTS if setup.method.bracketed_implicit else ATTEMPTS, lanes, counters,
+    )
+    if setup.method.bracketed_implicit and any_lane(result.failed):
+        result.failed = relax(&result.solution, setup, &start, dt, result.failed, counters)
     return result
 
 
@@ -154,15 +161,13 @@ cdef inline FourVector apply_four_force(
         cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons, last_temperature
     )
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
-    cdef Relaxed rescued
-    cdef mask failed = exchange_implicitly(
-        &solution, setup, &start, lapse * cells.dt,
-        EXACT_ATTEMPTS if setup.method.bracketed_implicit else ATTEMPTS, lanes, counters,
-    )
+    cdef Retried later
+    cdef mask failed = lanes
+    if setup.method.first_attempt == 0:
+        failed = attempt_exchange(&solution, setup, &start, lapse * cells.dt, 0, lanes, counters)
     if rarely(failed):
-        if setup.method.bracketed_implicit:
-            rescued = relaxed(solution, setup, start, lapse * cells.dt, failed, counters)
-            solution, failed = rescued.solution, rescued.failed
+        later = retried(solution, setup, start, lapse * cells.dt, failed, counters)
+        solution, failed = later.solution, later.failed
         counters[<int>IMPLICIT_FAILURES] += count(failed)
         mark_cells(setup, FAILED_SOLVES, shell, lane, failed)
     cells.good = cells.good & ~failed

@@ -17,7 +17,7 @@ from koral._core.lanes.vectors cimport (
 from koral._core.local.inversion cimport invert_gas
 from koral._core.model cimport EXCHANGED, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
-from koral._core.physics.gas cimport Gas, temperature_of
+from koral._core.physics.gas cimport Gas, has_state, temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
 
 
@@ -46,6 +46,27 @@ cdef inline Totals moved_to_gas(Totals totals, FourVector gain) noexcept nogil:
     return totals
 
 
+cdef inline mask invert_after(
+    const Setup* setup, Inverted* cells, Totals given, const double* exchange, double time,
+    bint by_entropy, bint doubtful, mask lanes,
+) noexcept nogil:
+    """With the stored exchange acting for `time`. Returns the lanes that this has solved."""
+    cdef long width = setup.mesh.width
+    cdef Totals trial = given
+    if time != 0:
+        trial = moved_to_gas(given, four_scaled(splat(time), load_four(exchange, width)))
+        trial.entropy = given.entropy + time * load(exchange + EXCHANGED_ENTROPY * width)
+        lanes = lanes & realisable(trial.light)
+    if doubtful and not by_entropy:  # the closed test is sooner done than a failure
+        lanes = lanes & has_state(trial.gas, cells.gas.field)
+    if not any_lane(lanes):
+        return lanes
+    lanes = invert_gas(&cells.gas, trial.gas, trial.entropy, setup.physics.gamma, by_entropy, lanes)
+    cells.totals = select_totals(lanes, trial, cells.totals)
+    cells.good = cells.good | lanes
+    return lanes
+
+
 cdef inline Inverted invert_with_exchange(
     const Setup* setup, Times times, Gas guess, Totals given, const double* exchange, mask lanes,
     long long* counters,
@@ -61,39 +82,27 @@ cdef inline Inverted invert_with_exchange(
     cells.dt, cells.ahead = splat(times.dt), four_zero()
     cdef bint by_entropy = setup.method.entropy_only
     cdef double head_start = times.dt if setup.physics.coupled and not by_entropy else 0
-    cdef long width = setup.mesh.width
-    cdef double time
-    cdef FourVector rate = four_zero()
-    cdef Totals trial
-    cdef mask wanted, solved
+    cdef double time = times.carry + head_start
+    cdef mask solved
+    if not by_entropy:
+        solved = invert_after(setup, &cells, given, exchange, time, False, False, lanes)
+        if head_start != 0:
+            cells.ahead = select_four(solved, four_scaled(
+                splat(head_start), load_four(exchange, setup.mesh.width)
+            ), cells.ahead)
+    cdef bint tried = not by_entropy
     cdef int attempt
-    for attempt in range(3):
-        if (attempt == 0 and head_start == 0) or (attempt == 1 and times.carry == 0):
+    for attempt in range(2):
+        if not rarely(lanes & ~cells.good):
+            break
+        if tried and time == (0 if attempt else times.carry):
             continue
-        trial, wanted = given, lanes
-        if attempt < 2:
-            time = times.carry + (head_start if attempt == 0 else 0)
-            rate = load_four(exchange, width)
-            trial = moved_to_gas(given, four_scaled(splat(time), rate))
-            trial.entropy = given.entropy + time * load(exchange + EXCHANGED_ENTROPY * width)
-            wanted = lanes & realisable(trial.light)
-            if not any_lane(wanted):
-                continue
-        solved = invert_gas(
-            &cells.gas, trial.gas, trial.entropy, setup.physics.gamma, by_entropy, wanted
-        )
-        cells.totals = select_totals(solved, trial, cells.totals)
-        if attempt == 0:
-            cells.ahead = select_four(
-                solved, four_scaled(splat(head_start), rate), cells.ahead
-            )
-        elif attempt == 2 and times.carry != 0:
+        time, tried = 0 if attempt else times.carry, True
+        lanes = lanes & ~cells.good
+        solved = invert_after(setup, &cells, given, exchange, time, by_entropy, True, lanes)
+        if attempt:
             cells.dt = select(lanes, splat(times.fallback_dt), cells.dt)
             counters[<int>IMEX_FALLBACKS] += count(solved & realisable(given.light))
-        cells.good = cells.good | solved
-        lanes = lanes & ~solved
-        if not rarely(lanes):
-            break
     return cells
 
 

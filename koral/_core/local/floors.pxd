@@ -126,6 +126,13 @@ cdef inline mask limit_gas(
     cdef mask changed = cold | hot | magnetised | thin | fast
     if not rarely(changed):
         return no_lanes()
+    if limits.mass_frame != ZAMO and not rarely(cold | hot | thin | fast):  # as in most of a funnel
+        raise_density(gas, density_floor, limits, on_face, magnetised)
+        if any_lane(counted):
+            counters[<int>(FACE_MAGNETISATION_CEILINGS if on_face else MAGNETISATION_CEILINGS)] += (
+                count(counted & magnetised)
+            )
+        return changed
 
     gas.energy = select(changed, within_temperatures(gas[0], limits), gas.energy)
     if limits.mass_frame == ZAMO and any_lane(magnetised | thin):

@@ -237,36 +237,46 @@ cdef inline mask iterate(
     return solved
 
 
-cdef inline mask exchange_implicitly(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, int attempts, mask lanes,
+cdef inline real seen_energy_of(const Start* start) noexcept nogil:
+    cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
+    return seen_by_gas(start.moments, u).energy
+
+
+cdef inline mask attempt_exchange(
+    Iterate* solution, const Setup* setup, const Start* start, real dt, int attempt, mask lanes,
     long long* counters,
 ) noexcept nogil:
-    """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
-    cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
-    cdef real seen_energy = seen_by_gas(start.moments, u).energy
+    """One rung of the ladder; returns the lanes that failed."""
+    cdef real seen_energy = seen_energy_of(start)
     cdef mask on_gas = less(start.gas.energy, 100.0 * seen_energy)
-    cdef Iterate first
-    cdef mask chosen
-    cdef int attempt, gas_rung, light_rung
-    for attempt in range(setup.method.first_attempt, attempts):
-        if attempt == 0:
-            gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
-        elif attempt == 1:
-            gas_rung = light_rung = IMPLICIT_OTHER_SET
-        elif attempt < 4:
-            gas_rung = light_rung = IMPLICIT_FLUID_FRAME
-        else:
-            gas_rung = light_rung = IMPLICIT_ENTROPY
-        chosen = on_gas
-        if attempt % 2:
-            chosen = ~on_gas
-        first = Iterate(start.gas, start.moments, four_zero())
-        if setup.compton.on and attempt == 0:
+    cdef Iterate first = Iterate(start.gas, start.moments, four_zero())
+    cdef int gas_rung, light_rung
+    if attempt == 0:
+        gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
+        if setup.compton.on:
             first = first_iterate(setup, start, dt, seen_energy)
-        lanes = lanes & ~iterate(
-            solution, setup, start, first, dt, attempt // 2, chosen, lanes,
-            counters + gas_rung, counters + light_rung,
-        )
+    elif attempt == 1:
+        gas_rung = light_rung = IMPLICIT_OTHER_SET
+    elif attempt < 4:
+        gas_rung = light_rung = IMPLICIT_FLUID_FRAME
+    else:
+        gas_rung = light_rung = IMPLICIT_ENTROPY
+    if attempt % 2:
+        on_gas = ~on_gas
+    return lanes & ~iterate(
+        solution, setup, start, first, dt, attempt // 2, on_gas, lanes, counters + gas_rung,
+        counters + light_rung,
+    )
+
+
+cdef inline mask exchange_implicitly(
+    Iterate* solution, const Setup* setup, const Start* start, real dt, int first, int stop,
+    mask lanes, long long* counters,
+) noexcept nogil:
+    """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
+    cdef int attempt
+    for attempt in range(first, stop):
+        lanes = attempt_exchange(solution, setup, start, dt, attempt, lanes, counters)
         if not any_lane(lanes):
             break
     return lanes

@@ -90,7 +90,7 @@ cdef inline bint exchange_momentum(
     Where Newton's method fails even so, it is led there by shares of the remaining force.
     """
     cdef Setup frozen = setup[0]
-    frozen.compton.on, frozen.method.first_attempt = False, 0
+    frozen.compton.on = False
     cdef int process
     for process in range(2):
         frozen.physics.opacity[process].kind = CONSTANT
@@ -116,7 +116,7 @@ cdef inline bint exchange_momentum(
         start.conserved = gas_conserved(now.gas, motion_of(now.gas), setup.physics.gamma)
         found = Iterate(now.gas, now.moments, four_zero())
         if any_lane(exchange_implicitly(
-            &found, &frozen, &start, share * dt, EXACT_ATTEMPTS, lane, uncounted
+            &found, &frozen, &start, share * dt, 0, EXACT_ATTEMPTS, lane, uncounted
         )):
             share, setbacks[0] = 0.03 * share, setbacks[0] + 1
             continue
