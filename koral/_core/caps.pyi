@@ -11,7 +11,9 @@ EXTRA_VARIABLES: int
 SCRATCH_ROWS: int
 
 class OwnRings(ShellTask):
-    def __init__(self, model: Model, part: Array, lane: int, outward: int, on_axis: bool) -> None: ...
+    def __init__(
+        self, model: Model, part: Array, lane: int, outward: int, on_axis: bool
+    ) -> None: ...
 
 class Gather(OwnRings):
     def of(self, field: Array, primitives: Array | None = None) -> Self: ...

@@ -1,7 +1,7 @@
 """The polar cap of a 3D grid: the edge field on its axis, its ring average and its ghosts.
 
-All need whole rings, of which a rank may hold a part. So cells are gathered into arrays (shell, ring,
-variable, cell), one for each rank's part, which ranks can trade. Rings count from the pole.
+All need whole rings, of which a rank may hold a part. So cells are gathered into arrays (shell,
+ring, variable, cell), one for each rank's part, which ranks can trade. Rings count from the pole.
 """
 
 from array import array
@@ -133,11 +133,13 @@ cdef class Scatter(OwnRings):
                 self.update.weight * self.part[shell, 0, mesh.variables + <int>AXIS_RATE, row]
             )
         cdef long at
+        cdef int flow
         for row in range(cells + 1 if self.mass_flows != NULL else 0):
+            flow = mesh.variables + (<int>LOWER_FLOW if row < cells else <int>UPPER_FLOW)
             at = ((shell * mesh.rows + mesh.first[<int>ROW] + row) * 3 + ROW) * mesh.width
             for ring in range(self.part.shape[1]):
                 self.mass_flows[at + self.lane + ring * self.outward] += self.part[
-                    shell, ring, mesh.variables + <int>LOWER_FLOW + row // cells, min(row, cells - 1)
+                    shell, ring, flow, min(row, cells - 1)
                 ]
         return 0
 

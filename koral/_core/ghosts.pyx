@@ -1,4 +1,4 @@
-"""Ghost cells that are copies of other cells, here or on other ranks, in a field of any variables."""
+"""Ghost cells that are copies of other cells, here or on other ranks, in any field."""
 
 from array import array
 

@@ -20,8 +20,8 @@ from koral._core.explicit.update cimport (
     Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from, update_from,
 )
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive, rarely,
-    real, splat, store, vectors_over,
+    LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive,
+    rarely, real, splat, store, vectors_over,
 )
 from koral._core.local.first_guess cimport Times
 from koral._core.local.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
@@ -250,7 +250,9 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
     return mark_box(whole, job.triage, tile.box, True, False, 0.5 * job.mark)
 
 
-cdef int mend_block(const Setup* setup, const Round* job, Box block, double* scratch) noexcept nogil:
+cdef int mend_block(
+    const Setup* setup, const Round* job, Box block, double* scratch
+) noexcept nogil:
     """A tile ends at a column of vectors that needs nothing."""
     cdef const Mesh* mesh = &setup.mesh
     cdef unsigned long long columns = marked_columns(mesh, job, block)
@@ -316,10 +318,9 @@ cdef class Limiter(ShellTask):
         self.job.mark, self.outside_caps, self.in_caps = mark, True, with_caps
 
     cdef int run_shell(self, int shell) noexcept nogil:
-        return mark_box(
-            &self.model.setup, &self.triage, box_of_shells(&self.model.setup.mesh, shell, shell + 1),
-            self.outside_caps, self.in_caps, self.job.mark,
-        )
+        cdef const Setup* setup = &self.model.setup
+        cdef Box box = box_of_shells(&setup.mesh, shell, shell + 1)
+        return mark_box(setup, &self.triage, box, self.outside_caps, self.in_caps, self.job.mark)
 
     def mark_caps(self, (int, int) shells):
         """Run it on the polar caps alone."""

@@ -238,7 +238,7 @@ cdef struct Box:  # a block of cells, by storage axis
 
 cdef class Model:
     cdef Setup setup
-    cdef readonly int threads
+    cdef public int threads  # never more than at first, for which there is scratch
     cdef object arrays
 
 

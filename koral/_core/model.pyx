@@ -2,6 +2,8 @@
 
 from cython.parallel cimport prange
 
+from koral._core.runs cimport MOST_THREADS, Run, next_run, share_out
+
 cdef enum:
     MOST_TASKS = 16
 
@@ -66,16 +68,18 @@ cdef class ShellTask:
 
     def run(self, (int, int) shells):
         """Do it on these shells; return the sum of what each one returns."""
-        cdef int task, shell, total = 0, first = shells[0], stop = shells[1]
-        cdef int runs = self.model.threads, length = (stop - first + runs - 1) // runs
-        # Threads keep far apart, since neighbouring shells' tallies share a cache line.
-        for task in prange(
-            runs * length, nogil=True, schedule="dynamic", num_threads=runs,
-            use_threads_if=stop - first > max(self.alone, 1),
+        cdef Run runs[<int>MOST_THREADS]
+        cdef int run, shell, total = 0, count = min(self.model.threads, shells[1] - shells[0])
+        if shells[1] - shells[0] <= self.alone:
+            count = min(count, 1)
+        share_out(runs, count, shells[0], shells[1])
+        for run in prange(
+            count, nogil=True, num_threads=self.model.threads, use_threads_if=count > 1
         ):
-            shell = first + task % runs * length + task // runs
-            if shell < stop:
+            shell = next_run(runs, count, run, 0)
+            while shell >= 0:
                 total += self.run_shell(shell)
+                shell = next_run(runs, count, run, 0)
         return total
 
 

@@ -13,18 +13,18 @@ from koral._core.explicit.axis cimport reconnect_in_2d
 from koral._core.explicit.constrained_transport cimport constrain_shell_face
 from koral._core.explicit.ends cimport bar_ends, close_ends
 from koral._core.explicit.planes cimport GAS_SPEED, Memory, fill_centres, fill_fluxes
-from koral._core.explicit.runs cimport Run, claim, next_run, share_out
 from koral._core.explicit.update cimport (
-    PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, draft_from, field_address,
-    planes_from, update_from,
+    PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, draft_from,
+    field_address, planes_from, update_from,
 )
 from koral._core.model cimport (
     LANE, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
     offset_of,
 )
+from koral._core.runs cimport MOST_THREADS, Run, claim, next_run, share_out
 
 cdef enum:
-    MOST_THREADS = 1024
+    OVERHEAD = 1  # of a run, in shells
     MOST_TERMS = 16
 
 
@@ -234,18 +234,18 @@ def transport(
         job.sources |= term.sourced
 
     cdef const Setup* setup = &model.setup
-    cdef Run runs[MOST_THREADS]
+    cdef Run runs[<int>MOST_THREADS]
     cdef int run, first, result = 0, count = min(model.threads, shells[1] - shells[0])
     cdef double began, own, working = 0, following = 0
     share_out(runs, count, shells[0], shells[1])
     for run in prange(count, nogil=True, num_threads=model.threads, use_threads_if=count > 1):
         began, own = seconds(), 0
-        first = next_run(runs, count, run)
+        first = next_run(runs, count, run, OVERHEAD)
         while first >= 0:
             result += walk(
                 setup, &job, follow_up, &runs[run], first, &scratch[threadid(), 0, 0, 0, 0], &own
             )
-            first = next_run(runs, count, run)
+            first = next_run(runs, count, run, OVERHEAD)
         following += own
         working += seconds() - began
     return result, following / working if working > 0 else 0.0

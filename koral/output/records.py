@@ -33,7 +33,12 @@ KINDS: dict[str, type] = {
 }
 # A file that lacks one of these settings was written when this was the only method.
 EARLIER_METHODS: dict[str, Record] = {
-    "scheme": {"flux_limiting": False, "bracketed_implicit": False, "tight_boundaries": False, "short_steps_inside_horizon": True,},
+    "scheme": {
+        "flux_limiting": False,
+        "bracketed_implicit": False,
+        "tight_boundaries": False,
+        "short_steps_inside_horizon": True,
+    },
     "floors": {"mass_frame": "zamo"},
 }
 

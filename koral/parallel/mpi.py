@@ -93,7 +93,7 @@ class MpiTeam(Team):
         return [pickle.loads(part.data) for part in parts]
 
     def _meet(self, purpose: Purpose, flag: bool = False) -> bool:
-        """Return whether any has a `flag` if all ranks have come for this, and else raise on all."""
+        """Whether any has a `flag`, if all ranks have come for this; else raise on all."""
         if os.getpid() != self._process:
             raise RuntimeError(
                 "A forked process is no rank, and cannot use a state or a simulation that the "

@@ -98,8 +98,7 @@ def torus(
     wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
     perturbation, seed: each cell's pressures are off by a random fraction up to this; by default
         0 in 2D and 0.02 in 3D.
-    scheme: by default Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4),
-        the fastest on this grid.
+    scheme: by default Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4).
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number

@@ -43,7 +43,7 @@ Messages = dict[int, Array]
 
 
 class Cap:
-    """The rings around one pole. The ranks that hold parts of them each treat some of the shells."""
+    """The rings around one pole. Each rank that holds a part treats some of the shells."""
 
     def __init__(
         self, settings: Settings, piece: Piece, model: Model, side: int, parts: dict[int, Part]
@@ -175,9 +175,13 @@ def _parts(piece: Piece, side: int, rings: int) -> dict[int, Part]:
     parts, count = {}, piece.grid.shape[1]
     for rank in range(piece.team.size):
         _, polar, cells = piece.block_of(rank)
-        first, stop = (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
+        first, stop = (
+            (count - polar.stop, count - polar.start) if side else polar.indices(count)[:2]
+        )
         if first < rings:
-            parts[rank] = Part(first, min(stop, rings) - first, cells.start, cells.stop - cells.start)
+            parts[rank] = Part(
+                first, min(stop, rings) - first, cells.start, cells.stop - cells.start
+            )
     return parts
 
 

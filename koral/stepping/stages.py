@@ -25,7 +25,7 @@ from koral.stepping.flux_limiting import FluxLimiter
 from koral.stepping.ghost_cells import GhostFiller
 from koral.stepping.halos import Halos
 from koral.stepping.model import describe_model
-from koral.stepping.plans import NO_SHELLS, Draft, Solve, Stage, Update
+from koral.stepping.plans import Draft, Solve, Stage, Update
 from koral.stepping.poles import Axis, Poles
 from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
@@ -183,7 +183,7 @@ class Stages:
             self.tracers.mass_flows if self.tracers else None,
         )  # fmt: skip
         # The midpoint rule's last stage has a draft as well as its result.
-        results = [then.conserved] if then is stage.solve else [then.conserved, stage.solve.conserved]
+        results = [then.conserved, stage.solve.conserved] if stage.trial else [then.conserved]
         axis = Axis(source, stage.draft.weight if stage.draft else stage.weight, update)
         averaged = not self.has_caps or (self.poles.is_alone and len(results) == 1)
         tasks = self._averaging(results[0], axis) if averaged else []

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from slow_implicit import slow_solve
 
 import koral
+from koral.problems.radiative_torus import DEFAULT_SCHEME
 from koral.settings.variables import FIELD
 
 pytestmark = pytest.mark.every_set
@@ -44,8 +45,8 @@ def random_cells(seed, cells, depth=(1e-10, 1e10), ratio=(1e-8, 1e8), speed=1.0,
     return state
 
 
-def solved(state, radiation, first_attempt=0, **options):
-    scheme = koral.Scheme(implicit_tolerance=1e-12, **options)
+def solved(state, radiation, first_attempt=0, tolerance=1e-12, **options):
+    scheme = koral.Scheme(implicit_tolerance=tolerance, **options)
     sim = koral.Simulation(state, radiation=radiation, floors=UNLIMITED, scheme=scheme)
     recover(sim, dt=1.0, first_attempt=first_attempt, repair=True)
     return sim
@@ -79,6 +80,35 @@ def test_step_equals_an_independent_slow_solve(opacity, seed):
         assert after.internal_energy[cell] == pytest.approx(heat, rel=1e-8, abs=noise)
         assert after.velocity[:, cell] == pytest.approx(velocity, abs=1e-8)
         assert after.radiation_rest_energy[cell] == pytest.approx(energy, rel=1e-8, abs=noise)
+
+
+@pytest.mark.parametrize("opacity", RADIATION)
+@pytest.mark.parametrize("attempt", [0, 2, 4])
+def test_newton_doubles_its_digits_with_each_form_of_the_energy_equation(opacity, attempt):
+    """A wrong term in the Jacobian would leave the root, but cost an iteration for every digit."""
+    before = random_cells(3, 2000, depth=(1e-2, 1e2), ratio=(1e-1, 1e1), flux=0.5)
+
+    def iterations(tolerance):
+        counters = solved(before, RADIATION[opacity], attempt, tolerance, bracketed_implicit=False)
+        return sum(counters.counters[f"implicit_{rung}_iterations"] for rung in RUNGS) / 2000
+
+    assert 0.3 < iterations(1e-16) - iterations(1e-8) < 1.1
+
+
+@pytest.mark.parametrize("opacity", RADIATION)
+@given(seeds)
+def test_the_tolerance_of_the_torus_bounds_the_error(opacity, seed):
+    before, tolerance = (
+        random_cells(seed, 512, ratio=(1e-4, 1e6)),
+        DEFAULT_SCHEME.implicit_tolerance,
+    )
+    loose, tight = (
+        solved(before, RADIATION[opacity], 0, each).state for each in (tolerance, 1e-14)
+    )
+    for name in ("internal_energy", "radiation_energy"):
+        error = np.abs(getattr(loose, name) / getattr(tight, name) - 1)
+        assert np.quantile(error, 0.99) < 3 * tolerance
+        assert error.mean() < tolerance
 
 
 @pytest.mark.parametrize("opacity", RADIATION)

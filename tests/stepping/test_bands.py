@@ -187,3 +187,24 @@ def test_a_step_allocates_no_field():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < sim.state.density.nbytes
+
+
+@pytest.mark.parametrize("local_steps", [True, False])
+def test_long_steps_inside_the_horizon_leave_a_steady_inflow_as_it_is(local_steps):
+    """The cells are thin in r, so that the limit on a single wave sets the step."""
+    short, long = (
+        koral.problems.michel_flow(
+            (96, 8),
+            scheme=koral.Scheme(
+                integrator="three_stage", courant=0.9, local_steps=local_steps,
+                short_steps_inside_horizon=wanted,
+            ),
+        )
+        for wanted in (True, False)
+    )  # fmt: skip
+    exact = short.state.density
+    for sim in (short, long):
+        sim.run(100)
+    assert long.steps < 0.97 * short.steps
+    errors = [np.abs(sim.state.density / exact - 1).max() for sim in (short, long)]
+    assert errors[1] < 1.1 * errors[0]

@@ -6,8 +6,8 @@ from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
-    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, reciprocal, splat,
-    store, vectors_over,
+    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, reciprocal,
+    splat, store, vectors_over,
 )
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (

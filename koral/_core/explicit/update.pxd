@@ -211,7 +211,8 @@ cdef inline void add_mass_flow(
     cdef int row, stop = mesh.stop[<int>ROW]
     cdef long at
     # The limiter's tiles leave their upper faces to the next one, if there is room for one.
-    for row in range(mesh.first[<int>ROW], stop + (axis == ROW and stop + mesh.ghosts == mesh.rows)):
+    stop += axis == ROW and stop + mesh.ghosts == mesh.rows
+    for row in range(mesh.first[<int>ROW], stop):
         at = ((shell * mesh.rows + row) * 3 + axis) * mesh.width + mesh.first[<int>LANE]
         add_along_row(
             update.mass_flows + at, update.weight / mesh.spacing[axis],

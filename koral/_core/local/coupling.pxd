@@ -170,7 +170,9 @@ cdef inline FourVector momentum_gradient(
 ) noexcept nogil:
     """Of the gas's momentum along a fixed vector."""
     cdef real along = dot(a, point.speed)
-    cdef FourVector carried = gradient_of(point, along * slopes.carried[0], along * slopes.carried[1])
+    cdef FourVector carried = gradient_of(
+        point, along * slopes.carried[0], along * slopes.carried[1]
+    )
     return plus_space(
         plus_space(carried, slopes.inertia, a), -dot(a, point.at.gas.field), slopes.d_parallel
     )
@@ -216,7 +218,9 @@ cdef inline FourVector thermal_gradient(
     return gradient_of(point, by_temperature, (by_temperature - by_density) * point.per_lorentz)
 
 
-cdef inline FourVector heating_gradient(const Point* point, const LightSlopes* light) noexcept nogil:
+cdef inline FourVector heating_gradient(
+    const Point* point, const LightSlopes* light
+) noexcept nogil:
     """Of heating / lorentz, times lorentz."""
     cdef Extinction absorption = point.absorption, scattering = point.scattering
     cdef real absorbed = absorption.rate * (point.seen.energy - point.emitted)

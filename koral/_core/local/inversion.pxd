@@ -44,7 +44,9 @@ cdef inline Trial try_enthalpy(
     cdef real s2_w2 = cell.momentum_squared * w * w
     # v and z = 1 / lorentz are first found times that product, which need not wait for a division.
     cdef real scaled_v2 = fused(cell.overlap_squared, b2 + 2.0 * w, s2_w2)
-    cdef real scaled_z = sqrt(maximum(fused(product, product, -scaled_v2), 1e-16 * product * product))
+    cdef real scaled_z = sqrt(
+        maximum(fused(product, product, -scaled_v2), 1e-16 * product * product)
+    )
     cdef real v2 = scaled_v2 * (per_product * per_product)
     cdef real v2_slope = (
         -2.0 * fused(cell.overlap_squared, fused(3.0 * w, w + b2, b2 * b2), s2_w2 * w)

@@ -1,4 +1,5 @@
 # Shares shells out among threads, as runs from whose far ends idle threads may take.
+# A thread so meets the same shells in each kernel, and finds them in its own cache.
 
 cdef extern from * nogil:
     """
@@ -9,11 +10,12 @@ cdef extern from * nogil:
     bint swap_if(long long* place, long long old, long long new)
 
 cdef enum:
-    FEWEST_TO_SHARE = 3  # starting a run costs about one more shell
+    MOST_THREADS = 1024
 
 
 cdef struct Run:
     long long span  # the shells that are left, first and stop in one number
+    long long padding[7]  # to a cache line
 
 
 cdef inline long long span_of(int first, int stop) noexcept nogil:
@@ -45,8 +47,11 @@ cdef inline int claim(Run* run) noexcept nogil:
             return first_of(span)
 
 
-cdef inline int next_run(Run* runs, int count, int own) noexcept nogil:
-    """Claim the first shell of run `own`, which takes half of another if it has none; or -1."""
+cdef inline int next_run(Run* runs, int count, int own, int overhead) noexcept nogil:
+    """Claim the next shell of run `own`, which takes half of another if it has none; or -1.
+
+    `overhead` is what it costs to start a run, in shells.
+    """
     cdef int run, longest, taken, stop, first = claim(&runs[own])
     cdef long long span
     while first < 0:
@@ -55,9 +60,9 @@ cdef inline int next_run(Run* runs, int count, int own) noexcept nogil:
             if length_of(peek(&runs[run].span)) > length_of(peek(&runs[longest].span)):
                 longest = run
         span = peek(&runs[longest].span)
-        if length_of(span) < FEWEST_TO_SHARE:
+        taken, stop = (length_of(span) + 1 - overhead) // 2, <int>span
+        if taken <= 0:
             break
-        taken, stop = length_of(span) // 2, <int>span
         if swap_if(&runs[longest].span, span, span - taken):
             first = stop - taken
             swap_if(&runs[own].span, peek(&runs[own].span), span_of(first + 1, stop))
