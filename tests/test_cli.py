@@ -61,7 +61,8 @@ def test_bench_prints_rates_and_stages(command, monkeypatch, tmp_path):
     )
     assert status == 0
     assert all(
-        word in printed for word in ("zone-cycles/s", "developed state", "transport", "python")
+        word in printed
+        for word in ("zone-cycles/s", "developed state", "busy", "transport", "python")
     )
     status, printed = command("bench", "--rounds", 1, "--options", "--developed", tmp_path)
     assert (status, printed.count("Cost of a zone-cycle")) == (0, len(benchmark.OPTIONS))

@@ -7,9 +7,11 @@ ratio is the median of the ratios within each round.
 import math
 import os
 import resource
+import subprocess
 import sys
 import tracemalloc
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from statistics import median
 from time import perf_counter
@@ -68,6 +70,27 @@ def burst(simulation: Simulation) -> Speed:
     )
 
 
+@contextmanager
+def busy_program() -> Iterator[None]:
+    """Another process, which keeps one core busy meanwhile."""
+    spin = "import os\nparent = os.getppid()\nprint(flush=True)\nwhile os.getppid() == parent: pass"
+    with subprocess.Popen([sys.executable, "-c", spin], stdout=subprocess.PIPE) as program:
+        try:
+            assert program.stdout
+            program.stdout.readline()
+            yield
+        finally:
+            program.kill()
+
+
+def crowded_time(one: Simulation, many: Simulation, rounds: int) -> float:
+    """That of `many` threads over that of one. It sums all bursts, since trials are among them."""
+    with busy_program():
+        pairs = [(burst(many), burst(one)) for _ in range(rounds)]
+    slow, base = (sum(1 / pair[which].zone_cycles_per_second for pair in pairs) for which in (0, 1))
+    return slow / base
+
+
 def peak_megabytes() -> float:
     """The most memory that this process has held."""
     unit = 1 if sys.platform == "darwin" else 1024
@@ -113,7 +136,7 @@ def report(
     cases = {
         "threads": torus(shape=SHAPE, threads=threads),
         "three": fastest,
-        "bands": torus(shape=SHAPE, scheme=Scheme(), threads=1),
+        "bands": torus(shape=SHAPE, scheme=replace(DEFAULT_SCHEME, integrator="imex"), threads=1),
         "global": torus(shape=SHAPE, scheme=GLOBAL, threads=1),
     }
     if developed:
@@ -139,6 +162,8 @@ def report(
     yield "Simulated time per second with bands, over global steps", gain
     yield "Likewise with three stages, over two", ratio("three", "bands", "time_per_second")
     yield f"{threads} threads over one, with bands and three stages", ratio("threads", "three")
+    crowded = crowded_time(fastest, cases["threads"], rounds)
+    yield "Their time over one's, while another program keeps a core busy", f"{crowded:.2f}"
     if developed:
         yield "Rate in the developed state over that at the start", ratio("developed", "global")
     if large:

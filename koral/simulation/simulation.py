@@ -212,7 +212,7 @@ class Simulation:
 
     @property
     def threads(self) -> int:
-        """The number of threads in use, on each rank."""
+        """The number of threads on each rank. Some may rest while other programs take cores."""
         return self._threads
 
     @property

@@ -23,7 +23,12 @@ class Post:
     """The buffers for one direction, by rank: (shell, number). A shell's first number is a flag."""
 
     def __init__(
-        self, model: Model, shells: int, regions: dict[int, list[Region]], variables: int, back: bool
+        self,
+        model: Model,
+        shells: int,
+        regions: dict[int, list[Region]],
+        variables: int,
+        back: bool,
     ) -> None:
         table, self.buffers = [], {}
         for index, (rank, each) in enumerate(regions.items()):

@@ -8,6 +8,7 @@ import numpy as np
 from koral._core.seams import Seam
 from koral._types import Array
 from koral.grid.layout import aligned_zeros
+from koral.parallel.governor import Governor
 from koral.settings import Settings
 from koral.stepping import levels as planning
 from koral.stepping.bands import Band, Shells
@@ -34,6 +35,9 @@ class Stepper:
         self.courant = stride * scheme.courant
         self.highest_courant = stride * max(scheme.courant, min(SLACK * scheme.courant, 0.95))
         self.zone_cycles = 0
+        # Ranks wait for each other, so one's trials would mislead the rest.
+        is_governed = stages.model.threads > 1 and stages.piece.team.size == 1
+        self.governor = Governor(stages.model) if is_governed else None
         self.cells_per_shell = math.prod(grid.shape[1:] or grid.shape)
 
         self.light_rates = planning.light_crossing_rates(stages.piece, settings.chunk_sizes)
@@ -131,10 +135,7 @@ class Stepper:
         seams = [seam for band in bands for seam in band.seams_to_faster]
         if seams:
             stages.seams(seams, Seam.open, stages.primitives, time, dt)
-        stages.courant_step = dt / self.integrator.stride
-        for stage in self.integrator.plan(time, dt):
-            substep(stages, bands, stage)
-        self.zone_cycles += self.cells_per_shell * sum(b.shells[1] - b.shells[0] for b in bands)
+        self.take_stages(bands, time, dt)
         if not seams:
             return
 
@@ -143,3 +144,15 @@ class Stepper:
         stages.seams(seams, Seam.close, stages.primitives, stages.conserved)
         for seam in seams:
             stages.finish_shell(seam, self.integrator.last_solve(dt), time + dt)
+
+    def take_stages(self, bands: list[Band], time: float, dt: float) -> None:
+        """One step of bands that share it."""
+        if self.governor:
+            self.governor.start()
+        self.stages.courant_step = dt / self.integrator.stride
+        for stage in self.integrator.plan(time, dt):
+            substep(self.stages, bands, stage)
+        cycles = self.cells_per_shell * sum(band.shells[1] - band.shells[0] for band in bands)
+        self.zone_cycles += cycles
+        if self.governor:
+            self.governor.stop(cycles)
