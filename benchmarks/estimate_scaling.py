@@ -1,13 +1,22 @@
-"""Estimates how a 256 x 192 x 128 torus scales: `mpiexec -n 2 python estimate_scaling.py`.
+"""Estimates how a 256 x 192 x 128 torus fares on 1000 cores, for each mix of ranks and threads.
 
-For each number of ranks, one core steps the very piece that a rank would hold, with its halos
-frozen, and packs and unpacks its messages. Their latency and bandwidth are measured between the
-two ranks. Waiting for slower neighbours, and a crowded network or memory, are left out.
+    python benchmarks/estimate_scaling.py
+
+The very piece that a rank would hold is stepped with its halos frozen, on one thread and on two,
+and Amdahl's law gives the time on more. A rank at a pole has its share of the cap to treat as well.
+Messages are counted, and priced between two real ranks. Waiting for slower neighbours, and a
+crowded network or memory, are left out.
 """
 
+import json
 import math
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
 from statistics import median
 from time import perf_counter
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -16,42 +25,100 @@ import koral
 from koral.cli.benchmark import SOLID_SHAPE, burst
 from koral.grid.layout import Layout
 from koral.grid.pieces import Piece, split
-from koral.parallel import Team, alone, launch, world
-from koral.stepping import levels, stages
+from koral.parallel import Team, launch, world
+from koral.stepping import levels
 from koral.stepping.halos import Halos
+from koral.stepping.plans import Update
+from koral.stepping.poles import Axis
 
-SHAPE, RANKS = (256, 192, 128), (32, 128, 256, 512, 1000)
+SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (1, 2, 4, 5, 8, 10, 20), 7
 
 
 class Pretender(Team):
-    """One of many ranks, which counts the messages that it would send."""
+    """One of many ranks, which counts what it would ask of the others."""
 
-    def __init__(self, rank: int, size: int) -> None:
-        self.rank, self.size, self.messages, self.bytes = rank, size, 0, 0
+    def __init__(self, rank: int, size: int, traffic: Counter) -> None:
+        self.rank, self.size, self.traffic = rank, size, traffic
 
     def swap(self, outgoing, incoming) -> None:
-        self.messages += len(outgoing)
-        self.bytes += sum(buffer.nbytes for buffer in outgoing.values())
+        size = sum(buffer.nbytes for buffer in outgoing.values())
+        self.traffic.update(swap=1, message=len(outgoing), byte=size)
+
+    def any(self, flag):
+        self.traffic["hop"] += math.ceil(math.log2(self.size))
+        return flag
+
+    def maximum(self, values):
+        self.traffic["hop"] += 2 * math.ceil(math.log2(self.size))
+        return super().maximum(values)
 
 
-class FrozenHalos(Halos):
-    """Does all the work of a swap, on a spare field."""
+class Rank:
+    """A piece at the midplane, which can take on the extra work of one at the pole."""
 
-    spare = None
+    def __init__(self, ranks: int) -> None:
+        self.traffic, self.at_pole = Counter(), False
+        counts = split(Layout(SHAPE), ranks)
+        self.simulation, polar = (
+            self._piece(np.ravel_multi_index((0, place, counts[2] - 1), counts), ranks)
+            for place in (counts[1] // 2, 0)
+        )
+        self.polar = polar._stages
+        for cap in self.polar.poles.caps:  # the other ranks' parts are like its own
+            cap.gather.of(self.polar.conserved, self.polar.primitives).run(self.polar.layout.shells)
+            for part in cap.held.values():
+                part[...] = cap.held[cap.team.rank][:, :1, :, :1].copy()
+        stages = self.simulation._stages
+        self.spare = stages.layout.copy(stages.primitives)
+        stages.halos.swap = self._swap_frozen
 
-    def swap(self, field, shells, **options):
-        self.spare = field.copy() if self.spare is None else self.spare
-        return super().swap(self.spare, shells, **options)
+    def _piece(self, rank: int, ranks: int) -> koral.Simulation:
+        team = Pretender(int(rank), ranks, self.traffic)
+        with mock.patch.object(launch, "_joined", return_value=team):
+            return koral.problems.torus(shape=SHAPE, threads=2)
+
+    def _swap_frozen(self, field, shells, **options):
+        if self.at_pole:
+            polar = self.polar
+            axis = Axis(polar.primitives, 0.0, Update(polar.conserved, 0.0, shells))
+            polar.average(shells, [polar.conserved], axis)
+            polar.cross_poles(polar.primitives, shells)
+        return Halos.swap(self.simulation._stages.halos, self.spare, shells, **options)
+
+    def seconds(self, threads: int, prices: dict[str, float]) -> tuple[float, float]:
+        """Of work and of messages, for a zone-cycle of the whole grid."""
+        self.simulation._stages.model.threads = self.polar.model.threads = threads
+        self.traffic.clear()
+        before, speed = self.simulation.zone_cycles, burst(self.simulation)
+        wire = sum(count * prices[what] for what, count in self.traffic.items())
+        return 1 / speed.zone_cycles_per_second, wire / (self.simulation.zone_cycles - before)
 
 
-def swap_seconds(numbers: int) -> float:
-    team, times = world(), []
-    outgoing, incoming = ({1 - team.rank: np.ones(numbers)} for _ in range(2))
-    for _ in range(200):
-        began = perf_counter()
-        team.swap(outgoing, incoming)
-        times.append(perf_counter() - began)
-    return median(times)
+def print_prices() -> None:
+    """On two ranks. A reduction takes a hop for each doubling of the ranks."""
+    team = world()
+
+    def seconds(call, *arguments) -> float:
+        times = []
+        for _ in range(300):
+            began = perf_counter()
+            call(*arguments)
+            times.append(perf_counter() - began)
+        return median(times)
+
+    def swapping(messages: int, numbers: int) -> float:
+        pairs = ([(1 - team.rank, np.ones(numbers)) for _ in range(messages)] for _ in range(2))
+        return seconds(team.swap, *(SimpleNamespace(items=each.copy) for each in pairs))
+
+    message = (swapping(9, 1) - swapping(1, 1)) / 8
+    prices = {
+        "swap": swapping(1, 1) - message,
+        "message": message,
+        "byte": (swapping(8, 2**13) - swapping(8, 1)) / 2**19,
+        "hop": seconds(team.any, False),
+    }
+    if team.is_root:
+        print(json.dumps(prices))
 
 
 def zone_cycles_per_time(simulation: koral.Simulation) -> float:
@@ -61,37 +128,37 @@ def zone_cycles_per_time(simulation: koral.Simulation) -> float:
     return float(rates.max() * steps.sum() * math.prod(simulation.grid.shape[1:]))
 
 
+def efficiency(rank: Rank, threads: int, small: koral.Simulation, prices: dict) -> float:
+    """The rate for each core, over that of one core on the small grid."""
+    rounds = []
+    for _ in range(ROUNDS):
+        (one, wire), (two, _) = (rank.seconds(count, prices) for count in (1, 2))
+        seconds = wire + max(one - 2 * (one - two) * (1 - 1 / threads), one / threads)
+        rounds.append(1 / (seconds * CORES * burst(small).zone_cycles_per_second))
+    return median(rounds)
+
+
 def main() -> None:
-    latency, per_byte = swap_seconds(1), swap_seconds(2**14) / 2**17
-    if not world().is_root:
-        return
-    print(f"A message takes {latency * 1e6:.0f} us, and moves {1e-9 / per_byte:.1f} GB/s.")
-    print("| Ranks | Piece | Efficiency | Messages' share | Hours for 1000 GM/c^3 |")
-    with alone():
-        small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
-    for ranks in RANKS:
-        counts = split(Layout(SHAPE), ranks)
-        last_at_midplane = np.ravel_multi_index((0, counts[1] // 2, counts[2] - 1), counts)
-        team = Pretender(int(last_at_midplane), ranks)
-        with (
-            mock.patch.object(launch, "_joined", return_value=team),
-            mock.patch.object(stages, "Halos", FrozenHalos),
-        ):
-            large = koral.problems.torus(shape=SHAPE, threads=1)
-        large.run(steps=1, progress=False)
-        team.messages = team.bytes = 0
-        before, speed, base = large.zone_cycles, burst(large), burst(small)
-        wire = (team.messages * latency + team.bytes * per_byte) / (large.zone_cycles - before)
-        seconds = 1 / speed.zone_cycles_per_second + wire  # for a zone-cycle of the whole grid
-        work = base.zone_cycles_per_second / base.time_per_second
-        work *= zone_cycles_per_time(large) / zone_cycles_per_time(small)
+    launcher = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
+    prices = json.loads(subprocess.check_output([*launcher, sys.executable, __file__, "--prices"]))
+    print(", ".join(f"a {what} {1e6 * prices[what]:.1f} us" for what in ("swap", "message", "hop")))
+    print(f"Messages move {1e-9 / prices['byte']:.1f} GB/s.")
+    print("| Ranks x threads | Piece | At the midplane | At a pole | Hours for 1000 GM/c^3 |")
+    small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
+    for threads in map(int, sys.argv[1:] or THREADS):
+        rank, found = Rank(CORES // threads), []
+        rank.simulation.run(steps=1, progress=False)
+        for rank.at_pole in (False, True):
+            found.append(efficiency(rank, threads, small, prices))
+        growth = zone_cycles_per_time(rank.simulation) / zone_cycles_per_time(small)
+        hours = 1000 * growth / (burst(small).time_per_second * CORES * min(found) * 3600)
         print(
-            f"| {ranks} | {' x '.join(map(str, large._piece.shape))} "
-            f"| {1 / (seconds * ranks * base.zone_cycles_per_second):.0%} "
-            f"| {(wire + speed.stage_seconds['swap']) / seconds:.0%} "
-            f"| {1000 * work * seconds / 3600:.1f} |"
+            f"| {CORES // threads} x {threads} "
+            f"| {' x '.join(map(str, rank.simulation._piece.shape))} "
+            f"| {found[0]:.0%} | {found[1]:.0%} | {hours:.1f} |",
+            flush=True,
         )
 
 
 if __name__ == "__main__":
-    main()
+    print_prices() if sys.argv[1:] == ["--prices"] else main()

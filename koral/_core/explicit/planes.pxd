@@ -181,7 +181,9 @@ cdef inline void fill_fluxes(
     cdef real speed
     cdef mask troubled = no_lanes()
     cdef int row, vector, lane
+    cdef bint lit
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        lit = with_light and mesh.first[<int>ROW] <= row < mesh.stop[<int>ROW] + (axis == ROW)
         for vector in range(vectors_over(stop - start)):
             lane = start + vector * LANES
             at = offset_of(mesh, 0, row, lane)
@@ -207,7 +209,7 @@ cdef inline void fill_fluxes(
                 gas_flux(setup, &face, speed)
             prefetch_row(mesh, also_upcoming, row, lane)
             prefetch(geometry_at(setup, next_slot, shell + 1, 0), 2 * CONNECTION_SLOTS, lane)
-            if not with_light:
+            if not lit:  # ghosts need only the field's fluxes
                 continue
             speed = faster(centres_below, centres, light_at)
             if optional:
