@@ -13,6 +13,7 @@ import math
 import subprocess
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -30,8 +31,9 @@ from koral.stepping import levels
 from koral.stepping.halos import Halos
 from koral.stepping.plans import Update
 from koral.stepping.poles import Axis
+from koral.stepping.stages import Stages
 
-SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (1, 2, 4, 5, 8, 10, 20), 7
+SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (1, 4, 8, 20), 5
 
 
 class Pretender(Team):
@@ -42,7 +44,7 @@ class Pretender(Team):
 
     def swap(self, outgoing, incoming) -> None:
         size = sum(buffer.nbytes for buffer in outgoing.values())
-        self.traffic.update(swap=1, message=len(outgoing), byte=size)
+        self.traffic.update(message=len(outgoing), byte=size)
 
     def any(self, flag):
         self.traffic["hop"] += math.ceil(math.log2(self.size))
@@ -71,10 +73,16 @@ class Rank:
         stages = self.simulation._stages
         self.spare = stages.layout.copy(stages.primitives)
         stages.halos.swap = self._swap_frozen
+        self.simulation.run(steps=1, progress=False)
+        fields = stages.primitives, stages.conserved, stages.exchange
+        self.start = [(field, field.copy()) for field in fields]
 
     def _piece(self, rank: int, ranks: int) -> koral.Simulation:
         team = Pretender(int(rank), ranks, self.traffic)
-        with mock.patch.object(launch, "_joined", return_value=team):
+        with (
+            mock.patch.object(launch, "_joined", return_value=team),
+            mock.patch.object(Stages, "fill_all_ghosts"),  # the state has them already
+        ):
             return koral.problems.torus(shape=SHAPE, threads=2)
 
     def _swap_frozen(self, field, shells, **options):
@@ -87,6 +95,8 @@ class Rank:
 
     def seconds(self, threads: int, prices: dict[str, float]) -> tuple[float, float]:
         """Of work and of messages, for a zone-cycle of the whole grid."""
+        for field, values in self.start:  # frozen halos would spoil the flow in time
+            field[...] = values
         self.simulation._stages.model.threads = self.polar.model.threads = threads
         self.traffic.clear()
         before, speed = self.simulation.zone_cycles, burst(self.simulation)
@@ -110,10 +120,8 @@ def print_prices() -> None:
         pairs = ([(1 - team.rank, np.ones(numbers)) for _ in range(messages)] for _ in range(2))
         return seconds(team.swap, *(SimpleNamespace(items=each.copy) for each in pairs))
 
-    message = (swapping(9, 1) - swapping(1, 1)) / 8
     prices = {
-        "swap": swapping(1, 1) - message,
-        "message": message,
+        "message": swapping(8, 1) / 8,
         "byte": (swapping(8, 2**13) - swapping(8, 1)) / 2**19,
         "hop": seconds(team.any, False),
     }
@@ -128,30 +136,29 @@ def zone_cycles_per_time(simulation: koral.Simulation) -> float:
     return float(rates.max() * steps.sum() * math.prod(simulation.grid.shape[1:]))
 
 
-def efficiency(rank: Rank, threads: int, small: koral.Simulation, prices: dict) -> float:
-    """The rate for each core, over that of one core on the small grid."""
-    rounds = []
-    for _ in range(ROUNDS):
+def efficiencies(rank: Rank, threads: int, base: float, prices: dict) -> Iterator[float]:
+    """The rate for each core over the `base` rate: at the midplane, and at a pole."""
+    for rank.at_pole in (False, True):
         (one, wire), (two, _) = (rank.seconds(count, prices) for count in (1, 2))
         seconds = wire + max(one - 2 * (one - two) * (1 - 1 / threads), one / threads)
-        rounds.append(1 / (seconds * CORES * burst(small).zone_cycles_per_second))
-    return median(rounds)
+        yield 1 / (seconds * CORES * base)
 
 
 def main() -> None:
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
     prices = json.loads(subprocess.check_output([*launcher, sys.executable, __file__, "--prices"]))
-    print(", ".join(f"a {what} {1e6 * prices[what]:.1f} us" for what in ("swap", "message", "hop")))
+    print(", ".join(f"a {what} {1e6 * prices[what]:.1f} us" for what in ("message", "hop")))
     print(f"Messages move {1e-9 / prices['byte']:.1f} GB/s.")
     print("| Ranks x threads | Piece | At the midplane | At a pole | Hours for 1000 GM/c^3 |")
     small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
     for threads in map(int, sys.argv[1:] or THREADS):
-        rank, found = Rank(CORES // threads), []
-        rank.simulation.run(steps=1, progress=False)
-        for rank.at_pole in (False, True):
-            found.append(efficiency(rank, threads, small, prices))
+        rank, rounds = Rank(CORES // threads), []
+        for _ in range(ROUNDS):
+            base = burst(small)
+            rounds.append(list(efficiencies(rank, threads, base.zone_cycles_per_second, prices)))
+        found = np.median(rounds, axis=0)
         growth = zone_cycles_per_time(rank.simulation) / zone_cycles_per_time(small)
-        hours = 1000 * growth / (burst(small).time_per_second * CORES * min(found) * 3600)
+        hours = 1000 * growth / (base.time_per_second * CORES * min(found) * 3600)
         print(
             f"| {CORES // threads} x {threads} "
             f"| {' x '.join(map(str, rank.simulation._piece.shape))} "

@@ -9,8 +9,11 @@ once. Machines drift, so a figure is the median of the ratios within each round.
 import argparse
 import functools
 import json
+import operator
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -43,7 +46,7 @@ WITHIN_A_VERSION = {
 }
 
 
-def turbulent_state(disc: str, states: Path):
+def turbulent_run(disc: str, states: Path) -> Path:
     import koral
 
     coarse, fine = states / f"{disc}_coarse", states / disc
@@ -57,10 +60,14 @@ def turbulent_state(disc: str, states: Path):
         koral.regrid(coarse, fine, SHAPE)
     if (run := koral.Simulation.resume(fine)).time < SETTLED:
         run.run(SETTLED, progress=False)
-    return run.state
+    return fine
 
 
-def serve(states: Path) -> None:
+def clocks(simulation) -> tuple[float, ...]:
+    return simulation.time, simulation.zone_cycles, time.perf_counter(), time.process_time()
+
+
+def serve(states: Path, scratch: Path) -> None:
     """In each version's own process: time the cases that are asked for."""
     import koral
 
@@ -71,17 +78,18 @@ def serve(states: Path) -> None:
             shape, scheme = SHAPE if disc == "2D" else SOLID_SHAPE, koral.Scheme(local_steps=False)
             simulation = koral.problems.torus(shape=shape, scheme=scheme, threads=threads)
         else:
-            simulation = koral.Simulation(turbulent_state(disc, states), threads=threads)
+            copy = shutil.copytree(turbulent_run(disc, states), scratch / case)
+            simulation = koral.Simulation.resume(copy, threads=threads)
         simulation.run(steps=1, progress=False)
         return simulation
 
     for line in sys.stdin:
         case = line.strip()
         simulation, steps = simulation_of(case), {"2D": 12, "3D": 4}.get(case, 1)
-        before = simulation.time, simulation.zone_cycles, time.perf_counter(), time.process_time()
-        simulation.run(steps=steps, progress=False)
-        after = simulation.time, simulation.zone_cycles, time.perf_counter(), time.process_time()
-        span, cycles, wall, cpu = (end - start for start, end in zip(before, after, strict=True))
+        readings = [clocks(simulation)]  # the last comes before the run's checkpoint
+        read = functools.partial(lambda kept, now: kept.append(clocks(now)), readings)
+        simulation.run(steps=steps, callback=read, progress=False)
+        span, cycles, wall, cpu = map(operator.sub, readings[-1], readings[0])
         print(json.dumps({"pace": span / cpu, "rate": cycles / wall}), flush=True)
 
 
@@ -148,4 +156,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    serve(Path(sys.argv[2])) if sys.argv[1:2] == ["--serve"] else main()
+    if sys.argv[1:2] == ["--serve"]:
+        with tempfile.TemporaryDirectory() as scratch:
+            serve(Path(sys.argv[2]), Path(scratch))
+    else:
+        main()
