@@ -1,0 +1,45 @@
+"""MESA's files of Rosseland means, each for one composition."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from koral.errors import ArgumentError
+from koral.settings.composition import Composition
+from koral.settings.tables.sheet import Content, Sheet
+from koral.settings.tables.text import Line, check_axis, check_whole
+
+MISSING = -99.999
+
+
+def _names(lines: Sequence[Line]) -> list[int]:
+    return [i for i, line in enumerate(lines[:10]) if line.text.startswith("form version X Z")]
+
+
+def recognises(lines: Sequence[Line]) -> bool:
+    """Whether it is such a file."""
+    return bool(_names(lines))
+
+
+def read(lines: Sequence[Line]) -> Content:
+    """Its one table."""
+    check_whole(lines[-1])
+    rest = lines[_names(lines)[0] + 1 :]
+    if len(rest) < 3:
+        raise lines[-1].error("the file is cut off before its table")
+    header, _, heading, *rows = rest
+    if header.value(header.words[0]) != 1:
+        raise header.error("only MESA's form 1, with fixed metals, can be read")
+    _, _, hydrogen, metals, columns, _, _, count, _, _ = header.numbers(10)
+    try:
+        mix = Composition(hydrogen, metals)
+    except ArgumentError:
+        raise header.error("X and Z are no fractions of the mass") from None
+    ratios = heading.numbers(int(columns))
+    check_axis(ratios, [heading] * len(ratios), "log R")
+    numbers = np.array([row.numbers(len(ratios) + 1) for row in rows])
+    if len(rows) != count or not rows:
+        raise lines[-1].error(f"the table has {len(rows)} rows, not {count:g}; is it cut off?")
+    check_axis(numbers[:, 0].tolist(), rows, "log T")
+    values = np.where(numbers[:, 1:] <= MISSING, np.nan, numbers[:, 1:])
+    return Content(Sheet.of(numbers[:, 0], ratios, True, values), None, mix)
