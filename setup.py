@@ -16,9 +16,10 @@ from setuptools.errors import CompileError, LinkError
 CORE = Path("koral/_core")
 PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
 # The slowest to compile go first, so that no core idles at the end.
+SLOWEST = ("limiting", "plasma", "recovery", "transport")
 VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
-    key=lambda path: (path.stem not in ("limiting", "recovery", "transport"), path.stem),
+    key=lambda path: (path.stem not in SLOWEST, path.stem),
 )
 INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
@@ -66,7 +67,7 @@ def extension(package: str, module: Path, flags: list[str]) -> Extension:
         f"{package}.{module.stem}",
         [str(module)],
         include_dirs=[str(CORE / "lanes")],
-        define_macros=MACROS,
+        define_macros=[*MACROS, ("WITH_PLASMA", str(int(module.stem == "plasma")))],
         extra_compile_args=FLAGS + flags,
         depends=[str(CORE / "lanes" / "simd.h")],
     )

@@ -9,11 +9,15 @@ from koral.grid import Grid
 from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
+from koral.settings.composition import Composition
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import Kramers, PowerLaw, Tabulated, Thomson
+from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.tables import OpacityTable
 from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid
@@ -21,13 +25,18 @@ from koral.state import State
 
 __all__ = [
     "Average",
+    "Composition",
     "Dynamo",
+    "Electrons",
     "FileFormatError",
     "Floors",
     "FolderInUseError",
+    "FreeFree",
     "Grid",
+    "KleinNishina",
     "Kramers",
     "LaunchError",
+    "OpacityTable",
     "Output",
     "PowerLaw",
     "Radiation",
@@ -35,7 +44,9 @@ __all__ = [
     "Scheme",
     "Simulation",
     "SimulationError",
+    "SolarFit",
     "State",
+    "Synchrotron",
     "Tabulated",
     "Thomson",
     "Units",

@@ -1,6 +1,7 @@
 """The manual's Python runs as printed, and its links lead somewhere."""
 
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -35,6 +36,7 @@ def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setattr(reporting, "DPI", 20)
     code = snippets(page) if page.suffix == ".md" else page.read_text()
     namespace = {}
+    monkeypatch.setattr(sys, "argv", [page.name])
     exec(code if page.parent.name == "docs" else shrunk(code), namespace)
     assert namespace["sim"].time > 0
 

@@ -58,6 +58,7 @@ if TYPE_CHECKING:
         edges,
         limiting,
         mixing,
+        plasma,
         pointwise,
         recovery,
         transport,
@@ -68,6 +69,7 @@ else:
     conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
     edges, pointwise, recovery = _load("edges"), _load("pointwise"), _load("recovery")
     limiting, transport, troubles = _load("limiting"), _load("transport"), _load("troubles")
+    plasma = _load("plasma")
 
 
 def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
@@ -77,6 +79,6 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "borrowing", "caps", "conversion", "courant", "edges",
-    "ghosts", "limiting", "machine", "mixing", "model", "pointwise", "recovery", "seams", "term",
-    "transport", "troubles",
+    "ghosts", "limiting", "machine", "mixing", "model", "plasma", "pointwise", "recovery", "seams",
+    "term", "transport", "troubles",
 ]  # fmt: skip

@@ -4,7 +4,8 @@ Those can no longer be limited. So a troubled cell takes a share of the fluid in
 around it, as little as will do. That conserves, and leaves them their velocity and temperature.
 """
 
-from koral._core.cells.access cimport load_gas
+from koral._core.cells.access cimport load_gas, store_adiabats
+from koral._core.cells.totals cimport load_totals
 from koral._core.explicit.update cimport field_address
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, lanes_between, load, mask, maximum, minimum, rarely, real, reciprocal,
@@ -18,6 +19,7 @@ from koral._core.model cimport (
     CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, ROW, SEAM_LOANS, SHELL, Mesh,
     Model, Setup, counters_of, offset_of,
 )
+from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame
 
@@ -80,7 +82,7 @@ cdef inline void add_to(mask lanes, double* values, real change) noexcept nogil:
 cdef inline void charge(
     const Loan* loan, const Setup* setup, const Fields* fields, Place at, mask lanes
 ) noexcept nogil:
-    """Take the loan from the lender, and move the entropy and the tracers with it."""
+    """Take the loan from the lender, and move the entropies and the tracers with it."""
     cdef const Mesh* mesh = &setup.mesh
     cdef long width = mesh.width, offset = offset_of(mesh, loan.shell, at.row, at.lane)
     cdef double* conserved = fields.conserved + offset
@@ -100,6 +102,13 @@ cdef inline void charge(
     cdef real entropy = entropy_of(load_gas(&frame, cell, width), setup.physics.gamma)
     store_where(lanes, cell + ENTROPY * width, entropy)
     store_where(lanes, conserved + ENTROPY * width, entropy * load(conserved + DENSITY * width))
+    for variable in range(mesh.electrons, mesh.variables):
+        add_to(lanes, borrower + variable * width, loan.share * load(conserved + variable * width))
+    if setup.electrons.on:
+        store_adiabats(
+            setup, lanes, load_gas(&frame, cell, width), load(cell + mesh.electrons * width),
+            conserved,
+        )
     if fields.mass_flows == NULL:
         return
     cdef int face
@@ -161,6 +170,21 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
     counters_of(setup, at.shell)[<int>SEAM_LOANS] += count(lanes & ~pending)
 
 
+cdef inline mask barely_overshot(
+    const Setup* setup, const double* conserved, int shell, int row, int lane
+) noexcept nogil:
+    """A beam's |F| passes E by truncation alone. Its neighbours are beams too, so only a loan of
+    nearly all their light would mend that, whereas cutting the flux keeps the energy.
+    """
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+    cdef FourVector light = load_totals(
+        setup, &frame, conserved + offset_of(&setup.mesh, shell, row, lane),
+        reciprocal(frame.volume), reciprocal(frame.lapse),
+    ).light
+    light.t = (1.0 if setup.physics.limits.keep_radiative_flux else 1.02) * light.t
+    return realisable(light)
+
+
 def borrow(
     Model model, int shell, bint slow_above, *, conserved, guess, exchange, primitives, mass_flows,
     double dt, double carry, double fallback_dt,
@@ -188,8 +212,10 @@ def borrow(
             )
             if rarely(lanes & troubled.gas):
                 borrow_for(setup, &fields, Place(shell, row, lane, 0, FIELD), lanes & troubled.gas)
+            if rarely(troubled.light):
+                lanes = lanes & ~barely_overshot(setup, fields.conserved, shell, row, lane)
             if rarely(lanes & troubled.light):
                 borrow_for(
-                    setup, &fields, Place(shell, row, lane, RADIATION, mesh.variables),
+                    setup, &fields, Place(shell, row, lane, RADIATION, mesh.electrons),
                     lanes & troubled.light,
                 )

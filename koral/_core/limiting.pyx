@@ -146,7 +146,7 @@ cdef unsigned long long marked_columns(
     cdef int shell, row, fluid, vector, lane
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
         for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
-            for fluid in range(1 + (mesh.variables > RADIATION)):
+            for fluid in range(1 + (mesh.electrons > RADIATION)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, 0)
                 for vector in range(mesh.width // LANES):
                     lane = vector * LANES
@@ -166,7 +166,7 @@ cdef void add_to_tile(
     cdef int shell, row, fluid
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
         for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
-            for fluid in range(1 + (mesh.variables > RADIATION)):
+            for fluid in range(1 + (mesh.electrons > RADIATION)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
                 if any_lane(lanes & (
                     has_mark(marks - 1, job.mark) | has_mark(marks, job.mark)
@@ -230,7 +230,7 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
     cdef Planes* this
     cdef Planes* below
     cdef int first = tile.box.first[<int>SHELL], margin = mesh.direction[<int>SHELL] >= 0
-    cdef bint gas = tile.fluids & 1, light = tile.fluids & 2
+    cdef bint gas = tile.fluids & 1, beyond_gas = tile.fluids & 2 or setup.electrons.on
     for shell in range(first - margin, tile.box.stop[<int>SHELL] + margin):
         this, below = &pair[shell % 2], &pair[1 - shell % 2]
         for axis in range(<int>LANE, -1, -1):
@@ -243,7 +243,8 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
         if shell - margin >= first:
             apply_fluxes(
                 &setup, &job.update, job.draft, shell - margin, 0 if gas else RADIATION,
-                mesh.variables if light else RADIATION, 0, below if margin else this, this, edges,
+                mesh.variables if beyond_gas else RADIATION, 0, below if margin else this, this,
+                edges,
             )
     if job.mark == 1:
         return 0

@@ -17,17 +17,18 @@ cpdef enum Variable:  # the primitive (Eq. 33) | the conserved variable (Eq. 32)
     RADIATION = 9  # the energy density that the normal observer sees | -R^t_t
     RADIATION_VELOCITY = 10  # utilde_R^i | R^t_i
     PHOTONS = 13  # their number over that energy | n u_R^t
+    # Two follow from `mesh.electrons` on: u_e / u and zero | rho u^t times the two `Adiabats`
 
 
 cdef enum:  # variables of a cell; `settings/variables.py` has each run's table of them
     GAS_VARIABLES = 9
     RADIATIVE_VARIABLES = 13
-    MOST_VARIABLES = 14
+    MOST_VARIABLES = 16
 
 
 cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
     EXCHANGED_ENTROPY = 4
-    EXCHANGED = 5  # with photon number, its rate of emission follows
+    EXCHANGED = 5  # with photon number, its rate of emission follows; then the electrons' rate
 
 
 cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
@@ -101,6 +102,8 @@ cpdef enum Counter:  # options have more, after these
     MASS_REFILLS
     BRACKETED_INVERSIONS
     BRACKETED_REPAIRS
+    ELECTRON_LIMITS
+    ELECTRON_RESETS
     COUNTERS
 
 
@@ -144,6 +147,15 @@ cpdef enum MassFrame:  # in which the floors add mass
     ZAMO
 
 
+cpdef enum Heating:  # what decides the electrons' share of the dissipation
+    CONSTANT_SHARE
+    HOWES
+    KAWAZURA
+    WERNER
+    ROWAN
+    CHAEL
+
+
 cdef struct Mesh:
     int first[3]  # index of the first cell that is no ghost, by storage axis
     int stop[3]
@@ -162,6 +174,7 @@ cdef struct Mesh:
     int horizon_face  # negative if there is none; it may lie on another rank
     long width  # doubles from one variable to the next
     int variables
+    int electrons  # their first slot, which ends the light's; `variables` if there are none
     int rows
     int ghosts
     bint curved
@@ -211,6 +224,44 @@ cdef struct Comptonisation:
     bint on
     bint photons
     double electron_temperature  # k T / (m_e c^2) over p / rho
+    double colours[2]  # the least and the largest T_rad, over that of a blackbody
+
+
+cdef struct Processes:  # `physics/processes.pxd` has the formulas; a zero leaves one out
+    double electron_temperature  # as for Comptonisation
+    double free_free
+    double free_free_rise
+    bint tabulated
+    bint table_alone  # without synchrotron, a grey absorption or a cut
+    double origin[2]  # of `means_table`, as in an OpacityLaw
+    double resolution[2]
+    int points[2]
+    double coldest  # where its data end, along the two axes
+    double densest
+    double synchrotron
+    double synchrotron_photons
+    double synchrotron_peak
+    bint self_absorption
+    bint damped
+    double klein_nishina
+    bint has_cut
+    double cut  # b^2 / rho beyond which the gas only scatters
+
+
+cdef struct Electrons:
+    bint on
+    int heating
+    double share
+    double gamma  # zero if it varies
+    double mass_ratio  # the gas's mass for each electron, over that of one
+    double ion_mass_ratio  # likewise for each ion
+    double coulomb  # they gain this times rho (T_i - T_e) F for each mass, in m_e c^2
+    double least  # of u_e / u and u_i / u
+
+
+ctypedef void (*RateFinder)(
+    const void* setup, int process, int shell, int lane, const double* cell, double* rate
+) noexcept nogil
 
 
 cdef struct Setup:
@@ -218,6 +269,10 @@ cdef struct Setup:
     Physics physics
     Method method
     Comptonisation compton
+    Processes processes
+    Electrons electrons
+    RateFinder plasma_rate  # NULL unless the gas is a plasma, as in `local/plasma_cell.pxd`
+    const double* means_table
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike
     const double* by_lane

@@ -80,6 +80,9 @@ class MassFrame(IntEnum):
     GAS = ...
     ZAMO = ...
 
+class Heating(IntEnum):
+    CONSTANT_SHARE = ...
+
 class Model:
     threads: int
     def __init__(
@@ -98,6 +101,9 @@ class Model:
         marks: Array,
         threads: int,
         compton: dict[str, Any] | None = None,
+        processes: dict[str, Any] | None = None,
+        means_table: Array | None = None,
+        electrons: dict[str, Any] | None = None,
     ) -> None: ...
 
 class Term: ...

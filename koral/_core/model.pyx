@@ -27,14 +27,22 @@ cdef class Model:
         double[:, :, ::1] marks,
         int threads,
         compton=None,
+        processes=None,
+        const double[:, :, ::1] means_table=None,
+        electrons=None,
     ):
         self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings, marks
+        self.arrays += (means_table,)
         self.threads = threads
         self.setup.mesh = mesh
         self.setup.physics = physics
         self.setup.method = method
         if compton is not None:
             self.setup.compton = compton
+        if processes is not None:
+            self.setup.processes, self.setup.means_table = processes, &means_table[0, 0, 0]
+        if electrons is not None:
+            self.setup.electrons = electrons
         self.setup.geometry = &geometry[0, 0, 0]
         self.setup.geometry_stride = geometry.shape[1] * mesh.width if mesh.curved else 0
         self.setup.by_lane = &by_lane[0, 0]

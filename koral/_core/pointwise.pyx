@@ -8,10 +8,12 @@ from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
 from koral._core.local.bracketing cimport invert_bracketed
-from koral._core.model cimport OpacityLaw
+from koral._core.model cimport Electrons, Processes, Setup
 from koral._core.physics.closure cimport Light, invert_light, light_stress
+from koral._core.physics.electrons cimport electron_share, electron_theta
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
-from koral._core.physics.opacity cimport extinction_by
+from koral._core.physics.means cimport Means, Surroundings
+from koral._core.physics.processes cimport glow_at, means_at
 
 
 cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:
@@ -88,14 +90,46 @@ def bracketed_inversions(const double[:, ::1] cells, double[:, ::1] out, double 
         store(&out[5, at], select(exact, splat(1.0), splat(0.0)))
 
 
-def extinctions(
-    const double[:, ::1] cells, double[:, ::1] out, OpacityLaw law, const double[:, ::1] table
+def means(
+    const double[:, ::1] cells, double[:, ::1] out, laws, tables, Processes processes,
+    const double[:, :, ::1] means_table,
 ):
-    """(rho, p / rho) gives rho kappa."""
+    """(rho, the two temperatures, b^2) gives the values of `Means`, in their order."""
+    cdef Setup setup
+    cdef const double[:, ::1] table
+    setup.processes, setup.means_table = processes, &means_table[0, 0, 0]
+    for process, table in enumerate(tables):
+        setup.physics.opacity[process], setup.opacity_tables[process] = laws[process], &table[0, 0]
+    cdef long vector, at
+    cdef Means found
+    for vector in range(cells.shape[1] // LANES):
+        at = vector * LANES
+        found = means_at(&setup, Surroundings(
+            load(&cells[0, at]), load(&cells[1, at]), load(&cells[2, at]), load(&cells[3, at]),
+            glow_at(&processes, load(&cells[0, at]), load(&cells[3, at])), splat(0.0),
+        ))
+        store(&out[0, at], found.emission.value)
+        store(&out[1, at], found.absorption.value)
+        store(&out[2, at], found.photon_emission.value)
+        store(&out[3, at], found.photon_absorption.value)
+        store(&out[4, at], found.extinction.value)
+        store(&out[5, at], found.scattering.value)
+
+
+def electron_thetas(const double[:, ::1] cells, double[:, ::1] out, Electrons electrons):
+    """u_e / rho gives k T_e / (m_e c^2)."""
     cdef long vector, at
     for vector in range(cells.shape[1] // LANES):
         at = vector * LANES
-        store(
-            &out[0, at],
-            extinction_by(&law, &table[0, 0], load(&cells[0, at]), load(&cells[1, at])).rate,
-        )
+        store(&out[0, at], electron_theta(&electrons, load(&cells[0, at])).value)
+
+
+def electron_shares(const double[:, ::1] cells, double[:, ::1] out, Electrons electrons):
+    """(T_i / T_e, the ions' beta, b^2 / rho, b^2 / enthalpy) gives their share of dissipation."""
+    cdef long vector, at
+    for vector in range(cells.shape[1] // LANES):
+        at = vector * LANES
+        store(&out[0, at], electron_share(
+            &electrons, load(&cells[0, at]), load(&cells[1, at]), load(&cells[2, at]),
+            load(&cells[3, at]),
+        ))

@@ -17,6 +17,9 @@ from koral._core.lanes.vectors cimport (
 from koral._core.local.bracketing cimport invert_bracketed
 from koral._core.local.cold_gas cimport bounded_entropy
 from koral._core.local.coupling cimport Iterate
+from koral._core.local.electron_update cimport (
+    ElectronSlots, share_heat, start_electrons, store_electrons,
+)
 from koral._core.local.first_guess cimport (
     Inverted, Times, borrow_from_gas, borrow_from_light, exchange_stride, invert_with_exchange,
     store_exchange,
@@ -27,6 +30,8 @@ from koral._core.local.implicit cimport (
 )
 from koral._core.local.inversion cimport invert_gas
 from koral._core.local.photon_update cimport PhotonSlots, finish_photons, starting_photons
+from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell, RatesFinder
+from koral._core.local.plasma_start cimport start_plasma
 from koral._core.local.poles cimport failed_poles, treat_poles
 from koral._core.local.relaxation cimport relax
 from koral._core.model cimport (
@@ -39,7 +44,9 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport light_moments, realisable
 from koral._core.physics.gas cimport Gas, entropy_of, motion_of, select_gas, temperature_of
 from koral._core.physics.metric cimport Frame, field_to_frame, frame_at
-from koral._core.physics.opacity cimport outside_tables
+from koral._core.physics.opacity cimport Site, outside_tables
+
+cdef RatesFinder rates_of_plasma = NULL  # `options/plasma.pyx` sets it
 
 
 cdef struct Job:
@@ -48,6 +55,7 @@ cdef struct Job:
     double* primitives
     double* exchange
     Times times
+    Times collisions  # which act even where the light does not
     bint ends_step
 
 
@@ -61,6 +69,7 @@ cdef struct Place:  # of one vector of cells
     double* primitives
     double* exchange
     long long* counters
+    PlasmaCell* plasma
 
 
 cdef struct Recovered:  # what the parts of a recovery hand on to each other
@@ -150,7 +159,7 @@ cdef Retried retried(
 
 cdef inline FourVector apply_four_force(
     const Setup* setup, Inverted* cells, real lapse, real photons, real last_temperature,
-    int shell, int lane,
+    int shell, int lane, PlasmaCell* plasma,
 ) noexcept nogil:
     """Returns all that the gas has gained over `dt`, the head start included."""
     cdef mask lanes = cells.good & positive(cells.dt)
@@ -158,7 +167,8 @@ cdef inline FourVector apply_four_force(
         return four_zero()
     cdef long long* counters = counters_of(setup, shell)
     cdef Start start = Start(
-        cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons, last_temperature
+        cells.gas, cells.totals.gas, cells.totals.light, cells.ahead, photons, last_temperature,
+        plasma,
     )
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
     cdef Retried later
@@ -174,9 +184,9 @@ cdef inline FourVector apply_four_force(
     cells.gas = solution.gas
     cells.totals.gas.momentum = four_sum(cells.totals.gas.momentum, solution.gained)
     cells.totals.light = solution.moments
-    cdef mask beyond = cells.good & outside_tables(
+    cdef mask beyond = cells.good & (plasma.outside if WITH_PLASMA else outside_tables(
         setup, cells.gas.density, temperature_of(cells.gas, setup.physics.gamma)
-    )
+    ))
     counters[<int>OUTSIDE_OPACITY_TABLE] += count(beyond)
     mark_cells(setup, BEYOND_TABLE, shell, lane, beyond)
     return four_sum(cells.ahead, solution.gained)
@@ -188,6 +198,18 @@ cdef inline PhotonSlots photon_slots(const Setup* setup, const Place* at) noexce
         at.conserved + PHOTONS * width, at.primitives + PHOTONS * width,
         at.exchange + EXCHANGED * width,
     )
+
+
+cdef inline ElectronSlots electron_slots(const Setup* setup, const Place* at) noexcept nogil:
+    return ElectronSlots(
+        at.conserved, at.guess, at.primitives,
+        at.exchange + (EXCHANGED + setup.compton.photons) * setup.mesh.width,
+    )
+
+
+cdef inline bint keeps_rates(const Job* job, bint final) noexcept nogil:
+    """A shell that will be recovered again needs the stored exchange again."""
+    return job.times.dt != 0 and (final or not job.ends_step)
 
 
 cdef inline void invert(
@@ -207,6 +229,7 @@ cdef inline void invert(
     now.cells = invert_with_exchange(
         setup, job.times, guess, now.given, at.exchange, at.lanes, at.counters
     )
+    now.cells.before = Site(at.shell, at.lane, at.guess)
     prefetch_row(&setup.mesh, job.guess + at.next_row, 0, at.lane)
 
     now.before_rescue, now.rescued = now.cells.totals, no_lanes()
@@ -250,8 +273,11 @@ cdef inline void exchange(
     prefetch(at.exchange - at.lane + exchange_stride(setup), EXCHANGED, at.lane)
     if setup.compton.photons:
         photons = starting_photons(job.times, &now.frame, &now.cells, photon_slots(setup, at))
+    if WITH_PLASMA:
+        start_plasma(at.plasma, setup, &now.cells, photons, photon_slots(setup, at).exchange)
+        at.plasma.find_rates = rates_of_plasma
     now.gained = apply_four_force(
-        setup, &now.cells, now.frame.lapse, photons, last_temperature, at.shell, at.lane
+        setup, &now.cells, now.frame.lapse, photons, last_temperature, at.shell, at.lane, at.plasma
     )
 
 
@@ -308,12 +334,15 @@ cdef inline void store(
     cdef real entropy = entropy_of(cells.gas, setup.physics.gamma)
     if final:
         store_conserved(setup, at, now, entropy)
-    # A shell that will be recovered again needs the stored exchange again.
-    cdef bint with_exchange = job.times.dt != 0 and (final or not job.ends_step)
+    if WITH_PLASMA and setup.electrons.on:
+        store_electrons(
+            setup, cells, at.plasma.fraction, electron_slots(setup, at), at.lanes, final
+        )
+    cdef bint with_exchange = keeps_rates(job, final)
     if setup.compton.photons:
         finish_photons(
             setup, job.times, &now.frame, cells, photon_slots(setup, at), at.lanes, final,
-            with_exchange, at.counters,
+            with_exchange, at.plasma, at.counters,
         )
     if setup.physics.coupled and with_exchange:
         store_exchange(
@@ -345,16 +374,28 @@ cdef inline int recover_cells(
 ) noexcept nogil:
     """Steps (x), (xi) and (i) of the paper's Section 3.1; returns how many cells failed."""
     cdef Place at = place_of(setup, job, shell, row, lane)
+    cdef PlasmaCell plasma
+    at.plasma = &plasma
     cdef Recovered now
     now.frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     now.limited, now.reserve, now.gained = no_lanes(), splat(0.0), four_zero()
 
     invert(setup, job, &at, &now)
     prefetch(geometry_at(setup, CENTRE_FRAME, shell + 1, 0), FRAME_SLOTS, lane)
+    if WITH_PLASMA and setup.electrons.on:
+        start_electrons(
+            setup, job.collisions, &now.cells, now.given, electron_slots(setup, &at), now.rescued,
+            &plasma, at.counters,
+        )
     if setup.physics.radiative:
         mend_light(setup, &at, &now)
     if setup.physics.coupled:
         exchange(setup, job, &at, &now)
+    if WITH_PLASMA and setup.electrons.on:
+        share_heat(
+            setup, job.collisions, &now.cells, now.frame.lapse, electron_slots(setup, &at),
+            keeps_rates(job, final), &plasma, at.counters,
+        )
     prefetch_row(&setup.mesh, job.primitives + at.next_row, 0, lane)
     prefetch(floor_at(setup, DENSITY_FLOOR, shell + 1, 0), FLOORS, lane)
     limit(setup, &at, &now)
@@ -398,12 +439,13 @@ cdef class Recovery(ShellTask):
         self.model = model
         self.first_final, self.stop_final = solve.final_shells
         cdef Times times = Times(solve.dt, solve.carry, solve.fallback_dt, solve.keep)
+        cdef Times collisions = times
         cdef bint ends_step = times.carry != 0 and times.keep == 0
         if not model.setup.physics.coupled:
             times.carry = 0
         self.job = Job(
             field_address(solve.conserved), field_address(solve.guess),
-            field_address(solve.primitives), field_address(exchange), times, ends_step,
+            field_address(solve.primitives), field_address(exchange), times, collisions, ends_step,
         )
 
     cdef int run_shell(self, int shell) noexcept nogil:

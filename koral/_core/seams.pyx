@@ -86,8 +86,8 @@ cdef class Seam:
             aim = &self.aim[0, 0] + row * mesh.variables * mesh.width
             before = &self.before[0, 0] + row * mesh.variables * mesh.width
             hold_shocks(mesh, aim, before, ENERGY, 0, RADIATION)
-            if mesh.variables > RADIATION:
-                hold_shocks(mesh, aim, before, RADIATION, RADIATION, mesh.variables)
+            if mesh.electrons > RADIATION:
+                hold_shocks(mesh, aim, before, RADIATION, RADIATION, mesh.electrons)
 
     def interpolate(self, double[:, :, :, ::1] primitives, double time):
         """Put the slower side, as it is at `time`, where the faster side will read it."""

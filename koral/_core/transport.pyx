@@ -88,7 +88,7 @@ cdef void compute_fluxes(
     const Setup* setup, const Job* job, int axis, int shell, bint inside, Planes* below,
     Planes* this,
 ) noexcept nogil:
-    if setup.method.weno or setup.method.hll or job.troubles != NULL:
+    if setup.method.weno or setup.method.hll or setup.electrons.on or job.troubles != NULL:
         optional_fluxes(setup, job, axis, shell, inside, below, this)
     else:
         usual_fluxes(setup, job, axis, shell, inside, below, this)
@@ -226,7 +226,10 @@ def transport(
     if speeds is not None:
         job.memory = Memory(field_address(speeds.kept), speeds.recall)
     if model.setup.mesh.curved:  # in the momenta along x1 and x2
-        job.sources = job.curved_sources = 0b11 << VELOCITY | 0b11 << RADIATION_VELOCITY
+        job.curved_sources = 0b11 << VELOCITY
+        if model.setup.physics.radiative:
+            job.curved_sources |= 0b11 << RADIATION_VELOCITY
+        job.sources = job.curved_sources
     cdef Term term
     for term in terms:
         job.terms[job.term_count] = <void*>term

@@ -15,10 +15,9 @@ from pathlib import Path
 from PIL import GifImagePlugin, Image
 
 from koral import _checks
-from koral.analysis.pictures import draw_disc, draw_keys, with_keys
+from koral.analysis.pictures import common_scale, draw_disc, draw_keys, with_keys
 from koral.analysis.poloidal import (
     RunOrFolder,
-    as_average,
     as_run,
     snapshots_between,
     stored_opacities,
@@ -70,7 +69,7 @@ def movie(
         )
 
     opacities = stored_opacities(run)
-    reference = as_average(run.snapshots[0], opacities)
+    reference = common_scale(run.snapshots[0], run.snapshots[-1], opacities)
     figure, (axes,), keys = with_keys(1)
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()

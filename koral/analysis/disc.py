@@ -296,6 +296,28 @@ class Disc:
         return ByRegion(*speed * self._scales["velocity"])
 
     @property
+    def radiative_efficiency(self) -> Array:
+        """The net luminosity over Mdot c^2 at the horizon."""
+        return ratio(self._through_spheres("radiation")[0], self._disc_rate())
+
+    def _temperature(self, kind: str) -> Array:
+        name = f"density_{kind}_temperature"
+        if name in self._mean.quantities:
+            return self._weighted(self._mean[name])[0]
+        units = self._mean.units
+        return self._weighted(self._mean["pressure"])[0] * (units.kelvin if units else 1)
+
+    @property
+    def electron_temperature(self) -> Array:
+        """Weighted by density; in kelvin if the run has units."""
+        return self._temperature("electron")
+
+    @property
+    def ion_temperature(self) -> Array:
+        """Likewise."""
+        return self._temperature("ion")
+
+    @property
     def q_theta(self) -> Array:
         """A map of the cells per wavelength of the fastest magnetorotational mode (Eq. 53)."""
         mean = self._mean

@@ -74,6 +74,11 @@ class Interval:
         return "extinction" in self.mean.quantities
 
     @property
+    def two_temperatures(self) -> bool:
+        """Whether its electrons have their own."""
+        return "density_electron_temperature" in self.mean.quantities
+
+    @property
     def label(self) -> str:
         """Names the run."""
         return f"a = {self.mean.grid.spin:g}, {self.run.folder.name}"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -131,10 +132,19 @@ def draw_keys(meshes: Sequence[Any], keys: Any) -> None:
         axes.figure.colorbar(mesh, cax=axes, label=mesh.get_label(), orientation="horizontal")
 
 
+def common_scale(first: Flow, last: Flow, radiation: Radiation | None) -> Average:
+    """The first flow, but with the last one's light if it began all but dark."""
+    early, late = (as_average(flow, radiation) for flow in (first, last))
+    name = "radiation_energy"
+    if name in early.quantities and late[name].max() > 100 * early[name].max():
+        return replace(early, quantities={**early.quantities, name: late[name]})
+    return early
+
+
 def side_by_side(flows: Sequence[Flow], radiation: Radiation | None, extent: float) -> "Figure":
-    """A panel for each flow, all on the scale of the first."""
+    """A panel for each flow, all on one scale."""
     figure, panels, keys = with_keys(len(flows))
-    reference = as_average(flows[0], radiation)
+    reference = common_scale(flows[0], flows[-1], radiation)
     for axes, flow in zip(panels, flows, strict=True):
         meshes = draw_disc(axes, flow, radiation, extent, reference)
         axes.label_outer()

@@ -119,6 +119,20 @@ def efficiency(runs: Runs) -> Figure:
     return figure
 
 
+def temperatures(runs: Runs) -> Figure:
+    """Density-weighted temperatures of the electrons, and of the ions (dashed)."""
+    figure = new_figure(6.5, 4.2)
+    axes = figure.subplots()
+    for interval, colour in zip(runs, COLOURS, strict=False):
+        disc = interval.disc()
+        _radial(axes, interval, disc.electron_temperature, color=colour, label=name_of(interval))
+        _radial(axes, interval, disc.ion_temperature, "--", color=colour)
+    axes.set_ylabel("$T$ (K)" if runs[0].mean.units else r"$T$ (as $p / \rho$)")
+    logarithmic(axes, 5)
+    axes.legend()
+    return figure
+
+
 def angular_momentum(runs: Runs) -> Figure:
     """Density-weighted angular momentum, beside that of Keplerian orbits (dashed)."""
     figure = new_figure(6.5, 4.2)

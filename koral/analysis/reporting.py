@@ -108,6 +108,8 @@ def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
     ):
         if draw is not plots.luminosity or any(each.radiative for each in intervals):
             yield drawn(draw, intervals)
+    if any(each.two_temperatures for each in intervals):
+        yield drawn(plots.temperatures, intervals)
     if any(each.orientations for each in intervals):
         yield drawn(plots.tilt, intervals)
     for number, interval in enumerate(intervals, start=1):

@@ -90,6 +90,12 @@ NUMBERS = {
         lambda s: s.at(100, s.disc.luminosity.funnel),
         needs_light=True,
     ),
+    "radiative_efficiency": Number(
+        "Radiative efficiency at R = 100",
+        "%",
+        lambda s: 100 * s.at(100, s.disc.radiative_efficiency),
+        needs_light=True,
+    ),
     "trapped_luminosity": Number(
         "Luminosity trapped in the outflow at R = 20",
         "luminosity",
@@ -168,6 +174,9 @@ def _profiles(interval: Interval) -> dict[str, Any]:
         for part, values in group._asdict().items()
     }
     profiles |= {"angular_momentum": disc.angular_momentum, "surface_density": disc.surface_density}
+    if interval.two_temperatures:
+        profiles["electron_temperature"] = disc.electron_temperature
+        profiles["ion_temperature"] = disc.ion_temperature
     if interval.orientations:
         profiles |= list(interval.orientations.values())[-1]._asdict()
     return {name: plain(values) for name, values in ({"r": disc.r} | profiles).items()}

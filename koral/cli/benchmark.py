@@ -10,6 +10,7 @@ import resource
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from koral.output import open_run
 from koral.parallel import alone, world
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 
@@ -33,6 +35,11 @@ PAPER_END = 12000
 OPTIONS: dict[str, dict[str, Any]] = {
     "blackbody Comptonisation": {"comptonisation": "blackbody"},
     "photon-conserving Comptonisation": {"comptonisation": "photon_conserving"},
+    "a table, the solar fit's": {"opacity": "solar"},
+    "electrons, synchrotron and Comptonisation": {
+        "opacity": "hot",
+        "electrons": Electrons(heating="howes", coulomb=True),
+    },
     "viscosity": {"viscosity": 0.1},
     "the dynamo": {"dynamo": Dynamo()},
     "HLL": {"scheme": replace(GLOBAL, flux="hll")},
@@ -112,16 +119,22 @@ def _continued(
     scheme: Scheme,
     threads: int,
     dynamo: Dynamo | None = None,
+    electrons: Electrons | None = None,
     **radiative: Any,
 ) -> Simulation:
     run = open_run(folder)
     state = run.snapshots[-1]
     if state.grid.shape != SHAPE:
         raise ArgumentError(f"--developed needs a torus of {SHAPE} cells, not {state.grid.shape}.")
+    if "opacity" in radiative:
+        radiative |= {"absorption": 0.0, "scattering": 0.0}
     radiation = run.radiation and replace(run.radiation, **radiative)
-    return Simulation(
-        state, radiation=radiation, dynamo=dynamo or False, scheme=scheme, threads=threads
-    )
+    with warnings.catch_warnings():  # the state's molecular weight does not matter to a timing
+        warnings.filterwarnings("ignore", "opacity is that of ionised gas")
+        return Simulation(
+            state, radiation=radiation, electrons=electrons, dynamo=dynamo or False, scheme=scheme,
+            threads=threads,
+        )  # fmt: skip
 
 
 def report(

@@ -19,6 +19,7 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.parallel.threads import default_threads
+from koral.settings.processes import SETS
 
 app = typer.Typer(
     help="General-relativistic radiation magnetohydrodynamics.",
@@ -89,6 +90,9 @@ def run(
     wedge: Wedge = None,
     perturbation: Perturbation = None,
     seed: Seed = 0,
+    opacity: Annotated[
+        str | None, Option(help="solar, hot, or the file of a table; by default Kramers's law.")
+    ] = None,
     comptonisation: Annotated[str | None, Option(help="blackbody or photon_conserving")] = None,
     viscosity: Annotated[float, Option(help="Of the radiation; 0.1 is usual.")] = 0,
     dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
@@ -102,6 +106,9 @@ def run(
     """Run the paper's radiative torus."""
     _checks.choice("problem", problem, ["torus"])
     until = _checks.number("--until", until, above=0)
+    processes: Any = opacity or ()
+    if opacity and opacity not in SETS:
+        processes = koral.OpacityTable.read(opacity)
     simulation = koral.problems.torus(
         spin,
         mass,
@@ -115,6 +122,7 @@ def run(
         wedge=wedge,
         perturbation=perturbation,
         seed=seed,
+        opacity=processes,
         comptonisation=comptonisation,
         viscosity=viscosity,
         dynamo=koral.Dynamo() if dynamo else None,

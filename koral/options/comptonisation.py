@@ -6,6 +6,9 @@ from koral.errors import ArgumentError
 from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
+from koral.settings.processes import Synchrotron, first_of
+
+THERMAL_COLOURS, SYNCHROTRON_COLOURS = (1, 100), (1e-7, 1e7)  # T_rad over a blackbody's
 
 
 class Comptonisation(Option):
@@ -25,5 +28,8 @@ class Comptonisation(Option):
         return bool(settings.radiation and settings.radiation.comptonisation)
 
     def numbers(self) -> dict[str, Any]:
-        own = {"on": True, "photons": self.settings.variables.photons}
+        own: dict[str, Any] = {"on": True, "photons": self.settings.variables.photons}
+        radiation = self.settings.radiation
+        is_soft = radiation and first_of(Synchrotron, radiation.processes)
+        own["colours"] = SYNCHROTRON_COLOURS if is_soft else THERMAL_COLOURS
         return {"compton": own | {"electron_temperature": self.electron_temperature}}

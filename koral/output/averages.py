@@ -15,7 +15,7 @@ from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread
-from koral.settings.opacity import Opacities, extinction
+from koral.settings.compiled_processes import CompiledProcesses as Opacities
 from koral.settings.radiation import Radiation
 from koral.settings.units import Units
 from koral.settings.variables import TRACER
@@ -89,7 +89,10 @@ def _quantities(fields: Fields, opacities: Opacities | None) -> dict[str, Array]
             "radiation_angular_momentum_current": stress[:, 3],
         }
     if opacities is not None:
-        quantities["extinction"] = u[0] * extinction(opacities, density, pressure / density)
+        quantities["extinction"] = u[0] * fields._extinction(opacities)
+    if fields.two_temperatures:
+        quantities["density_electron_temperature"] = density * fields.electron_temperature
+        quantities["density_ion_temperature"] = density * fields.ion_temperature
     for name, fraction in fields.tracers.items():
         quantities[TRACER + name] = fraction
         quantities[f"density_of_{name}"] = fraction * density
@@ -129,7 +132,10 @@ def _shares(state: State, opacities: Opacities | None) -> dict[str, Array]:
 
 def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
     """The averaged quantities at one instant."""
-    opacities = radiation._compiled(state.units, state._table_ranges()) if radiation else None
+    opacities = None
+    if radiation:
+        laws = radiation._compiled(state.units, state._table_ranges())
+        opacities = radiation._compiled_processes(state.units, laws)
     shares = _shares(state, opacities)
     return {name: _spread(state._piece, share).whole() for name, share in shares.items()}
 

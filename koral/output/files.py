@@ -17,7 +17,7 @@ from koral.errors import FileFormatError
 from koral.output import disk
 from koral.parallel import SOLO, Spread, Team
 
-FORMAT_VERSIONS = {"snapshot": 2, "history": 2, "average": 2, "checkpoint": 3}
+FORMAT_VERSIONS = {"snapshot": 3, "history": 3, "average": 3, "checkpoint": 3}
 # A checkpoint starts with a block that HDF5 skips, holding the SHA-256 of all that follows.
 SEAL, SEAL_BYTES = b"koral sha256 ", 512
 OPEN_FLAG = 20  # the byte of the superblock that HDF5 sets while it has a file open for writing

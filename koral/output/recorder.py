@@ -57,7 +57,7 @@ class Recorder:
         resumed: Checkpoint | None = None,
     ) -> None:
         self.output, self.progress = output, progress
-        self.opacities = settings.opacities if settings.radiation else None
+        self.opacities = settings.processes if settings.radiation else None
         self.piece, self.team = piece, piece.team
         self.folder = Folder(output.folder)
         options = {name: value for name, value in vars(output).items() if name != "folder"}

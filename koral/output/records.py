@@ -9,11 +9,16 @@ from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.axes import MAPS, Axis
 from koral.grid.spacetimes import SPACETIMES
+from koral.settings.composition import Composition
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import PowerLaw, Tabulated
+from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.tables import OpacityTable
+from koral.settings.tables.sheet import Sheet
 from koral.settings.units import Units
 
 Record = dict[str, Any]
@@ -28,6 +33,14 @@ KINDS: dict[str, type] = {
     "radiation": Radiation,
     "power_law": PowerLaw,
     "tabulated": Tabulated,
+    "composition": Composition,
+    "electrons": Electrons,
+    "free_free": FreeFree,
+    "solar_fit": SolarFit,
+    "synchrotron": Synchrotron,
+    "klein_nishina": KleinNishina,
+    "opacity_table": OpacityTable,
+    "sheet": Sheet,
     **SPACETIMES,
     **MAPS,
 }

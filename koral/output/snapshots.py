@@ -19,19 +19,24 @@ from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
+from koral.settings.electrons import Species
 from koral.settings.units import Units
-from koral.settings.variables import PHOTONS, Row, Variables
+from koral.settings.variables import ELECTRON_THETA, PHOTONS, THERMAL, Row, Variables
 from koral.state.fields import beaming, lorentz_factor
 from koral.state.inputs import write_entropy
 from koral.state.state import Origin, State
 
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number
+IPOLE_ELECTRONS = 8
 Item = TypeVar("Item")
 
 
 def _in_prims(variables: Variables) -> list[Row]:
     """The rows of the dataset `prims`, in order. Tracers are `extras`, which readers pass over."""
-    return [row for row in variables.fluid if row.stored_as]
+    rows = [row for row in variables.fluid if row.stored_as]
+    if variables.electrons:  # where ipole looks for them
+        rows.insert(IPOLE_ELECTRONS, rows.pop())
+    return rows
 
 
 def _unit(grid: Grid, row: Row) -> float:
@@ -49,7 +54,9 @@ def _primitives(state: State) -> Spread:
     rows = _in_prims(state._variables)
     values = np.empty((*state._piece.shape, len(rows)))
     for index, row in enumerate(rows):
-        if row.slot == Variable.RADIATION:
+        if row.stored_as == ELECTRON_THETA:
+            values[..., index] = state._electron_heat() * Species(state.units).theta_unit
+        elif row.slot == Variable.RADIATION:
             values[..., index] = state._rest_energy()
         elif row is PHOTONS and state.units:
             values[..., index] = state._rest_photons() * state.units._photons_per_cm3
@@ -116,6 +123,10 @@ def _header(state: State) -> dict[str, Any]:
     if state.units:
         header["units/M_unit"] = state.units.size("mass")
         header["units/Mbh"] = state.units.mass
+    if state.two_temperatures:
+        # Given weights, ipole divides that slot by mu_tot / mu_e + R mu_tot / mu_i, which is so 1.
+        weight = Species(state.units).electron_weight
+        header |= {"weights/mu_e": weight, "weights/mu_tot": weight, "weights/mu_i": 1e30}
     return {f"header/{name}": value for name, value in header.items()}
 
 
@@ -145,7 +156,8 @@ def _description(file: h5py.File) -> tuple[Any, ...]:
     record = files.settings_of(file)
     poles = tuple(bool(pole) for pole in file.attrs["poles"])
     grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
-    variables = Variables.named(_prim_names(file), record.get("tracers", ()))
+    electron_gamma = (record.get("electrons") or {}).get("gamma")
+    variables = Variables.named(_prim_names(file), record.get("tracers", ()), electron_gamma)
     return grid, variables, gamma, units, float(file["t"][()]), poles
 
 
@@ -165,6 +177,9 @@ def _storage(
         if row.stored_as:
             cells[row.slot] = stored[row.stored_as].reshape(shape)[padded] * _unit(grid, row)
     write_entropy(cells, gamma)
+    if variables.electrons:
+        (density, energy), slot = cells[THERMAL], variables.electron_slot
+        cells[slot] = Species(units).heat(cells[slot], variables.electron_gamma) * density / energy
     if variables.radiative:
         velocity = cells[Variable.RADIATION_VELOCITY : Variable.PHOTONS]
         velocity = piece.points(GHOSTS).code_frame.to_frame(velocity)

@@ -33,7 +33,7 @@ REMEDIES = {
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
     "Floors(mass_frame='drift'), more cells, or a lower Floors(magnetisation=).",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
-    "koral.Tabulated(f, density=..., temperature=...).",
+    "koral.Tabulated(f, density=..., temperature=...), or join an OpacityTable to a cooler one.",
 }
 
 

@@ -6,6 +6,7 @@ from koral.problems.beams import light_beam
 from koral.problems.blast import cylindrical_blast
 from koral.problems.bondi import radiative_bondi
 from koral.problems.fishbone import fishbone_moncrief
+from koral.problems.hot_flows import hot_flow
 from koral.problems.linear_waves import LinearWave, linear_wave
 from koral.problems.michel import michel_flow
 from koral.problems.monopole import spinning_monopole
@@ -22,6 +23,7 @@ __all__ = [
     "cylindrical_blast",
     "double_shadow",
     "fishbone_moncrief",
+    "hot_flow",
     "light_beam",
     "linear_wave",
     "michel_flow",

@@ -15,9 +15,13 @@ from koral.grid.spacetimes import Kerr
 from koral.output import Output
 from koral.parallel import alone, world
 from koral.problems.torus_equilibrium import PennaTorus, disc_cells
+from koral.settings.compiled_processes import composition_for
+from koral.settings.composition import Composition
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import Kramers, Opacity, Thomson
+from koral.settings.processes import Processes, as_processes
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.units import Units
@@ -31,7 +35,10 @@ PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
 DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4)
 HSLOPE_IN_3D = 0.3
-RUN_OPTIONS = ("radiation", "tracers", "floors", "dynamo", "scheme", "output", "threads")
+RUN_OPTIONS = (
+    "opacity", "composition", "electrons", "radiation", "tracers", "floors", "dynamo", "scheme",
+    "output", "threads",
+)  # fmt: skip
 
 
 @_checks.spell_checked
@@ -50,6 +57,9 @@ def torus(
     field_cutoff: float = 0.02,
     loops: int = 1,
     radiative: bool = True,
+    opacity: Processes = (),
+    composition: Composition | None = None,
+    electrons: Electrons | None = None,
     absorption: Opacity = PAPER_ABSORPTION,
     scattering: Opacity = PAPER_SCATTERING,
     comptonisation: str | None = None,
@@ -85,7 +95,10 @@ def torus(
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
     loops: more than one alternate in sign, evenly in ln r from the inner edge to the grid's end.
     radiative: False gives all the pressure to the gas.
-    absorption, scattering, comptonisation, viscosity: as for `Radiation`. Or give `radiation`.
+    opacity, absorption, scattering, comptonisation, viscosity: as for `Radiation`. Or give
+        `radiation`. With an `opacity`, the paper's two laws go.
+    composition: with an `opacity`, by default a table's or the Sun's.
+    electrons: as for `Simulation`. They start as hot as the ions.
     tracers: as for `State`.
     atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
@@ -102,8 +115,7 @@ def torus(
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number
-    units = Units(mass=mass)
-    scale = units.mass / PAPER_MASS
+    scale = Units(mass=mass).mass / PAPER_MASS
     hemisphere = _checks.flag("hemisphere", hemisphere)
     grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap, hemisphere, hslope, wedge)
     if perturbation is None:
@@ -121,16 +133,24 @@ def torus(
     field_cutoff = number("field_cutoff", field_cutoff, at_least=0)
     loops = _checks.integer("loops", loops, at_least=1)
     ambient_density = scale * number("atmosphere_density", atmosphere_density, above=0)
-    ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
     ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
     floor_fraction = number("floor_fraction", floor_fraction, at_least=0, at_most=1)
+    if as_processes(opacity):
+        absorption = 0.0 if absorption is PAPER_ABSORPTION else absorption
+        scattering = 0.0 if scattering is PAPER_SCATTERING else scattering
     by_parts = Radiation(
+        opacity=opacity,
         absorption=absorption,
         scattering=scattering,
         comptonisation=comptonisation,
         viscosity=viscosity,
     )
+    parameters["absorption"] = by_parts.absorption  # a table is stored with the radiation alone
     radiation = _chosen_radiation(_checks.flag("radiative", radiative), radiation, by_parts)
+    if composition is None and radiation and radiation.processes:
+        composition = composition_for(radiation.processes, None)
+    units = Units(mass=mass, composition=composition)
+    ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
 
     @_axisymmetric
     def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
@@ -192,6 +212,7 @@ def torus(
             "theta": (pole, "symmetric" if hemisphere else pole),
         },
         radiation=radiation,
+        electrons=electrons,
         floors=floors,
         dynamo=dynamo,
         scheme=scheme or DEFAULT_SCHEME,
@@ -202,16 +223,16 @@ def torus(
 
 
 def _chosen_radiation(radiative: bool, whole: Any, by_parts: Radiation) -> Radiation | None:
-    if not radiative and (by_parts.comptonisation or by_parts.viscosity):
+    if not radiative and (by_parts.comptonisation or by_parts.viscosity or by_parts.opacity):
         raise ArgumentError(
-            "comptonisation and viscosity need radiation; leave out radiative=False."
+            "opacity, comptonisation and viscosity need radiation; leave out radiative=False."
         )
     if _checks.optional("radiation", whole, Radiation) is None:
         return by_parts if radiative else None
     if not radiative or by_parts != PAPER_RADIATION:
         raise ArgumentError(
-            "radiation takes the place of absorption, scattering, comptonisation, viscosity and "
-            "radiative. Leave those out."
+            "radiation takes the place of opacity, absorption, scattering, comptonisation, "
+            "viscosity and radiative. Leave those out."
         )
     return whole
 

@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral._core import pointwise
 from koral._core.model import OpacityKind
-from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.settings.units import Units
@@ -155,13 +153,6 @@ class CompiledLaw:
 
 
 Opacities = dict[str, CompiledLaw]
-
-
-def extinction(laws: Opacities, density: Array, heat: Array) -> Array:
-    """rho kappa of all processes at this p / rho, from the kernel that a run uses."""
-    cells = [density, heat]
-    rates = [on_cells(pointwise.extinctions, cells, 1, x.numbers, x.table) for x in laws.values()]
-    return np.sum(rates, axis=0)[0]
 
 
 def ranges_around(ends: Sequence[Sequence[float]]) -> Ranges:

@@ -3,21 +3,29 @@
 from dataclasses import dataclass
 
 import numpy as np
+import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
+from koral.settings.compiled_processes import (
+    CompiledProcesses,
+    Means,
+    compile_processes,
+    composition_for,
+)
 from koral.settings.opacity import (
     Law,
     Opacities,
     Opacity,
     PowerLaw,
     Ranges,
+    Thomson,
     as_law,
     compile_law,
-    extinction,
     ranges_around,
 )
+from koral.settings.processes import Process, Processes, as_processes
 from koral.settings.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
@@ -26,27 +34,35 @@ COMPTONISATION = ("blackbody", "photon_conserving")
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Radiation:
-    """Grey absorption, emission and scattering.
+    """Absorption, emission and scattering.
 
+    opacity: physical processes, which need a state with units: an OpacityTable; "solar" for discs;
+        "hot" for hot flows, with photon-conserving Comptonisation; or a list of FreeFree(),
+        SolarFit(), Synchrotron(), KleinNishina() and a table. The composition sets their
+        scattering, unless that is given, and a grey absorption adds to them.
     absorption, scattering: opacities per unit mass. A bare number or a bare function of (rho, T)
         is in code units; PowerLaw, Thomson, Kramers and Tabulated are in cgs.
     constant: emission is constant (p / rho)^4. A state with units supplies it.
     comptonisation: lets scattering exchange energy, with radiation that is a "blackbody" or is
         "photon_conserving". It needs a state with units.
     viscosity: the radiation's shear viscosity over its mean free path; 0.1 is usual.
+    emission_cut: the b^2 / rho beyond which gas only scatters, since its heat there is noise.
     """
 
+    opacity: Processes = ()
     absorption: Opacity = 0.0
     scattering: Opacity = 0.0
     constant: float | None = None
     comptonisation: str | None = None
     viscosity: float = 0.0
+    emission_cut: float | None = None
 
     def __post_init__(self) -> None:
         _checks.set_fields(self, viscosity=_checks.number("viscosity", self.viscosity, at_least=0))
+        self._check_processes()
         if self.comptonisation is not None:
             _checks.choice("comptonisation", self.comptonisation, COMPTONISATION)
-            if self.scattering == 0 or self.constant is not None:
+            if (self.scattering == 0 and not self.opacity) or self.constant is not None:
                 raise ArgumentError(
                     "comptonisation needs scattering, such as koral.Thomson(), and takes the "
                     "emission constant from the state's units. Give it, and no constant."
@@ -56,6 +72,27 @@ class Radiation:
                 _checks.set_fields(self, **{name: law.coefficient})
         if self.constant is not None:
             _checks.set_fields(self, constant=_checks.number("constant", self.constant, at_least=0))
+
+    def _check_processes(self) -> None:
+        if isinstance(self.opacity, str) and self.opacity == "hot" and not self.comptonisation:
+            _checks.set_fields(self, comptonisation="photon_conserving")
+        processes = as_processes(self.opacity)
+        if isinstance(self.absorption, Process):
+            processes = as_processes((*processes, self.absorption))
+            _checks.set_fields(self, absorption=0.0)
+        _checks.set_fields(self, opacity=processes)
+        if processes and self.constant is not None:
+            raise ArgumentError(
+                "opacity takes its emission from the state's units; give no constant."
+            )
+        if self.emission_cut is not None:
+            cut = _checks.number("emission_cut", self.emission_cut, above=0)
+            _checks.set_fields(self, emission_cut=cut)
+
+    @property
+    def processes(self) -> tuple[Process, ...]:
+        """Those of `opacity`."""
+        return as_processes(self.opacity)
 
     @property
     def laws(self) -> dict[str, Law]:
@@ -76,11 +113,58 @@ class Radiation:
         )
 
     def _compiled(self, units: Units | None, ranges: Ranges) -> Opacities:
-        return {name: compile_law(name, law, units, ranges) for name, law in self.laws.items()}
+        laws = self.laws
+        if self.processes and units is None:
+            raise ArgumentError(
+                "opacity is in cgs, but the state has no physical scale. Give State "
+                "units=koral.Units(mass=..., composition=koral.Composition())."
+            )
+        if self.processes and self.scattering == 0:
+            laws["scattering"] = Thomson(composition_for(self.processes, units).scattering)
+        return {name: compile_law(name, law, units, ranges) for name, law in laws.items()}
+
+    def _compiled_processes(self, units: Units | None, laws: Opacities) -> CompiledProcesses:
+        return compile_processes(self.processes, laws, units, self.emission_cut)
+
+    def _at(self, units: Units | None, density: Array, heat: Array, *light: Array) -> Means:
+        """Per unit mass, in code units."""
+        ranges = ranges_around([(values.min(), values.max()) for values in (density, heat)])
+        processes = self._compiled_processes(units, self._compiled(units, ranges))
+        return Means(*(rate / density for rate in processes.rates(density, heat, *light)))
 
     def total_opacity(self, density: Array, pressure: Array, units: Units | None) -> Array:
-        """Absorption plus scattering in code units, as a run that starts from this gas has them."""
+        """Absorption plus scattering in code units, as a run that starts from this gas has them.
+
+        Processes are taken without a field, in light of the gas's temperature.
+        """
         density, pressure = np.broadcast_arrays(density, pressure)
         heat = pressure / density
-        ranges = ranges_around([(values.min(), values.max()) for values in (density, heat)])
-        return extinction(self._compiled(units, ranges), density, heat) / density
+        return self._at(units, density, heat, heat, np.zeros(())).extinction
+
+    @_checks.spell_checked
+    def means(
+        self,
+        units: Units,
+        density: npt.ArrayLike,
+        temperature: npt.ArrayLike,
+        radiation_temperature: npt.ArrayLike | None = None,
+        field: npt.ArrayLike = 0.0,
+    ) -> Means:
+        """The means in cm^2/g, as a run has them at these g/cm^3, kelvin and gauss.
+
+        temperature: the electrons', and by default the light's too.
+        """
+        units = _checks.instance("units", units, Units)
+        colour = temperature if radiation_temperature is None else radiation_temperature
+        given = {"density": density, "temperature": temperature, "radiation_temperature": colour}
+        for name, values in given.items():
+            if not np.all(np.isfinite(values) & np.greater(values, 0)):
+                raise ArgumentError(f"{name} must be positive and finite.")
+        found = self._at(
+            units,
+            np.divide(density, units.size("density")),
+            np.divide(temperature, units.kelvin),
+            np.divide(colour, units.kelvin),
+            np.divide(field, units.size("magnetic_field")) ** 2,
+        )
+        return Means(*(units.to_cgs(mean, "opacity") for mean in found))

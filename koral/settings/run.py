@@ -9,7 +9,9 @@ import numpy.typing as npt
 from koral.errors import ArgumentError
 from koral.grid import Grid, rings
 from koral.settings.boundaries import POLES, Condition, Sides
+from koral.settings.compiled_processes import CompiledProcesses
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import Opacities, Ranges
 from koral.settings.radiation import Radiation
@@ -32,6 +34,7 @@ class Settings:
     table_ranges: Ranges  # of rho and p / rho, for opacity functions that name none
     dynamo: Dynamo | None = None
     tracers: tuple[str, ...] = ()
+    electrons: Electrons | None = None
 
     def __post_init__(self) -> None:
         grid, floors = self.grid, self.floors
@@ -46,10 +49,24 @@ class Settings:
         return (self.radiation or Radiation())._compiled(self.units, self.table_ranges)
 
     @cached_property
+    def processes(self) -> CompiledProcesses:
+        """Likewise, with all that adds to them."""
+        return (self.radiation or Radiation())._compiled_processes(self.units, self.opacities)
+
+    @property
+    def is_plasma(self) -> bool:
+        """Whether the run needs more than grey laws at one temperature."""
+        radiation = self.radiation or Radiation()
+        return bool(self.electrons or radiation.processes or radiation.emission_cut)
+
+    @cached_property
     def variables(self) -> Variables:
         """What each cell holds."""
         form = self.radiation and self.radiation.comptonisation
-        return Variables(self.radiation is not None, form == "photon_conserving", self.tracers)
+        return Variables(
+            self.radiation is not None, form == "photon_conserving", self.tracers,
+            self.electrons is not None, self.electrons.gamma if self.electrons else None,
+        )  # fmt: skip
 
     def is_one_way(self, condition: Condition) -> bool:
         """Whether such a side bars the fluxes that would bring mass or light in."""

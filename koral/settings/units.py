@@ -6,6 +6,8 @@ from typing import TypeVar
 
 from koral import _checks
 from koral._types import Array
+from koral.errors import ArgumentError
+from koral.settings.composition import Composition
 
 # The values behind the paper's runs.
 GRAVITATIONAL_CONSTANT = 6.674e-8
@@ -15,6 +17,7 @@ BOLTZMANN_CONSTANT = 1.3806488e-16
 PROTON_MASS = 1.67262158e-24
 ELECTRON_MASS = 9.10938291e-28
 STEFAN_BOLTZMANN_CONSTANT = 5.67e-5
+THOMSON_CROSS_SECTION = 6.6524587e-25
 
 PLANCK_MEAN_ENERGY = 2.70118  # of a photon, over k T: pi^4 / (30 zeta(3))
 
@@ -32,10 +35,12 @@ class Units:
 
     mass: of the black hole, in solar masses.
     mean_molecular_weight: of the gas, in proton masses.
+    composition: a `Composition`, which sets that weight, and those of electrons and ions.
     """
 
     mass: float = 10.0
     mean_molecular_weight: float = 1.0
+    composition: Composition | None = None
 
     def __post_init__(self) -> None:
         _checks.set_fields(
@@ -45,6 +50,14 @@ class Units:
                 "mean_molecular_weight", self.mean_molecular_weight, above=0
             ),
         )
+        if mix := _checks.optional("composition", self.composition, Composition):
+            given, weight = self.mean_molecular_weight, mix.mean_molecular_weight
+            if given != 1 and not math.isclose(given, weight, rel_tol=1e-3):
+                raise ArgumentError(
+                    f"composition sets mean_molecular_weight to {weight:.4g}, not {given:g}. "
+                    "Leave one of them out."
+                )
+            _checks.set_fields(self, mean_molecular_weight=weight)
 
     def size(self, quantity: str) -> float:
         """One code unit of a quantity, such as "density", in cgs."""

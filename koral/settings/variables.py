@@ -46,6 +46,7 @@ RADIATION = (
     *_vector("radiation_velocity", Variable.RADIATION_VELOCITY, LIGHT, "F"),
 )
 PHOTONS = Row("photons", Variable.PHOTONS, LIGHT, "NPHOT")
+ELECTRON_THETA = "THETAE"  # what a snapshot holds of the electrons: k T / (m_e c^2)
 
 
 @dataclass(frozen=True)
@@ -55,21 +56,38 @@ class Variables:
     radiative: bool = False
     photons: bool = False
     tracers: tuple[str, ...] = ()
+    electrons: bool = False
+    electron_gamma: float | None = None
 
     @classmethod
-    def named(cls, stored: Sequence[str], tracers: Sequence[str]) -> "Variables":
+    def named(
+        cls, stored: Sequence[str], tracers: Sequence[str], electron_gamma: float | None
+    ) -> "Variables":
         """The table of a snapshot that has these variables."""
-        return cls(RADIATION[0].stored_as in stored, PHOTONS.stored_as in stored, tuple(tracers))
+        return cls(
+            RADIATION[0].stored_as in stored, PHOTONS.stored_as in stored, tuple(tracers),
+            ELECTRON_THETA in stored, electron_gamma,
+        )  # fmt: skip
 
     @classmethod
     def unlabelled(cls, count: int) -> "Variables":
         """For checkpoints before format version 3 and pickles as old, which have no names."""
         return cls(count > Variable.RADIATION, count > Variable.PHOTONS)
 
+    @property
+    def electron_slot(self) -> int:
+        """That of u_e / u, which comes after the light's."""
+        return len(GAS) + len(RADIATION) * self.radiative + self.photons
+
     @cached_property
     def fluid(self) -> tuple[Row, ...]:
         """The rows that the stages evolve."""
-        return GAS + RADIATION * self.radiative + (PHOTONS,) * self.photons
+        electrons = (
+            Row("electron_fraction", self.electron_slot, Variable.ENERGY, ELECTRON_THETA),
+            Row("adiabat", self.electron_slot + 1),  # only its conserved variable is not zero
+        )
+        light = RADIATION * self.radiative + (PHOTONS,) * self.photons
+        return GAS + light + electrons * self.electrons
 
     @cached_property
     def passive(self) -> tuple[Row, ...]:

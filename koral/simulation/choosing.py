@@ -12,6 +12,7 @@ from koral.errors import ArgumentError, warn
 from koral.output.records import functions_in, to_record
 from koral.settings.boundaries import Boundaries, resolve
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import PowerLaw, Tabulated, Thomson
 from koral.settings.radiation import Radiation
@@ -21,19 +22,25 @@ from koral.settings.variables import THERMAL
 from koral.simulation.resuming import stored_settings
 from koral.state import State
 
-KINDS = {"radiation": Radiation, "scheme": Scheme, "floors": Floors, "dynamo": Dynamo}
+KINDS = {
+    "radiation": Radiation,
+    "scheme": Scheme,
+    "floors": Floors,
+    "dynamo": Dynamo,
+    "electrons": Electrons,
+}
 FAINTEST, DARKEST = 1e-10, 1e12  # cm^2/g; no plasma is outside these
 OPAQUE_PLASMA = (1e-4, 1e6)  # g/cm^3 and kelvin
 
 
 def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -> Settings:
     """`given` has an entry for each of KINDS; None is a choice left open."""
-    without_dynamo = given["dynamo"] is False
+    dropped = [name for name in ("dynamo", "electrons") if given[name] is False]
     changes: dict[str, Any] = {
-        name: _checks.instance(name, value, KINDS[name])
+        name: None if name in dropped else _checks.instance(name, value, KINDS[name])
         for name, value in given.items()
-        if value is not None and not (name == "dynamo" and without_dynamo)
-    } | ({"dynamo": None} if without_dynamo else {})
+        if value is not None
+    }
     if "radiation" in changes:
         if not state.radiative:
             raise ArgumentError(
@@ -65,6 +72,9 @@ def _defaults(state: State) -> Settings:
         floors=Floors(),
         table_ranges=state._table_ranges(),
         tracers=state._variables.tracers,
+        electrons=Electrons(gamma=state._variables.electron_gamma)
+        if state.two_temperatures
+        else None,
     )
 
 

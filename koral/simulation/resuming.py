@@ -76,8 +76,8 @@ def resumed_settings(
         stored = to_record(getattr(settings, name))  # with the defaults of later additions
         if without_function_names(to_record(given)) != without_function_names(stored):
             raise ArgumentError(
-                f"{name} differs from the run's, which was {record[name]}. Pass the same, or "
-                "start a new Simulation from a snapshot."
+                f"{name} differs from the run's, which was {getattr(settings, name)}. "
+                "Pass the same, or start a new Simulation from a snapshot."
             )
     return dataclasses.replace(settings, **changes)
 

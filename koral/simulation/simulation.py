@@ -32,6 +32,7 @@ from koral.parallel.threads import Forks, checked_threads
 from koral.settings import Settings
 from koral.settings.boundaries import Boundaries, check_stencil
 from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
@@ -59,6 +60,8 @@ class Simulation:
         returns fields by name. By default r is ("outflow", "no_inflow"); theta is "transmitting"
         at a pole, "axis" just short of one and else "reflecting"; and the rest is "periodic".
     radiation: the opacities; without them radiation streams freely.
+    electrons: gives them a temperature of their own. A state without an `electron_fraction` starts
+        with them as hot as the ions, and one that has it gets Electrons() by default.
     dynamo: keeps an axisymmetric disc turbulent.
     output: where to write; without it nothing is written.
     threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
@@ -66,7 +69,8 @@ class Simulation:
     parameters: numbers and text of your own, stored with the settings in every file.
 
     A snapshot, or the state of a simulation that has taken steps, brings that run's boundaries,
-    radiation, scheme, floors and dynamo along, for those that are left out. dynamo=False drops it.
+    radiation, electrons, scheme, floors and dynamo along, for those that are left out. False drops
+    the dynamo or the electrons.
     """
 
     @_checks.spell_checked
@@ -76,6 +80,7 @@ class Simulation:
         *,
         boundaries: Boundaries | None = None,
         radiation: Radiation | None = None,
+        electrons: Electrons | Literal[False] | None = None,
         scheme: Scheme | None = None,
         floors: Floors | None = None,
         dynamo: Dynamo | Literal[False] | None = None,
@@ -86,8 +91,9 @@ class Simulation:
         state = _checks.instance("state", state, State)._shared_out()
         output = _checks.optional("output", output, Output)
         settings = chosen_settings(
-            state, boundaries, radiation=radiation, scheme=scheme, floors=floors, dynamo=dynamo
-        )
+            state, boundaries, radiation=radiation, scheme=scheme, floors=floors, dynamo=dynamo,
+            electrons=electrons,
+        )  # fmt: skip
         try:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:

@@ -12,6 +12,8 @@ from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid.points import Points
+from koral.settings.compiled_processes import CompiledProcesses
+from koral.settings.electrons import Species
 from koral.settings.units import Units
 from koral.settings.variables import THERMAL, Variables
 
@@ -94,6 +96,45 @@ class Fields:
         density, energy = self._cells[THERMAL]
         unit = self.units.kelvin if self.units else 1
         return self._result((self.gamma - 1) * energy / density * unit)
+
+    @property
+    def two_temperatures(self) -> bool:
+        """Whether the electrons have one of their own. Otherwise they share the gas's."""
+        return self._variables.electrons
+
+    def _heat(self) -> Array:
+        """u / rho"""
+        return self._cells[Variable.ENERGY] / self._cells[Variable.DENSITY]
+
+    def _electron_fraction(self) -> Array:
+        if self.two_temperatures:
+            return self._cells[self._variables.electron_slot]
+        species = Species(self.units)
+        return np.full(self._points.shape, species.theta_unit / species.mass_ratio)
+
+    def _electron_heat(self) -> Array:
+        """Their temperature in the unit of p / rho."""
+        if not self.two_temperatures:
+            return (self.gamma - 1) * self._heat()
+        species, own = Species(self.units), self._electron_fraction() * self._heat()
+        return species.theta(own, self._variables.electron_gamma) / species.theta_unit
+
+    @property
+    def electron_fraction(self) -> Array:
+        """u_e / u, the electrons' share of the internal energy."""
+        return self._result(self._electron_fraction())
+
+    @property
+    def electron_temperature(self) -> Array:
+        """In the unit of `temperature`."""
+        return self._result(self._electron_heat() * (self.units.kelvin if self.units else 1))
+
+    @property
+    def ion_temperature(self) -> Array:
+        """Likewise. The ions hold the rest of the internal energy, with the gas's gamma."""
+        species, unit = Species(self.units), self.units.kelvin if self.units else 1
+        pressure = (self.gamma - 1) * (1 - self._electron_fraction()) * self._heat()
+        return self._result(pressure * species.ion_mass_ratio / species.theta_unit * unit)
 
     @property
     def tracers(self) -> Mapping[str, Array]:
@@ -207,8 +248,20 @@ class Fields:
     @property
     def radiation_temperature(self) -> Array:
         """In the gas's frame, in kelvin: from the photon number, or without it as a blackbody."""
+        return self._result(self._colour())
+
+    def _colour(self) -> Array:
         if self.units is None or not self._variables.photons:
-            return self._result(self._blackbody_temperature())
+            return self._blackbody_temperature()
         light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
         seen = self._rest_photons() * lorentz_factor(boost(light, -gas))
-        return self._result(self.units.kelvin * self._gas_frame_moments()[0] / seen)
+        return self.units.kelvin * self._gas_frame_moments()[0] / seen
+
+    def _extinction(self, processes: CompiledProcesses) -> Array:
+        """rho kappa of all that takes the light's flux."""
+        heat = colour = self._electron_heat()
+        b_squared = np.zeros(())
+        if processes.needs_surroundings:
+            b_squared = self._described_gas()[0][0]
+            colour = self._colour() / self.units.kelvin if self.units and self.radiative else heat
+        return processes.rates(self._cells[Variable.DENSITY], heat, colour, b_squared).extinction

@@ -19,7 +19,7 @@ from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state.fields import Fields, beaming, boost
 
 Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
-SCALARS = ("density", "pressure", "radiation_energy")
+SCALARS = ("density", "pressure", "radiation_energy", "electron_fraction")
 VECTORS = ("velocity", "magnetic_field", "radiation_flux")
 NARROWEST_BEAM = 1 - 1e-12  # flux over energy; at 1 the radiation has no rest frame
 
@@ -119,6 +119,8 @@ def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0)
             require(np.isfinite(field) & (field > 0), name, "positive and finite")
         else:
             require(np.isfinite(field).all(axis=0), name, "finite")
+    if "electron_fraction" in values:
+        require(values["electron_fraction"] < 1, "electron_fraction", "below 1, as it is u_e / u")
     if "radiation_flux" in values:
         flux = np.linalg.norm(values["radiation_flux"], axis=0)
         within = flux <= values["radiation_energy"] * (1 + 1e-12)

@@ -13,6 +13,7 @@ from koral.grid import Grid
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.parallel import world
+from koral.settings.electrons import Species
 from koral.settings.opacity import Ranges, ranges_around
 from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
@@ -45,6 +46,7 @@ class State(Fields):
     magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
     radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
         Leave them out for a run without radiation.
+    electron_fraction: u_e / u, the electrons' share of the heat, for a gas of two temperatures.
     tracers: {name: field}, fractions that the mass carries along and that act on nothing.
     units: a `Units` gives the run a physical scale.
 
@@ -66,6 +68,7 @@ class State(Fields):
         vector_potential: Callable[..., Any] | None = None,
         radiation_energy: Field | None = None,
         radiation_flux: Field | None = None,
+        electron_fraction: Field | None = None,
         tracers: Mapping[str, Field] | None = None,
         units: Units | None = None,
         time: float = 0.0,
@@ -89,7 +92,13 @@ class State(Fields):
             given["radiation_energy"] = radiation_energy
             given["radiation_flux"] = (0, 0, 0) if radiation_flux is None else radiation_flux
         tracers = {} if tracers is None else tracers
-        variables = Variables(radiation_energy is not None, tracers=inputs.tracer_names(tracers))
+        if electron_fraction is not None:
+            given["electron_fraction"] = electron_fraction
+        variables = Variables(
+            radiation_energy is not None,
+            tracers=inputs.tracer_names(tracers),
+            electrons=electron_fraction is not None,
+        )
         piece = Piece(grid, world(), MOST_GHOSTS)
         with piece.team.together():
             storage = _storage_for(piece, variables, given, vector_potential, tracers, gamma)
@@ -139,7 +148,7 @@ class State(Fields):
         return self
 
     def _stored_as(self, piece: Piece, variables: Variables) -> Array:
-        """A copy of the primitives with another piece's ghosts, and with or without photons."""
+        """A copy of the primitives with another piece's ghosts, and this table's variables."""
         storage, ghosts = (
             piece.layout.allocate(len(variables)),
             min(piece.ghosts, self._piece.ghosts),
@@ -152,6 +161,11 @@ class State(Fields):
         if variables.photons and not self._variables.photons and self.units:
             inputs.write_blackbody_photons(
                 cells, piece.points(piece.ghosts), self.gamma, self.units
+            )
+        if variables.electrons and not self._variables.electrons:
+            density, energy = cells[THERMAL]
+            cells[variables.electron_slot] = Species(self.units).even_fraction(
+                energy / density, variables.electron_gamma, self.gamma
             )
         return storage
 
@@ -236,6 +250,8 @@ def _storage_for(
     fractions = inputs.tracer_values(tracers, points, piece)
     for row, fraction in zip(variables.passive, fractions.values(), strict=True):
         cells[row.slot] = fraction
+    if variables.electrons:
+        cells[variables.electron_slot] = values["electron_fraction"]
     for part in _parts(points.shape):
         block: Any = (..., part, *[slice(None)] * (len(points.shape) - 1))
         fields = {name: field[block] for name, field in values.items()}

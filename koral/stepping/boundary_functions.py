@@ -18,7 +18,8 @@ def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings
     copied = Fields(points, cells, replace(variables, tracers=()), gamma, None)
     names = [
         name for name in inputs.SCALARS + inputs.VECTORS
-        if variables.radiative or not name.startswith("radiation")
+        if (variables.radiative or not name.startswith("radiation"))
+        and (variables.electrons or name != "electron_fraction")
     ]  # fmt: skip
     for name in given:
         _checks.choice("A field", name, [*names, "tracers"])
@@ -35,6 +36,8 @@ def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings
         )
     inputs.check_physical(values, points)
     inputs.write_primitives(cells, values, points, gamma)
+    if variables.electrons:
+        cells[variables.electron_slot] = values["electron_fraction"]
     if "radiation_energy" in given and variables.photons and settings.units:
         inputs.write_blackbody_photons(cells, points, gamma, settings.units)
 

@@ -78,6 +78,7 @@ def _mesh(settings: Settings, piece: Piece, walls: WallFields) -> dict[str, Any]
         "horizon_face": -1 if face is None else layout.first[radial] + face - piece.block[0].start,
         "width": width,
         "variables": variables,
+        "electrons": settings.variables.electron_slot,
         "rows": rows,
         "ghosts": layout.ghosts,
         "curved": geometry.is_curved(grid),
@@ -86,11 +87,12 @@ def _mesh(settings: Settings, piece: Piece, walls: WallFields) -> dict[str, Any]
 
 def _physics(settings: Settings) -> dict[str, Any]:
     floors, laws = settings.floors, settings.opacities.values()
+    radiation = settings.radiation or Radiation()
     return {
         "gamma": settings.gamma,
         "radiative": settings.radiation is not None,
-        "coupled": not all(law.vanishes for law in laws),
-        "emission": (settings.radiation or Radiation()).emission_constant(settings.units),
+        "coupled": bool(radiation.processes) or not all(law.vanishes for law in laws),
+        "emission": radiation.emission_constant(settings.units),
         "opacity": [law.numbers for law in laws],
         "limits": asdict(floors)
         | {name: min(getattr(floors, name), NO_CEILING) for name in ("hottest", "magnetisation")}

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from koral._core import borrowing, conversion, courant, recovery, transport
+from koral._core import borrowing, conversion, courant, plasma, recovery, transport
 from koral._core.model import Chain, Exchange, Model, ShellTask
 from koral._core.seams import Seam
 from koral._types import Array
@@ -85,9 +85,9 @@ class Stages:
             self.tracers = Tracers(settings, piece, self.model, tallies, fractions)
         self.stage_primitives: list[Array] = []
         self.conserved = layout.allocate(count)
-        self.exchange = layout.allocate(
-            Exchange.EXCHANGED + variables.photons if variables.radiative else 1
-        )
+        rates = Exchange.EXCHANGED + variables.photons + variables.electrons
+        self.exchange = layout.allocate(rates if variables.radiative or variables.electrons else 1)
+        self.recovery = (plasma if settings.is_plasma else recovery).Recovery
         self.rates = np.zeros(layout.extent[SHELL])
         planes = transport.scratch_planes(len(self.terms))
         self.scratch = aligned_zeros(threads, planes, *self.primitives.shape[1:])
@@ -240,7 +240,7 @@ class Stages:
 
     def _recovering(self, solve: Solve) -> list[ShellTask]:
         """The recovery, and then those of the shell's ghosts that need neither Python nor ranks."""
-        tasks: list[ShellTask] = [recovery.Recovery(self.model, solve, self.exchange)]
+        tasks: list[ShellTask] = [self.recovery(self.model, solve, self.exchange)]
         if self.ghosts.copies_suffice:
             key = id(solve.primitives)
             if key not in self._ghost_tasks:

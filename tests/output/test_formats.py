@@ -79,6 +79,19 @@ def test_version_3_resumes_with_its_verdict_and_its_end(tmp_path):
     assert koral.open_run(folder).with_end().times.tolist() == [0, 2, 4]
 
 
+def test_version_3_keeps_its_table_and_its_electrons(tmp_path):
+    """A 16 x 8 torus with a made-up table, synchrotron and photons, run to t = 2."""
+    folder = shutil.copytree(VERSION_1.with_name("version_3_plasma"), tmp_path / "run")
+    run, sim = koral.open_run(folder), koral.Simulation.resume(folder)
+    table, synchrotron = run.radiation.opacity
+    assert (table.rosseland(1e-7, 1e5), synchrotron.damped) == (pytest.approx(10**1.1), True)
+    assert sim._settings.electrons == koral.Electrons("rowan", coulomb=True)
+    for name in ("electron_temperature", "radiation_temperature"):
+        assert getattr(run.snapshots[-1], name) == pytest.approx(getattr(sim.state, name), 1e-12)
+    assert run.average()["density_ion_temperature"].min() > 0
+    assert sim.run(3)
+
+
 @pytest.mark.parametrize("version", ["version_1", "version_2"])
 def test_counters_without_names_keep_their_meaning(version, tmp_path):
     folder = shutil.copytree(VERSION_1.with_name(version), tmp_path / "run")

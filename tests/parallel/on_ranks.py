@@ -112,13 +112,22 @@ def wide_caps(**options):
     return koral.Simulation(state, **options)
 
 
+def hot_flow(**options):
+    return koral.problems.hot_flow(1e-5, shape=(24, 16, 6), **options)
+
+
+def cool_electrons(**options):
+    electrons = koral.Electrons("howes", coulomb=True)
+    return small_torus(shape=(40, 19), opacity="solar", electrons=electrons, **options)
+
+
 def papers_axis(**options):
     return slim_wedge(polar_gap=0.005, **options)
 
 
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
-PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6}
+PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
 
 
 def run_all(folder):

@@ -143,3 +143,19 @@ def test_the_papers_scheme_and_the_flux_correction_do_not_limit():
         assert not koral.Scheme(**options)._limits_fluxes
     with pytest.raises(ValueError, match="flux_limiting takes the place of flux_correction"):
         koral.Scheme(flux_limiting=True, flux_correction=True)
+
+
+def test_a_beam_keeps_its_luminosity_across_seams():
+    """Its flux passes its energy by truncation, which no loan could mend."""
+    grid = koral.Grid.spherical(r=(1, 60, 52), theta=(1, 2, 4))
+
+    def lamp(time, r, theta):
+        return {"radiation_energy": r**-2, "radiation_flux": (0.9 * r**-2, 0, 0)}
+
+    state = koral.State(grid, gamma=4 / 3, density=1, pressure=1e-6, radiation_energy=1e-12)
+    boundaries, scheme = {"r": (lamp, "outflow")}, koral.Scheme(integrator="three_stage")
+    sim = koral.Simulation(state, boundaries=boundaries, scheme=scheme)
+    sim.run(150)
+    luminosity = (grid.r**2 * sim.state.radiation_flux[0])[8:-4, 2]
+    assert sim.counters["radiation_lorentz_ceilings"] > 0
+    assert luminosity == pytest.approx(luminosity.mean(), rel=0.05)  # loans make it 150%

@@ -10,6 +10,7 @@ from koral._core.model cimport (
     RADIATION, RADIATION_VELOCITY, RADIATIVE_VARIABLES, SHELL, VELOCITY, Mesh, Setup, marks_of,
 )
 from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
+from koral._core.physics.electrons cimport Adiabats, adiabats_of
 from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
 from koral._core.physics.metric cimport (
     Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
@@ -102,6 +103,19 @@ cdef inline void book(Account account, mask lanes, real mass, real energy) noexc
         add_marks(account.marks, lanes & finite(energy), magnitude(energy))
 
 
+cdef inline void store_adiabats(
+    const Setup* setup, mask lanes, Gas gas, real fraction, double* conserved
+) noexcept nogil:
+    """Those from which the next step's dissipation is measured."""
+    cdef long width = setup.mesh.width
+    cdef real mass = load(conserved + DENSITY * width)
+    cdef Adiabats adiabats = adiabats_of(
+        &setup.electrons, setup.physics.gamma, gas.density, gas.energy, fraction
+    )
+    store_where(lanes, conserved + setup.mesh.electrons * width, mass * adiabats.electrons)
+    store_where(lanes, conserved + (setup.mesh.electrons + 1) * width, mass * adiabats.gas)
+
+
 cdef inline void conserve_primitives(
     const Setup* setup, const Frame* frame, mask lanes, const double* primitives, double* conserved,
     Account account,
@@ -127,5 +141,9 @@ cdef inline void conserve_primitives(
             lanes, conserved + PHOTONS * width,
             load(primitives + PHOTONS * width) * load(primitives + RADIATION * width)
             * frame.volume,
+        )
+    if setup.electrons.on:
+        store_adiabats(
+            setup, lanes, gas, load(primitives + setup.mesh.electrons * width), conserved
         )
     book(account, lanes, added_mass, added_energy)

@@ -30,7 +30,7 @@ cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane)
     cdef int variable, row, vector, direction = mesh.direction[axis]
     cdef double* values
     for variable in range(mesh.variables):
-        if variable == VELOCITY + direction or variable == RADIATION_VELOCITY + direction:
+        if variable - direction in (VELOCITY, RADIATION_VELOCITY) and variable < mesh.electrons:
             continue
         if mesh.threaded[axis][side] and VELOCITY <= variable < FIELD:
             continue
@@ -70,6 +70,9 @@ cdef inline void bar_gas(
     )
     store_where(lanes, flux + DENSITY * width, splat(0.0))
     store_where(lanes, flux + ENTROPY * width, splat(0.0))
+    cdef int variable
+    for variable in range(setup.mesh.electrons, setup.mesh.variables):
+        store_where(lanes, flux + variable * width, splat(0.0))
 
 
 cdef inline void bar_light(
@@ -80,7 +83,7 @@ cdef inline void bar_light(
     lanes = lanes & less(outward * load(flux + RADIATION * mesh.width), splat(0.0))
     lanes = lanes & less(dot(shift, shift), frame.lapse * frame.lapse)
     cdef int variable
-    for variable in range(RADIATION, mesh.variables):
+    for variable in range(RADIATION, mesh.electrons):
         if variable != RADIATION_VELOCITY + direction:
             store_where(lanes, flux + variable * mesh.width, splat(0.0))
 

@@ -14,7 +14,8 @@ from koral._core.model cimport (
 )
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.speeds cimport fastest, gas_signals, total_extinction
+from koral._core.physics.opacity cimport Site
+from koral._core.physics.speeds cimport extinction_at, fastest, gas_signals
 
 
 cdef struct Swap:  # `stepping/plans.py` describes it
@@ -55,7 +56,7 @@ cdef inline real speed_at(
         gas = load_gas(&frame, cell, mesh.width)
         if light:
             if usual:
-                extinction = total_extinction(setup, gas)
+                extinction = extinction_at(setup, Site(shell, lane, cell), gas)
             speed = maximum(speed, light_speed(
                 setup, &frame, at.axis, mesh.direction[at.axis], lane,
                 load_light(&frame, cell, mesh.width), extinction,
@@ -101,7 +102,9 @@ cdef inline void add_swap(
         else:
             optional_gas_flux(setup, &face, speeds[0], speeds[1], first_order)
         bar_inflow(setup, swap.primitives, at.axis, at.shell, at.row, at.lane, at.light, spare)
-        for variable in range(RADIATION * at.light, mesh.variables if at.light else RADIATION):
+        for variable in range(mesh.variables):
+            if (RADIATION <= variable < mesh.electrons) != at.light:
+                continue
             slot = variable * mesh.width
             store_where(
                 lanes, changes + slot,

@@ -1,4 +1,4 @@
-# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL and first order.
+# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL, first order and electrons.
 # Runs without them never come here.
 
 from koral._core.explicit.fluxes cimport (
@@ -12,7 +12,7 @@ from koral._core.explicit.reconstruction cimport (
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, reciprocal,
-    select, splat,
+    select, splat, store,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -20,7 +20,8 @@ from koral._core.model cimport (
     VELOCITY, WENO_FALLBACKS, Setup,
 )
 from koral._core.physics.closure cimport Light, light_current
-from koral._core.physics.gas cimport Current
+from koral._core.physics.electrons cimport Adiabats, adiabats_of
+from koral._core.physics.gas cimport Current, Gas
 from koral._core.physics.speeds cimport gas_signals, light_signals
 
 
@@ -108,6 +109,27 @@ cdef inline GasSide weighted(GasSide side, real weight) noexcept nogil:
     )
 
 
+cdef inline void store_electron_fluxes(
+    const Setup* setup, const Face* face, Gas left, Gas right, Sides masses, mask troubled
+) noexcept nogil:
+    """The two adiabats go with the mass from either side."""
+    cdef long width = setup.mesh.width
+    cdef const double* cell = face.cell + setup.mesh.electrons * width
+    cdef Sides fraction = reconstruct(cell, face.stride, setup.method.limiter_theta)
+    cdef Adiabats below = adiabats_of(
+        &setup.electrons, setup.physics.gamma, left.density, left.energy,
+        select(troubled, load(cell - face.stride), fraction.left),
+    )
+    cdef Adiabats above = adiabats_of(
+        &setup.electrons, setup.physics.gamma, right.density, right.energy,
+        select(troubled, load(cell), fraction.right),
+    )
+    cdef double* flux = face.flux + setup.mesh.electrons * width
+    cdef real half = 0.5 * face.frame.volume
+    store(flux, half * (masses.left * below.electrons + masses.right * above.electrons))
+    store(flux + width, half * (masses.left * below.gas + masses.right * above.gas))
+
+
 cdef inline void optional_gas_flux(
     const Setup* setup, const Face* face, real speed, real light_speed, mask troubled
 ) noexcept nogil:
@@ -132,11 +154,19 @@ cdef inline void optional_gas_flux(
             gas_signals(&face.frame, face.direction, stiffened(right.gas, trapped, gamma), gamma),
             evened,
         )
+    cdef GasSide from_left = weighted(gas_side(setup, face, left, fan.leftward), fan.left_weight)
+    cdef GasSide from_right = weighted(
+        gas_side(setup, face, right, -fan.rightward), fan.right_weight
+    )
     store_gas_flux(
-        setup, face, weighted(gas_side(setup, face, left, fan.leftward), fan.left_weight),
-        weighted(gas_side(setup, face, right, -fan.rightward), fan.right_weight),
+        setup, face, from_left, from_right,
         Sides(values.left[<int>ENTROPY], values.right[<int>ENTROPY]),
     )
+    if setup.electrons.on:
+        store_electron_fluxes(
+            setup, face, left.gas, right.gas,
+            Sides(from_left.current.mass, from_right.current.mass), troubled,
+        )
 
 
 cdef inline void optional_light_flux(
@@ -145,7 +175,7 @@ cdef inline void optional_light_flux(
     """With HLL, `speed` is the square of that in the radiation's rest frame."""
     cdef Values values
     cdef int scalar = PHOTONS if setup.compton.photons else RADIATION
-    reconstruct_fluid(setup, face, RADIATION, setup.mesh.variables, scalar, troubled, &values)
+    reconstruct_fluid(setup, face, RADIATION, setup.mesh.electrons, scalar, troubled, &values)
     cdef Light left = light_state(
         setup, face, values.left[<int>RADIATION], vector_at(&values.left[<int>RADIATION_VELOCITY])
     )

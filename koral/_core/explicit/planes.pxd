@@ -17,6 +17,7 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport Light, light_stress
 from koral._core.physics.gas cimport Gas, gas_stress, motion_of
 from koral._core.physics.metric cimport Frame, frame_at
+from koral._core.physics.opacity cimport EXTINCTION
 from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.speeds cimport (
     fastest, gas_signals, light_signals, spacing_at, thick_limit, total_extinction,
@@ -43,6 +44,15 @@ cdef inline void fill_centres(
     cdef int start = leading_lane(box)
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        # A plasma's extinction waits in the slot of a speed, which keeps calls out of the loop.
+        for vector in range(
+            vectors_over(box.stop[<int>LANE] - start) * (setup.plasma_rate != NULL)
+        ):
+            lane = start + vector * LANES
+            setup.plasma_rate(
+                setup, EXTINCTION, shell, lane, primitives + offset_of(mesh, shell, row, lane),
+                plane + offset_of(mesh, 0, row, lane) + LIGHT_SPEED * mesh.width,
+            )
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
             lane = start + vector * LANES
             prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 2 * FRAME_SLOTS, lane)
@@ -120,7 +130,11 @@ cdef inline void centre_terms(
     cdef Light light = Light(gas.energy, gas.velocity)
     cdef real extinction_rate = splat(0.0)
     if setup.physics.radiative:
-        extinction_rate, light = total_extinction(setup, gas), load_light(&frame, cell, width)
+        light = load_light(&frame, cell, width)
+        if setup.plasma_rate != NULL:
+            extinction_rate = load(out + LIGHT_SPEED * width)
+        else:
+            extinction_rate = total_extinction(setup, gas)
     if mesh.curved:
         store_sources(
             setup, shell, lane, gas_stress(gas, motion_of(gas), setup.physics.gamma),

@@ -1,13 +1,18 @@
 # Logarithm and exponential on whole vectors, to a few units in the last place.
 
 from koral._core.lanes.simd cimport (
-    binary_exponent, clamp, fused, nearest_integer, power_of_two, real, reciprocal, splat,
+    binary_exponent, clamp, fused, less, magnitude, mask, nearest_integer, power_of_two, rarely,
+    real, reciprocal, select, splat,
 )
 
 
 cdef inline real quartic(real x, double a, double b, double c, double d, double e) noexcept nogil:
     """a + b x + c x^2 + d x^3 + e x^4"""
     return fused(x, fused(x, fused(x, fused(x, splat(e), splat(d)), splat(c)), splat(b)), splat(a))
+
+
+cdef inline real cubic(real x, real squared, double a, double b, double c, double d) noexcept nogil:
+    return fused(squared, fused(x, splat(d), splat(c)), fused(x, splat(b), splat(a)))
 
 
 cdef inline real log(real x) noexcept nogil:
@@ -27,8 +32,27 @@ cdef inline real exp(real x) noexcept nogil:
     cdef real n = nearest_integer(1.4426950408889634 * bounded)
     # ln 2 in two parts, so that the first product is exact.
     cdef real rest = (bounded - 0.693145751953125 * n) - 1.4286068203094173e-06 * n
-    cdef real series = splat(1.0)
-    cdef int order
-    for order in range(13, 0, -1):
-        series = fused((1.0 / order) * rest, series, splat(1.0))
-    return series * power_of_two(n)
+    # The series in parts that do not wait for each other.
+    cdef real squared = rest * rest, fourth = squared * squared
+    cdef real low = cubic(rest, squared, 1 / 2.0, 1 / 6.0, 1 / 24.0, 1 / 120.0)
+    cdef real middle = cubic(rest, squared, 1 / 720.0, 1 / 5040.0, 1 / 40320.0, 1 / 362880.0)
+    cdef real high = cubic(
+        rest, squared, 1 / 3628800.0, 1 / 39916800.0, 1 / 479001600.0, 1 / 6227020800.0
+    )
+    cdef real scale = power_of_two(n)
+    return fused(
+        fused(squared, fused(fourth * fourth, high, fused(fourth, middle, low)), rest), scale, scale
+    )
+
+
+cdef inline real power(real x, double exponent) noexcept nogil:
+    """For a positive x."""
+    return exp(exponent * log(x))
+
+
+cdef inline real power_near_one(real x, real exponent, double within) noexcept nogil:
+    """For an exponent of at most 1 in size. It errs by under (x - 1)^3 / 30 `within` that of 1."""
+    cdef real more = 1.0 + exponent, fewer = 1.0 - exponent
+    cdef real near = (fewer + more * x) * reciprocal(more + fewer * x)
+    cdef mask far = less(splat(within), magnitude(x - 1.0))
+    return select(far, exp(exponent * log(x)), near) if rarely(far) else near

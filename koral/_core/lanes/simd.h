@@ -129,6 +129,23 @@ SIMD real simd_gather(const double *table, real index) {
     return found;
 }
 
+/* As four gathers, from each index and the three after it. */
+SIMD void simd_gather_four(const double *table, real index, real *found) {
+#if LANES == 4
+    real rows[4];
+    _Pragma("GCC unroll 4") EACH_LANE rows[lane] = simd_load(table + (long)index[lane]);
+    _Pragma("GCC unroll 2") for (int odd = 0; odd < 2; odd++) {
+        real low = odd ? _mm256_unpackhi_pd(rows[0], rows[1]) : _mm256_unpacklo_pd(rows[0], rows[1]);
+        real high = odd ? _mm256_unpackhi_pd(rows[2], rows[3]) : _mm256_unpacklo_pd(rows[2], rows[3]);
+        found[odd] = _mm256_permute2f128_pd(low, high, 0x20);
+        found[odd + 2] = _mm256_permute2f128_pd(low, high, 0x31);
+    }
+#else
+    _Pragma("GCC unroll 4") for (int next = 0; next < 4; next++)
+        found[next] = simd_gather(table + next, index);
+#endif
+}
+
 /* Adding this pushes a double's fraction out of its mantissa. */
 #define SIMD_INTEGER_SHIFT 0x1.8p52
 SIMD real simd_round(real x) { return (x + SIMD_INTEGER_SHIFT) - SIMD_INTEGER_SHIFT; }

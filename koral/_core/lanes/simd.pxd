@@ -12,6 +12,7 @@ cdef extern from "simd.h" nogil:
     void store_where "simd_store_where" (mask lanes, double* target, real x)
     void prefetch "simd_prefetch" (const double* block, int rows, int lane)
     real gather "simd_gather" (const double* table, real index)
+    void gather_four "simd_gather_four" (const double* table, real index, real* found)
     real splat "simd_splat" (double x)
 
     mask less "simd_less" (real a, real b)  # false for NaN, like at_most

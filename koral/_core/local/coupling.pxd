@@ -9,11 +9,14 @@
 # the same, but heating then appears only in the one and the flux only in the other three, which
 # lets Newton's method start far from equilibrium.
 
-from koral._core.lanes.simd cimport fused, real, reciprocal, rsqrt, splat
+from koral._core.lanes.simd cimport (
+    LANES, clamp, fused, less, mask, real, reciprocal, rsqrt, select, splat, store,
+)
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, cross, dot, four_difference, four_plus, four_scaled, four_sum,
     mixed, plus, scaled, squared_lorentz, uniform, vector_sum,
 )
+from koral._core.local.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, Rates
 from koral._core.model cimport Setup
 from koral._core.physics.closure cimport Comoving, rest_pressure_slope, seen_by_gas
 from koral._core.physics.compton cimport Compton, compton_heating
@@ -53,14 +56,36 @@ cdef struct Point:  # an iterate with all that the residual and its derivatives 
     real emitted  # 4 pi B
     Extinction absorption
     Extinction scattering
+    real extinction  # both
     real heating
+    real leverage  # by which the temperature that matters changes faster than u
+    Rates rates  # of a plasma, for which the opacities above stand aside
+    real reach  # for a plasma, the most by which that temperature may grow in a step,
+    mask held  # and where `newton_step` has held it to that
     bint comptonised
     Compton compton
     real entropy_gain  # s - s_start, for the entropy equation
 
 
+cdef inline void add_plasma(
+    Point* point, const Setup* setup, PlasmaCell* plasma, real temperature
+) noexcept nogil:
+    cdef Conditions conditions = Conditions(
+        point.at.gas.density, temperature, point.seen.energy,
+        point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
+    )
+    cdef double times[16]
+    cdef Rates rates
+    store(times, point.dt)
+    store(times + LANES, point.dt * point.per_lorentz)
+    plasma.find_rates(setup, plasma, &conditions, times, &rates)
+    point.rates, point.leverage = rates, rates.leverage
+    point.heating, point.extinction = rates.heating.value, rates.extinction.value
+    point.compton.heating, point.compton.slopes.temperature = rates.compton, rates.compton_slope
+
+
 cdef inline Point point_at(
-    const Setup* setup, Iterate at, FourVector ahead, real dt, real photons, bint comptonised
+    const Setup* setup, Iterate at, FourVector ahead, real dt, real photons, PlasmaCell* plasma
 ) noexcept nogil:
     cdef Point point
     cdef Gas gas = at.gas
@@ -78,13 +103,17 @@ cdef inline Point point_at(
         (gas.density + point.gamma * gas.energy) * lorentz_squared + dot(gas.field, gas.field)
     )
     point.seen = seen_by_gas(at.moments, FourVector(point.lorentz, gas.velocity))
+    point.comptonised, point.entropy_gain, point.leverage = setup.compton.on, splat(0.0), splat(1.0)
+    if WITH_PLASMA:
+        add_plasma(&point, setup, plasma, temperature)
+        return point
     cdef real squared = temperature * temperature
     point.emitted = setup.physics.emission * squared * squared
     point.absorption = extinction(setup, ABSORPTION, gas.density, temperature)
     point.scattering = extinction(setup, SCATTERING, gas.density, temperature)
     point.heating = point.absorption.rate * (point.seen.energy - point.emitted)
-    point.comptonised = comptonised
-    if comptonised:
+    point.extinction = point.absorption.rate + point.scattering.rate
+    if point.comptonised:
         point.compton = compton_heating(
             setup, point.scattering.rate, temperature, point.seen.energy, photons_in(
                 setup, photons, dt * point.absorption.rate, temperature,
@@ -92,7 +121,6 @@ cdef inline Point point_at(
             ),
         )
         point.heating = point.heating + point.compton.heating
-    point.entropy_gain = splat(0.0)
     return point
 
 
@@ -109,7 +137,7 @@ cdef inline FourVector residual(
         point.entropy_gain = entropy_of(gas, point.gamma) - entropy_of(start, point.gamma)
         warmed = warmed + (point.gamma - 1.0) * gas.energy * point.entropy_gain
     cdef Vector pushed = plus(point.gained.space, -point.lorentz * point.warmed, gas.velocity)
-    cdef real depth = point.dt * (point.absorption.rate + point.scattering.rate)
+    cdef real depth = point.dt * point.extinction
     return FourVector(
         warmed - point.dt * point.per_lorentz * point.heating, plus(pushed, -depth, point.seen.flux)
     )
@@ -218,10 +246,39 @@ cdef inline FourVector thermal_gradient(
     return gradient_of(point, by_temperature, (by_temperature - by_density) * point.per_lorentz)
 
 
+cdef inline FourVector plasma_gradient(
+    const Point* point, const LightSlopes* light, Conditions slopes
+) noexcept nogil:
+    cdef FourVector gradient = four_plus(
+        thermal_gradient(point, slopes.density, slopes.temperature),
+        slopes.energy * reciprocal(point.seen.energy), light.d_energy,
+    )
+    return four_plus(gradient, slopes.doppler * reciprocal(light.along_flux), light.d_along_flux)
+
+
+cdef inline FourVector depth_gradient(const Point* point, const LightSlopes* light) noexcept nogil:
+    if WITH_PLASMA:
+        return four_scaled(point.dt, plasma_gradient(point, light, point.rates.extinction.slopes))
+    cdef Extinction absorption = point.absorption, scattering = point.scattering
+    return thermal_gradient(
+        point, point.dt * fused(
+            absorption.rate, absorption.density_slope, scattering.rate * scattering.density_slope
+        ), point.dt * fused(
+            absorption.rate, absorption.temperature_slope,
+            scattering.rate * scattering.temperature_slope,
+        ),
+    )
+
+
 cdef inline FourVector heating_gradient(
     const Point* point, const LightSlopes* light
 ) noexcept nogil:
     """Of heating / lorentz, times lorentz."""
+    cdef Conditions slopes
+    if WITH_PLASMA:
+        slopes = point.rates.heating.slopes
+        slopes.density = slopes.density + point.heating
+        return plasma_gradient(point, light, slopes)
     cdef Extinction absorption = point.absorption, scattering = point.scattering
     cdef real absorbed = absorption.rate * (point.seen.energy - point.emitted)
     cdef real by_density = point.heating
@@ -258,17 +315,9 @@ cdef struct Jacobian:  # Eq. 43; the momentum equations change by du times the f
 cdef inline Jacobian jacobian_at(const Point* point, int equation) noexcept nogil:
     cdef GasSlopes gas = gas_slopes(point)
     cdef LightSlopes light = light_slopes(point, &gas)
-    cdef Extinction absorption = point.absorption, scattering = point.scattering
     cdef real lorentz = point.lorentz, per_lorentz = point.per_lorentz, heat = point.at.gas.energy
-    cdef real depth = point.dt * (absorption.rate + scattering.rate)
-    cdef FourVector d_depth = thermal_gradient(
-        point, point.dt * fused(
-            absorption.rate, absorption.density_slope, scattering.rate * scattering.density_slope
-        ), point.dt * fused(
-            absorption.rate, absorption.temperature_slope,
-            scattering.rate * scattering.temperature_slope,
-        ),
-    )
+    cdef real depth = point.dt * point.extinction
+    cdef FourVector d_depth = depth_gradient(point, &light)
     # The field does no work along the four-velocity, so it drops out here.
     cdef FourVector d_warmed = plus_space(gradient_of(point, heat, per_lorentz * (
         point.gamma * heat + dot(point.speed, point.gained.space)
@@ -316,6 +365,15 @@ cdef inline Vector equation_row(
     return row
 
 
+cdef inline real held_growth(Point* point, real growth, real pivot) noexcept nogil:
+    """Where lines cool gas the faster the cooler it is, Newton's step leads away from the root."""
+    cdef real rise = point.reach * reciprocal(point.leverage)
+    cdef real fall = -rise * reciprocal(1.0 + point.reach)
+    cdef mask unstable = less(pivot, splat(0.0))
+    point.held = unstable | less(rise, growth) | less(growth, fall)
+    return select(unstable, select(less(growth, splat(0.0)), rise, fall), clamp(growth, fall, rise))
+
+
 cdef inline Step newton_step(
     Point* point, int equation, Gas start, FourVector ahead
 ) noexcept nogil:
@@ -324,6 +382,9 @@ cdef inline Step newton_step(
     cdef Jacobian jacobian = jacobian_at(point, equation)
     cdef real per_pivot = -reciprocal(jacobian.d_heat.t)
     cdef real growth = per_pivot * f.t  # at a fixed velocity
+    if WITH_PLASMA:
+        growth = held_growth(point, growth, jacobian.d_heat.t)
+        per_pivot = select(point.held, splat(0.0), per_pivot)
     cdef Vector d_growth = scaled(per_pivot, jacobian.d_heat.space)
     cdef real by_speed = jacobian.times_speed.t, by_flux = jacobian.times_flux.t
     jacobian.times_speed.space = plus(jacobian.times_speed.space, by_speed, d_growth)

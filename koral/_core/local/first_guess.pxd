@@ -15,10 +15,11 @@ from koral._core.lanes.vectors cimport (
     select_four, store_four,
 )
 from koral._core.local.inversion cimport invert_gas
+from koral._core.local.plasma_cell cimport WITH_PLASMA
 from koral._core.model cimport EXCHANGED, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, has_state, temperature_of
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, extinction, plasma_rate
 
 
 cdef struct Times:
@@ -34,10 +35,11 @@ cdef struct Inverted:
     mask good
     real dt
     FourVector ahead
+    Site before  # the cells as they were
 
 
 cdef inline long exchange_stride(const Setup* setup) noexcept nogil:
-    return (EXCHANGED + setup.compton.photons) * setup.mesh.width
+    return (EXCHANGED + setup.compton.photons + setup.electrons.on) * setup.mesh.width
 
 
 cdef inline Totals moved_to_gas(Totals totals, FourVector gain) noexcept nogil:
@@ -132,6 +134,8 @@ cdef inline void store_exchange(
 
 cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:
     """The optical depth of the implicit step."""
+    if WITH_PLASMA:
+        return lapse * cells.dt * plasma_rate(setup, process, cells.before)
     cdef real temperature = temperature_of(cells.gas, setup.physics.gamma)
     return lapse * cells.dt * extinction(setup, process, cells.gas.density, temperature).rate
 

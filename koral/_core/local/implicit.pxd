@@ -13,6 +13,7 @@ from koral._core.lanes.vectors cimport (
 )
 from koral._core.local.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
 from koral._core.local.inversion cimport invert_gas
+from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
     IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
     IMPLICIT_RADIATION, Setup,
@@ -38,6 +39,7 @@ cdef struct Start:  # the cell where the iteration starts
     FourVector ahead  # the part of the exchange that these hold already
     real photons
     real last_temperature
+    PlasmaCell* plasma
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
@@ -88,7 +90,7 @@ cdef inline Iterate first_iterate(
 cdef inline real trusted_share(const Point* point, Step step) noexcept nogil:
     """As much of a step, up to all, as raises u tenfold or the rapidity by about a half."""
     cdef real stride = 2.0 * point.per_lorentz * sqrt(dot(step.velocity, step.velocity))
-    cdef real excess = maximum(step.growth * (1.0 / 9), stride)
+    cdef real excess = maximum(step.growth * point.leverage * (1.0 / 9), stride)
     return select(less(splat(1.0), excess), reciprocal(excess), splat(1.0))
 
 
@@ -98,7 +100,8 @@ cdef inline mask move_gas(
     """Step the gas's primitives; return the lanes where the radiation is still physical."""
     cdef Gas gas = point.at.gas
     # A fall of u is held to a tenth on its own: damping the velocity with it can stall both.
-    gas.energy = gas.energy + maximum(share * step.growth, splat(-0.9)) * gas.energy
+    cdef real steepest = -0.9 * reciprocal(point.leverage)
+    gas.energy = gas.energy + maximum(share * step.growth, steepest) * gas.energy
     gas.velocity = plus(gas.velocity, share, step.velocity)
     cdef Motion motion = motion_of(gas)
     gas.density = start.conserved.mass * motion.per_lorentz
@@ -148,9 +151,9 @@ cdef inline mask step_is_last(
     beside the kinetic and magnetic energy, down to the rounding of the latter.
     """
     cdef real noise = 1e-14 * start.conserved.momentum.t
-    cdef real heat = point.at.gas.energy
+    cdef real heat = point.at.gas.energy * reciprocal(point.leverage)
     cdef real light = point.at.moments.t
-    cdef real d_heat = step.growth * heat
+    cdef real d_heat = step.growth * point.at.gas.energy
     cdef Vector d_speed = scaled(point.per_lorentz, step.velocity)
     cdef real light_noise = select(on_gas, noise, 1e-14 * light)
     # Near a beam the rest frame, which the radiative primitives describe, is the small quantity.
@@ -177,11 +180,12 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
     cdef real dt = point.dt * point.per_lorentz
     cdef real light = point.seen.energy
     cdef real heat = point.at.gas.energy
-    cdef mask cooling = less(light, heat) & less(
+    cdef real reach = reciprocal(point.leverage)
+    cdef mask cooling = less(light, reach * heat) & less(
         (0.5 if first else 2.0) * light, -dt * point.compton.heating
     )
     cdef mask warming = less(heat, dt * point.compton.slopes.temperature)
-    step.growth = select(cooling, splat(-0.5), select(warming, splat(9.0), step.growth))
+    step.growth = select(cooling, -0.5 * reach, select(warming, 9.0 * reach, step.growth))
     step.velocity = select_vector(cooling | warming, uniform(0, 0, 0), step.velocity)
     return cooling | warming
 
@@ -195,12 +199,15 @@ cdef inline mask iterate(
     cdef Point point
     cdef Step step
     cdef FourVector gain
-    cdef real share
+    cdef real share, reach = splat(3.0), last_growth = splat(0.0)
     cdef mask last, pending, taken, by_gas
     cdef mask solved = no_lanes()
     cdef int iteration, _
     for iteration in range(1, MAX_ITERATIONS + 1):
-        point = point_at(setup, current, start.ahead, dt, start.photons, setup.compton.on)
+        if WITH_PLASMA:
+            start.plasma.active = lanes
+        point = point_at(setup, current, start.ahead, dt, start.photons, start.plasma)
+        point.reach = reach
         step = newton_step(&point, equation, start.gas, start.ahead)
         by_gas = on_gas
         if point.comptonised:
@@ -208,6 +215,14 @@ cdef inline mask iterate(
         gain = gas_change(&point, step)
         lanes = lanes & finite(gain.t)
         last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.method.tolerance)
+        if WITH_PLASMA:  # as in a bisection, a step that turns back halves the next ones
+            last = last & ~point.held
+            if rarely(lanes & ~last):
+                reach = select(
+                    less(last_growth * step.growth, splat(0.0)), sqrt(1.0 + reach) - 1.0,
+                    minimum(1.2 * reach, splat(3.0)),
+                )
+            last_growth = step.growth
 
         share = trusted_share(&point, step)
         pending = lanes
@@ -253,7 +268,7 @@ cdef inline mask attempt_exchange(
     cdef int gas_rung, light_rung
     if attempt == 0:
         gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
-        if setup.compton.on:
+        if setup.compton.on and not (WITH_PLASMA and setup.electrons.on):
             first = first_iterate(setup, start, dt, seen_energy)
     elif attempt == 1:
         gas_rung = light_rung = IMPLICIT_OTHER_SET

@@ -5,6 +5,7 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector
 from koral._core.local.first_guess cimport Inverted, Times, depth
+from koral._core.local.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, number_at
 from koral._core.model cimport PHOTON_LIMITS, Setup
 from koral._core.physics.closure cimport Comoving, seen_by_gas
 from koral._core.physics.gas cimport motion_of, temperature_of
@@ -36,18 +37,21 @@ cdef inline real starting_photons(
 
 cdef inline void finish_photons(
     const Setup* setup, Times times, const Frame* frame, Inverted* cells, PhotonSlots slots,
-    mask lanes, bint final, bint with_exchange, long long* counters,
+    mask lanes, bint final, bint with_exchange, const PlasmaCell* plasma, long long* counters,
 ) noexcept nogil:
     cdef real before = starting_photons(times, frame, cells, slots)
     cdef FourVector u = FourVector(motion_of(cells.gas).lorentz, cells.gas.velocity)
     cdef Comoving seen = seen_by_gas(cells.totals.light, u)
     cdef real doppler = u.t - seen.per_enthalpy * seen.overlap
-    cdef real number = photons_after(photons_in(
-        setup, before, depth(setup, ABSORPTION, cells, frame.lapse),
-        temperature_of(cells.gas, setup.physics.gamma), doppler,
-    ))
+    cdef real temperature = temperature_of(cells.gas, setup.physics.gamma), number
+    if WITH_PLASMA:
+        number = number_at(plasma, Conditions(cells.gas.density, temperature, seen.energy, doppler))
+    else:
+        number = photons_after(photons_in(
+            setup, before, depth(setup, ABSORPTION, cells, frame.lapse), temperature, doppler
+        ))
     cdef real held = within_colours(
-        number, doppler, seen.energy, blackbody_temperature(setup, seen.energy)
+        setup, number, doppler, seen.energy, blackbody_temperature(setup, seen.energy)
     )
     counters[<int>PHOTON_LIMITS] += count(cells.good & less(1e-10 * held, magnitude(held - number)))
     store_where(lanes, slots.primitive, held * reciprocal(cells.totals.light.t))

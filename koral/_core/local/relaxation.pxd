@@ -16,6 +16,7 @@ from koral._core.local.coupling cimport Iterate, Point, point_at
 from koral._core.local.implicit cimport (
     EXACT_ATTEMPTS, Start, exchange_implicitly, heated, select_iterate,
 )
+from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
     CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
     Setup,
@@ -61,7 +62,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
     cdef int _
     for _ in range(MAX_PROBES):
         at = heated(now, setup.physics.gamma, splat(heat))
-        point = point_at(setup, at, now.ahead, dt, now.photons, setup.compton.on)
+        point = point_at(setup, at, now.ahead, dt, now.photons, now.plasma)
         excess = only(lane, point.warmed - dt * point.per_lorentz * point.heating)
         if way == 0:
             way = -1 if excess > 0 else 1
@@ -99,6 +100,13 @@ cdef inline bint exchange_momentum(
     frozen.physics.opacity[<int>SCATTERING].coefficient = (
         only(lane, total_extinction(setup, now.gas)) / only(lane, now.gas.density)
     )
+    cdef PlasmaCell plasma
+    if WITH_PLASMA:
+        plasma = now.plasma[0]
+        plasma.frozen = 1e-300 + only(lane, point_at(
+            setup, Iterate(now.gas, now.moments, four_zero()), now.ahead, dt, now.photons,
+            now.plasma,
+        ).extinction)
     cdef long long uncounted[<int>COUNTERS]
     cdef double share = 1
     cdef Start start
@@ -109,6 +117,7 @@ cdef inline bint exchange_momentum(
         if setbacks[0] == MAX_SETBACKS:
             break
         start, u = now[0], FourVector(motion_of(now.gas).lorentz, now.gas.velocity)
+        start.plasma = &plasma
         start.ahead = four_scaled(splat(share), four_plus(
             now.ahead, dot(u.space, now.ahead.space) - u.t * now.ahead.t, u
         ))
@@ -141,6 +150,8 @@ cdef inline mask relax(
         lane, now = lanes & lanes_between(0, index, index + 1), start[0]
         if not any_lane(lane):
             continue
+        if WITH_PLASMA:
+            now.plasma.active = lane
         change, setbacks = INFINITY, 0
         for turn in range(1, MAX_TURNS + 1):
             moved = exchange_momentum(setup, &now, dt, lane, &setbacks)

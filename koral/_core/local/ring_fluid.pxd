@@ -130,6 +130,10 @@ cdef inline bint average_fluid(const Setup* setup, const Ring* ring, bint light)
                 gas_in(ring.new + at, width), load_vector(ring.old + FIELD * width + at, width)
             ))
         average(ring, ENERGY)
+        for at in range(ring.cap.cells if setup.electrons.on else 0):
+            ring.known[at] = 0
+        for index in range(setup.mesh.electrons, setup.mesh.variables):
+            average(ring, index)
 
     cdef mask spoilt
     cdef bint found = False
@@ -161,8 +165,9 @@ cdef inline void to_frame(
     store_vector(local + FIELD * width, width, scaled(
         per_volume, vector_to_frame(frame, load_vector(cell + FIELD * width, width))
     ))
-    if setup.compton.photons:
-        store(local + PHOTONS * width, per_volume * load(cell + PHOTONS * width))
+    cdef int variable
+    for variable in range(min(PHOTONS, setup.mesh.electrons), setup.mesh.variables):
+        store(local + variable * width, per_volume * load(cell + variable * width))
 
 
 cdef inline void add_changes(
@@ -173,7 +178,7 @@ cdef inline void add_changes(
     cdef int variable
     for variable in range(setup.mesh.variables):
         slot = variable * width
-        if variable in (DENSITY, ENTROPY, PHOTONS):
+        if variable in (DENSITY, ENTROPY, PHOTONS) or variable >= setup.mesh.electrons:
             change = frame.volume * (load(new + slot) - load(old + slot))
             store(cell + slot, load(cell + slot) + change)
         elif variable in (ENERGY, RADIATION):

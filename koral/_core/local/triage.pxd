@@ -18,7 +18,7 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, Gas, has_state, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
 
 
 cdef extern from * nogil:
@@ -82,8 +82,9 @@ cdef inline Troubled second_look(
 
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
     cdef real time = frame.lapse * max(job.times.dt, job.times.fallback_dt)
-    cdef real absorbed = time * extinction(setup, ABSORPTION, gas.density, temperature).rate
-    cdef real scattered = time * extinction(setup, SCATTERING, gas.density, temperature).rate
+    cdef Site site = Site(shell, lane, cell)
+    cdef real absorbed = time * rate_at(setup, ABSORPTION, site, gas.density, temperature)
+    cdef real scattered = time * rate_at(setup, SCATTERING, site, gas.density, temperature)
     cdef mask opaque = less(splat(1.0), absorbed) | (
         positive(given.light.t) & less(splat(1.0), absorbed + scattered)
     )

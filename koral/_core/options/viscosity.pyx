@@ -24,7 +24,8 @@ from koral._core.physics.metric cimport (
     vector_to_frame,
 )
 from koral._core.physics.sources cimport geometric_source
-from koral._core.physics.speeds cimport spacing_at, squared_length, total_extinction
+from koral._core.physics.opacity cimport Site
+from koral._core.physics.speeds cimport extinction_at, spacing_at, squared_length
 
 
 cdef inline FourVector rest_frame_at(
@@ -100,7 +101,9 @@ cdef inline mask viscous_terms(
     cdef long width = mesh.width
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Light light = load_light(&frame, cell, width)
-    cdef real extinction = total_extinction(setup, load_gas(&frame, cell, width))
+    cdef real extinction = extinction_at(
+        setup, Site(shell, lane, cell), load_gas(&frame, cell, width)
+    )
     cdef real wanted = per_path * reciprocal(maximum(extinction, reciprocal(longest_path)))
     cdef real nu = wanted
     cdef int axis

@@ -2,7 +2,7 @@
 
 from koral._core.lanes.elementary cimport exp, log
 from koral._core.lanes.simd cimport (
-    clamp, gather, less, mask, nearest_integer, no_lanes, real, rsqrt, select, splat,
+    clamp, gather, less, load, mask, nearest_integer, no_lanes, real, rsqrt, select, splat,
 )
 from koral._core.model cimport CONSTANT, KRAMERS, POWER_LAW, TABULATED, OpacityLaw, Setup
 
@@ -10,6 +10,7 @@ from koral._core.model cimport CONSTANT, KRAMERS, POWER_LAW, TABULATED, OpacityL
 cdef enum:
     ABSORPTION
     SCATTERING
+    EXTINCTION  # both
 
 
 cdef struct Extinction:
@@ -24,9 +25,22 @@ cdef struct TablePlace:
     mask outside
 
 
-cdef inline TablePlace place_in_table(const OpacityLaw* law, int axis, real value) noexcept nogil:
-    cdef real wanted = (log(value) - law.origin[axis]) * law.resolution[axis]
-    cdef real last = splat(law.points[axis] - 1.0)
+cdef struct Patch:  # bilinear; the slopes are for each node, and zero beyond the table's edges
+    real value
+    real slopes[2]
+
+
+cdef struct Site:  # a vector of stored primitives
+    int shell
+    int lane
+    const double* cell
+
+
+cdef inline TablePlace place_on_axis(
+    real logarithm, double origin, double resolution, int points
+) noexcept nogil:
+    cdef real wanted = (logarithm - origin) * resolution
+    cdef real last = splat(points - 1.0)
     cdef real held = clamp(wanted, splat(0.0), last)
     cdef TablePlace place
     place.node = clamp(nearest_integer(held - 0.5), splat(0.0), last - 1.0)
@@ -35,24 +49,37 @@ cdef inline TablePlace place_in_table(const OpacityLaw* law, int axis, real valu
     return place
 
 
+cdef inline TablePlace place_in_table(const OpacityLaw* law, int axis, real value) noexcept nogil:
+    return place_on_axis(log(value), law.origin[axis], law.resolution[axis], law.points[axis])
+
+
+cdef inline Patch within_patch(
+    real corner, real next_column, real next_row, real opposite, TablePlace row, TablePlace column
+) noexcept nogil:
+    cdef real along = next_column - corner, across = next_row - corner
+    cdef real twist = opposite - corner - along - across
+    along = along + row.fraction * twist
+    cdef Patch patch
+    patch.value = corner + row.fraction * across + column.fraction * along
+    patch.slopes[0] = select(row.outside, splat(0.0), across + column.fraction * twist)
+    patch.slopes[1] = select(column.outside, splat(0.0), along)
+    return patch
+
+
 cdef inline Extinction look_up(
     const OpacityLaw* law, const double* table, real density, real temperature
 ) noexcept nogil:
-    """Bilinear in the logarithms; constant beyond the table's edges."""
     cdef TablePlace row = place_in_table(law, 0, density)
     cdef TablePlace column = place_in_table(law, 1, temperature)
     cdef real index = row.node * <double>law.points[1] + column.node
-    cdef real corner = gather(table, index)
-    cdef real along = gather(table + 1, index) - corner
-    cdef real across = gather(table + law.points[1], index) - corner
-    cdef real twist = gather(table + law.points[1] + 1, index) - corner - along - across
-    along = along + row.fraction * twist
+    cdef const double* below = table + law.points[1]
+    cdef Patch patch = within_patch(
+        gather(table, index), gather(table + 1, index), gather(below, index),
+        gather(below + 1, index), row, column,
+    )
     return Extinction(
-        density * exp(corner + row.fraction * across + column.fraction * along),
-        1.0 + select(
-            row.outside, splat(0.0), (across + column.fraction * twist) * law.resolution[0]
-        ),
-        select(column.outside, splat(0.0), along * law.resolution[1]),
+        density * exp(patch.value), 1.0 + patch.slopes[0] * law.resolution[0],
+        patch.slopes[1] * law.resolution[1],
     )
 
 
@@ -81,6 +108,22 @@ cdef inline Extinction extinction(
     return extinction_by(
         &setup.physics.opacity[process], setup.opacity_tables[process], density, temperature
     )
+
+
+cdef inline real plasma_rate(const Setup* setup, int process, Site site) noexcept nogil:
+    """rho kappa, by a call into `options/plasma.pyx`."""
+    cdef double rate[8]
+    setup.plasma_rate(setup, process, site.shell, site.lane, site.cell, rate)
+    return load(rate)
+
+
+cdef inline real rate_at(
+    const Setup* setup, int process, Site site, real density, real temperature
+) noexcept nogil:
+    """rho kappa of stored cells, which have this density and temperature."""
+    if setup.plasma_rate != NULL:
+        return plasma_rate(setup, process, site)
+    return extinction(setup, process, density, temperature).rate
 
 
 cdef inline mask outside_tables(const Setup* setup, real density, real temperature) noexcept nogil:

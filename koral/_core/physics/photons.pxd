@@ -8,10 +8,6 @@ from koral._core.model cimport Setup
 from koral._core.physics.closure cimport Light, light_moments
 
 
-cdef enum:
-    HARDEST = 100  # T_rad stays between the blackbody's and this many times that
-
-
 cdef struct Photons:  # number densities are the normal observer's
     real before
     real depth  # dt rho kappa_a
@@ -57,16 +53,19 @@ cdef inline real photons_after(Photons photons) noexcept nogil:
 
 
 cdef inline real within_colours(
-    real number, real doppler, real seen_energy, real blackbody
+    const Setup* setup, real number, real doppler, real seen_energy, real blackbody
 ) noexcept nogil:
-    cdef real most = seen_energy * reciprocal(blackbody * doppler)
-    return clamp(number, most * (1.0 / <int>HARDEST), most)
+    cdef real thermal = seen_energy * reciprocal(blackbody * doppler)
+    cdef const double* colours = setup.compton.colours
+    return clamp(number, thermal * (1.0 / colours[1]), thermal * (1.0 / colours[0]))
 
 
 cdef inline Colour colour_of(
-    Photons photons, real number, real seen_energy, Colour blackbody
+    const Setup* setup, Photons photons, real number, real seen_energy, Colour blackbody
 ) noexcept nogil:
-    cdef real held = within_colours(number, photons.doppler, seen_energy, blackbody.temperature)
+    cdef real held = within_colours(
+        setup, number, photons.doppler, seen_energy, blackbody.temperature
+    )
     cdef mask limited = less(held, number) | less(number, held)
     cdef real zero = splat(0.0)
     cdef real surviving = reciprocal(1.0 + photons.depth * photons.doppler)

@@ -6,7 +6,9 @@ from koral._core.model cimport ROW, ROW_SPACING, Setup, lane_at
 from koral._core.physics.closure cimport Light
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.metric cimport Frame, face_normal
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, extinction
+from koral._core.physics.opacity cimport (
+    ABSORPTION, EXTINCTION, SCATTERING, Site, extinction, plasma_rate,
+)
 
 
 cdef struct Signals:  # they move with dx/dt = drift +- spread
@@ -57,6 +59,13 @@ cdef inline real total_extinction(const Setup* setup, Gas gas) noexcept nogil:
         extinction(setup, ABSORPTION, gas.density, temperature).rate
         + extinction(setup, SCATTERING, gas.density, temperature).rate
     )
+
+
+cdef inline real extinction_at(const Setup* setup, Site site, Gas gas) noexcept nogil:
+    """Likewise for stored cells, which may be a plasma."""
+    if setup.plasma_rate != NULL:
+        return plasma_rate(setup, EXTINCTION, site)
+    return total_extinction(setup, gas)
 
 
 cdef inline real squared_length(const Frame* frame, int direction) noexcept nogil:

@@ -1,0 +1,4 @@
+from koral._core.model import Model
+from koral._core.recovery import Recovery as Recovery
+
+def connect(model: Model) -> None: ...
