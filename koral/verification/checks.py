@@ -77,6 +77,11 @@ def mean_error(values: Array, exact: Array | float) -> float:
     return float(np.abs(values - exact).mean())
 
 
+def relative_error(found: Any, exact: Any) -> float:
+    """The largest."""
+    return float(np.abs(np.divide(found, exact) - 1).max())
+
+
 def reference_text(name: str) -> str:
     """One of the files of reference data."""
     return resources.files("koral.verification").joinpath("data", name).read_text()
