@@ -1,0 +1,33 @@
+"""A disc near the Eddington rate around a hole of 1e8 suns, where iron's lines rule the opacity.
+
+About two minutes, on a grid too coarse to publish. With the solar fit:
+
+    python examples/iron_disc.py
+
+or with the path of your own table of OPAL, MESA, TOPS or Athena++ after it.
+"""
+
+import sys
+
+import koral
+
+folder = "runs/iron_disc"
+opacity = koral.OpacityTable.read(sys.argv[1]) if sys.argv[1:] else "solar"
+
+sim = koral.problems.torus(
+    spin=0.5,
+    mass=1e8,  # solar masses
+    shape=(64, 48),
+    opacity=opacity,  # it brings its composition along
+    entropy=1e4,  # the density goes as entropy^-3, so it is 0.3% of the paper's
+    field_cutoff=2e-7,  # and this as its square
+    beta=30,
+    hslope=0.5,
+    dynamo=koral.Dynamo(),
+    output=koral.Output(folder, snapshot_every=100, history_every=10, overwrite=True),
+)
+sim.run(until=3000)
+
+accretion = koral.analysis.Accretion(folder, start=2000, units="eddington")
+print(f"Mean accretion rate after t = 2000: {accretion.mean_rate:.2g} times Eddington")
+print(f"The report is {koral.analysis.report(folder, start=2000)}")
