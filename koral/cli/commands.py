@@ -335,7 +335,7 @@ def bench(
     else:
         rows = benchmark.report(rounds, threads, large, developed)
     for what, value in rows:
-        print(f"{what:64}{value}")
+        print(f"{what:68} {value}")
     if world().size == 1 and not (developed or poles):
         print("For the rate in the turbulent state, give --developed with a run past t = 1500.")
 

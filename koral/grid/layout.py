@@ -96,5 +96,6 @@ class Layout:
     def fill_padding(self, field: Array) -> None:
         """Give the lanes beyond the ghosts harmless values, since vectors run over them."""
         first, stop = self.first[LANE], self.stop[LANE]
-        field[..., : first - self.ghosts] = field[..., first : first + 1]
-        field[..., stop + self.ghosts :] = field[..., stop - 1 : stop]
+        # Unless given a copy, NumPy makes one of the target's size.
+        field[..., : first - self.ghosts] = field[..., first : first + 1].copy()
+        field[..., stop + self.ghosts :] = field[..., stop - 1 : stop].copy()

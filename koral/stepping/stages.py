@@ -123,7 +123,7 @@ class Stages:
         self.fill_all_ghosts(time)
         self.mirror_primitives()
         cells = self.layout.padded(self.primitives)
-        if not (np.isfinite(cells).all() and (cells[THERMAL] > 0).all()):
+        if not (all(np.isfinite(values).all() for values in cells) and cells[THERMAL].min() > 0):
             raise ArgumentError(
                 "boundaries is 'fixed' on a side where the state's functions are not finite, or "
                 "not positive, in the two ghost cells beyond the edge. Extend them there."
