@@ -15,8 +15,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -93,22 +92,10 @@ def serve(states: Path, scratch: Path) -> None:
         print(json.dumps({"pace": span / cpu, "rate": cycles / wall}), flush=True)
 
 
-@contextmanager
-def busy_program(wanted: bool) -> Iterator[None]:
-    command = [sys.executable, "-c", "print(flush=True)\nwhile True: pass"]
-    program = subprocess.Popen(command, stdout=subprocess.PIPE) if wanted else None
-    try:
-        if program:
-            program.stdout.readline()
-        yield
-    finally:
-        if program:
-            program.kill()
-            program.communicate()
-
-
 def burst(version: subprocess.Popen, case: str) -> dict[str, float]:
-    with busy_program(CASES[case][2]):
+    from koral.cli.benchmark import busy_program  # not above: other versions run this file too
+
+    with busy_program() if CASES[case][2] else nullcontext():
         print(case, file=version.stdin, flush=True)
         answer = version.stdout.readline()
     time.sleep(0.02)  # its idle threads spin for a moment

@@ -15,7 +15,7 @@ from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread
-from koral.settings.compiled_processes import CompiledProcesses as Opacities
+from koral.settings.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
 from koral.settings.units import Units
 from koral.settings.variables import TRACER
@@ -67,7 +67,7 @@ class Average:
         return cls(first.grid, first.gamma, first.units, first.start, last.end, quantities)
 
 
-def _quantities(fields: Fields, opacities: Opacities | None) -> dict[str, Array]:
+def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str, Array]:
     density, pressure, u = fields.density, fields.pressure, fields.four_velocity
     stress = fields.gas_stress
     quantities = {
@@ -101,7 +101,7 @@ def _quantities(fields: Fields, opacities: Opacities | None) -> dict[str, Array]
 
 
 def _parts(
-    state: State, opacities: Opacities | None
+    state: State, opacities: CompiledProcesses | None
 ) -> Iterator[tuple[str, tuple[slice, ...], Array]]:
     """Each quantity's name, a place in this rank's array, and its share of the mean there."""
     grid = state.grid
@@ -119,7 +119,7 @@ def _spread(piece: Piece, share: Array) -> Spread:
     return piece.spread(share, axes=len(piece.shape) - _has_phi(piece.grid))
 
 
-def _shares(state: State, opacities: Opacities | None) -> dict[str, Array]:
+def _shares(state: State, opacities: CompiledProcesses | None) -> dict[str, Array]:
     result: dict[str, Array] = {}
     for name, place, values in _parts(state, opacities):
         if name not in result:
@@ -151,13 +151,13 @@ class OpenWindow:
     integral: dict[str, Array]
 
     @classmethod
-    def starting_with(cls, state: State, opacities: Opacities | None) -> "OpenWindow":
+    def starting_with(cls, state: State, opacities: CompiledProcesses | None) -> "OpenWindow":
         """An empty window."""
         first = _shares(state, opacities)
         zeros = {name: np.zeros_like(values) for name, values in first.items()}
         return cls(state._piece, state.time, state.time, first, zeros)
 
-    def add(self, state: State, opacities: Opacities | None) -> None:
+    def add(self, state: State, opacities: CompiledProcesses | None) -> None:
         """Extend the window to a later state."""
         half = (state.time - self.time) / 2
         for name, place, values in _parts(state, opacities):
@@ -194,7 +194,7 @@ class OpenWindow:
         start, time = group["window/times"][...].tolist()
         return cls(piece, start, time, latest, integral)
 
-    def extended(self, state: State, opacities: Opacities | None) -> "OpenWindow":
+    def extended(self, state: State, opacities: CompiledProcesses | None) -> "OpenWindow":
         """A copy that reaches to a later state."""
         latest, integral = copy.deepcopy((self.latest, self.integral))
         longer = replace(self, latest=latest, integral=integral)

@@ -7,11 +7,11 @@ from koral._core.cells.access cimport store_adiabats
 from koral._core.cells.totals cimport Totals
 from koral._core.lanes.elementary cimport power
 from koral._core.lanes.simd cimport (
-    any_lane, clamp, count, finite, less, load, mask, positive, rarely, real, reciprocal, select,
-    splat, store, store_where,
+    any_lane, clamp, count, less, load, mask, positive, rarely, real, reciprocal, select,
+    splat, store_where,
 )
 from koral._core.lanes.vectors cimport FourVector, dot, four_difference, four_zero, select_four
-from koral._core.local.first_guess cimport Inverted, Times, invert_after
+from koral._core.local.first_guess cimport Inverted, Times, carried_change, invert_after, store_rate
 from koral._core.local.heat_sharing cimport Split, split_heat
 from koral._core.local.plasma_cell cimport PlasmaCell
 from koral._core.model cimport (
@@ -83,12 +83,6 @@ cdef inline mask is_shared(const Setup* setup, real ions, real total) noexcept n
     return less(least, ions) & less(ions, total - least)
 
 
-cdef inline mask has_carried(
-    Times times, const Inverted* cells, ElectronSlots slots
-) noexcept nogil:
-    return less(cells.dt, splat(times.fallback_dt)) & finite(load(slots.exchange))
-
-
 cdef inline void start_electrons(
     const Setup* setup, Times times, Inverted* cells, Totals given, ElectronSlots slots,
     mask rescued, PlasmaCell* plasma, long long* counters,
@@ -99,9 +93,7 @@ cdef inline void start_electrons(
     cdef int attempt
     for attempt in range(2):
         heats = dissipated(setup, cells, given, slots, rescued)
-        plasma.ion_heat = heats.ions - select(
-            has_carried(times, cells, slots), times.carry * load(slots.exchange), splat(0.0)
-        )
+        plasma.ion_heat = heats.ions - carried_change(times, cells, slots.exchange)
         overshot = cells.good & is_shared(setup, heats.ions, heats.total) & ~is_shared(
             setup, plasma.ion_heat, cells.gas.energy * reciprocal(cells.gas.density)
         )
@@ -136,10 +128,7 @@ cdef inline void share_heat(
     counters[<int>ELECTRON_LIMITS] += count(cells.good & split.limited)
     cdef real rate = select(cells.good, split.taken * reciprocal(cells.dt), splat(0.0))
     if with_exchange and setup.electrons.coulomb != 0:
-        store(slots.exchange, select(
-            has_carried(times, cells, slots), rate + times.keep * (load(slots.exchange) - rate),
-            rate,
-        ))
+        store_rate(times, cells, slots.exchange, rate)
 
 
 cdef inline void store_electrons(

@@ -7,8 +7,8 @@ from libc.math cimport NAN
 
 from koral._core.cells.totals cimport Totals, select_totals
 from koral._core.lanes.simd cimport (
-    any_lane, count, less, load, mask, no_lanes, positive, rarely, real, reciprocal, select, splat,
-    store,
+    any_lane, count, finite, less, load, mask, no_lanes, positive, rarely, real, reciprocal, select,
+    splat, store,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_plus, four_scaled, four_sum, four_zero, load_four,
@@ -130,6 +130,23 @@ cdef inline void store_exchange(
         entropy_rate = select(carried, own + times.keep * (old - own), entropy_rate)
     store_four(exchange, width, rate)
     store(exchange + EXCHANGED_ENTROPY * width, entropy_rate)
+
+
+cdef inline mask has_carried(Times times, const Inverted* cells, const double* rate) noexcept nogil:
+    """Where a scalar's stored rate has acted, as the exchange has."""
+    return less(cells.dt, splat(times.fallback_dt)) & finite(load(rate))
+
+
+cdef inline real carried_change(
+    Times times, const Inverted* cells, const double* rate
+) noexcept nogil:
+    return select(has_carried(times, cells, rate), times.carry * load(rate), splat(0.0))
+
+
+cdef inline void store_rate(
+    Times times, const Inverted* cells, double* rate, real new
+) noexcept nogil:
+    store(rate, select(has_carried(times, cells, rate), new + times.keep * (load(rate) - new), new))
 
 
 cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:

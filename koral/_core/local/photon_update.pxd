@@ -1,10 +1,10 @@
 # What a recovery does to the photon number, before and after its implicit step.
 
 from koral._core.lanes.simd cimport (
-    count, finite, less, load, magnitude, mask, real, reciprocal, select, splat, store, store_where,
+    count, less, load, magnitude, mask, real, reciprocal, select, splat, store_where,
 )
 from koral._core.lanes.vectors cimport FourVector
-from koral._core.local.first_guess cimport Inverted, Times, depth
+from koral._core.local.first_guess cimport Inverted, Times, carried_change, depth, store_rate
 from koral._core.local.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, number_at
 from koral._core.model cimport PHOTON_LIMITS, Setup
 from koral._core.physics.closure cimport Comoving, seen_by_gas
@@ -22,16 +22,12 @@ cdef struct PhotonSlots:  # of one vector of cells
     double* exchange
 
 
-cdef inline mask has_carried(Times times, const Inverted* cells, PhotonSlots slots) noexcept nogil:
-    return less(cells.dt, splat(times.fallback_dt)) & finite(load(slots.exchange))
-
-
 cdef inline real starting_photons(
     Times times, const Frame* frame, const Inverted* cells, PhotonSlots slots
 ) noexcept nogil:
     """With their stored rate of emission, wherever the stored exchange has acted."""
-    return load(slots.conserved) * reciprocal(frame.volume) + select(
-        has_carried(times, cells, slots), times.carry * load(slots.exchange), splat(0.0)
+    return load(slots.conserved) * reciprocal(frame.volume) + carried_change(
+        times, cells, slots.exchange
     )
 
 
@@ -59,7 +55,4 @@ cdef inline void finish_photons(
         store_where(cells.good, slots.conserved, frame.volume * held)
     cdef real rate = select(cells.good, (number - before) * reciprocal(cells.dt), splat(0.0))
     if with_exchange:
-        store(slots.exchange, select(
-            has_carried(times, cells, slots), rate + times.keep * (load(slots.exchange) - rate),
-            rate,
-        ))
+        store_rate(times, cells, slots.exchange, rate)

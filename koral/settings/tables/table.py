@@ -12,7 +12,7 @@ import numpy.typing as npt
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
-from koral.settings.composition import SOLAR, Composition
+from koral.settings.composition import Composition
 from koral.settings.tables import athena, mesa, opal, tops
 from koral.settings.tables.sheet import Content, Sheet
 from koral.settings.tables.text import read_lines
@@ -154,8 +154,8 @@ class OpacityTable:
 
     def __repr__(self) -> str:
         means = ["Rosseland"] * bool(self.rosseland_sheets) + ["Planck"] * bool(self.planck_sheets)
-        mix = self.composition or SOLAR
-        made_of = f", X = {mix.hydrogen:g}, Z = {mix.metals:g}" * bool(self.composition)
+        mix = self.composition
+        made_of = f", X = {mix.hydrogen:g}, Z = {mix.metals:g}" if mix else ""
         return f"<koral.OpacityTable {self.name}: {' and '.join(means)}{made_of}>"
 
 
