@@ -2,8 +2,8 @@
 
     python benchmarks/estimate_scaling.py
 
-The very piece that a rank would hold is stepped with its halos frozen, on one thread and on two,
-and Amdahl's law gives the time on more. A rank at a pole has its share of the cap to treat as well.
+A piece of the size that a rank would hold is stepped with its halos frozen, on one thread and on
+two, and Amdahl's law gives the time on more. A rank at a pole also treats its share of the cap.
 Messages are counted, and priced between two real ranks. Waiting for slower neighbours, and a
 crowded network or memory, are left out.
 """
@@ -13,7 +13,6 @@ import math
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -33,7 +32,7 @@ from koral.stepping.plans import Update
 from koral.stepping.poles import Axis
 from koral.stepping.stages import Stages
 
-SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (1, 4, 8, 20), 5
+SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (4, 5), 5
 
 
 class Pretender(Team):
@@ -55,17 +54,51 @@ class Pretender(Team):
         return super().maximum(values)
 
 
-class Rank:
-    """A piece at the midplane, which can take on the extra work of one at the pole."""
+class TakingTurns:
+    """In the governor's place: changes between one thread and two every few steps of a band.
 
-    def __init__(self, ranks: int) -> None:
-        self.traffic, self.at_pole = Counter(), False
+    Amdahl's law magnifies any drift between the two timings, so they are interleaved.
+    """
+
+    STEPS = 16  # enough that waking a thread and filling its cache do not count
+
+    def __init__(self, models: list) -> None:
+        self.models, self.seconds, self.since = models, Counter(), perf_counter()
+
+    def begin(self, threads: int) -> None:
+        for model in self.models:
+            model.threads = threads
+        self.since, self.steps = perf_counter(), 0
+
+    def change(self) -> None:
+        threads = self.models[0].threads
+        self.seconds[threads] += perf_counter() - self.since
+        self.begin(3 - threads)
+
+    def start(self) -> None:
+        self.steps += 1
+        if self.steps == self.STEPS:
+            self.change()
+
+    def stop(self, cycles: int) -> None:
+        pass
+
+
+class Rank:
+    """A piece at the midplane. `at_pole`, it has the size and the extra work of one there."""
+
+    def __init__(self, ranks: int, at_pole: bool) -> None:
+        self.traffic, self.at_pole = Counter(), at_pole
         counts = split(Layout(SHAPE), ranks)
-        self.simulation, polar = (
-            self._piece(np.ravel_multi_index((0, place, counts[2] - 1), counts), ranks)
-            for place in (counts[1] // 2, 0)
+        middle, top = (
+            np.ravel_multi_index((0, place, counts[2] - 1), counts) for place in (counts[1] // 2, 0)
         )
-        self.polar = polar._stages
+        self.polar = self._piece(top, ranks)._stages
+        ends = [list(each) for each in self.polar.piece._ends]
+        if at_pole:
+            ends[1][counts[1] // 2 + 1] = ends[1][counts[1] // 2] + self.polar.piece.shape[1]
+        with mock.patch.object(Piece, "_ends", property(_cut_at(ends, Piece._ends.func))):
+            self.simulation = self._piece(middle, ranks)
         for cap in self.polar.poles.caps:  # the other ranks' parts are like its own
             cap.gather.of(self.polar.conserved, self.polar.primitives).run(self.polar.layout.shells)
             for part in cap.held.values():
@@ -93,15 +126,26 @@ class Rank:
             polar.cross_poles(polar.primitives, shells)
         return Halos.swap(self.simulation._stages.halos, self.spare, shells, **options)
 
-    def seconds(self, threads: int, prices: dict[str, float]) -> tuple[float, float]:
-        """Of work and of messages, for a zone-cycle of the whole grid."""
-        for field, values in self.start:  # frozen halos would spoil the flow in time
-            field[...] = values
-        self.simulation._stages.model.threads = self.polar.model.threads = threads
+    def seconds(self, threads: int, prices: dict[str, float]) -> float:
+        """For a zone-cycle of the whole grid. In two steps each count does one step's work."""
+        turns = TakingTurns([self.simulation._stages.model, self.polar.model])
+        self.simulation._stepper.governor, before = turns, self.simulation.zone_cycles
         self.traffic.clear()
-        before, speed = self.simulation.zone_cycles, burst(self.simulation)
+        for first in (1, 2):
+            for field, values in self.start:  # frozen halos would spoil the flow in time
+                field[...] = values
+            turns.begin(first)
+            self.simulation.run(steps=1, progress=False)
+            turns.change()
+        one, two = turns.seconds[1], turns.seconds[2]
+        work = max(one - 2 * (one - two) * (1 - 1 / threads), one / threads)
         wire = sum(count * prices[what] for what, count in self.traffic.items())
-        return 1 / speed.zone_cycles_per_second, wire / (self.simulation.zone_cycles - before)
+        return (2 * work + wire) / (self.simulation.zone_cycles - before)
+
+
+def _cut_at(ends: list, usual):
+    """`Piece._ends` for the ranks' pieces; the set-up also makes whole ones."""
+    return lambda piece: ends if piece.team.size > 1 else usual(piece)
 
 
 def print_prices() -> None:
@@ -136,12 +180,9 @@ def zone_cycles_per_time(simulation: koral.Simulation) -> float:
     return float(rates.max() * steps.sum() * math.prod(simulation.grid.shape[1:]))
 
 
-def efficiencies(rank: Rank, threads: int, base: float, prices: dict) -> Iterator[float]:
-    """The rate for each core over the `base` rate: at the midplane, and at a pole."""
-    for rank.at_pole in (False, True):
-        (one, wire), (two, _) = (rank.seconds(count, prices) for count in (1, 2))
-        seconds = wire + max(one - 2 * (one - two) * (1 - 1 / threads), one / threads)
-        yield 1 / (seconds * CORES * base)
+def _spread(rounds: list, column: int) -> str:
+    low, middle, high = np.percentile([each[column] for each in rounds], [0, 50, 100])
+    return f"{middle:.0%} ({low:.0%} to {high:.0%})"
 
 
 def main() -> None:
@@ -152,17 +193,19 @@ def main() -> None:
     print("| Ranks x threads | Piece | At the midplane | At a pole | Hours for 1000 GM/c^3 |")
     small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
     for threads in map(int, sys.argv[1:] or THREADS):
-        rank, rounds = Rank(CORES // threads), []
+        ranks, rounds = [Rank(CORES // threads, at_pole) for at_pole in (False, True)], []
         for _ in range(ROUNDS):
             base = burst(small)
-            rounds.append(list(efficiencies(rank, threads, base.zone_cycles_per_second, prices)))
+            ideal = 1 / (CORES * base.zone_cycles_per_second)
+            rounds.append([ideal / rank.seconds(threads, prices) for rank in ranks])
+        rank = ranks[0]
         found = np.median(rounds, axis=0)
         growth = zone_cycles_per_time(rank.simulation) / zone_cycles_per_time(small)
         hours = 1000 * growth / (base.time_per_second * CORES * min(found) * 3600)
         print(
             f"| {CORES // threads} x {threads} "
             f"| {' x '.join(map(str, rank.simulation._piece.shape))} "
-            f"| {found[0]:.0%} | {found[1]:.0%} | {hours:.1f} |",
+            f"| {_spread(rounds, 0)} | {_spread(rounds, 1)} | {hours:.1f} |",
             flush=True,
         )
 

@@ -21,6 +21,7 @@ from koral.parallel.spread import Block
 
 # Along the lanes, the two cells that the polar fix overwrites must lie outside the halo.
 FEWEST_CELLS = {ROW: GHOSTS, LANE: 2 * GHOSTS}
+POLE_WORK = 4  # of trading and averaging the rings in 3D, in cells along theta
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,25 @@ class Piece:
         """Likewise for any rank's piece."""
         places = map(int, np.unravel_index(rank, self.counts))
         return tuple(
-            slice(cells * place // count, cells * (place + 1) // count)
-            for cells, place, count in zip(self.grid.shape, places, self.counts, strict=True)
+            slice(ends[place], ends[place + 1])
+            for ends, place in zip(self._ends, places, strict=True)
         )
+
+    @cached_property
+    def _ends(self) -> list[list[int]]:
+        """Where the pieces meet. Those at a pole get fewer cells, if there are enough to spare."""
+        ends = []
+        for axis, (cells, count) in enumerate(zip(self.grid.shape, self.counts, strict=True)):
+            north = south = 0
+            if (
+                axis == 1
+                and len(self.counts) == 3
+                and cells // count >= 2 * MOST_GHOSTS + POLE_WORK
+            ):
+                north, south = (POLE_WORK * pole for pole in self.grid.on_axis)
+            inner = [(north + cells + south) * place // count - north for place in range(1, count)]
+            ends.append([0, *inner, cells])
+        return ends
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -36,6 +36,11 @@ def slim_wedge(**options):
     return small_torus(shape=(24, 13, 4), wedge=np.pi, scheme=scheme, **options)
 
 
+def tall_wedge(**options):
+    """Enough cells in theta that the ranks at the poles get fewer."""
+    return small_torus(shape=(20, 40, 2), wedge=np.pi, **options)
+
+
 def box(**options):
     return koral.Simulation(stirred_box((6, 13, 5)), radiation=STRONG_COUPLING, **options)
 
@@ -128,6 +133,7 @@ def papers_axis(**options):
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
+PROBLEMS |= {tall_wedge: 4}
 
 
 def run_all(folder):

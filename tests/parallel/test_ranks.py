@@ -154,3 +154,18 @@ def test_pieces_cover_the_grid_once_and_evenly(shape, ranks):
     assert (holders == 1).all()
     assert np.ptp([piece.shape for piece in pieces], axis=0).max() <= 1
     assert len(shape) == 1 or pieces[0].shape[0] == shape[0]
+
+
+@given(st.integers(8, 200), st.integers(1, 30), st.booleans())
+def test_ranks_at_a_pole_get_fewer_cells_but_never_too_few(cells, ranks, hemisphere):
+    theta = (0, np.pi / (1 + hemisphere), cells)
+    grid = koral.Grid.spherical(r=(1, 2, 2), theta=theta, phi=(0, np.pi, 2))
+    if not split(grid.layout, ranks):
+        return
+    blocks = [Piece(grid, SimpleNamespace(rank=r, size=ranks)).block[1] for r in range(ranks)]
+    assert [b.start for b in blocks] + [cells] == [0] + [b.stop for b in blocks]
+    sizes = [block.stop - block.start for block in blocks]
+    assert min(sizes) >= min(cells // ranks, 6)
+    if ranks > 2 and cells // ranks >= 10:
+        assert 3 <= sizes[1] - sizes[0] <= 5
+        assert abs(sizes[-1] - sizes[1 if hemisphere else 0]) <= 1
