@@ -61,6 +61,7 @@ if TYPE_CHECKING:
         plasma,
         pointwise,
         recovery,
+        tracing,
         transport,
         troubles,
     )  # fmt: skip
@@ -69,7 +70,7 @@ else:
     conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
     edges, pointwise, recovery = _load("edges"), _load("pointwise"), _load("recovery")
     limiting, transport, troubles = _load("limiting"), _load("transport"), _load("troubles")
-    plasma = _load("plasma")
+    plasma, tracing = _load("plasma"), _load("tracing")
 
 
 def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
@@ -80,5 +81,5 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "borrowing", "caps", "conversion", "courant", "edges",
     "ghosts", "limiting", "machine", "mixing", "model", "plasma", "pointwise", "recovery", "seams",
-    "term", "transport", "troubles",
+    "term", "tracing", "transport", "troubles",
 ]  # fmt: skip

@@ -10,6 +10,7 @@ from koral._core.lanes.vectors cimport (
 from koral._core.local.bracketing cimport invert_bracketed
 from koral._core.model cimport Electrons, Processes, Setup
 from koral._core.physics.closure cimport Light, invert_light, light_stress
+from koral._core.physics.compton cimport thermal_boost
 from koral._core.physics.electrons cimport electron_share, electron_theta
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
 from koral._core.physics.means cimport Means, Surroundings
@@ -114,6 +115,13 @@ def means(
         store(&out[3, at], found.photon_absorption.value)
         store(&out[4, at], found.extinction.value)
         store(&out[5, at], found.scattering.value)
+
+
+def thermal_boosts(const double[:, ::1] cells, double[:, ::1] out):
+    """k T_e / (m_e c^2) gives the relativistic factor in Comptonisation."""
+    cdef long vector
+    for vector in range(cells.shape[1] // LANES):
+        store(&out[0, vector * LANES], thermal_boost(load(&cells[0, vector * LANES])).value)
 
 
 def electron_thetas(const double[:, ::1] cells, double[:, ::1] out, Electrons electrons):

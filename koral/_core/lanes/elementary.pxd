@@ -1,8 +1,8 @@
-# Logarithm and exponential on whole vectors, to a few units in the last place.
+# Logarithm and exponential on whole vectors, to a few units in the last place, and an angle.
 
 from koral._core.lanes.simd cimport (
-    binary_exponent, clamp, fused, less, magnitude, mask, nearest_integer, power_of_two, rarely,
-    real, reciprocal, select, splat,
+    binary_exponent, clamp, fused, less, magnitude, mask, maximum, minimum, nearest_integer,
+    power_of_two, rarely, real, reciprocal, select, splat, times_sign,
 )
 
 
@@ -56,3 +56,20 @@ cdef inline real power_near_one(real x, real exponent, double within) noexcept n
     cdef real near = (fewer + more * x) * reciprocal(more + fewer * x)
     cdef mask far = less(splat(within), magnitude(x - 1.0))
     return select(far, exp(exponent * log(x)), near) if rarely(far) else near
+
+
+cdef inline real angle(real y, real x) noexcept nogil:
+    """atan2, to 1e-9. The series is taken within pi / 8 of an axis or a diagonal."""
+    cdef real small = minimum(magnitude(x), magnitude(y))
+    cdef real large = maximum(magnitude(x), magnitude(y)) + 1e-300
+    cdef mask diagonal = less(0.41421356237309503 * large, small)
+    cdef real t = select(diagonal, small - large, small) * reciprocal(
+        select(diagonal, small + large, large)
+    )
+    cdef real t2 = t * t
+    cdef real even = quartic(t2 * t2, 1.0, 1.0 / 5, 1.0 / 9, 1.0 / 13, 1.0 / 17)
+    cdef real odd = quartic(t2 * t2, 1.0 / 3, 1.0 / 7, 1.0 / 11, 1.0 / 15, 1.0 / 19)
+    cdef real found = t * (even - t2 * odd)
+    found = select(diagonal, found + 0.7853981633974483, found)
+    found = select(less(magnitude(x), magnitude(y)), 1.5707963267948966 - found, found)
+    return times_sign(select(less(x, splat(0.0)), 3.141592653589793 - found, found), y)
