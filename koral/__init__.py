@@ -2,9 +2,15 @@
 
 from contextlib import suppress as _suppress
 
-from koral import _aliases, analysis, problems
+from koral import _aliases, analysis, observing, problems
 from koral._version import __version__
-from koral.errors import FileFormatError, FolderInUseError, SimulationError, UnsoundRunWarning
+from koral.errors import (
+    FileFormatError,
+    FolderInUseError,
+    ObservingWarning,
+    SimulationError,
+    UnsoundRunWarning,
+)
 from koral.grid import Grid
 from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
@@ -36,6 +42,7 @@ __all__ = [
     "KleinNishina",
     "Kramers",
     "LaunchError",
+    "ObservingWarning",
     "OpacityTable",
     "Output",
     "PowerLaw",
@@ -54,6 +61,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "analysis",
+    "observing",
     "open_run",
     "problems",
     "read_snapshot",

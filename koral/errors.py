@@ -34,6 +34,10 @@ class UnsoundRunWarning(UserWarning):
     """A run goes on, but something has happened in it that puts its results in doubt."""
 
 
+class ObservingWarning(UserWarning):
+    """An image, a spectrum or a light curve is not all that a telescope would see."""
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """A warning that points at the user's line, however deep in the package it arises."""
     package, frame, level = Path(__file__).parent, inspect.currentframe(), 1

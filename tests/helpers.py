@@ -241,3 +241,8 @@ def kerr_schild(a, r, theta):
     ]
     null = np.array([one, one, zero, -a * s2])
     return np.array(flat) + 2 * r / sigma * null[:, None] * null
+
+
+def close(expected, within):
+    """Unlike `pytest.approx` alone, this takes no two tiny numbers for equal."""
+    return pytest.approx(expected, rel=within, abs=0)

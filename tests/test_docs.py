@@ -22,9 +22,11 @@ def shrunk(code):
     """The long runs of the README and the examples, on few cells and for a short time."""
     code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
     code = re.sub(r"shape=\(64, 48, 64\)", "shape=(24, 16, 16)", code)
+    code = code.replace("width=400)", "width=400, pixels=8)")
     return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
 
 
+@pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 @pytest.mark.filterwarnings("ignore:The disc does not accrete yet")  # when shrunk
 @pytest.mark.parametrize(
     "page",

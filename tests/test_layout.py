@@ -15,11 +15,11 @@ from koral import _aliases
 
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
-    "__main__", "cli", "__init__", "verification", "analysis", "problems", "simulation", "output",
-    "stepping", "options", "state", "settings", "grid", "parallel", "_core", "_checks", "errors",
-    "_aliases", "_types", "_version",
+    "__main__", "cli", "__init__", "verification", "observing", "analysis", "problems",
+    "simulation", "output", "stepping", "options", "state", "settings", "grid", "parallel", "_core",
+    "_checks", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
-CORE_LAYERS = ["explicit", "local", "cells", "physics", "model", "lanes"]
+CORE_LAYERS = ["rays", "explicit", "local", "cells", "physics", "model", "lanes"]
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "
     "LaunchError Output PowerLaw Radiation Run Scheme Simulation "
@@ -45,7 +45,8 @@ def imported_layers(path):
 def test_imports_point_down():
     for path in PACKAGE.rglob("*.py"):
         own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        assert not set(imported_layers(path)) & set(LAYERS[:own]), path
+        gathered = {"observing"} if path.name == "reporting.py" else set()  # a report holds both
+        assert set(imported_layers(path)) & set(LAYERS[:own]) == gathered, path
 
 
 def test_the_cores_imports_point_down():

@@ -89,6 +89,7 @@ def _indented(value: Any, depth: int = 0) -> str:
 
 def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
     from koral.analysis import maps, plots  # Matplotlib is slow to import
+    from koral.observing.section import telescope_view
 
     def drawn(draw: Callable[[Any], Any], subject: Any, number: int = 1) -> Picture:
         name = draw.__name__ + (f"_{number}" if number > 1 else "")
@@ -115,3 +116,7 @@ def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
     for number, interval in enumerate(intervals, start=1):
         if interval.radiative and interval.run.snapshots:
             yield drawn(maps.axis_shock, interval, number)
+    for number, interval in enumerate(intervals, start=1):
+        if seen := telescope_view(interval):
+            name = "telescope" + (f"_{number}" if number > 1 else "")
+            yield Picture(name, seen.caption, seen.figure.encoded("png", DPI))

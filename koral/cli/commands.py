@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import shlex
 import sys
 import warnings
@@ -239,6 +240,36 @@ def report(
     for title, *cells in table(runs):
         print(f"{title:52}{''.join(f'{cell:22}' for cell in cells)}".rstrip())
     print(f"The report is {page}")
+
+
+@app.command()
+def observe(
+    folder: Path,
+    inclination: Annotated[float, Option(min=0, max=180, help="From the pole, in degrees.")] = 10,
+    start: Annotated[float | None, Option("--from", help="By default halfway.")] = None,
+    end: Annotated[float | None, Option("--to", help="By default the run's end.")] = None,
+    width: Annotated[float, Option(help="Of the image, in GM/c^2.")] = 200,
+    pixels: Annotated[int, Option(help="Along each side.")] = 256,
+    azimuth: Annotated[float, Option(help="In degrees, for a 3D run.")] = 0,
+    band: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="In keV; by default all light.")
+    ] = None,
+    travel_time: Annotated[
+        bool, Option("--travel-time", help="Count it in the light curve.")
+    ] = False,
+    distance: Annotated[float | None, Option(help="In parsecs, for fluxes.")] = None,
+    units: Annotated[str | None, Option(help="eddington, cgs or code")] = None,
+    output: Annotated[Path | None, Option(help="By default FOLDER/observed.")] = None,
+    threads: Threads = None,
+) -> None:
+    """Trace an image, a spectrum, the beaming and a light curve."""
+    camera = koral.observing.Camera(math.radians(inclination), width, pixels, math.radians(azimuth))
+    found = koral.observing.observe(
+        folder, camera=camera, band=band, travel_time=travel_time, distance=distance, start=start,
+        end=end, units=units, output=output, threads=threads,
+    )  # fmt: skip
+    print(found.summary(distance))
+    print(f"The results are in {found.folder}")
 
 
 @app.command()

@@ -19,6 +19,11 @@ ELECTRON_MASS = 9.10938291e-28
 STEFAN_BOLTZMANN_CONSTANT = 5.67e-5
 THOMSON_CROSS_SECTION = 6.6524587e-25
 
+# And those for observers.
+PLANCK_CONSTANT = 6.62607015e-27
+KILOELECTRONVOLT = 1.602176634e-9
+PARSEC = 3.0856775814913673e18
+
 PLANCK_MEAN_ENERGY = 2.70118  # of a photon, over k T: pi^4 / (30 zeta(3))
 
 # The paper's Eddington luminosity and accretion rate are defined with these.

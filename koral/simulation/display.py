@@ -9,25 +9,23 @@ QUIET_SECONDS = 2.0  # shorter runs show nothing
 BAR_SECONDS, LINE_SECONDS = 0.25, 30.0
 
 
-class ProgressDisplay:
+class Meter:
     """Writes to standard error."""
 
-    def __init__(self, zone_cycles: int) -> None:
+    def __init__(self) -> None:
         self.started = monotonic()
         self.due = self.started + QUIET_SECONDS
-        self.first_zone_cycles = zone_cycles
         self.shown = False
         self.bar: Any = None
 
-    def update(self, time: float, done: float, zone_cycles: int) -> None:
-        """`done` is the fraction of this run that is behind."""
+    def show(self, done: float, subject: str, detail: str = "") -> None:
+        """`done` is the fraction of the work that is behind."""
         now = monotonic()
         if now < self.due and not (self.shown and done >= 1):
             return
         elapsed, self.shown = now - self.started, True
-        speed = (zone_cycles - self.first_zone_cycles) / elapsed
         left = datetime.timedelta(seconds=round(min(elapsed * (1 - done) / max(done, 1e-12), 1e9)))
-        text = f"t = {time:.6g}  {done:4.0%}  {speed:.2e} zone-cycles/s  {left} left"
+        text = "  ".join(filter(None, [subject, f"{done:4.0%}", detail, f"{left} left"]))
         if not sys.stderr.isatty():
             print(text, file=sys.stderr, flush=True)
             self.due = now + LINE_SECONDS
@@ -51,3 +49,16 @@ class ProgressDisplay:
         """Give the terminal back."""
         if self.bar is not None:
             self.bar.stop()
+
+
+class ProgressDisplay(Meter):
+    """That of a simulation."""
+
+    def __init__(self, zone_cycles: int) -> None:
+        super().__init__()
+        self.first_zone_cycles = zone_cycles
+
+    def update(self, time: float, done: float, zone_cycles: int) -> None:
+        """After a step."""
+        speed = (zone_cycles - self.first_zone_cycles) / max(monotonic() - self.started, 1e-9)
+        self.show(done, f"t = {time:.6g}", f"{speed:.2e} zone-cycles/s")

@@ -12,7 +12,7 @@ from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid.points import Points
-from koral.settings.compiled_processes import CompiledProcesses
+from koral.settings.compiled_processes import CompiledProcesses, Means
 from koral.settings.electrons import Species
 from koral.settings.units import Units
 from koral.settings.variables import THERMAL, Variables
@@ -259,9 +259,12 @@ class Fields:
 
     def _extinction(self, processes: CompiledProcesses) -> Array:
         """rho kappa of all that takes the light's flux."""
+        return self._rates(processes).extinction
+
+    def _rates(self, processes: CompiledProcesses) -> Means:
         heat = colour = self._electron_heat()
         b_squared = np.zeros(())
         if processes.needs_surroundings:
             b_squared = self._described_gas()[0][0]
             colour = self._colour() / self.units.kelvin if self.units and self.radiative else heat
-        return processes.rates(self._cells[Variable.DENSITY], heat, colour, b_squared).extinction
+        return processes.rates(self._cells[Variable.DENSITY], heat, colour, b_squared)

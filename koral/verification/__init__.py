@@ -21,6 +21,7 @@ from koral.verification import (
     recovery,
     sharp,
     symmetries,
+    telescope,
     tubes,
     viscous,
     waves,
@@ -76,6 +77,11 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         symmetries.sharp_mirror_torus,
         sharp.cylindrical_blast,
         recovery.bracketed_inversion,
+        telescope.black_hole_shadow,
+        telescope.gold_clouds,
+        telescope.novikov_thorne,
+        telescope.limb_darkening,
+        telescope.sum_rule,
     )
 }
 

@@ -1,0 +1,21 @@
+"""What a telescope would see: images, spectra, beaming and light curves, by rays traced back."""
+
+from koral.observing.camera import Camera
+from koral.observing.observation import observe
+from koral.observing.products import beaming, image, light_curve, spectrum
+from koral.observing.quality import Quality
+from koral.observing.results import Beaming, Image, LightCurve, Spectrum
+
+__all__ = [
+    "Beaming",
+    "Camera",
+    "Image",
+    "LightCurve",
+    "Quality",
+    "Spectrum",
+    "beaming",
+    "image",
+    "light_curve",
+    "observe",
+    "spectrum",
+]

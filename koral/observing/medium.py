@@ -1,0 +1,184 @@
+"""A state as rays see it: its opacity, source function and velocities, over the whole sphere."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from koral._core import pointwise, tracing
+from koral._core.model import Variable
+from koral._core.on_cells import on_cells
+from koral._types import Array
+from koral.analysis.poloidal import hemispheres_per_grid
+from koral.errors import ArgumentError
+from koral.grid import Grid
+from koral.grid.spacetimes import Kerr, Spherical
+from koral.settings.compiled_processes import CompiledProcesses
+from koral.settings.electrons import Species
+from koral.settings.radiation import Radiation
+from koral.state import State
+from koral.state.fields import Fields
+
+COLOUR_FACTOR = 1.7  # on the blackbody temperature of light whose photons were not counted
+EDGE_SHELLS, EDGE_DEPTH = 2, 0.3  # a ray that gains so much there begins on the grid's cut edge
+CLEAR_DEPTH, LATE_SHARE = 0.1, 0.05  # beyond where M1's light is read: of depth, and of light made
+VELOCITIES = ("gas_velocity", "light_velocity")
+NOTHING = 1e-290
+
+
+def check_grid(grid: Grid) -> None:
+    """Refuse one that does not say what lies in every direction."""
+    if not isinstance(grid.spacetime, Kerr | Spherical) or grid.names[:2] != ("r", "theta"):
+        raise ArgumentError(
+            f"Rays need a Grid.kerr or a Grid.spherical with r and theta, not {grid!r}."
+        )
+    if not all(grid.polar) and hemispheres_per_grid(grid) == 1:
+        raise ArgumentError(
+            f"Rays need theta from pole to pole, or from a pole to the equator, not {grid!r}."
+        )
+    if abs(math.remainder(math.tau / grid.wedge, 1)) > 1e-3:
+        raise ArgumentError(f"Rays need a wedge whose copies fill the circle, not {grid!r}.")
+
+
+@dataclass(frozen=True)
+class Medium:
+    """`cells` are (r, theta, phi, value) with ghosts, as `_core/rays/medium.pxd` reads them."""
+
+    grid: Grid
+    cells: Array
+    polar: Array  # for even steps in theta, the place among the cells
+    time: float = 0.0
+    luminosity: float = math.nan  # that M1 carries away
+    slopes: tuple[float, float] = (0.0, 0.0)  # of opacity and source against frequency
+
+    @classmethod
+    def of_values(cls, grid: Grid, values: Mapping[str, Any], **rest: Any) -> "Medium":
+        """From the kernel's `SLOTS` by name. Those left out are zero."""
+        cells = np.zeros((*grid.shape, tracing.CELL_VALUES))
+        for name, slot in tracing.SLOTS.items():
+            if name not in VELOCITIES:
+                cells[..., slot] = np.log(np.maximum(values.get(name, 0), NOTHING))
+            for direction, part in enumerate(values.get(name, ()) if name in VELOCITIES else ()):
+                cells[..., slot + direction] = part
+        cells, theta = _whole_sphere(grid, cells.reshape(*grid.shape[:2], -1, cells.shape[-1]))
+        steps = int(np.clip(4 * math.pi / np.diff(theta).min(), 1024, 2**18))
+        polar = np.interp(np.linspace(0, math.pi, steps + 1), theta, np.arange(len(theta)))
+        return cls(grid, cells, polar, **rest)
+
+    @classmethod
+    def of(cls, state: State, radiation: Radiation) -> "Medium":
+        """With the opacities that the run has in each cell."""
+        laws = radiation._compiled(state.units, state._table_ranges())
+        processes = radiation._compiled_processes(state.units, laws)
+        blocks = [_values(block, radiation, processes) for _, block in state._blocks()]
+        first = -len(state.grid.shape)
+        values = {
+            name: state._result(np.concatenate([block[name] for block in blocks], axis=first))
+            for name in blocks[0]
+        }
+        luminosity = _luminosity(state.grid, values)
+        return cls.of_values(state.grid, values, time=state.time, luminosity=luminosity)
+
+    @property
+    def lattice(self) -> dict[str, Any]:
+        """The kernel's `Lattice`."""
+        grid, radial = self.grid, self.grid.axes[0]
+        return {
+            "cells": self.cells.shape[:3],
+            "inner": radial.low,
+            "outer": radial.high,
+            "spacing": radial.spacing,
+            "first_phi": grid.axes[2].low if len(grid.axes) == 3 else 0.0,
+            "wedge": grid.wedge,
+            "angles": len(self.polar) - 1,
+            "opacity_slope": self.slopes[0],
+            "source_slope": self.slopes[1],
+        }
+
+
+def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -> dict[str, Array]:
+    """The source function whose moments are the run's exchange of energy and of momentum.
+
+    What takes more flux than energy is taken to scatter. Where the mean for the energy is the
+    larger, the surplus of absorption is set against the emission.
+    """
+    rates, light, heat = block._rates(processes), block.radiation_energy, block._electron_heat()
+    total = np.maximum(rates.extinction, NOTHING)
+    scattering = np.maximum(total - rates.absorption, np.minimum(rates.scattering, total))
+    emission = rates.emission * radiation.emission_constant(block.units) * heat**4
+    emission -= np.maximum(rates.absorption + scattering - total, 0) * light
+    values = {
+        "extinction": rates.extinction,
+        "thermal": emission / (4 * math.pi * total),
+        "scattered": scattering / total * light / (4 * math.pi),
+        "gas_velocity": block._in_frame(Variable.VELOCITY),
+        "light_velocity": block._in_frame(Variable.RADIATION_VELOCITY),
+        "light": light,
+        "flux": -block.radiation_stress[1, 0],
+    }
+    if block.units is None:
+        return values
+    colour, kelvin, gain = block._colour(), block.units.kelvin, np.ones(())
+    if radiation.comptonisation:
+        per_heat = Species(block.units).theta_unit
+        boost = on_cells(pointwise.thermal_boosts, [per_heat * heat], 1)[0]
+        thomson = np.where(scattering > 0, rates.scattering / np.maximum(scattering, NOTHING), 0)
+        gain = np.maximum(1 + 4 * per_heat * (heat - colour / kelvin) * boost * thomson, 1e-3)
+    per_photon = np.maximum(rates.emission, NOTHING) / np.maximum(rates.photon_emission, NOTHING)
+    return values | {
+        "scattered": gain * values["scattered"],
+        "scattered_colour": colour * (1 if block._variables.photons else COLOUR_FACTOR),
+        "thermal_colour": per_photon * heat * kelvin,
+    }
+
+
+def _luminosity(grid: Grid, values: Mapping[str, Array]) -> float:
+    """Through the first sphere beyond which the gas neither hides nor makes much light.
+
+    Farther out the light is older. Without such a sphere, take what passes where the edge is clear.
+    """
+
+    def by_shell(cells: Array) -> Array:
+        return cells.reshape(grid.shape[0], -1)
+
+    def beyond(cells: Array) -> Array:
+        return by_shell(cells)[::-1].cumsum(axis=0)[::-1]
+
+    thickness, edge = grid.r * grid.axes[0].spacing, max(grid.shape[0] - EDGE_SHELLS, 0)
+    volume = hemispheres_per_grid(grid) * math.tau / grid.wedge * grid.volume
+    passing = by_shell(values["flux"] * volume / thickness)
+    depth = beyond(values["extinction"] * thickness)
+    surplus = 4 * math.pi * (values["thermal"] + values["scattered"]) - values["light"]
+    made = np.abs(beyond(values["extinction"] * surplus * volume).sum(axis=1))
+    outside = (depth.max(axis=1) < CLEAR_DEPTH) & (made < LATE_SHARE * passing.sum(axis=1))
+    outside &= grid.faces("r")[:-1] > 3 * (grid.horizon or 0)  # where none falls back
+    if outside[:edge].any():
+        return float(passing[outside.argmax()].sum())
+    return float(passing[edge, depth[edge] < EDGE_DEPTH].sum())
+
+
+def _mirrored(cells: Array, *directions: int) -> Array:
+    signs = np.ones(tracing.CELL_VALUES)
+    signs[[tracing.SLOTS[name] + each for name in VELOCITIES for each in directions]] = -1
+    return cells[:, ::-1] * signs
+
+
+def _whole_sphere(grid: Grid, cells: Array) -> tuple[Array, Array]:
+    """With the other hemisphere and the ghosts, and the theta of all those."""
+    polar = grid.axes[1]
+    theta = polar.map.to_user(polar.code_centres())
+    if not all(grid.polar):
+        order = 1 if grid.polar[0] else -1
+        cells = np.concatenate([cells, _mirrored(cells, 1)][::order], axis=1)
+        theta = np.concatenate([theta, math.pi - theta[::-1]][::order])
+    half_turn = round(math.pi / grid.wedge * cells.shape[2])
+    north, south = (
+        np.roll(_mirrored(ring, 1, 2), half_turn, axis=2) for ring in (cells[:, :1], cells[:, -1:])
+    )
+    around = np.arange(-1, cells.shape[2] + 1) % cells.shape[2] if cells.shape[2] > 1 else [0]
+    outward = np.arange(-1, len(cells) + 1).clip(0, len(cells) - 1)
+    cells = np.concatenate([north, cells, south], axis=1)
+    cells = cells[np.ix_(outward, np.arange(cells.shape[1]), np.array(around))]
+    return cells, np.array([-theta[0], *theta, math.tau - theta[-1]])

@@ -1,0 +1,78 @@
+"""How far a result can be trusted."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from koral.observing.camera import GOLDEN_ANGLE, Sky, spiral
+from koral.observing.medium import COLOUR_FACTOR, Medium
+from koral.observing.rays import Rays
+
+MOST_CUT, FAIR_RATIOS = 0.05, (0.8, 1.25)
+DIRECTIONS, RAYS_EACH = 32, 512
+GUESS = (
+    "The colours are a guess: the run did not count photons, so scattered light is given "
+    f"{COLOUR_FACTOR} times its blackbody temperature. Run with comptonisation='photon_conserving'."
+)
+
+
+@dataclass(frozen=True)
+class Quality:
+    """What every result carries.
+
+    cut_share: of the rays, by area, that begin on the grid's cut edge. They are left dark.
+    luminosity_ratio: the traced luminosity in all directions over that of M1.
+    lost_rays: how many could not be followed. They are left dark too.
+    is_guess: whether it depends on colours that the run does not know.
+    is_sound: the verdict of its run, if it is from one.
+    """
+
+    cut_share: float
+    luminosity_ratio: float
+    lost_rays: int = 0
+    is_guess: bool = False
+    is_sound: bool = True
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence or two for each thing that is poor."""
+        doubts = []
+        if self.cut_share > MOST_CUT:
+            doubts.append(
+                f"{self.cut_share:.0%} of the rays begin on the grid's cut edge and are left dark, "
+                "so the luminosity is a lower limit. Look down the funnel with a narrower field, "
+                "or run on a grid that holds the whole photosphere."
+            )
+        if not FAIR_RATIOS[0] <= self.luminosity_ratio <= FAIR_RATIOS[1]:
+            found = f"The rays carry {self.luminosity_ratio:.2g} times the luminosity of M1"
+            if math.isnan(self.luminosity_ratio):
+                found = "M1 carries no light out of the grid, so nothing confirms the rays"
+            doubts.append(
+                f"{found}. The photosphere may be too coarse or cut by the grid's edge, or the "
+                "flow may change faster than light leaves it."
+            )
+        if self.lost_rays:
+            doubts.append(f"{self.lost_rays} rays met values that are not finite, or never ended.")
+        if not self.is_sound:
+            doubts.append("The run has gone unsound; `koral report` says how.")
+        return doubts
+
+    def __str__(self) -> str:
+        return (
+            f"{self.cut_share:.1%} of rays cut; traced over M1 luminosity "
+            f"{self.luminosity_ratio:.2f}{'; colours are a guess' * self.is_guess}"
+        )
+
+
+def traced_luminosity(medium: Medium, threads: int) -> float:
+    """The mean of the isotropic-equivalent luminosity over all directions."""
+    ends = np.linspace(0, math.pi, DIRECTIONS + 1)  # even in the angle, for narrow funnels
+    skies = [
+        spiral(medium.grid, inclination, GOLDEN_ANGLE * index, RAYS_EACH + index)
+        for index, inclination in enumerate((ends[1:] + ends[:-1]) / 2)
+    ]
+    shares = -np.diff(np.cos(ends)) / 2
+    weighted = [sky._replace(area=sky.area * w) for sky, w in zip(skies, shares, strict=True)]
+    rays = Rays(Sky.joined(weighted), medium.grid.spin, threads)
+    return float(rays.through(medium).luminosities()[0])

@@ -1,0 +1,90 @@
+"""Rays on their way back from the sky, which `_core/tracing.pyx` follows."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from koral._core import tracing
+from koral._types import Array
+from koral.observing import colours
+from koral.observing.camera import Sky
+from koral.observing.medium import EDGE_DEPTH, Medium
+
+Row, Fate = tracing.Row, tracing.Fate
+
+
+class Rays:
+    """arrival: when each reaches the camera, less the travel time of light from the centre.
+
+    stride: scales the steps, which cross a third of a cell and 0.2 in optical depth at most.
+    """
+
+    def __init__(
+        self, sky: Sky, spin: float, threads: int, arrival: Any = 0.0, stride: float = 1.0
+    ) -> None:
+        self.sky, self.spin, self.threads, count = sky, spin, threads, len(sky.area)
+        self.limits = {
+            "cells": stride / 3,
+            "angle": 0.02 * stride,
+            "depth": 0.2 * stride,
+            "deepest": 12.0,
+            "edge_depth": EDGE_DEPTH,
+            "coldest": colours.COLDEST,
+            "colour_spacing": colours.SPACING,
+        }
+        self._all = np.zeros((Row.ROWS, count + -count % tracing.RAYS_IN_BLOCK))
+        self._all[Row.FATE, count:] = Fate.ESCAPED
+        self._rows = rows = self._all[:, :count]
+        alpha, beta, sine, cosine = *sky[:2], np.sin(sky.inclination), np.cos(sky.inclination)
+        rows[Row.DX], rows[Row.PSI], rows[Row.LAG] = -1, sky.azimuth, arrival
+        rows[Row.N], rows[Row.N + 2] = sine, cosine
+        rows[Row.DN : Row.DN + 3] = beta * cosine, -alpha, -beta * sine
+        rows[Row.L], rows[Row.Q] = -alpha * sine, beta**2 + (alpha**2 - spin**2) * cosine**2
+        rows[Row.AREA] = sky.area
+
+    def _trace(self, medium: Medium, **options: Any) -> None:
+        tracing.trace(
+            self._all, medium.lattice, self.limits, mass=float(medium.grid.horizon is not None),
+            spin=self.spin, polar=medium.polar, early=medium.cells.ravel(), threads=self.threads,
+            **options,
+        )  # fmt: skip
+
+    def through(self, medium: Medium, response: Array | None = None) -> "Rays":
+        """To their ends, in a medium that stands still."""
+        self._trace(medium, response=response)
+        return self
+
+    def back_to(self, early: Medium, late: Medium, response: Array | None) -> None:
+        """Until they reach the time of `early`. Beyond the time of `late`, that stands still."""
+        times = early.time, max(late.time, early.time + 1e-9 * (1 + abs(early.time)))
+        self._trace(early, late=late.cells.ravel(), times=times, response=response)
+
+    def colours_through(self, medium: Medium) -> Array:
+        """As `through`. Returns the isotropic-equivalent luminosity on each node of `colours`."""
+        spectra = np.zeros((self._all.shape[1] // tracing.RAYS_IN_BLOCK, tracing.COLOUR_NODES))
+        self._trace(medium, spectra=spectra)
+        return 4 * math.pi * spectra.sum(axis=0)
+
+    def met(self, fate: int) -> Array:
+        """Which have ended so."""
+        return self._rows[Row.FATE] == fate
+
+    @property
+    def gathered(self) -> Array:
+        """The intensity so far."""
+        return self._rows[Row.INTENSITY].copy()
+
+    @property
+    def intensity(self) -> Array:
+        """Zero for those that were cut or lost."""
+        return np.where(self._rows[Row.FATE] < Fate.CUT, self._rows[Row.INTENSITY], 0)
+
+    def luminosities(self, views: int = 1, intensity: Array | None = None) -> Array:
+        """The isotropic-equivalent ones of so many equal parts of the sky."""
+        light = self.intensity if intensity is None else intensity
+        return 4 * math.pi * (light * self.sky.area).reshape(views, -1).sum(axis=1)
+
+    def share(self, fate: int, views: int = 1) -> Array:
+        """That of each part's area."""
+        return self.luminosities(views, self.met(fate)) / self.luminosities(views, np.ones(()))

@@ -1,0 +1,48 @@
+"""The section of a report that shows what a telescope would see."""
+
+import math
+from typing import NamedTuple
+
+from koral.analysis.figure import Figure
+from koral.analysis.interval import Interval
+from koral.analysis.poloidal import stored_opacities
+from koral.errors import ArgumentError
+from koral.observing import figures, tracing
+from koral.observing.camera import Camera
+from koral.observing.medium import check_grid
+from koral.observing.quality import GUESS
+from koral.observing.results import Result
+from koral.observing.source import Source
+
+CAMERA = Camera(math.radians(2), width=200, pixels=160)
+CAPTION = (
+    "What a telescope would see of one snapshot: the image down the funnel, with rays that begin "
+    "on the grid's cut edge in grey, the spectrum of its light, and the isotropic-equivalent "
+    "luminosity against inclination. `koral observe` takes any view, and means over time."
+)
+
+
+class View(NamedTuple):
+    """A figure, with words that hold its doubts."""
+
+    figure: Figure
+    caption: str
+
+
+def telescope_view(interval: Interval) -> View | None:
+    """Of its last snapshot, if that can be observed."""
+    radiation = stored_opacities(interval.run) if interval.radiative else None
+    if not (radiation and interval.run.snapshots):
+        return None
+    try:
+        check_grid(interval.mean.grid)
+    except ArgumentError:
+        return None
+    source = Source(interval.snapshot_near(), radiation, None, None, None, progress=False)
+    image = tracing.trace_image(source, CAMERA, None, interval.units)
+    results: list[Result] = [image]
+    if source.units:
+        results.append(tracing.trace_spectrum(source, CAMERA._sky(), None, interval.units))
+    results.append(tracing.trace_beaming(source, tracing.INCLINATIONS, 0, None, interval.units))
+    guess = [GUESS] * any(result.quality.is_guess for result in results)
+    return View(figures.side_by_side(results), " ".join([CAPTION, *image.quality.doubts, *guess]))

@@ -1,0 +1,161 @@
+"""What is observed: one state, or the snapshots of a run between two times."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from koral import _checks
+from koral._types import Array
+from koral.analysis.poloidal import RunOrFolder, as_run, snapshots_between
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.observing import colours
+from koral.observing.camera import Camera, Sky
+from koral.observing.medium import Medium, check_grid
+from koral.observing.quality import Quality, traced_luminosity
+from koral.observing.rays import Fate, Rays
+from koral.output import Run, read_snapshot
+from koral.output.records import from_record, functions_in
+from koral.parallel import world
+from koral.parallel.threads import Forks, checked_threads
+from koral.settings.radiation import Radiation
+from koral.simulation.display import Meter
+from koral.state import State
+
+Observed = State | RunOrFolder
+
+
+class Source:
+    """`states` are all that there are, and `chosen` the places of those between the two times."""
+
+    def __init__(
+        self,
+        source: Observed,
+        radiation: Radiation | None,
+        start: float | None,
+        end: float | None,
+        threads: int | None,
+        progress: bool,
+    ) -> None:
+        if isinstance(radiation, Camera):
+            raise ArgumentTypeError("The second argument is the radiation; write camera=...")
+        if isinstance(source, str | os.PathLike) and _checks.path("source", source).is_file():
+            source = read_snapshot(source)
+        self.states: Sequence[State]
+        if isinstance(source, State):
+            if (start, end) != (None, None):
+                raise ArgumentError(
+                    "A light curve, and start and end, need a run or its folder, not one state."
+                )
+            self.states, self.times, self.chosen = [source], np.array([source.time]), [0]
+            self.is_sound = True
+        elif isinstance(source, Run | str | os.PathLike):
+            run = as_run(source)
+            self.states, self.times = run.snapshots, run.times
+            self.chosen, self.is_sound = _chosen(run, start, end), run.verdict.sound
+        else:
+            raise ArgumentTypeError(
+                f"source must be a State, a snapshot's file, a run or its folder, not {source!r}."
+            )
+        state = self.states[self.chosen[0]]
+        self.grid, self.units, self.counts_photons = (
+            state.grid,
+            state.units,
+            state._variables.photons,
+        )
+        self.radiation = _radiation_of(state, _checks.optional("radiation", radiation, Radiation))
+        check_grid(self.grid)
+        self.threads = checked_threads(threads, 10**9)
+        Forks.check(self.threads)
+        self.progress = _checks.flag("progress", progress) and world().is_root
+        self._luminosities: dict[int, tuple[float, float]] = {}  # traced, and of M1
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times of the first and the last chosen."""
+        return float(self.times[self.chosen[0]]), float(self.times[self.chosen[-1]])
+
+    def media(self, task: str, places: Sequence[int] | None = None) -> Iterator[Medium]:
+        """By default the chosen ones, one at a time, while the progress is shown."""
+        places = self.chosen if places is None else places
+        with closing(Meter()) as meter:
+            for done, place in enumerate(places, start=1):
+                medium = Medium.of(self.states[place], self.radiation)
+                if place in self.chosen and place not in self._luminosities:
+                    traced = traced_luminosity(medium, self.threads)
+                    self._luminosities[place] = traced, medium.luminosity
+                yield medium
+                if self.progress:
+                    meter.show(done / len(places), task)
+
+    def rays(self, sky: Sky, arrival: Array | float = 0.0) -> Rays:
+        """At the camera."""
+        return Rays(sky, self.grid.spin, self.threads, arrival)
+
+    def check_colours(self, what: str) -> None:
+        """They need a physical scale."""
+        if self.units is None:
+            raise ArgumentError(
+                f"{what} needs temperatures in kelvin: give the State units=koral.Units(mass=...)."
+            )
+
+    def response(self, band: tuple[float, float] | None) -> Array | None:
+        """That of `colours`, or None for all of them."""
+        if band is not None:
+            self.check_colours("A band")
+        return None if band is None else colours.response(band)
+
+    def quality(self, tallies: Iterable[tuple[float, int]], coloured: bool) -> Quality:
+        """From the `tally` of each set of rays, once all `media` have been seen."""
+        cut, lost = zip(*tallies, strict=True)
+        traced, carried = np.sum(list(self._luminosities.values()), axis=0)
+        return Quality(
+            float(np.mean(cut)),
+            float(traced / carried) if carried > 0 else math.nan,
+            sum(lost),
+            coloured and not self.counts_photons,
+            self.is_sound,
+        )
+
+
+def tally(rays: Rays) -> tuple[float, int]:
+    """The share that was cut, and the number lost."""
+    return float(rays.share(Fate.CUT)[0]), int(rays.met(Fate.LOST).sum())
+
+
+def _chosen(run: Run, start: float | None, end: float | None) -> list[int]:
+    if not run.snapshots:
+        raise ArgumentError(f"{run.folder} has no snapshot yet. Let it run first.")
+    first, last = run.times[[0, -1]]
+    end = last if end is None else min(_checks.number("end (--to)", end), last)
+    start = (first + end) / 2 if start is None else start
+    if start != -math.inf:
+        start = _checks.number("start (--from)", start)
+    paths = set(snapshots_between(run, start, end))
+    if not paths or start > end:
+        raise ArgumentError(
+            f"No snapshot of {run.folder} lies between start (--from) = {start:g} and end (--to) "
+            f"= {end:g}. They run from t = {first:g} to {last:g}."
+        )
+    return [place for place, path in enumerate(run.snapshots.paths) if path in paths]
+
+
+def _radiation_of(state: State, given: Radiation | None) -> Radiation:
+    if not state.radiative:
+        raise ArgumentError(
+            "This flow has no radiation, and the rays take their light from it. For synchrotron "
+            "images use ipole, which reads koral's snapshots as they are."
+        )
+    origin = state._origin
+    if given is None and origin and origin.settings:
+        given = origin.settings.radiation
+    elif given is None and origin and not functions_in(origin.record["radiation"]):
+        given = from_record(origin.record["radiation"])
+    if given is None:
+        raise ArgumentError(
+            "The opacities are not known, since the state is from no run, or they were functions, "
+            "which no file holds. Pass radiation=koral.Radiation(...)."
+        )
+    return given
