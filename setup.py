@@ -4,8 +4,8 @@ KORAL_BUILD_SETS=avx2,portable builds fewer sets; KORAL_OPENMP=0 builds without 
 """
 
 import os
-import platform
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -37,6 +37,7 @@ FLAGS = [
     "-ffp-contract=off",
     "-w",
 ]
+HOMEBREW_PREFIXES = ("/opt/homebrew", "/usr/local")  # on Apple's processors, and on Intel's
 MACROS = [("CYTHON_INLINE", "inline __attribute__((always_inline))")]
 DIRECTIVES = {
     "language_level": 3,
@@ -57,8 +58,21 @@ def instruction_sets() -> list[str]:
                 f"KORAL_BUILD_SETS cannot be {wanted}. Choose from: {','.join(INSTRUCTION_SETS)}"
             )
         return names
-    is_x86 = platform.machine().lower() in ("x86_64", "amd64")
+    is_x86 = sysconfig.get_platform().endswith("x86_64")  # of the target, which may not be this one
     return list(INSTRUCTION_SETS) if is_x86 else ["portable"]
+
+
+def openmp_choices() -> list[tuple[list[str], list[str]]]:
+    """Flags to compile and to link with, in the order to try them.
+
+    Apple's clang refuses -fopenmp and has no runtime, but takes Homebrew's `libomp`.
+    """
+    choices = [(["-fopenmp"], ["-fopenmp"])]
+    for prefix in filter(None, [os.environ.get("HOMEBREW_PREFIX"), *HOMEBREW_PREFIXES]):
+        if (home := Path(prefix, "opt", "libomp")).is_dir():
+            compiling = ["-Xpreprocessor", "-fopenmp", f"-I{home}/include"]
+            choices.append((compiling, [f"-L{home}/lib", f"-Wl,-rpath,{home}/lib", "-lomp"]))
+    return [] if os.environ.get("KORAL_OPENMP") == "0" else choices
 
 
 def extension(package: str, module: Path, flags: list[str]) -> Extension:
@@ -78,12 +92,13 @@ class BuildCore(build_ext):
 
     def build_extensions(self) -> None:
         """Run Cython, then the C compiler."""
-        openmp = self.openmp_flags()
-        if not openmp:
-            print("koral: building without OpenMP; runs will be serial", file=sys.stderr)
+        compiling, linking = next(filter(self.builds_with, openmp_choices()), ([], []))
+        if not compiling:
+            remedy = " Run `brew install libomp` and install again." * (sys.platform == "darwin")
+            print(f"koral: building without OpenMP; runs will be serial.{remedy}", file=sys.stderr)
         for module in self.extensions:
-            module.extra_compile_args = module.extra_compile_args + openmp
-            module.extra_link_args = openmp
+            module.extra_compile_args = module.extra_compile_args + compiling
+            module.extra_link_args = linking
         self.translate()
         self.parallel = os.cpu_count()
         super().build_extensions()
@@ -103,20 +118,17 @@ class BuildCore(build_ext):
             for module, result in zip(modules, translated, strict=True):
                 module.sources = result.sources
 
-    def openmp_flags(self) -> list[str]:
-        """["-fopenmp"] if a small program builds with it."""
-        if os.environ.get("KORAL_OPENMP") == "0":
-            return []
-        flags = ["-fopenmp"]
+    def builds_with(self, flags: tuple[list[str], list[str]]) -> bool:
+        """Whether a small program that needs OpenMP does."""
         with tempfile.TemporaryDirectory() as folder:
             source = Path(folder, "probe.c")
             source.write_text("#include <omp.h>\nint main(void) { return !omp_get_max_threads(); }")
             try:
-                objects = self.compiler.compile([str(source)], folder, extra_postargs=flags)
-                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags)
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=flags[0])
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=flags[1])
             except (CompileError, LinkError):
-                return []
-        return flags
+                return False
+        return True
 
 
 if __name__ == "__main__":

@@ -7,11 +7,13 @@
 #elif defined(__AVX2__)
 #define LANES 4
 #else
-#define LANES 2 /* no intrinsics: this width builds on any processor */
+#define LANES 2 /* this width builds on any processor */
 #endif
 
 #if LANES > 2
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
 #define SIMD static inline __attribute__((always_inline))
@@ -83,6 +85,13 @@ SIMD real simd_fused(real a, real b, real c) { return _mm256_fmadd_pd(a, b, c); 
 SIMD real simd_select(mask m, real a, real b) { return (real)(((mask)a & m) | ((mask)b & ~m)); }
 SIMD int simd_any(mask m) { return (m[0] | m[1]) != 0; }
 SIMD int simd_count(mask m) { return -(int)(m[0] + m[1]); }
+#if defined(__aarch64__)
+/* NEON's "nm" forms drop a NaN and its others keep one. Together they give b for either, as x86 does. */
+SIMD real simd_min(real a, real b) { return vminq_f64(vminnmq_f64(a, b), b); }
+SIMD real simd_max(real a, real b) { return vmaxq_f64(vmaxnmq_f64(a, b), b); }
+SIMD real simd_sqrt(real x) { return vsqrtq_f64(x); }
+SIMD real simd_fused(real a, real b, real c) { return vfmaq_f64(c, a, b); }
+#else
 SIMD real simd_min(real a, real b) { return simd_select(simd_less(a, b), a, b); }
 SIMD real simd_max(real a, real b) { return simd_select(simd_less(b, a), a, b); }
 SIMD real simd_sqrt(real x) { return (real){__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
@@ -93,6 +102,7 @@ SIMD real simd_fused(real a, real b, real c) {
     return a * b + c;
 #endif
 }
+#endif
 #endif
 SIMD void simd_store_where(mask m, double *to, real x) {
     simd_store(to, simd_select(m, x, simd_load(to)));
