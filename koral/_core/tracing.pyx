@@ -125,7 +125,7 @@ cdef inline real pace_at(
         magnitude(p.dn.z) * per_sine, magnitude(p.n.z) * p.n.z * p.n.z * sqrt(dot(p.dn, p.dn))
     )
     if scene.lattice.cells[2] > 1:
-        around = magnitude(orbit.l) * per_sine * per_sine + magnitude(orbit.spin * k_r)
+        around = magnitude(orbit.ell) * per_sine * per_sine + magnitude(orbit.spin * k_r)
         cells = maximum(cells, ((scene.lattice.cells[2] - 2) / scene.lattice.wedge) * around)
     return (1 / scene.limits.cells) * cells
 
