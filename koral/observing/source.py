@@ -148,7 +148,7 @@ def _radiation_of(state: State, given: Radiation | None) -> Radiation:
             "This flow has no radiation, and the rays take their light from it. For synchrotron "
             "images use ipole, which reads koral's snapshots as they are."
         )
-    origin = state._origin
+    origin = None if state._needs_opacities else state._origin
     if given is None and origin and origin.settings:
         given = origin.settings.radiation
     elif given is None and origin and not functions_in(origin.record["radiation"]):

@@ -50,7 +50,16 @@ def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -
         _check_units(changes["radiation"], state)
 
     origin = state._origin
-    settings = (origin.settings or stored_settings(origin.record)) if origin else _defaults(state)
+    settings = (
+        (origin.settings or stored_settings(origin.record)) if origin else default_settings(state)
+    )
+    if origin and origin.scale is not None:
+        settings = _fitted(settings, state, origin.scale)
+    if state._needs_opacities and "radiation" not in changes and state._piece.team.is_root:
+        warn(
+            "This state's radiation was added to it, and has no opacities, so it will stream away. "
+            "Pass radiation=koral.Radiation(opacity='solar'), or Radiation() if that is meant."
+        )
     if origin and isinstance(boundaries, Mapping):
         boundaries = {**settings.boundaries, **boundaries}
     if boundaries is not None:
@@ -61,7 +70,21 @@ def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -
     return chosen
 
 
-def _defaults(state: State) -> Settings:
+def _fitted(run: Settings, state: State, scale: float) -> Settings:
+    """The settings of a run, for a state that was made from one of its own."""
+    own, floors = default_settings(state), run.floors
+    floors = dataclasses.replace(
+        floors, density=scale * floors.density, radiation_energy=scale * floors.radiation_energy
+    )
+    return dataclasses.replace(
+        own, boundaries=run.boundaries, scheme=run.scheme, floors=floors, dynamo=run.dynamo,
+        radiation=own.radiation and (run.radiation or own.radiation),
+        electrons=own.electrons and (run.electrons or own.electrons),
+    )  # fmt: skip
+
+
+def default_settings(state: State) -> Settings:
+    """Those for a state that is from no run."""
     return Settings(
         grid=state.grid,
         gamma=state.gamma,

@@ -74,6 +74,14 @@ def checked_values(
     }
 
 
+def check_potential(potential: Any, field: Any) -> None:
+    """It takes the field's place."""
+    if field is not None:
+        raise ArgumentError("Give magnetic_field or vector_potential, not both.")
+    if not callable(potential):
+        raise ArgumentTypeError("vector_potential must be a function that returns (A_1, A_2, A_3).")
+
+
 def tracer_names(tracers: Any) -> tuple[str, ...]:
     """They become the names of datasets and of the history's columns."""
     if not isinstance(tracers, Mapping):

@@ -8,7 +8,7 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.errors import ArgumentError, ArgumentTypeError, warn
+from koral.errors import ArgumentError, warn
 from koral.grid import Grid
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
@@ -17,7 +17,7 @@ from koral.settings.electrons import Species
 from koral.settings.opacity import Ranges, ranges_around
 from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
-from koral.state import inputs, magnetic
+from koral.state import inputs, magnetic, replacing, yt_dataset
 from koral.state.fields import Fields
 from koral.state.inputs import Field
 
@@ -31,9 +31,10 @@ class Origin:
     record: dict[str, Any]  # of its settings, as in a file
     has_ghosts: bool
     settings: Any = None  # with the user's functions, which neither a file nor a pickle holds
+    scale: float | None = None  # of its densities over the run's, if the state has been changed
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Origin, (self.record, self.has_ghosts)
+        return Origin, (self.record, self.has_ghosts, None, self.scale)
 
 
 class State(Fields):
@@ -54,6 +55,7 @@ class State(Fields):
     """
 
     _origin: Origin | None = None
+    _needs_opacities = False  # since its radiation was added later
 
     @_checks.spell_checked
     def __init__(
@@ -77,12 +79,8 @@ class State(Fields):
         gamma = _checks.number("gamma", gamma, above=1, at_most=2)
         time = _checks.number("time", time)
         units = _checks.optional("units", units, Units)
-        if vector_potential is not None and magnetic_field is not None:
-            raise ArgumentError("Give magnetic_field or vector_potential, not both.")
-        if vector_potential is not None and not callable(vector_potential):
-            raise ArgumentTypeError(
-                "vector_potential must be a function that returns (A_1, A_2, A_3)."
-            )
+        if vector_potential is not None:
+            inputs.check_potential(vector_potential, magnetic_field)
         if radiation_flux is not None and radiation_energy is None:
             raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
 
@@ -134,7 +132,7 @@ class State(Fields):
         poles: tuple[bool, bool],
     ) -> "State":
         """A state over primitives that nobody will change while it is in use."""
-        state = cls.__new__(cls)
+        state = State.__new__(State)
         state._adopt(piece, storage, variables, gamma, units, time, poles)
         return state
 
@@ -193,9 +191,39 @@ class State(Fields):
         largest, _, scale = self._divergence(self._poles)
         return float(largest / scale) if scale != 0 else 0.0
 
+    def replace(self, **changes: Any) -> "State":
+        """A copy with other fields, `tracers`, `units`, `gamma` or `time`, given as to State.
+
+        Tracers are added to those that there are. None removes a tracer, the `radiation_energy`,
+        the `electron_fraction` or the `units`. All else keeps its value in code units; a count of
+        photons goes if `radiation_energy` or `units` changes. The copy brings along the settings
+        of this state's run, if it has one.
+        """
+        return replacing.replaced(self._shared_out(), changes)
+
+    @_checks.spell_checked
+    def with_radiation(self, peak_density: float, units: Units | None = None) -> "State":
+        """A flow without radiation, scaled to a density, with light for part of its pressure.
+
+        peak_density: in g/cm^3.
+        units: the hole's mass and the gas's composition; by default this state's.
+
+        Speeds, beta and the total pressure over the density stay. Gas and light get one
+        temperature, as is right where the flow is opaque. Its run's floors are scaled too.
+        """
+        return replacing.with_radiation(self._shared_out(), peak_density, units)
+
+    def to_yt(self) -> Any:
+        """A dataset of yt, with the fields that `koral.analysis.plot` knows as ("gas", name).
+
+        Its "mass" and "volume" are those of the curved spacetime, so sums and weighted means are
+        right. Kerr-Schild coordinates are drawn as if they were spherical ones.
+        """
+        return yt_dataset.as_dataset(self)
+
     def _table_ranges(self) -> Ranges:
         """The default extent of opacity tables: its run's, or else around its own gas."""
-        if self._origin:
+        if self._origin and self._origin.scale is None:
             densities, temperatures = map(tuple, self._origin.record["table_ranges"])
             return densities, temperatures
         density, energy = self._cells[THERMAL]

@@ -1,0 +1,77 @@
+"""The fields that figures, yt and exported files show, with the kind of unit that each has."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from koral._types import Array
+from koral.grid import Grid
+from koral.settings.variables import TRACER
+
+if TYPE_CHECKING:
+    from koral.state.state import State
+
+
+class Entry(NamedTuple):
+    """`kind` is a quantity of `Units.size`, or None for a pure number."""
+
+    kind: str | None
+    read: Callable[[], Array]
+    is_vector: bool = False
+
+
+def lengths(grid: Grid) -> Array:
+    """Of the coordinates' basis vectors, if the coordinates are drawn as in flat space."""
+    r, theta, _ = grid.points().position
+    scales = (1.0, r, r * np.sin(theta)) if grid.spacetime.spherical else (1.0, 1.0, 1.0)
+    return np.array([np.broadcast_to(scale, grid.shape) for scale in scales])
+
+
+def catalogue(state: "State") -> dict[str, Entry]:
+    """What this state has. Vectors are along unit axes, so that streamlines are true."""
+
+    def own(name: str, kind: str | None) -> dict[str, Entry]:
+        return {name: Entry(kind, lambda: getattr(state, name))}
+
+    def vector(kind: str, read: Callable[[], Array]) -> Entry:
+        return Entry(kind, lambda: read() * lengths(state.grid), is_vector=True)
+
+    def speed() -> Array:
+        u = state.four_velocity
+        return u[1:] / u[0]
+
+    def beta() -> Array:
+        with np.errstate(divide="ignore"):
+            return 2 * (state.pressure + state.radiation_energy / 3) / state.b_squared
+
+    heat = "temperature" if state.units else None
+    entries = own("density", "density") | own("pressure", "pressure") | own("temperature", heat)
+    entries |= own("internal_energy", "energy_density") | own("b_squared", "energy_density")
+    entries |= own("lorentz_factor", None) | {
+        "magnetisation": Entry(None, lambda: state.b_squared / state.density),
+        "plasma_beta": Entry(None, beta),
+        "velocity": vector("velocity", speed),
+        "magnetic_field": vector("magnetic_field", lambda: state.magnetic_field),
+    }
+    if state.radiative:
+        entries |= own("radiation_energy", "energy_density")
+        entries["radiation_flux"] = vector("energy_flux", lambda: -state.radiation_stress[1:, 0])
+        entries |= own("radiation_temperature", heat) if state.units else {}
+    if state.two_temperatures:
+        entries |= own("electron_temperature", heat) | own("ion_temperature", heat)
+    for name, fraction in state.tracers.items():
+        entries[TRACER + name] = Entry(None, fraction.view)
+    return entries
+
+
+def faces_in_3d(grid: Grid) -> list[Array | None]:
+    """Along each of the three coordinates; None for one that is no axis."""
+    names = grid.spacetime.coordinates
+    return [grid.faces(name) if name in grid.names else None for name in names]
+
+
+def in_3d(grid: Grid, values: Array) -> Array:
+    """With a length of one for each coordinate that is no axis."""
+    shape = [1 if faces is None else len(faces) - 1 for faces in faces_in_3d(grid)]
+    return values.reshape(*values.shape[: values.ndim - len(grid.shape)], *shape)

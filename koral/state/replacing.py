@@ -1,0 +1,168 @@
+"""States made from other states. What is not named keeps every bit, in the ghosts too."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from koral import _checks
+from koral._core.model import Variable
+from koral._types import Array
+from koral.errors import ArgumentError, ArgumentTypeError
+from koral.grid.layout import MOST_GHOSTS
+from koral.grid.pieces import Piece
+from koral.settings.units import Units
+from koral.settings.variables import FIELD, THERMAL, Variables
+from koral.state import inputs, magnetic
+from koral.state.fields import Fields
+
+if TYPE_CHECKING:
+    from koral.state.state import State
+
+FIELDS = (*inputs.SCALARS, *inputs.VECTORS)
+NAMES = (*FIELDS, "vector_potential", "tracers", "units", "gamma", "time")
+LIGHT = slice(Variable.RADIATION, Variable.PHOTONS)
+SLOTS: dict[str, list[int]] = {
+    "density": [Variable.DENSITY, Variable.ENTROPY],
+    "pressure": [Variable.ENERGY, Variable.ENTROPY],
+    "velocity": list(range(Variable.VELOCITY, Variable.FIELD)),
+    "magnetic_field": list(range(Variable.FIELD, Variable.ENTROPY)),
+}
+
+
+def replaced(state: "State", changes: dict[str, Any]) -> "State":
+    """As `State.replace` describes."""
+    _check_names(state, changes)
+    gamma = _checks.number("gamma", changes.get("gamma", state.gamma), above=1, at_most=2)
+    time = _checks.number("time", changes.get("time", state.time))
+    units = _checks.optional("units", changes.get("units", state.units), Units)
+    variables, tracers = _table(state, changes), changes.get("tracers") or {}
+    piece = dataclasses.replace(state._piece, ghosts=MOST_GHOSTS)
+    with piece.team.together():
+        storage = state._stored_as(piece, variables)
+        cells, points = piece.layout.padded(storage), piece.points(piece.ghosts)
+        named = {name: changes[name] for name in FIELDS if changes.get(name) is not None}
+        values = inputs.checked_values(named, points, piece)
+        if "vector_potential" in changes:
+            curl = magnetic.curl(piece, changes["vector_potential"])
+            values["magnetic_field"] = points.to_user(curl)
+        if gamma != state.gamma:
+            values.setdefault("pressure", (state.gamma - 1) * cells[Variable.ENERGY])
+        _write(values, cells, piece, state, variables, gamma)
+        given = {name: field for name, field in tracers.items() if field is not None}
+        for name, fraction in inputs.tracer_values(given, points, piece).items():
+            cells[variables.passive[variables.tracers.index(name)].slot] = fraction
+        result = state._from_storage(piece, storage, variables, gamma, units, time, state._poles)
+        if "magnetic_field" in changes:
+            result._check_divergence()
+    return _following(state, result)
+
+
+def _check_names(state: "State", changes: Mapping[str, Any]) -> None:
+    for name, value in changes.items():
+        if name not in NAMES:
+            raise ArgumentTypeError(
+                f"State.replace has no option {name!r}. {_checks.suggestion(name, NAMES)}"
+            )
+        if value is None and name in (*SLOTS, "vector_potential"):
+            raise ArgumentError(f"{name} cannot be removed; give it a value.")
+    if "vector_potential" in changes:
+        inputs.check_potential(changes["vector_potential"], changes.get("magnetic_field"))
+    is_dark = changes.get("radiation_energy", state.radiative or None) is None
+    if is_dark and changes.get("radiation_flux") is not None:
+        raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
+
+
+def _table(state: "State", changes: Mapping[str, Any]) -> Variables:
+    old, tracers = state._variables, changes.get("tracers")
+    tracers = {} if tracers is None else tracers
+    names = dict.fromkeys([*old.tracers, *inputs.tracer_names(tracers)])
+    return Variables(
+        radiative=changes.get("radiation_energy", old.radiative or None) is not None,
+        photons=old.photons and not changes.keys() & {"radiation_energy", "units"},
+        tracers=tuple(name for name in names if tracers.get(name, 0) is not None),
+        electrons=changes.get("electron_fraction", old.electrons or None) is not None,
+        electron_gamma=old.electron_gamma,
+    )
+
+
+def _write(
+    values: Mapping[str, Array],
+    cells: Array,
+    piece: Piece,
+    state: "State",
+    variables: Variables,
+    gamma: float,
+) -> None:
+    points = piece.points(piece.ghosts)
+    had_light = state.radiative and variables.radiative
+    old = Fields(points, cells, Variables(had_light), state.gamma, None)
+    slots = [slot for name in values for slot in SLOTS.get(name, [])]
+    names = list(SLOTS)
+    if variables.radiative and values.keys() & {"velocity", "radiation_energy", "radiation_flux"}:
+        names += ["radiation_energy", "radiation_flux"]  # which are given in the gas's frame
+        slots += range(LIGHT.start, LIGHT.stop)
+    with np.errstate(all="ignore"):  # ghosts may hold anything
+        complete = {name: getattr(old, name) for name in names if name not in values} | dict(values)
+    inputs.check_physical(complete, points, piece.ghosts)
+    fresh = cells.copy()
+    inputs.write_primitives(fresh, complete, points, gamma)
+    cells[slots] = fresh[slots]
+    if "electron_fraction" in values:
+        cells[variables.electron_slot] = values["electron_fraction"]
+
+
+def _following(state: "State", result: "State", scale: float = 1.0) -> "State":
+    """The result still belongs to the run that `state` does."""
+    if origin := state._origin:
+        result._origin = dataclasses.replace(origin, scale=(origin.scale or 1.0) * scale)
+    result._needs_opacities = result.radiative and (state._needs_opacities or not state.radiative)
+    return result
+
+
+def with_radiation(state: "State", peak_density: float, units: Units | None) -> "State":
+    """As `State.with_radiation` describes."""
+    if state.radiative:
+        raise ArgumentError(
+            "This state has radiation already, and with it a scale. To change that, use replace."
+        )
+    units = _checks.optional("units", units, Units) or state.units
+    if units is None:
+        raise ArgumentError(
+            "with_radiation needs the hole's mass: give units=koral.Units(mass=...)."
+        )
+    peak = units.from_cgs(
+        _checks.number("peak_density (in g/cm^3)", peak_density, above=0), "density"
+    )
+    scale = peak / float(state._piece.team.maximum(state._cells[Variable.DENSITY].max()))
+    variables = dataclasses.replace(state._variables, radiative=True)
+    piece = dataclasses.replace(state._piece, ghosts=MOST_GHOSTS)
+    storage = state._stored_as(piece, variables)
+    cells, gamma = piece.layout.padded(storage), state.gamma
+    cells[THERMAL] *= scale
+    cells[FIELD] *= math.sqrt(scale)
+    points, (density, energy) = piece.points(piece.ghosts), cells[THERMAL]
+    heat = equilibrium_temperature(density, (gamma - 1) * energy, units.radiation_constant)
+    values = {
+        "pressure": density * heat,
+        "radiation_energy": units.radiation_constant * heat**4,
+        "radiation_flux": np.zeros((3, *points.shape)),
+    }
+    _write(values, cells, piece, state, variables, gamma)
+    result = state._from_storage(piece, storage, variables, gamma, units, state.time, state._poles)
+    return _following(state, result, scale)
+
+
+def equilibrium_temperature(density: Array, pressure: Array, constant: float) -> Array:
+    """The p / rho at which rho Theta + a Theta^4 / 3 is the given pressure (Eq. 52)."""
+    inside = density > 0
+    rho, p = density[inside], pressure[inside]
+    # Newton's method descends monotonically from this bound, which is within a factor of two.
+    heat = np.minimum(p / rho, (3 * p / constant) ** 0.25)
+    for _ in range(10):
+        heat -= (rho * heat + constant * heat**4 / 3 - p) / (rho + 4 * constant * heat**3 / 3)
+    result = np.zeros_like(density)
+    result[inside] = heat
+    return result
