@@ -70,7 +70,7 @@ def remapped(
     before, after = Points(old.spacetime, old.axes, code), piece.points(ghosts)
 
     def carried(values: Array, matrices: Sequence[Array]) -> Array:
-        values = _applied(matrices, values)
+        values = along_axes(matrices, values)
         return values if len(new.axes) == len(old.axes) else values[..., None]
 
     storage = piece.layout.allocate(len(variables))
@@ -101,7 +101,8 @@ def remapped(
     return storage
 
 
-def _applied(matrices: Sequence[Array], values: Array) -> Array:
+def along_axes(matrices: Sequence[Array], values: Array) -> Array:
+    """Multiply by one matrix along each."""
     from scipy.sparse import csr_array  # its sums do not depend on the shape, as those of BLAS do
 
     for axis, matrix in enumerate(matrices):
