@@ -34,7 +34,7 @@ $(VENV)/runnable: $(BUILD_INPUTS) | $(BIN)/python
 
 $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Compiling the core for every instruction set, which takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[mpi,test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,observing,yt,vtk,test,lint]"
 	$(BIN)/koral info
 	touch $@ $(VENV)/runnable
 

@@ -11,6 +11,7 @@ from koral.errors import (
     SimulationError,
     UnsoundRunWarning,
 )
+from koral.foreign import export, read_dump
 from koral.grid import Grid
 from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
@@ -61,9 +62,11 @@ __all__ = [
     "Verdict",
     "__version__",
     "analysis",
+    "export",
     "observing",
     "open_run",
     "problems",
+    "read_dump",
     "read_snapshot",
     "regrid",
     "unlock",

@@ -17,7 +17,8 @@ from koral.verification.checks import Check
 
 def test_run_and_resume(command, tmp_path):
     run = ["run", "torus", "--spin", 0.5, "--shape", "24x12", "--until", 3, "--output", tmp_path]
-    assert command(*run, "--wall-minutes", 1e-9) == (0, "")
+    status, text = command(*run, "--wall-minutes", 1e-9)
+    assert (status, "Reached" in text) == (0, False)
     assert "already holds results" in command(*run)[0]
     assert command("resume", tmp_path) == (0, f"Reached t = 3. The results are in {tmp_path}.\n")
     state = koral.open_run(tmp_path).snapshots[-1]

@@ -15,10 +15,12 @@ from koral import _aliases
 
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
-    "__main__", "cli", "__init__", "verification", "observing", "analysis", "problems",
+    "__main__", "cli", "__init__", "verification", "foreign", "observing", "analysis", "problems",
     "simulation", "output", "stepping", "options", "state", "settings", "grid", "parallel", "_core",
     "_checks", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
+# Within a function: a report ends with an image, and a simulation can describe its disc.
+UPWARD = {"reporting.py": {"observing"}, "simulation.py": {"analysis"}}
 CORE_LAYERS = ["rays", "explicit", "local", "cells", "physics", "model", "lanes"]
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "
@@ -45,7 +47,7 @@ def imported_layers(path):
 def test_imports_point_down():
     for path in PACKAGE.rglob("*.py"):
         own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        gathered = {"observing"} if path.name == "reporting.py" else set()  # a report holds both
+        gathered = UPWARD.get(path.name, set())
         assert set(imported_layers(path)) & set(LAYERS[:own]) == gathered, path
 
 

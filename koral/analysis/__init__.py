@@ -6,6 +6,7 @@ from koral.analysis.pictures import draw_disc, picture
 from koral.analysis.poloidal import field_lines, optical_depth
 from koral.analysis.reporting import report
 from koral.analysis.series import Accretion
+from koral.analysis.slices import plot
 
 __all__ = [
     "Accretion",
@@ -15,5 +16,6 @@ __all__ = [
     "movie",
     "optical_depth",
     "picture",
+    "plot",
     "report",
 ]

@@ -16,11 +16,23 @@ from typer import Argument, Option
 import koral
 from koral import _checks, _core
 from koral.analysis.page import table, verdicts
+from koral.cli.common import (
+    Every,
+    Overwrite,
+    Perturbation,
+    Seed,
+    Shape,
+    Threads,
+    WallMinutes,
+    Wedge,
+    advance,
+    cells_in,
+)
+from koral.cli.running import run
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.parallel.threads import default_threads
-from koral.settings.processes import SETS
 
 app = typer.Typer(
     help="General-relativistic radiation magnetohydrodynamics.",
@@ -30,16 +42,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
-WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
-Every = Annotated[float | None, Option(help="In GM/c^3.")]
-Shape = Annotated[str, Option(help="Cells in r, theta and perhaps phi.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Delete the folder's results.")]
-Wedge = Annotated[float | None, Option(help="The extent in phi, in radians; by default 2 pi.")]
-Perturbation = Annotated[
-    float | None, Option(help="Noise in the pressure; by default 0.02 for a new 3D grid.")
-]
-Seed = Annotated[int, Option(help="Of that noise.")]
 ON_ALL_RANKS = {"run", "resume", "regrid", "info", "bench"}  # rank 0 does the rest alone
 USERS_MISTAKES = (
     ArgumentError,
@@ -68,75 +70,7 @@ def _common_options(
     pass
 
 
-@app.command()
-def run(
-    problem: Annotated[str, Argument(help="torus")],
-    output: Annotated[Path, Option(help="The folder to write to.")],
-    until: Annotated[float, Option(help="The end time, in GM/c^3.")] = 12000,
-    spin: float = 0.9,
-    mass: Annotated[float, Option(help="In solar masses.")] = 10,
-    shape: Shape = "300x200",
-    pressure_factor: Annotated[
-        float, Option(help="1 is equilibrium; the paper's runs used 2.")
-    ] = 1,
-    hemisphere: Annotated[
-        bool, Option("--hemisphere", help="The cells in theta cover the north alone.")
-    ] = False,
-    loops: Annotated[int, Option(help="Of the magnetic field, with alternating sign.")] = 1,
-    beta: Annotated[float, Option(help="The least total over magnetic pressure.")] = 100,
-    hslope: Annotated[
-        float | None, Option(help="Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
-    ] = None,
-    polar_gap: Annotated[float, Option(help="0.005 gives the paper's grid and polar fix.")] = 0,
-    wedge: Wedge = None,
-    perturbation: Perturbation = None,
-    seed: Seed = 0,
-    opacity: Annotated[
-        str | None, Option(help="solar, hot, or the file of a table; by default Kramers's law.")
-    ] = None,
-    comptonisation: Annotated[str | None, Option(help="blackbody or photon_conserving")] = None,
-    viscosity: Annotated[float, Option(help="Of the radiation; 0.1 is usual.")] = 0,
-    dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
-    snapshot_every: Every = 100,
-    history_every: Every = 10,
-    checkpoint_every: Every = None,
-    wall_minutes: WallMinutes = None,
-    threads: Threads = None,
-    overwrite: Overwrite = False,
-) -> None:
-    """Run the paper's radiative torus."""
-    _checks.choice("problem", problem, ["torus"])
-    until = _checks.number("--until", until, above=0)
-    processes: Any = opacity or ()
-    if opacity and opacity not in SETS:
-        processes = koral.OpacityTable.read(opacity)
-    simulation = koral.problems.torus(
-        spin,
-        mass,
-        _cells(shape),
-        pressure_factor,
-        hemisphere=hemisphere,
-        loops=loops,
-        beta=beta,
-        polar_gap=polar_gap,
-        hslope=hslope,
-        wedge=wedge,
-        perturbation=perturbation,
-        seed=seed,
-        opacity=processes,
-        comptonisation=comptonisation,
-        viscosity=viscosity,
-        dynamo=koral.Dynamo() if dynamo else None,
-        threads=threads,
-        output=koral.Output(
-            output,
-            snapshot_every=snapshot_every,
-            history_every=history_every,
-            checkpoint_every=checkpoint_every,
-            overwrite=overwrite,
-        ),
-    )
-    _advance(simulation, until, wall_minutes, output)
+app.command()(run)
 
 
 @app.command()
@@ -163,7 +97,7 @@ def resume(
         every = snapshot_every or koral.open_run(folder).settings["output"]["snapshot_every"]
         cadence = f"every {every:g}" if every else "at the end"
         print(f"Resuming at t = {simulation.time:g}, with a snapshot {cadence}.", file=sys.stderr)
-    _advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
+    advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
 
 
 @app.command()
@@ -184,7 +118,7 @@ def regrid(
 ) -> None:
     """Continue a run at another resolution, or a 2D run in 3D."""
     simulation, mass_change, flux_change = koral.regrid(
-        folder, output, _cells(shape), hslope=hslope, wedge=wedge, perturbation=perturbation,
+        folder, output, cells_in(shape), hslope=hslope, wedge=wedge, perturbation=perturbation,
         seed=seed, overwrite=overwrite, threads=threads,
     )  # fmt: skip
     print(
@@ -194,7 +128,7 @@ def regrid(
     if until is None:
         print(f"Continue with `koral resume {shlex.quote(str(output))} --until TIME`.")
     else:
-        _advance(simulation, until, wall_minutes, output)
+        advance(simulation, until, wall_minutes, output)
 
 
 @app.command()
@@ -202,22 +136,6 @@ def unlock(folder: Path) -> None:
     """Free a folder whose run has died on another machine."""
     koral.unlock(folder)
     print(f"{folder} is free.")
-
-
-def _cells(shape: str) -> list[int]:
-    counts = shape.lower().split("x")
-    if not all(count.strip().isdecimal() for count in counts):
-        raise ArgumentError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
-    return [int(count) for count in counts]
-
-
-def _advance(
-    simulation: koral.Simulation, until: float | None, minutes: float | None, folder: Path
-) -> None:
-    if simulation.run(until, wall_minutes=minutes):
-        print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
-    if not simulation.verdict.sound:
-        print(f"{simulation.verdict.headline} `koral report` says how.")
 
 
 @app.command()
@@ -286,6 +204,21 @@ def movie(
     """Animate a run's snapshots."""
     path = koral.analysis.movie(folder, output, start=start, end=end, extent=extent, fps=fps)
     print(f"The movie is {path}")
+
+
+@app.command()
+def export(
+    folder: Path,
+    output: Annotated[Path | None, Option(help="By default FOLDER/vtk.")] = None,
+    fields: Annotated[str | None, Option(help="Such as density,velocity; by default all.")] = None,
+    start: Annotated[float | None, Option("--from", help="The first time to take.")] = None,
+    end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
+    units: Annotated[str | None, Option(help="Of the fields: cgs or code.")] = None,
+) -> None:
+    """Write a run's snapshots as a time series for ParaView and VisIt."""
+    names = None if fields is None else fields.replace(",", " ").split()
+    series = koral.export(folder, output, fields=names, start=start, end=end, units=units)
+    print(f"Open {series} in ParaView, or {series.with_suffix('.visit').name} beside it in VisIt.")
 
 
 @app.command()

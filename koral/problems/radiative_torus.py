@@ -14,6 +14,7 @@ from koral.grid.grid import Grid, checked_wedge
 from koral.grid.spacetimes import Kerr
 from koral.output import Output
 from koral.parallel import alone, world
+from koral.problems.torus_design import KEPLERIAN_FRACTION, PAPER_MASS, designed
 from koral.problems.torus_equilibrium import PennaTorus, disc_cells
 from koral.settings.compiled_processes import composition_for
 from koral.settings.composition import Composition
@@ -29,8 +30,8 @@ from koral.simulation import Simulation
 from koral.state import State
 from koral.state.inputs import Field
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
+from koral.state.replacing import equilibrium_temperature
 
-PAPER_MASS = 10.0
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
 DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4)
@@ -48,10 +49,12 @@ def torus(
     shape: Sequence[int] = (300, 200),
     pressure_factor: float = 1.0,
     *,
-    inner_edge: float = 15.0,
-    break_radii: tuple[float, float] = (31.75, 200.0),
-    keplerian_fraction: float = 0.9,
-    entropy: float = 1.5e3,
+    peak_density: float | None = None,
+    peak_radius: float | None = None,
+    inner_edge: float | None = None,
+    break_radii: tuple[float, float] | None = None,
+    keplerian_fraction: float = KEPLERIAN_FRACTION,
+    entropy: float | None = None,
     gamma: float = 5 / 3,
     beta: float = 100.0,
     field_cutoff: float = 0.02,
@@ -90,7 +93,14 @@ def torus(
         so that the optical depth and the Eddington ratio stay the same.
     shape: cells in (r, theta) or (r, theta, phi).
     pressure_factor: 1 is the equilibrium that the paper describes; its runs used 2.
-    inner_edge, break_radii, keplerian_fraction, entropy: R_in, (R_1, R_2), xi and kappa of Table 4.
+    peak_density: in g/cm^3, for this mass. The paper's is 0.03 at 10 solar masses, and the
+        accretion rate is about proportional to it. The field follows it, and so do a thinner
+        atmosphere and lower floors. It takes the place of `entropy`.
+    peak_radius: of the densest gas; the paper's is 26. It takes the place of `break_radii`, and the
+        default `inner_edge` moves with it.
+    inner_edge, break_radii, keplerian_fraction, entropy: R_in, (R_1, R_2), xi and kappa of Table 4,
+        by default 15, (31.75, 200), 0.9 and 1500. The density goes as entropy^-3, and changes
+        steeply with the other three unless `peak_density` holds it.
     beta: the least total over magnetic pressure along the equator; infinity for no field.
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
     loops: more than one alternate in sign, evenly in ln r from the inner edge to the grid's end.
@@ -115,25 +125,22 @@ def torus(
     """
     parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
     number = _checks.number
-    scale = Units(mass=mass).mass / PAPER_MASS
+    units = Units(mass=mass)
     hemisphere = _checks.flag("hemisphere", hemisphere)
     grid = _grid(spin, shape, inner_radius, outer_radius, polar_gap, hemisphere, hslope, wedge)
     if perturbation is None:
         perturbation = PERTURBATION_IN_3D * (len(grid.shape) == 3)
     perturbation, seed = checked_perturbation(perturbation, seed)
-    equilibrium = PennaTorus(
-        grid.spin,
-        number("inner_edge", inner_edge, above=grid.horizon, below=grid.axes[0].high),
-        _checks.interval("break_radii", break_radii, above=grid.horizon),
-        number("keplerian_fraction", keplerian_fraction, above=0),
-        number("entropy", entropy, above=0) / scale ** (1 / 3),
-    )
+    equilibrium, scale, stretch, thinning = designed(grid, units, parameters)
+    inner_edge, by_mass = equilibrium.inner_edge, units.mass / PAPER_MASS
+    parameters |= {"inner_edge": inner_edge, "break_radii": equilibrium.break_radii}
+    parameters["entropy"] = entropy or float(f"{equilibrium.entropy * by_mass ** (1 / 3):.15g}")
     pressure_factor = number("pressure_factor", pressure_factor, above=0)
     beta = number("beta", beta, above=0, infinite=True)
     field_cutoff = number("field_cutoff", field_cutoff, at_least=0)
     loops = _checks.integer("loops", loops, at_least=1)
-    ambient_density = scale * number("atmosphere_density", atmosphere_density, above=0)
-    ambient_light = scale * number("atmosphere_radiation", atmosphere_radiation, above=0)
+    ambient_density = thinning * number("atmosphere_density", atmosphere_density, above=0)
+    ambient_light = thinning * number("atmosphere_radiation", atmosphere_radiation, above=0)
     floor_fraction = number("floor_fraction", floor_fraction, at_least=0, at_most=1)
     if as_processes(opacity):
         absorption = 0.0 if absorption is PAPER_ABSORPTION else absorption
@@ -156,7 +163,7 @@ def torus(
     def unperturbed(r: Array, theta: Array) -> dict[str, Array]:
         density, pressure, velocity = equilibrium.solve(r, theta)
         pressure = pressure_factor * pressure
-        height = np.maximum(1e40 * r**4 * (density / scale) ** 2 - field_cutoff, 0)
+        height = np.maximum(1e40 * (r / stretch) ** 4 * (density / scale) ** 2 - field_cutoff, 0)
         fields = {"velocity": velocity, "envelope": height * np.sin(theta) ** 4}
         if loops > 1:
             way_out = np.log(r / inner_edge) / math.log(outer_radius / inner_edge)
@@ -164,7 +171,7 @@ def torus(
         fields["loop"] = height * np.sin(theta) ** 4
         if radiative:
             constant = units.radiation_constant
-            heat = _equilibrium_temperature(density, pressure, constant)
+            heat = equilibrium_temperature(density, pressure, constant)
             pressure = density * heat
             fields["radiation_energy"] = np.maximum(constant * heat**4, ambient_light)
         return fields | {
@@ -291,19 +298,6 @@ def _axisymmetric(
         }
 
     return on_block
-
-
-def _equilibrium_temperature(density: Array, pressure: Array, constant: float) -> Array:
-    """The p / rho at which rho Theta + a Theta^4 / 3 is the given pressure (Eq. 52)."""
-    inside = density > 0
-    rho, p = density[inside], pressure[inside]
-    # Newton's method descends monotonically from this bound, which is within a factor of two.
-    heat = np.minimum(p / rho, (3 * p / constant) ** 0.25)
-    for _ in range(10):
-        heat -= (rho * heat + constant * heat**4 / 3 - p) / (rho + 4 * constant * heat**3 / 3)
-    result = np.zeros_like(density)
-    result[inside] = heat
-    return result
 
 
 def _way_to_gas(torus: PennaTorus, equator: Grid) -> str:

@@ -1,6 +1,6 @@
 """The equilibrium torus of Penna, Kulkarni & Narayan (2013), in Boyer-Lindquist terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -77,6 +77,26 @@ class PennaTorus:
         integrand = ell / (x**2 - ell**2)
         steps = (integrand[1:] + integrand[:-1]) / 2 * np.diff(ell)
         return np.interp(cylinder, x, np.concatenate([[0], np.cumsum(steps)]))
+
+    def peak(self) -> tuple[float, float]:
+        """The radius and the density of the densest gas, where it moves on a Keplerian orbit."""
+        radii = np.geomspace(self.inner_edge, 100 * self.break_radii[1], 200)
+        for _ in range(3):
+            density = self.solve(radii, np.full_like(radii, np.pi / 2))[0]
+            best = int(density.argmax())
+            found = float(radii[best]), float(density[best])
+            radii = np.linspace(radii[max(best - 1, 0)], radii[min(best + 1, len(radii) - 1)], 41)
+        return found
+
+    def peaking_at(self, radius: float) -> "PennaTorus":
+        """With both break radii scaled so."""
+        wanted = self._unclipped_l(radius) / self.keplerian_fraction
+
+        def surplus(inner_break: Array) -> Array:
+            return self._unclipped_l(self.cylinder(inner_break, np.pi / 2, clipped=False)) - wanted
+
+        inner = float(bisect(surplus, np.array(radius / 2), np.array(100.0 * radius)))
+        return replace(self, break_radii=(inner, inner * self.break_radii[1] / self.break_radii[0]))
 
     def solve(self, r: Array, theta: Array) -> tuple[Array, Array, Array]:
         """Density, pressure and utilde^i; all zero outside the torus."""

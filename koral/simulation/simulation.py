@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from time import monotonic
-from typing import Any, Literal, NoReturn
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 import numpy.typing as npt
@@ -49,6 +49,9 @@ from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
 from koral.stepping.tallies import COUNTERS
 from koral.stepping.walls import wall_fields
+
+if TYPE_CHECKING:
+    from koral.analysis.description import Description
 
 
 class Simulation:
@@ -262,6 +265,17 @@ class Simulation:
             "divergence": self._live_state().divergence(),
             **self.counters,
         }
+
+    def describe(self, until: float | None = None) -> "Description":
+        """The disc's radii, mass, thickness, optical depth and field, and what the run will take.
+
+        until: the time to which wall time and disk are estimated; by default `self.until`.
+
+        Print the result, or read its `disc` and `costs`. The simulation is left as it is.
+        """
+        from koral.analysis.description import described
+
+        return described(self, self.until if until is None else _checks.number("until", until))
 
     def _state_over(self, primitives: Array, time: float | None = None) -> State:
         settings = self._settings

@@ -72,6 +72,15 @@ class Stepper:
         """The step in which the fastest band meets its Courant limit."""
         return 2**self.depth * self.courant / float(rates.max())
 
+    def levels_for(self, rates: Array, dt: float) -> Levels:
+        """How often each shell must halve `dt`."""
+        if not self.depth:
+            return np.zeros(len(rates), dtype=int)
+        numbers, stride = rates * dt / self.courant, self.integrator.stride
+        return planning.choose_levels(
+            numbers, self.light_rates, self.joined, stride, self.narrowest
+        )
+
     def step(self, time: float, dt: float, rates: Array) -> int:
         """Advance all cells by `dt`, given their `crossing_rates`; return the zone-cycles."""
         self.zone_cycles = 0
@@ -81,12 +90,7 @@ class Stepper:
         for option in stages.options:
             option.before_step(stages.primitives)
         if self.depth:
-            numbers = rates * dt / self.courant
-            stride = self.integrator.stride
-            levels = planning.choose_levels(
-                numbers, self.light_rates, self.joined, stride, self.narrowest
-            )
-            self.arrange(levels)
+            self.arrange(self.levels_for(rates, dt))
         if tracers:
             tracers.begin(stages.conserved)
         with stages.piece.team.swapping():

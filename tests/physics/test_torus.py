@@ -5,8 +5,8 @@ import pytest
 from helpers import small_torus
 
 import koral
-from koral.problems.radiative_torus import _equilibrium_temperature
 from koral.problems.torus_equilibrium import PennaTorus
+from koral.state.replacing import equilibrium_temperature
 
 # lambda_in, lambda_1, lambda_2; l at both ends; r, w - 1 and T at the centre; four densities
 REFERENCE = {
@@ -34,7 +34,7 @@ def test_equilibrium_matches_the_reference_values(spin):
     assert (4 * pressure / density).max() == pytest.approx(heat, rel=1e-6)
     units = koral.Units(mass=10)
     temperature = (
-        _equilibrium_temperature(density, pressure, units.radiation_constant) * units.kelvin
+        equilibrium_temperature(density, pressure, units.radiation_constant) * units.kelvin
     )
     assert temperature.max() == pytest.approx(kelvin, rel=1e-4)
 

@@ -1,0 +1,124 @@
+"""A simulation in a few lines: its disc, and what it will cost."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from koral._types import Array
+from koral.analysis.disc import Disc
+from koral.analysis.poloidal import Plane, as_average, hemispheres_per_grid
+from koral.grid import Grid
+from koral.output import Average
+from koral.settings.units import Units
+from koral.simulation import Simulation
+from koral.simulation.costs import Costs, costs_of
+
+SOLAR_MASS = 1.989e33
+EDGE = 1e-4  # of the peak density
+
+
+class Outline(NamedTuple):
+    """A disc, averaged over phi. Lengths are in GM/c^2, and the rest in code units."""
+
+    inner_radius: float  # of the gas above 1e-4 of the peak density
+    peak_radius: float
+    outer_radius: float
+    peak_density: float
+    mass: float
+    thickness: float  # H / R at the peak: the angle from the midplane, weighted by density
+    optical_depth: float  # from a pole to the midplane there
+    beta: float  # the median, by mass, of the magnetised gas within twice the peak's radius
+    q_theta: float  # likewise
+
+
+@dataclass(frozen=True, repr=False)
+class Description:
+    """Print it, or read its parts. `disc` is None unless the grid has r and theta round a hole."""
+
+    grid: Grid
+    units: Units | None
+    until: float | None
+    disc: Outline | None
+    costs: Costs
+
+    def _disc_rows(self, disc: Outline) -> dict[str, str]:
+        density, mass = f"{disc.peak_density:.3g}", f"{disc.mass:.3g} in code units"
+        if units := self.units:
+            density = f"{units.to_cgs(disc.peak_density, 'density'):.3g} g/cm^3"
+            grams = units.to_cgs(disc.mass, "mass")
+            mass = f"{grams:.3g} g, or {grams / SOLAR_MASS:.2g} solar masses"
+        fills = " (the grid's edge)" * bool(disc.outer_radius >= self.grid.faces("r")[-2])
+        field = "none around the peak"
+        if math.isfinite(disc.beta):
+            field = f"median beta {disc.beta:.3g} and Q_theta {disc.q_theta:.2g} around the peak"
+        rows = {
+            "Disc": f"r = {disc.inner_radius:.3g} to {disc.outer_radius:.3g}{fills}",
+            "Peak": f"density {density} at r = {disc.peak_radius:.3g}",
+            "Mass": mass,
+            "Thickness": f"H/R = {disc.thickness:.2g} at the peak",
+            "Optical depth": f"{disc.optical_depth:.2g} from the pole to the midplane there",
+            "Field": field,
+        }
+        if math.isnan(disc.optical_depth):
+            del rows["Optical depth"]
+        return rows
+
+    def __repr__(self) -> str:
+        rows, costs = {"Grid": repr(self.grid)}, self.costs
+        if self.units and self.grid.horizon:
+            rows["Black hole"] = f"{self.units.mass:g} solar masses"
+        rows |= self._disc_rows(self.disc) if self.disc else {}
+        span = f"for each {costs.span:g} in t" if self.until is None else f"to t = {self.until:g}"
+        time = datetime.timedelta(seconds=float(f"{min(costs.seconds, 1e12):.2g}") // 1)
+        cores = f"{costs.cores} core" + "s" * (costs.cores > 1)
+        rows["Time"] = f"about {time} {span}, on {cores}, within a factor of two"
+        rows["Memory"] = f"about {_size(costs.memory)}"
+        rows["Disk"] = f"about {_size(costs.disk)}" if costs.disk else "nothing is written"
+        return "\n".join(f"{name:15}{text}" for name, text in rows.items())
+
+
+def _size(count: float) -> str:
+    unit, size = ("GB", 1e9) if count >= 1e9 else ("MB", 1e6)
+    return f"{float(f'{count / size:.2g}'):g} {unit}"
+
+
+def _median(values: Array, weights: Array) -> float:
+    if not weights.any():
+        return math.nan
+    kept = weights > 0
+    return float(np.quantile(values[kept], 0.5, weights=weights[kept], method="inverted_cdf"))
+
+
+def _outline(mean: Average) -> Outline:
+    grid, disc, plane = mean.grid, Disc(mean), Plane(mean.grid)
+    density, r = mean["density"], plane.r
+    peak = int(density.max(axis=1).argmax())
+    is_gas = density.max(axis=1) > EDGE * density.max()
+    gaps = np.flatnonzero(~is_gas)
+    first, stop = gaps[gaps < peak].max(initial=-1) + 1, gaps[gaps > peak].min(initial=len(r))
+    masses = mean["mass_current"][0] * plane.area * r[:, None] * grid.axes[0].spacing
+    masses *= hemispheres_per_grid(grid)
+    near = ((np.arange(len(r)) >= first) & (r < 2 * r[peak]))[:, None] & (mean["b_squared"] > 0)
+    across = plane.depths(mean.quantities.get("extinction", math.nan * density))[1]
+    return Outline(
+        float(grid.faces("r")[first]),
+        float(r[peak]),
+        float(grid.faces("r")[stop]),
+        float(density.max()),
+        float(masses[r > (grid.horizon or 0)].sum()),
+        float(np.average(np.abs(plane.theta - math.pi / 2), weights=masses[peak])),
+        float(across[:, peak].sum(axis=1).max()),
+        _median(disc.plasma_beta, masses * near),
+        _median(np.nan_to_num(disc.q_theta), masses * near),
+    )
+
+
+def described(simulation: Simulation, until: float | None) -> Description:
+    """As `Simulation.describe` says."""
+    state, grid, disc = simulation._live_state(), simulation.grid, None
+    if grid.horizon and grid.names[:2] == ("r", "theta"):
+        disc = _outline(as_average(state, simulation.radiation))
+    return Description(grid, state.units, until, disc, costs_of(simulation, until))
