@@ -7,7 +7,7 @@ BUILD_INPUTS := pyproject.toml setup.py koral/_core/lanes/simd.h $(CYTHON)
 has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
 OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2))
 
-.PHONY: torus test lint install clean
+.PHONY: torus test lint docs wheel install clean
 
 torus: $(VENV)/runnable
 	$(BIN)/python examples/torus.py
@@ -20,6 +20,17 @@ lint: install
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs site
+
+# The wheel is built from the source archive. auditwheel puts the OpenMP runtime into it.
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet build auditwheel patchelf
+	rm -rf build/unrepaired
+	env -u KORAL_BUILD_SETS -u KORAL_OPENMP $(BIN)/python -m build --outdir build/unrepaired
+	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/unrepaired/*.whl
+	cp build/unrepaired/*.tar.gz dist
 
 install: $(VENV)/installed
 
@@ -34,10 +45,10 @@ $(VENV)/runnable: $(BUILD_INPUTS) | $(BIN)/python
 
 $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Compiling the core for every instruction set, which takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[mpi,observing,yt,vtk,test,lint]"
+	$(BIN)/python -m pip install --quiet --editable ".[mpi,observing,yt,vtk,test,lint,docs]"
 	$(BIN)/koral info
 	touch $@ $(VENV)/runnable
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist site *.egg-info
 	find koral -name '*.so' -delete

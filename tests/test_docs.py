@@ -21,7 +21,7 @@ def snippets(page):
 def shrunk(code):
     """The long runs of the README and the examples, on few cells and for a short time."""
     code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
-    code = re.sub(r"shape=\(64, 48, 64\)", "shape=(24, 16, 16)", code)
+    code = re.sub(r"shape=\(64, 48, \d+\)", "shape=(24, 16, 16)", code)
     code = code.replace("width=400)", "width=400, pixels=8)")
     return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
 
@@ -39,7 +39,8 @@ def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
     code = snippets(page) if page.suffix == ".md" else page.read_text()
     namespace = {}
     monkeypatch.setattr(sys, "argv", [page.name])
-    exec(code if page.parent.name == "docs" else shrunk(code), namespace)
+    is_short = page.parent.name == "docs" and page.stem not in ("tutorial", "recipes")
+    exec(code if is_short else shrunk(code), namespace)
     assert namespace["sim"].time > 0
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from koral._core.model import Variable
 from koral._types import Array
 from koral.analysis.disc import Disc
 from koral.analysis.poloidal import Plane, as_average, hemispheres_per_grid
@@ -92,7 +93,7 @@ def _median(values: Array, weights: Array) -> float:
     return float(np.quantile(values[kept], 0.5, weights=weights[kept], method="inverted_cdf"))
 
 
-def _outline(mean: Average) -> Outline:
+def _outline(mean: Average, densest: float) -> Outline:
     grid, disc, plane = mean.grid, Disc(mean), Plane(mean.grid)
     density, r = mean["density"], plane.r
     peak = int(density.max(axis=1).argmax())
@@ -107,7 +108,7 @@ def _outline(mean: Average) -> Outline:
         float(grid.faces("r")[first]),
         float(r[peak]),
         float(grid.faces("r")[stop]),
-        float(density.max()),
+        densest,
         float(masses[r > (grid.horizon or 0)].sum()),
         float(np.average(np.abs(plane.theta - math.pi / 2), weights=masses[peak])),
         float(across[:, peak].sum(axis=1).max()),
@@ -120,5 +121,6 @@ def described(simulation: Simulation, until: float | None) -> Description:
     """As `Simulation.describe` says."""
     state, grid, disc = simulation._live_state(), simulation.grid, None
     if grid.horizon and grid.names[:2] == ("r", "theta"):
-        disc = _outline(as_average(state, simulation.radiation))
+        densest = state._piece.team.maximum(state._cells[Variable.DENSITY].max())
+        disc = _outline(as_average(state, simulation.radiation), float(densest))
     return Description(grid, state.units, until, disc, costs_of(simulation, until))

@@ -3,6 +3,7 @@
 import math
 import os
 import struct
+from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -106,16 +107,7 @@ def _cartesian(vector: Array, theta: Array, phi: Array) -> Array:
 
 
 def _structured_grid(state: State, names: Sequence[str], scales: Scales) -> Iterator[bytes]:
-    """The XML, and after it the raw numbers, with components fastest and then the first axis."""
     grid, entries, corners = state.grid, catalogue(state), _corners(state.grid)
-    cells, offset, tags = math.prod(grid.shape), 0, []
-    sizes = [(name, 3 if entries[name].is_vector else 1, cells) for name in names]
-    for name, components, count in [("Points", 3, corners[0].size), *sizes]:
-        tags.append(
-            f'<DataArray type="Float64" Name={quoteattr(name)} NumberOfComponents="{components}" '
-            f'format="appended" offset="{offset}"/>\n'
-        )
-        offset += 8 + 8 * components * count
     extent = " ".join(f"0 {count - 1}" for count in corners.shape[1:])
     times = "".join(  # by the names that ParaView and VisIt look for
         f'<DataArray type="Float64" Name="{name}" NumberOfTuples="1" format="ascii">'
@@ -126,19 +118,21 @@ def _structured_grid(state: State, names: Sequence[str], scales: Scales) -> Iter
         HEADING.format(__version__, FORMAT_VERSION)
         + '<VTKFile type="StructuredGrid" version="1.0" byte_order="LittleEndian" '
         f'header_type="UInt64">\n<StructuredGrid WholeExtent="{extent}">\n'
-        f'<FieldData>\n{times}</FieldData>\n<Piece Extent="{extent}">\n'
-        f"<Points>\n{tags[0]}</Points>\n<CellData>\n{''.join(tags[1:])}</CellData>\n"
-        '</Piece>\n</StructuredGrid>\n<AppendedData encoding="raw">\n_'
+        f'<FieldData>\n{times}</FieldData>\n<Piece Extent="{extent}">\n<Points>\n'
     ).encode()
-    yield _block(corners)
+    yield _array("Points", corners)
+    yield b"</Points>\n<CellData>\n"
     for name in names:
         kind, read, is_vector = entries[name]
         values = read() * (scales[kind] if kind else 1)
         if is_vector and grid.spacetime.spherical:
             values = _cartesian(values, *grid.points().position[1:])
-        yield _block(in_3d(grid, values))
-    yield b"\n</AppendedData>\n</VTKFile>\n"
+        yield _array(name, in_3d(grid, values if is_vector else values[None]))
+    yield b"</CellData>\n</Piece>\n</StructuredGrid>\n</VTKFile>\n"
 
 
-def _block(values: Array) -> bytes:
-    return struct.pack("<Q", 8 * values.size) + values.astype("<f8").tobytes(order="F")
+def _array(name: str, values: Array) -> bytes:
+    """In base64, since ParaView 5.11 with a recent Expat cannot read raw appended data."""
+    numbers = struct.pack("<Q", 8 * values.size) + values.astype("<f8").tobytes(order="F")
+    tag = f'type="Float64" Name={quoteattr(name)} NumberOfComponents="{len(values)}"'
+    return f'<DataArray {tag} format="binary">'.encode() + b64encode(numbers) + b"</DataArray>\n"

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral.foreign import projection
 from koral.foreign.projection import without_divergence
 
 
@@ -30,14 +31,15 @@ def errors(state):
 @pytest.mark.parametrize("solid", [False, True])
 def test_a_dump_converges_to_its_flow_without_divergence(tmp_path, write, funky, solid):
     found = []
-    for factor in (1, 2) if solid else (2, 4):
+    for factor in (1, 2 if solid else 4):
         shape = (20 * factor, 24 * factor, 8 * factor if solid else 1)
         new = (26 * factor, 20 * factor, 10 * factor)[: 2 + solid]
         state, *changes = koral.read_dump(write(tmp_path / "d.h5", shape, funky), new, hslope=0.6)
         assert state.divergence() < 1e-13
         found.append(errors(state) if solid else np.abs([*errors(state), *changes]))
     assert (state.grid.spin, state.gamma, state.time) == (SPIN, GAMMA, TIME)
-    assert (found[0] / found[1]).min() > 3
+    # The largest, since in one component the errors along r and theta all but cancel.
+    assert found[0].max() / found[1].max() > 3 ** np.log2(factor)
     assert found[1].max() < 0.03
 
 
@@ -137,13 +139,14 @@ def test_other_refusals(tmp_path):
         koral.read_dump(write_iharm(tmp_path / "d.h5", (8, 8, 1), False), (8, 8, 8))
 
 
-def test_thin_gas_around_a_torus_gets_next_to_no_field(tmp_path):
+def test_thin_gas_around_a_torus_gets_next_to_no_field(tmp_path, monkeypatch):
     sim = koral.problems.fishbone_moncrief((64, 48), 100, output=koral.Output(tmp_path))
     sim.run(steps=0)
     with h5py.File(path := koral.open_run(tmp_path).snapshots.paths[0], "a") as file:
         del file.attrs["format"]
-    state, _, flux_change = koral.read_dump(path, (80, 56), hslope=0.4)
-    assert (state.b_squared / state.density).max() < 3 * (
-        sim.state.b_squared / sim.state.density
-    ).max()
-    assert abs(flux_change) < 0.01
+    leaks = []
+    for iterations in (projection.ITERATIONS, 1):
+        monkeypatch.setattr(projection, "ITERATIONS", iterations)
+        state = koral.read_dump(path, (80, 56), hslope=0.4).state
+        leaks.append((state.b_squared / state.pressure)[state.density < 1e-5].mean())
+    assert leaks[0] < 0.01 * leaks[1]

@@ -79,6 +79,7 @@ def test_yt_keeps_code_units_and_the_magnetic_energy():
 
 
 def read(path):
+    ElementTree.parse(path)  # some builds of ParaView take nothing but well-formed XML
     reader = vtkXMLStructuredGridReader()
     reader.SetFileName(str(path))
     reader.Update()

@@ -41,6 +41,15 @@ def tall_wedge(**options):
     return small_torus(shape=(20, 40, 2), wedge=np.pi, **options)
 
 
+def lit_later(**options):
+    """Described on the way, which all ranks do together."""
+    gas = koral.problems.fishbone_moncrief((24, 16), 100).state.replace(tracers={"a": 0.5})
+    radiation = koral.Radiation(scattering=koral.Thomson())
+    sim = koral.Simulation(gas.with_radiation(1e-4, koral.Units()), radiation=radiation, **options)
+    assert sim.describe().disc.peak_density == sim.state.density.max()
+    return sim
+
+
 def box(**options):
     return koral.Simulation(stirred_box((6, 13, 5)), radiation=STRONG_COUPLING, **options)
 
@@ -133,7 +142,7 @@ def papers_axis(**options):
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
-PROBLEMS |= {tall_wedge: 4}
+PROBLEMS |= {tall_wedge: 4, lit_later: 1}
 
 
 def run_all(folder):

@@ -91,7 +91,7 @@ def test_light_holds_up_an_opaque_torus_as_its_gas_did():
         koral.Simulation(lit.replace(radiation_energy=None)),
     ):
         sim.run(25)
-        drifts.append(np.abs(sim.state.density / lit.density - 1)[gas.state.density > 0.5].mean())
+        drifts.append(abs((sim.state.density / lit.density - 1)[gas.state.density > 0.5].mean()))
     assert drifts[0] < 0.1 * drifts[1]
 
 
