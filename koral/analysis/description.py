@@ -75,7 +75,7 @@ class Description:
         span = f"for each {costs.span:g} in t" if self.until is None else f"to t = {self.until:g}"
         time = datetime.timedelta(seconds=float(f"{min(costs.seconds, 1e12):.2g}") // 1)
         cores = f"{costs.cores} core" + "s" * (costs.cores > 1)
-        rows["Time"] = f"about {time} {span}, on {cores}, within a factor of two"
+        rows["Time"] = f"about {time} {span}, on {cores}, within a factor of three"
         rows["Memory"] = f"about {_size(costs.memory)}"
         rows["Disk"] = f"about {_size(costs.disk)}" if costs.disk else "nothing is written"
         return "\n".join(f"{name:15}{text}" for name, text in rows.items())

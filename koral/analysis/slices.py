@@ -27,6 +27,7 @@ CGS = {
     "velocity": "cm s$^{-1}$",
     "magnetic_field": "G",
 }
+USUAL_RANGES = {"plasma_beta": {"vmin": 1e-2, "vmax": 1e4}}  # it is infinite without a field
 OTHERS = {"electron_fraction": None, "radiation_rest_energy": "energy_density"}
 
 
@@ -85,6 +86,7 @@ def plot(
         figure = Figure(figsize=(1.6 + 4.2 * max(len(cuts), 1), 4.4), layout="constrained")
         panels = list(figure.subplots(1, max(len(cuts), 1), squeeze=False)[0])
     if cuts:
+        style = (USUAL_RANGES.get(field, {}) if isinstance(field, str) else {}) | style
         style = _colouring(shown, log, style)
         meshes = [_map(*pair, grid, extent, style) for pair in zip(panels, cuts, strict=False)]
         panels[0].figure.colorbar(meshes[0], ax=panels, label=label)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 USUAL_SPAN = 1000.0
 PROBE_SHAPE, PROBE_STEPS = (32, 96), 6
 # From docs/performance.md, and from timing the torus beside the probe.
-OVER_PROBE = {1: 0.7, 2: 0.85, 3: 1.25}  # a zone-cycle of a developed flow, by dimensions
+OVER_PROBE = {1: 0.8, 2: 1.0, 3: 1.5}  # a zone-cycle of a developed flow, by dimensions
 BAND_OVER_CELL = 400  # what Python adds to a band's step, in zone-cycles
 EFFICIENCY = 0.7  # of each further core
 PROCESS_BYTES, FILE_BYTES = 1e8, 4e4
