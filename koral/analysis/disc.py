@@ -40,12 +40,20 @@ class ByRegion(NamedTuple):
         return f"<net, inflow and outflow at {len(self.net)} radii>"
 
 
-class Luminosity(NamedTuple):
-    """Outward radiation against radius: all, in the thin funnel, and in the opaque outflow."""
-
+class _LuminosityParts(NamedTuple):
     net: Array
     funnel: Array
     trapped: Array
+
+
+class Luminosity(_LuminosityParts):
+    """Outward radiation against radius: all, in the thin funnels, and in the opaque outflow.
+
+    It unpacks as those three. `north` and `south` are the two funnels, whose sum is `funnel`.
+    """
+
+    north: Array
+    south: Array
 
     def __repr__(self) -> str:
         return f"<net, funnel and trapped luminosity at {len(self.net)} radii>"
@@ -223,9 +231,14 @@ class Disc:
     def luminosity(self) -> Luminosity:
         """The integral of -R^r_t over spheres, and over parts of them."""
         cells = self._current("radiation")[1] * self._area * self._scales["luminosity"]
-        thin = self._thin_share().sum(axis=0)
+        sides = self._thin_share()
+        thin = sides.sum(axis=0)
         parts = (1.0, thin, (1 - thin) * self.outflowing)
-        return Luminosity(*((cells * part).sum(axis=1) for part in parts))
+        found = Luminosity(*((cells * part).sum(axis=1) for part in parts))
+        found.north, found.south = (cells * sides).sum(axis=2)
+        if hemispheres_per_grid(self._mean.grid) == 2:
+            found.north, found.south = found.funnel / 2, found.funnel / 2
+        return found
 
     def _columns(self, values: Array) -> Array:
         return self._by_region(values * self._plane.height)

@@ -85,9 +85,21 @@ NUMBERS = {
         "Total efficiency at the horizon", "%", lambda s: 100 * s.accretion.mean_efficiency
     ),
     "funnel_luminosity": Number(
-        "Funnel luminosity at R = 100",
+        "Luminosity of both funnels at R = 100",
         "luminosity",
         lambda s: s.at(100, s.disc.luminosity.funnel),
+        needs_light=True,
+    ),
+    "north_luminosity": Number(
+        "That of the northern funnel",
+        "luminosity",
+        lambda s: s.at(100, s.disc.luminosity.north),
+        needs_light=True,
+    ),
+    "south_luminosity": Number(
+        "That of the southern funnel",
+        "luminosity",
+        lambda s: s.at(100, s.disc.luminosity.south),
         needs_light=True,
     ),
     "radiative_efficiency": Number(

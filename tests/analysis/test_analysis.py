@@ -144,6 +144,20 @@ def test_free_light_and_the_photosphere_of_uniform_gas():
     assert disc.flux_map("total") == pytest.approx(disc.flux_map("radiation"))
 
 
+@pytest.mark.parametrize("end", [PI, PI / 2])
+def test_each_funnel_has_its_own_luminosity(end):
+    grid = koral.Grid.spherical(r=(10, 50, 4), theta=(0, end, 400))
+    state = koral.State(
+        grid, gamma=5 / 3, density=np.where(grid.theta < PI / 2, 1, 2), pressure=1e-3,
+        radiation_energy=grid.r**-2 / 0.99, radiation_flux=(grid.r**-2, 0, 0),
+    )  # fmt: skip
+    disc = Disc(state, koral.Radiation(scattering=0.2))
+    found, (_, funnel, _) = disc.luminosity, disc.luminosity
+    for own, density in ((found.north, 1), (found.south, 2 if end == PI else 1)):
+        assert own == pytest.approx(2 * PI * (1 - np.cos(5 / (density * disc.r))), rel=5e-3)
+    assert found.north + found.south == pytest.approx(funnel)
+
+
 def test_light_is_trapped_where_opaque_gas_flows_out():
     state = flat(
         radiation_energy=3, velocity=lambda r, theta: (np.where(theta < PI / 2, 0.75, -0.75), 0, 0)
