@@ -20,6 +20,7 @@ COLUMNS = (
     "time", "cell_updates", "implicit_failures", "neighbour_averages", "outside_opacity_table",
     "accreted_mass", "escaped_energy", *(f"{cause}_energy" for cause in FIXES),
 )  # fmt: skip
+KEPT = (*COLUMNS, "floor_mass")
 
 SAFER = (
     "Try more cells, other Floors or Scheme(flux_limiting=True, courant=0.4). By a pole, use a "
@@ -65,7 +66,7 @@ class Audit:
     @classmethod
     def of_history(cls, columns: Mapping[str, Array], has_hole: bool, density: float) -> "Audit":
         """For a run that was not watched. Its places and its ceilings are not known."""
-        names = (*COLUMNS, "energy")
+        names = (*KEPT, "energy")
         rows = [
             dict(zip(names, map(float, values), strict=True))
             for values in zip(*(columns[name] for name in names), strict=True)
@@ -86,10 +87,13 @@ class Audit:
     def add_reading(self, row: Row, peak_density: float) -> None:
         """Move the start of the recent past on."""
         last = self.readings[-1]
-        rate = (row["accreted_mass"] - last["accreted_mass"]) / (row["time"] - last["time"])
+        # What a floor supplies is an atmosphere, however dense. Older readings lack it.
+        supplied = row["floor_mass"] - last.get("floor_mass", row["floor_mass"])
+        gained = row["accreted_mass"] - last["accreted_mass"] - supplied
+        rate = gained / (row["time"] - last["time"])
         if self.accreting_since is None and is_accreting(rate, peak_density):
             self.accreting_since = last["time"]
-        self.readings = [*self.readings[-READINGS:], {name: row[name] for name in COLUMNS}]
+        self.readings = [*self.readings[-READINGS:], {name: row[name] for name in KEPT}]
 
     def troubles(self, row: Row, energy: float, over_ceiling: float = 0.0) -> list[Trouble]:
         """Those not found before. `energy` is the scale of the grid's own."""

@@ -11,7 +11,7 @@ from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.output.records import Record
-from koral.output.soundness import COLUMNS, Audit
+from koral.output.soundness import KEPT, Audit
 from koral.output.verdict import Verdict
 from koral.settings import Settings
 from koral.stepping.budget import changes, energy_scale
@@ -36,7 +36,7 @@ class Watch:
         self.stages, self.piece = stages, stages.piece
         self.ceiling = settings.floors.magnetisation
         self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
-        start = dict.fromkeys(COLUMNS, 0.0) | {"time": time}
+        start = dict.fromkeys(KEPT, 0.0) | {"time": time}
         self.audit = Audit(settings.grid.horizon is not None, [start])
         self.first_energy = 0.0
         extent = self.piece.layout.extent

@@ -154,3 +154,11 @@ def test_fixes_are_not_held_against_an_atmosphere_that_falls_in():
     sim = small_torus(shape=(32, 24))
     sim.run(1300, progress=False)
     assert sim.verdict.sound
+
+
+def test_an_atmosphere_that_a_floor_feeds_is_no_accreting_disc():
+    sim = koral.problems.fishbone_moncrief((24, 12), inner_edge=20, centre=41, outer_radius=100)
+    sim.run(520)
+    totals, audit = sim.measure(), sim._watch.audit
+    assert totals["accreted_mass"] / sim.time > 1e-4 * sim.state.density.max()
+    assert (len(audit.readings), audit.accreting_since) == (3, None)
