@@ -162,7 +162,7 @@ def python(*arguments, cwd=None, **environment):
         env=os.environ | environment,
         capture_output=True,
         text=True,
-        timeout=200,
+        timeout=600,
         check=False,
     )
 

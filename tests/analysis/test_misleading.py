@@ -87,6 +87,7 @@ def test_converted_opacities_pass_even_where_they_are_tiny():
         {"keplerian_fraction": 0.95},
     ],
 )
+@pytest.mark.filterwarnings("ignore:With this shape the torus peaks")
 def test_a_field_that_the_grids_edge_weakens_is_named(options):
     with pytest.warns(UserWarning, match="weaker.*outer_radius"):
         torus(shape=(64, 16), **options)
@@ -96,6 +97,7 @@ def test_a_field_that_the_grids_edge_weakens_is_named(options):
 @pytest.mark.parametrize(
     "options", [{"inner_edge": 30}, {"keplerian_fraction": 0.7}, {"inner_edge": 3}]
 )
+@pytest.mark.filterwarnings("ignore:With this shape the torus peaks")
 def test_each_advice_for_an_empty_torus_gives_one(options):
     with pytest.raises(ValueError, match="No cell lies") as caught:
         torus(shape=(64, 16), **options)

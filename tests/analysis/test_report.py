@@ -65,7 +65,7 @@ def test_two_runs_on_a_page_that_needs_no_other_file(torus, tmp_path, command):
     sources = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     embedded = {base64.b64decode(s.removeprefix("data:image/png;base64,")) for s in sources}
     assert embedded == {path.read_bytes() for path in out.glob("*.png")}
-    assert len(embedded) == 11
+    assert len(embedded) == 12
     assert AWKWARD in page.text
     assert "b" not in dict(page.tags)
 

@@ -119,7 +119,7 @@ def test_units_and_files_agree_as_astropy_reads_them(run, tmp_path):
     table = QTable.read(tmp_path / "spectrum.ecsv")
     assert u.allclose(table["energy"].to(u.Hz, u.spectral()), table["frequency"])
     assert u.allclose(table["nu_F_nu"] * 4 * math.pi * distance**2, table["nu_L_nu"])
-    assert np.trapezoid(table["nu_F_nu"], np.log(spectrum.energy)) / flux == pytest.approx(1, 1e-3)
+    assert u.isclose(np.trapezoid(table["nu_F_nu"], np.log(spectrum.energy)), flux, rtol=1e-3)
 
 
 def test_the_command_writes_everything(run, command, tmp_path):

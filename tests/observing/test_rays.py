@@ -16,7 +16,7 @@ from koral.observing.camera import Sky
 from koral.observing.medium import Medium
 from koral.observing.rays import Fate, Rays, Row
 
-pytestmark = [pytest.mark.filterwarnings("ignore::koral.ObservingWarning"), pytest.mark.every_set]
+pytestmark = pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 UNITS = koral.Units(mass=10)
 GLOWING = koral.Radiation(absorption=1.0, constant=1.0)
 SPHERE = {"r": (0.01, 20, 160), "theta": (0, math.pi, 24)}
@@ -58,6 +58,7 @@ def hamilton(spin):
 @pytest.mark.parametrize(
     ("spin", "alpha", "beta"), [(0.9, 3.0, 2.0), (-0.7, -4.5, -3.0), (0.98, -1.0, 4.2), (0, 5, 1.3)]
 )
+@pytest.mark.every_set
 def test_hamiltons_equations_lead_from_a_rays_end_to_the_camera_on_time(spin, alpha, beta):
     grid = koral.Grid.kerr(spin, r=(1.1, 50, 200), theta=(0, math.pi, 64))
     early, late = (
@@ -143,6 +144,7 @@ def test_an_opaque_ball_is_a_blackbody_where_the_planck_mean_exceeds_the_rossela
 
 
 @pytest.mark.parametrize(("azimuth", "inclination"), [(0, math.pi / 2), (2.0, 1.0), (-1.0, 0.0)])
+@pytest.mark.every_set
 def test_a_blob_in_3d_appears_where_it_is(azimuth, inclination):
     grid = koral.Grid.spherical(r=(0.5, 20, 48), theta=(0, math.pi, 32), phi=(1, 1 + math.tau, 64))
     centre = np.array([3.0, -4.0, 2.0])
@@ -193,6 +195,7 @@ def test_one_flow_on_other_grids_has_one_image(axes, within):
     assert whole.intensity[:, :8].sum() > 2 * whole.intensity[:, 8:].sum()  # the left approaches
 
 
+@pytest.mark.every_set
 def test_threads_and_neighbours_change_no_bit_of_a_ray():
     state = swirl(theta=(0, math.pi, 32))
     medium, sky = Medium.of(state, SWIRLING), Camera(1, width=30, pixels=25)._sky()

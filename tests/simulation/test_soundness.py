@@ -10,7 +10,7 @@ import pytest
 from helpers import conserved, small_torus
 
 import koral
-from koral.output.soundness import COLUMNS, Audit
+from koral.output.soundness import KEPT, Audit
 
 pytestmark = pytest.mark.filterwarnings("error:The run has gone unsound")
 LINE = koral.Grid.cartesian(x=(0, 1, 50))
@@ -120,7 +120,7 @@ def test_a_warning_that_is_made_an_error_costs_no_work(tmp_path):
 @pytest.mark.parametrize(("rate", "share", "by"), [(1, 0.1, None), (1, 0.2, 3050), (1e-6, 9, None)])
 def test_fixes_that_cancel_are_held_against_the_recent_accretion(rate, share, by):
     time = np.arange(0.0, 4001, 50)
-    columns = dict.fromkeys(COLUMNS, 0 * time) | {"time": time, "energy": 1e9 + 0 * time}
+    columns = dict.fromkeys(KEPT, 0 * time) | {"time": time, "energy": 1e9 + 0 * time}
     columns["accreted_mass"] = rate * time
     columns["fallback_energy"] = share / 2 * rate * np.maximum(time - 2200, 0)
     columns["axis_energy"] = -columns["fallback_energy"]
