@@ -198,7 +198,7 @@ def test_a_hot_flow_regrids_and_reports(tmp_path, monkeypatch):
     finer = koral.regrid(
         tmp_path / "run", tmp_path / "finer", (60, 24, 4), perturbation=0
     ).simulation
-    assert own_heat(finer.state) == pytest.approx(own_heat(sim.state), rel=0.2)
+    assert own_heat(finer.state) == pytest.approx(own_heat(sim.state), rel=0.2, abs=0)
     assert finer.run(steps=1)
     assert koral.analysis.report(tmp_path / "run").with_name("temperatures.png").exists()
     first = koral.open_run(tmp_path / "run").snapshots[0]
