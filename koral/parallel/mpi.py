@@ -27,6 +27,7 @@ from koral.parallel.team import Item, Team
 
 ORIGIN = "koral_rank"  # the attribute of an error that all ranks know of
 HEAD_START = 2.0  # seconds in which the root may report an error that the others have too
+NAP = 2e-5  # seconds
 SAME_CALLS = "Every rank must make the same calls: reading a field, for one, gathers it from all."
 
 
@@ -41,12 +42,6 @@ class Purpose(IntEnum):
     END_OF_BLOCK = auto()
     END_OF_PROGRAM = auto()
     FAILURE = auto()
-
-
-def _wait(requests: Sequence[MPI.Request]) -> None:
-    # MPI's own wait spins, which starves the rank that it waits for if they share a core.
-    while not MPI.Request.Testall(requests):
-        os.sched_yield()
 
 
 def start() -> None:
@@ -69,26 +64,37 @@ class MpiTeam(Team):
         self._failure: Exception | None = None
         self._ended: int | None = None  # a rank whose program has
         self._process = os.getpid()
+        self._crowded = False
         host, cores = socket.gethostname(), usable_cores()
         places = self._gathered((host, cores), everywhere=True)
         self.on_machine = sum(name == host for name, _ in places)
         self.on_cores = places.count((host, cores))
+        self._crowded = self.on_cores > len(cores)
         self._show_error, sys.excepthook = sys.excepthook, self._uncaught
         atexit.register(self._leave)
 
+    def _wait(self, requests: Sequence[MPI.Request]) -> None:
+        # MPI's own wait spins, which starves the rank that it waits for if they share a core.
+        # Yielding is not enough where each rank is a session, and so a scheduling group, by itself.
+        while not MPI.Request.Testall(requests):
+            if self._crowded:
+                time.sleep(NAP)
+            else:
+                os.sched_yield()
+
     def _reduced(self, values: npt.ArrayLike, operation: MPI.Op) -> npt.NDArray[Any]:
         result = np.array(values, order="C")
-        _wait([self._ranks.Iallreduce(MPI.IN_PLACE, result, operation)])
+        self._wait([self._ranks.Iallreduce(MPI.IN_PLACE, result, operation)])
         return result
 
     def _gathered(self, item: Item, everywhere: bool) -> list[Item]:
         own, sizes = pickle.dumps(item), np.empty(self.size, dtype=np.int64)
         sizes[self.rank] = len(own)
-        _wait([self._ranks.Iallgather(MPI.IN_PLACE, sizes)])
+        self._wait([self._ranks.Iallgather(MPI.IN_PLACE, sizes)])
         wanted = everywhere or self.is_root
         joined = np.empty(sizes.sum() * wanted, dtype=np.uint8)
         gather = self._ranks.Iallgatherv if everywhere else self._ranks.Igatherv
-        _wait([gather(own, [joined, sizes.tolist(), MPI.BYTE] if wanted else None)])
+        self._wait([gather(own, [joined, sizes.tolist(), MPI.BYTE] if wanted else None)])
         parts = np.split(joined, sizes.cumsum()[:-1]) if wanted else []
         return [pickle.loads(part.data) for part in parts]
 
@@ -147,7 +153,9 @@ class MpiTeam(Team):
 
     def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         requests = [self._ranks.Irecv(buffer, rank) for rank, buffer in incoming.items()]
-        _wait(requests + [self._ranks.Isend(buffer, rank) for rank, buffer in outgoing.items()])
+        self._wait(
+            requests + [self._ranks.Isend(buffer, rank) for rank, buffer in outgoing.items()]
+        )
 
     @contextmanager
     def together(self) -> Iterator[None]:
