@@ -1,5 +1,7 @@
+import gc
 import os
 import sys
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,34 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
 
 settings.register_profile("quick", derandomize=True, database=None, deadline=None, max_examples=20)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection of garbage goes through all the imported libraries
+
+
+@pytest.fixture
+def rough_pictures(monkeypatch):
+    """Figures are drawn whole, but small and without their layout, which takes most of the time."""
+    from koral.analysis import figure, reporting
+
+    encoded = figure.Figure.encoded
+
+    def roughly(self, kind, dpi):
+        self.set_layout_engine(None)
+        return encoded(self, kind, dpi)
+
+    monkeypatch.setattr(reporting, "DPI", 20)
+    monkeypatch.setattr(figure.Figure, "encoded", roughly)
+
+
+@pytest.fixture
+def one_picture(rough_pictures, monkeypatch):
+    """For tests of a report's words, numbers and files."""
+    from koral.analysis import reporting
+
+    pictures = reporting._pictures
+    monkeypatch.setattr(reporting, "_pictures", lambda runs: islice(pictures(runs), 1))
 
 
 @pytest.fixture

@@ -70,8 +70,9 @@ def test_bench_prints_rates_and_stages(command, monkeypatch, tmp_path):
 
 
 def test_info_and_the_choice_of_instruction_set():
-    done = python("-m", "koral", "info", KORAL_INSTRUCTION_SET="portable")
-    assert f"koral {koral.__version__}\ninstruction set: portable" in done.stdout
+    slowest = koral._core.INSTRUCTION_SETS[-1]
+    done = python("-m", "koral", "info", KORAL_INSTRUCTION_SET=slowest)
+    assert f"koral {koral.__version__}\ninstruction set: {slowest}" in done.stdout
     assert "choose from" in python("-c", "import koral", KORAL_INSTRUCTION_SET="mmx").stderr
 
 

@@ -8,7 +8,6 @@ import pytest
 import typer
 
 from koral import cli
-from koral.analysis import reporting
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -23,9 +22,11 @@ def shrunk(code):
     code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
     code = re.sub(r"shape=\(64, 48, \d+\)", "shape=(24, 16, 16)", code)
     code = code.replace("width=400)", "width=400, pixels=8)")
-    return re.sub(r"\b(until|start|snapshot_every|history_every)=(\d+)", r"\1=\2 / 250", code)
+    code = re.sub(r"\b(snapshot_every|history_every)=(\d+)", r"\1=\2 / 50", code)
+    return re.sub(r"\b(until|start)=(\d+)", r"\1=\2 / 250", code)
 
 
+@pytest.mark.usefixtures("rough_pictures")
 @pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 @pytest.mark.filterwarnings("ignore:The disc does not accrete yet")  # when shrunk
 @pytest.mark.parametrize(
@@ -35,7 +36,6 @@ def shrunk(code):
 )
 def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reporting, "DPI", 20)
     code = snippets(page) if page.suffix == ".md" else page.read_text()
     namespace = {}
     monkeypatch.setattr(sys, "argv", [page.name])

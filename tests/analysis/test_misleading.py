@@ -17,15 +17,9 @@ from helpers import contents, small_torus
 from PIL import Image
 
 import koral
-from koral import analysis
 from koral.analysis import Accretion, Disc, movie, picture, report
 from koral.analysis.interval import Interval
 from koral.problems import michel_flow, torus
-
-
-@pytest.fixture(autouse=True)
-def small_pictures(monkeypatch):
-    monkeypatch.setattr(analysis.reporting, "DPI", 20)
 
 
 def run_torus(folder, until=4, **options):
@@ -142,6 +136,7 @@ def test_the_photospheres_of_a_uniform_flow_with_any_number_of_cells(cells, hslo
     assert disc.optical_depth == pytest.approx(disc.optical_depth[:, ::-1])
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_ratios_to_an_atmospheres_accretion_are_left_out_or_warned_of(early, command):
     assert "does not accrete yet" in command("report", early)[1]
     run = numbers_of(early)
@@ -172,6 +167,7 @@ def test_a_short_last_window_is_neither_the_whole_mean_nor_a_part(early, tmp_pat
     assert (mean.start, mean.end) == (0, 2.1)
 
 
+@pytest.mark.usefixtures("one_picture")
 def test_a_trial_is_reported_to_its_end_and_sets_no_cadence(tmp_path, command):
     command("run", "torus", "--shape", "24x16", "--until", 8, "--output", tmp_path)
     assert koral.open_run(tmp_path).times.tolist() == [0, 8]
@@ -183,6 +179,7 @@ def test_a_trial_is_reported_to_its_end_and_sets_no_cadence(tmp_path, command):
     assert [numbers_of(tmp_path)[name] for name in ("start", "end", "reached")] == [100, 190, 190]
 
 
+@pytest.mark.usefixtures("one_picture")
 def test_overwrite_takes_the_report_and_the_movie_and_names_other_pictures(tmp_path):
     report(run_torus(tmp_path, 2))
     movie(tmp_path)
@@ -207,6 +204,7 @@ def files_up_to(size):
 
 
 @pytest.mark.parametrize("name", ["report.html", "disc.png", "film.gif", "film.mp4"])
+@pytest.mark.usefixtures("one_picture")
 def test_a_full_disk_leaves_the_earlier_output_whole(early, tmp_path, name):
     if name == "film.mp4" and not shutil.which("ffmpeg"):
         pytest.skip("needs ffmpeg")

@@ -17,10 +17,16 @@ import koral
 from koral.output import disk, files
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    small_box(folder, snapshot_every=0.1, checkpoint_every=0.2).run(0.4)
+    return folder
+
+
 @pytest.fixture
-def folder(tmp_path):
-    small_box(tmp_path / "run", snapshot_every=0.1, checkpoint_every=0.2).run(0.4)
-    return tmp_path / "run"
+def folder(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "run")
 
 
 def newest(folder):

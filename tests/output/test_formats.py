@@ -131,8 +131,8 @@ def test_a_checkpoint_is_read_by_name_in_any_order(tmp_path, monkeypatch):
     assert same_bits(koral.Simulation.resume(tmp_path), sim)
 
 
-def test_a_report_of_version_1_still_makes_its_table_and_keeps_every_key(tmp_path, monkeypatch):
-    monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
+@pytest.mark.usefixtures("rough_pictures")
+def test_a_report_of_version_1_still_makes_its_table_and_keeps_every_key(tmp_path):
     new = koral.analysis.report(VERSION_1.with_name("version_2"), output=tmp_path).parent
     for name in ("numbers.json", "history.json"):
         old, ours = (

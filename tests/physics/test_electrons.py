@@ -18,7 +18,6 @@ from hypothesis import strategies as st
 import koral
 from koral._core import pointwise
 from koral._core.on_cells import on_cells
-from koral.analysis import reporting
 from koral.analysis.pictures import common_scale
 from koral.settings import units as cgs
 from koral.verification.plasma import UNITS, one_zone
@@ -186,8 +185,8 @@ def test_snapshots_hold_theta_where_ipole_looks(radiative, gamma, tmp_path):
         assert weights["mu_tot"] * (1 / weights["mu_e"] + 1e3 / weights["mu_i"]) == pytest.approx(1)
 
 
-def test_a_hot_flow_regrids_and_reports(tmp_path, monkeypatch):
-    monkeypatch.setattr(reporting, "DPI", 20)
+@pytest.mark.usefixtures("rough_pictures")
+def test_a_hot_flow_regrids_and_reports(tmp_path):
     sim = hot_flow(output=koral.Output(tmp_path / "run", snapshot_every=2))
     assert sim.state.divergence() < 1e-13
     sim.run(4)

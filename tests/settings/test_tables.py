@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from table_files import FORMATS, density_at, written
 
 import koral
-from koral.analysis import reporting
 from koral.settings.tables import text
 
 read = koral.OpacityTable.read
@@ -241,8 +240,8 @@ def test_gas_colder_than_a_table_is_told_unless_it_is_too_thin_to_matter(tables)
         run(1e-7)
 
 
-def test_a_run_resumes_regrids_and_reports_without_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(reporting, "DPI", 20)
+@pytest.mark.usefixtures("rough_pictures")
+def test_a_run_resumes_regrids_and_reports_without_the_file(tmp_path):
     (tmp_path / "files").mkdir()
     table, folder = read(files.bumpy_table(tmp_path / "files")), tmp_path / "run"
     whole = small_torus(opacity=table, output=koral.Output(tmp_path / "whole", snapshot_every=1))

@@ -129,8 +129,8 @@ def test_fixes_that_cancel_are_held_against_the_recent_accretion(rate, share, by
     assert times == pytest.approx([by] if by else [], abs=200)  # the past moves on by 250
 
 
-def test_the_report_opens_with_the_verdict(tmp_path, command, monkeypatch):
-    monkeypatch.setattr(koral.analysis.reporting, "DPI", 20)
+@pytest.mark.usefixtures("one_picture")
+def test_the_report_opens_with_the_verdict(tmp_path, command):
     sim = small_torus(
         shape=(24, 12), polar_gap=0.005, output=koral.Output(tmp_path, snapshot_every=2)
     )

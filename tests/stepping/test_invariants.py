@@ -97,6 +97,7 @@ np.savez(sys.argv[2], *(energy / energy.max() for energy in energies))
 """
 
 
+@pytest.mark.skipif(len(_core.INSTRUCTION_SETS) < 2, reason="needs `make test SETS=all`")
 def test_every_instruction_set_gives_the_same_answer(tmp_path, request):
     results = []
     for name in _core.INSTRUCTION_SETS:
