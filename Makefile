@@ -3,25 +3,33 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(shell find koral/_core -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py koral/_core/lanes/simd.h $(CYTHON)
-# This processor's fastest instruction set. Where that is unknown it is empty, which builds them all.
+# This processor's fastest instruction set, where that is known. `make test SETS=all` tests them all.
 has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
-OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2))
+OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2) all)
+SETS ?= $(OWN_SET)
+CORE := $(VENV)/core-$(SETS)
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+# Asked for ".[test]", pip would compile the core again. So extras are installed from their lists.
+extras = $(BIN)/python -c 'import sys, tomllib; \
+	lists = tomllib.load(sys.stdin.buffer)["project"]["optional-dependencies"]; \
+	print(*(need for name in sys.argv[1:] for need in lists[name]), sep="\n")' $(1) <pyproject.toml
 
+.NOTPARALLEL:
 .PHONY: torus test lint docs wheel install clean
 
-torus: $(VENV)/runnable
+torus: $(CORE)
 	$(BIN)/python examples/torus.py
 
-test: install
+test: $(CORE) $(VENV)/for-tests
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-lint: install
+lint: $(CORE) $(VENV)/for-tests $(VENV)/for-writing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
-docs: install
+docs: $(CORE) $(VENV)/for-writing
 	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs site
 
 # The wheel is built from the source archive. auditwheel puts the OpenMP runtime into it.
@@ -32,22 +40,26 @@ wheel: | $(BIN)/python
 	PATH="$(abspath $(BIN)):$$PATH" auditwheel repair --wheel-dir dist build/unrepaired/*.whl
 	cp build/unrepaired/*.tar.gz dist
 
-install: $(VENV)/installed
+install: $(VENV)/core-all $(VENV)/for-tests $(VENV)/for-writing
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/runnable: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Compiling the core for this processor, which takes a minute or two."
-	KORAL_BUILD_SETS=$(OWN_SET) $(BIN)/python -m pip install --quiet --no-compile --editable .
+# Kernels of an earlier build go first, lest a stale set be taken for a current one.
+$(VENV)/core-%: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Compiling the core for $*, which takes a minute or two for each instruction set."
+	rm -f $(VENV)/core-*
+	find koral -name '*.so' -delete
+	KORAL_BUILD_SETS=$(filter-out all,$*) $(INSTALL) --editable .
 	$(BIN)/koral info
-	touch $@
+	touch $@ $(if $(filter all,$*),$(VENV)/core-$(OWN_SET))
 
-$(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
-	@echo "Compiling the core for every instruction set, which takes a few minutes."
-	$(BIN)/python -m pip install --quiet --editable ".[mpi,observing,yt,vtk,test,lint,docs]"
-	$(BIN)/koral info
-	touch $@ $(VENV)/runnable
+$(VENV)/for-tests: EXTRAS := mpi observing yt vtk test
+$(VENV)/for-writing: EXTRAS := lint docs
+$(VENV)/for-tests $(VENV)/for-writing: pyproject.toml | $(BIN)/python
+	$(call extras,$(EXTRAS)) >$@.txt
+	$(INSTALL) --requirement $@.txt
+	touch $@
 
 clean:
 	rm -rf $(VENV) build dist site *.egg-info
