@@ -3,11 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(shell find koral/_core -name '*.pyx' -o -name '*.pxd')
 BUILD_INPUTS := pyproject.toml setup.py koral/_core/lanes/simd.h $(CYTHON)
-# This processor's fastest instruction set, where that is known. `make test SETS=all` tests them all.
+# This processor's fastest instruction set, where that is known.
 has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
 OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2) all)
-SETS ?= $(OWN_SET)
-CORE := $(VENV)/core-$(SETS)
+CORE := $(VENV)/core-$(OWN_SET)
+PYTEST := $(BIN)/python -m pytest -n 2 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 # Asked for ".[test]", pip would compile the core again. So extras are installed from their lists.
 extras = $(BIN)/python -c 'import sys, tomllib; \
@@ -15,13 +15,16 @@ extras = $(BIN)/python -c 'import sys, tomllib; \
 	print(*(need for name in sys.argv[1:] for need in lists[name]), sep="\n")' $(1) <pyproject.toml
 
 .NOTPARALLEL:
-.PHONY: torus test lint docs wheel install clean
+.PHONY: torus test test-slow lint docs wheel install clean
 
 torus: $(CORE)
 	$(BIN)/python examples/torus.py
 
 test: $(CORE) $(VENV)/for-tests
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/core-all $(VENV)/for-tests
+	$(PYTEST) -m slow
 
 lint: $(CORE) $(VENV)/for-tests $(VENV)/for-writing
 	$(BIN)/ruff check .

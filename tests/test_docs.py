@@ -11,6 +11,7 @@ from koral import cli
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [pytest.param(p, marks=pytest.mark.slow) for p in sorted(ROOT.glob("examples/*.py"))]
 
 
 def snippets(page):
@@ -31,7 +32,7 @@ def shrunk(code):
 @pytest.mark.filterwarnings("ignore:The disc does not accrete yet")  # when shrunk
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if snippets(page)] + sorted(ROOT.glob("examples/*.py")),
+    [page for page in PAGES if snippets(page)] + EXAMPLES,
     ids=lambda page: page.name,
 )
 def test_snippets_and_examples_run(page, tmp_path, monkeypatch):

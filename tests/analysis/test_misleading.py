@@ -217,7 +217,7 @@ def test_a_full_disk_leaves_the_earlier_output_whole(early, tmp_path, name):
     write(6)
     before = contents(tmp_path)
     with (
-        files_up_to(len(before[Path(name)]) // 2),
+        files_up_to(len(before[Path(name)]) * 3 // 4),
         pytest.raises(OSError, match=f"Could not write .*{name}"),
     ):
         write(8)

@@ -83,6 +83,7 @@ def test_two_runs_on_a_page_that_needs_no_other_file(torus, tmp_path, command):
     assert (history["format_version"], history["runs"][0]["time"]) == (1, list(range(13)))
 
 
+@pytest.mark.slow
 def test_the_table_of_michel_flow_from_snapshots_alone(inflow):
     (run,) = json.loads(report(inflow, start=3).with_name("numbers.json").read_text())["runs"]
     numbers = {name: number["value"] for name, number in run["numbers"].items()}
@@ -114,6 +115,7 @@ def test_a_run_in_progress(tmp_path):
     assert spans == [(2, 3), (6, 6)]
 
 
+@pytest.mark.slow
 def test_a_short_run_in_3d_with_an_opacity_that_no_file_holds(tmp_path):
     output = koral.Output(tmp_path, snapshot_every=1)
     small_torus(shape=(24, 12, 3), scattering=lambda rho, t: 3e21, output=output).run(1)

@@ -58,6 +58,7 @@ def test_a_field_without_divergence_on_our_grid_is_kept(tmp_path):
 
 
 @given(st.integers(4, 20), st.integers(4, 20), st.integers(1, 8), st.sampled_from([0.2, 1]))
+@pytest.mark.slow
 def test_any_field_loses_its_divergence(radial, polar, around, hslope):
     phi = (0, np.pi, around) if around > 1 else None
     grid = koral.Grid.kerr(r=(1.5, 1e3, radial), theta=(0, np.pi, polar), phi=phi, hslope=hslope)

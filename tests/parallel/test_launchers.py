@@ -81,6 +81,7 @@ elif __name__ == "__main__":
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_the_children_of_a_rank_are_serial_programs(tmp_path):
     (tmp_path / "program.py").write_text(CHILDREN)
     done = on_ranks(2, tmp_path / "program.py")

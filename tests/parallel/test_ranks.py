@@ -58,6 +58,7 @@ def serial(tmp_path_factory):
 
 @needs_mpi
 @pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.every_set), 4])
+@pytest.mark.slow
 def test_ranks_write_what_one_process_does(serial, tmp_path, ranks):
     done = on_ranks(ranks, SCRIPT, "run_all", tmp_path, OMP_NUM_THREADS="1")
     assert done.returncode == 0, done.stderr

@@ -186,6 +186,7 @@ def test_snapshots_hold_theta_where_ipole_looks(radiative, gamma, tmp_path):
 
 
 @pytest.mark.usefixtures("rough_pictures")
+@pytest.mark.slow
 def test_a_hot_flow_regrids_and_reports(tmp_path):
     sim = hot_flow(output=koral.Output(tmp_path / "run", snapshot_every=2))
     assert sim.state.divergence() < 1e-13

@@ -144,6 +144,7 @@ def test_a_field_that_crosses_the_axis_in_3d_keeps_free_of_divergence():
     assert sim.state.divergence() < 1e-13
 
 
+@pytest.mark.slow
 def test_the_funnel_survives_light_then_gas_then_field():
     """Beams that circle the axis, and later a jet along it, can each make the energy run away."""
     sim = small_torus(shape=(56, 32))

@@ -7,9 +7,13 @@ from koral.problems import TUBES, LinearWave, fishbone, linear_wave, michel
 from koral.problems.riemann import hydrodynamic_solution
 from koral.verification import SUITE, verify
 
+SLOW = {"cylindrical_blast", "linear_waves", "radiative_tubes"}
+
 
 @pytest.mark.filterwarnings("error:The run has gone unsound")
-@pytest.mark.parametrize("name", SUITE)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW)) for n in SUITE]
+)
 def test_problem(name):
     checks = verify(name, full=False)
     assert checks

@@ -241,6 +241,7 @@ def test_gas_colder_than_a_table_is_told_unless_it_is_too_thin_to_matter(tables)
 
 
 @pytest.mark.usefixtures("rough_pictures")
+@pytest.mark.slow
 def test_a_run_resumes_regrids_and_reports_without_the_file(tmp_path):
     (tmp_path / "files").mkdir()
     table, folder = read(files.bumpy_table(tmp_path / "files")), tmp_path / "run"

@@ -150,6 +150,7 @@ def test_the_report_opens_with_the_verdict(tmp_path, command):
     assert "chiefly the polar fix" in koral.open_run(tmp_path).verdict.findings["energy_budget"]
 
 
+@pytest.mark.slow
 def test_fixes_are_not_held_against_an_atmosphere_that_falls_in():
     sim = small_torus(shape=(32, 24))
     sim.run(1300, progress=False)

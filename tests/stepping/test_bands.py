@@ -179,6 +179,7 @@ def test_levels_follow_the_flow():
     assert slow_outside.sum() < steady.sum()
 
 
+@pytest.mark.slow
 def test_a_step_allocates_no_field():
     sim = small_torus(shape=(96, 64))
     sim.run(steps=20)  # until Python's own lists of free tuples are full

@@ -97,7 +97,7 @@ np.savez(sys.argv[2], *(energy / energy.max() for energy in energies))
 """
 
 
-@pytest.mark.skipif(len(_core.INSTRUCTION_SETS) < 2, reason="needs `make test SETS=all`")
+@pytest.mark.skipif(len(_core.INSTRUCTION_SETS) < 2, reason="needs `make install`")
 def test_every_instruction_set_gives_the_same_answer(tmp_path, request):
     results = []
     for name in _core.INSTRUCTION_SETS:
@@ -115,6 +115,7 @@ def test_every_instruction_set_gives_the_same_answer(tmp_path, request):
 
 @pytest.mark.parametrize("part", ["not ranks", "ranks"])
 @pytest.mark.parametrize("name", [n for n in _core.INSTRUCTION_SETS if n != _core.INSTRUCTION_SET])
+@pytest.mark.slow
 def test_the_solvers_and_the_equality_of_bits_hold_on_the_other_sets(name, part):
     arguments = ["-q", "-p", "no:cacheprovider", "-m", f"every_set and {part}"]
     done = python(

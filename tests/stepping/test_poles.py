@@ -76,6 +76,7 @@ def test_any_number_of_cells_will_do(shape):
 
 
 @pytest.mark.every_set
+@pytest.mark.slow
 def test_threads_and_a_resume_agree_bit_for_bit(tmp_path):
     one, many = (across_the_poles((16, 8, 32), 3, threads=threads) for threads in (1, 3))
     across_the_poles((16, 8, 32), 3, output=koral.Output(tmp_path)).run(steps=1)
