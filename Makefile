@@ -32,7 +32,7 @@ lint: $(CORE) $(VENV)/for-tests $(VENV)/for-writing
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/mypy
 
-docs: $(CORE) $(VENV)/for-writing
+docs: $(CORE) $(VENV)/for-tests $(VENV)/for-writing
 	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --fresh-env docs site
 
 # The wheel is built from the source archive. auditwheel puts the OpenMP runtime into it.
