@@ -47,9 +47,12 @@ def test_verify_draws_and_fails_on_a_miss(command, tmp_path, monkeypatch):
     status, printed = command("verify", "relativistic_tube", "--output", tmp_path)
     assert (status, printed.count(" ok ")) == (0, 3)
     assert (tmp_path / "relativistic_tube.png").exists()
-    monkeypatch.setitem(verification.SUITE, "broken", lambda *_: [Check("it", float("nan"), 1, "")])
+    monkeypatch.setitem(
+        verification.SUITE, "broken", lambda *_: [Check("|F|", float("nan"), 1, "")]
+    )
     status, printed = command("verify", "broken", "--output", tmp_path)
     assert (status, "MISS" in printed) == (1, True)
+    assert r"| broken | \|F\| | nan |" in (tmp_path / "results.md").read_text()
 
 
 def test_bench_prints_rates_and_stages(command, monkeypatch, tmp_path):

@@ -263,7 +263,7 @@ def verify(
                 f"  {verdict:5}{check.what:62}{check.measured:10.3g}  {check.required}", flush=True
             )
             cells = [name, check.what, f"{check.measured:.3g}", check.required, check.basis]
-            table.append(f"| {' | '.join(cells)} |")
+            table.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
             misses += not check.passed
     disk.write_together({output / "results.md": ("\n".join(table) + "\n").encode()})
     print(f"{len(table) - 2 - misses} checks hold and {misses} miss. The figures are in {output}.")
