@@ -27,7 +27,7 @@ def test_a_snapshot_reads_back(tmp_path_factory, shape, radiative, scale, note):
     run = koral.open_run(folder)
     (read,) = run.snapshots
     assert (read.grid, read.gamma, read.time, read.radiative) == (state.grid, 5 / 3, 0, radiative)
-    np.testing.assert_allclose(read._cells, state._cells, rtol=1e-15)
+    np.testing.assert_allclose(read._cells, state._cells, rtol=1e-15, equal_nan=False)
     assert run.settings["parameters"] == {"note": note}
 
 
