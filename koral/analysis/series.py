@@ -64,12 +64,15 @@ class Accretion:
 
     @cached_property
     def accreting(self) -> bool:
-        """False while only an atmosphere falls in. Then `phi` and `mean_efficiency` warn."""
-        run = self._run
+        """False while only an atmosphere falls in. Then `phi` and `mean_efficiency` warn.
+
+        What the floors supply counts as an atmosphere, however dense.
+        """
+        run, rate = self._run, self._mean - float(self._rate_of("floor_mass", *self._span))
         if not run.snapshots:
-            return self._mean > 0
+            return rate > 0
         nearest = run.snapshots[int(np.abs(run.times - self._span[1]).argmin())]
-        return is_accreting(self._mean, float(nearest.density.max()))
+        return is_accreting(rate, float(nearest.density.max()))
 
     def _reference_rate(self) -> float:
         return reference_rate(self._mean, self.accreting, self._blank_early_ratios)

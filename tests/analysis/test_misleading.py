@@ -157,6 +157,21 @@ def test_ratios_to_an_atmospheres_accretion_are_left_out_or_warned_of(early, com
             getattr(owner, name)
 
 
+def test_an_atmosphere_that_a_floor_feeds_gives_no_ratios(tmp_path):
+    output = koral.Output(tmp_path, snapshot_every=100, average_every=100)
+    sim = koral.problems.fishbone_moncrief(
+        (24, 12), inner_edge=20, centre=41, outer_radius=100, output=output
+    )
+    sim.run(200, progress=False)
+    series = Accretion(tmp_path, 100)
+    assert series.mean_rate > 1e-4 * sim.state.density.max()
+    with pytest.warns(UserWarning, match="does not accrete yet"):
+        assert np.isfinite(series.mean_efficiency)
+    reported = Interval.of(koral.open_run(tmp_path), 100, None)
+    assert np.isnan(reported.disc().phi)
+    assert np.isnan(reported.accretion().mean_efficiency)
+
+
 def test_a_short_last_window_is_neither_the_whole_mean_nor_a_part(early, tmp_path):
     run = koral.open_run(early).with_end()
     assert [(part.start, part.end) for part in Interval.of(run, 4, None).parts] == [
