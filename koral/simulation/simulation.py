@@ -36,18 +36,17 @@ from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.simulation import resuming
+from koral.simulation import resuming, saving
 from koral.simulation.choosing import chosen_settings
 from koral.simulation.display import ProgressDisplay
 from koral.simulation.goal import Goal
 from koral.simulation.interrupts import Interrupts
 from koral.simulation.watch import Watch
 from koral.state.state import Origin, State
-from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
+from koral.stepping.breakdown import SHORTEST_STEP, LastGood, describe_breakdown
 from koral.stepping.budget import budget
 from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
-from koral.stepping.tallies import COUNTERS
 from koral.stepping.walls import wall_fields
 
 if TYPE_CHECKING:
@@ -134,7 +133,7 @@ class Simulation:
         self._stepper = Stepper(settings, self._stages)
         self._watch = Watch(settings, self._stages, self._stepper.depth > 0, progress.time)
         self._ghosts_unchecked = resumed is not None
-        self._last_good: list[Array] = []  # made once the initial State may be gone
+        self._last_good = LastGood(self._stages, piece.layout)
         self._state: State | None = None
         self._torn = False  # a step began and did not end well
         if self._recorder:
@@ -176,7 +175,7 @@ class Simulation:
         simulation, piece = cls.__new__(cls), Piece(settings.grid, team, settings.scheme._ghosts)
         with team.together():
             check_memory(settings.grid.layout)
-            checkpoint = Checkpoint.read(path, piece, _labels(settings))
+            checkpoint = Checkpoint.read(path, piece, saving.labels(settings))
             if team.is_root:
                 resuming.check_opacities(settings, checkpoint.notes)
             primitives = piece.layout.allocate(len(settings.variables))
@@ -292,26 +291,10 @@ class Simulation:
         return self._state_over(self._stages.storage())
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
-        """The arrays that a checkpoint holds; all but the primitives are sure to be views."""
-        layout, stages = self._piece.layout, self._stages
-        shells = slice(*layout.shells)
-        return {
-            "primitives": layout.padded(stages.storage()),
-            "conserved": layout.view(stages.conserved),
-            "exchange": layout.view(stages.exchange),
-            "counters": stages.tallies.counters,
-            "ledger": stages.tallies.ledger[shells],
-            "gauges": stages.tallies.crossings[shells],
-            "ledger_places": layout.across_rows(stages.tallies.marks),
-            **stages.walls,
-        }
+        return saving.arrays(self._stages, self._piece)
 
     def _notes(self) -> Record:
-        """What a checkpoint holds beside them."""
-        laws = self._settings.opacities
-        fingerprints = {name: law.fingerprint for name, law in laws.items()}
-        labels = _labels(self._settings)
-        return {"watch": self._watch.record(), "opacities": fingerprints, "labels": labels}
+        return saving.notes(self._settings, self._watch)
 
     @_checks.spell_checked
     def run(
@@ -408,10 +391,7 @@ class Simulation:
         time = before + dt
         if time >= stop or same_time(time, stop):
             dt, time = stop - before, stop
-        parts = [self._piece.layout.view(field) for field, *_ in self._stages.parts]
-        self._last_good = self._last_good or [np.empty_like(cells) for cells in parts]
-        for kept, cells in zip(self._last_good, parts, strict=True):
-            kept[...] = cells
+        self._last_good.keep()
         self._torn, self._state = True, None
         progress.zone_cycles += self._stepper.step(before, dt, rates)
         progress.time, progress.steps = time, progress.steps + 1
@@ -429,15 +409,9 @@ class Simulation:
 
     def _break_down(self, rates: Array, last_good_time: float) -> NoReturn:
         message = describe_breakdown(self._live_state(), rates)
-        stages, layout = self._stages, self._piece.layout
-        broken = [field.copy() for field, *_ in stages.parts]
+        last_good = self.state
         if self._torn:
-            for (field, *_), kept in zip(stages.parts, self._last_good, strict=True):
-                layout.view(field)[...] = kept
-            stages.fill_all_ghosts(last_good_time)
-        last_good = self._state_over(layout.copy(stages.storage()), last_good_time)
-        for (field, *_), values in zip(stages.parts, broken, strict=True):
-            field[...] = values  # `state` still shows what went wrong
+            last_good = self._state_over(self._last_good.storage(last_good_time), last_good_time)
         if recorder := self._recorder:
             recorder.write_state(recorder.folder.last_good, last_good)
             recorder.flush_history(self)
@@ -480,13 +454,3 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<koral.Simulation at t = {self.time:g} on {self.grid.shape} cells>"
-
-
-def _labels(settings: Settings) -> dict[str, list[str]]:
-    """The names of what a checkpoint's arrays hold."""
-    variables = settings.variables
-    return {
-        "primitives": [row.name for row in variables],
-        "conserved": [row.name for row in variables.fluid],
-        "counters": list(COUNTERS),
-    }
