@@ -91,7 +91,7 @@ class Disc:
     """
 
     _blank_early_ratios = False
-    _accretes_by_history = True  # a flow alone cannot tell what the floors supplied
+    _floor_rate = 0.0  # the mass that floors supply, which only a history can tell
 
     @_checks.spell_checked
     def __init__(
@@ -143,7 +143,7 @@ class Disc:
 
     def _disc_rate(self) -> float:
         rate = self._accretion_rate()
-        accreting = self._accretes_by_history and is_accreting(rate, self._mean["density"].max())
+        accreting = is_accreting(rate - self._floor_rate, self._mean["density"].max())
         return reference_rate(rate, accreting, self._blank_early_ratios)
 
     @cached_property

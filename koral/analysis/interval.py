@@ -87,7 +87,7 @@ class Interval:
         """The diagnostics of the mean, or of a part."""
         disc = Disc(part or self.mean, units=self.units)
         disc._blank_early_ratios = True
-        disc._accretes_by_history = self.accretion(part).accreting
+        disc._floor_rate = self.accretion(part)._floor_rate
         return disc
 
     def accretion(self, part: Average | None = None) -> Accretion:

@@ -58,6 +58,7 @@ class Accretion:
             )
         self._span = start, end
         self._mean = float(self._rate_of("accreted_mass", start, end))
+        self._floor_rate = float(self._rate_of("floor_mass", start, end))
 
     def __repr__(self) -> str:
         return f"<koral.analysis.Accretion from t = {self._span[0]:g} to {self._span[1]:g}>"
@@ -68,7 +69,7 @@ class Accretion:
 
         What the floors supply counts as an atmosphere, however dense.
         """
-        run, rate = self._run, self._mean - float(self._rate_of("floor_mass", *self._span))
+        run, rate = self._run, self._mean - self._floor_rate
         if not run.snapshots:
             return rate > 0
         nearest = run.snapshots[int(np.abs(run.times - self._span[1]).argmin())]

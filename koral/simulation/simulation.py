@@ -409,9 +409,10 @@ class Simulation:
 
     def _break_down(self, rates: Array, last_good_time: float) -> NoReturn:
         message = describe_breakdown(self._live_state(), rates)
-        last_good = self.state
         if self._torn:
             last_good = self._state_over(self._last_good.storage(last_good_time), last_good_time)
+        else:
+            last_good = self.state
         if recorder := self._recorder:
             recorder.write_state(recorder.folder.last_good, last_good)
             recorder.flush_history(self)
