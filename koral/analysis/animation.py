@@ -25,7 +25,7 @@ from koral.analysis.poloidal import (
 from koral.errors import ArgumentError
 from koral.output import disk, read_snapshot
 from koral.output.folder import Folder
-from koral.output.leftovers import MOVIE, SIGNATURE
+from koral.output.products import MOVIE_NAME, SIGNATURE
 from koral.parallel import world
 
 DPI = 110
@@ -50,7 +50,7 @@ def movie(
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     run = as_run(run)
-    path = run.folder / MOVIE if output is None else _checks.path("output", output)
+    path = run.folder / MOVIE_NAME if output is None else _checks.path("output", output)
     suffix = _checks.choice("The suffix of output", path.suffix.lower(), WRITERS)
     if suffix == ".mp4" and not _ffmpeg():
         raise ArgumentError(f"output: {path.name} needs ffmpeg. Install that, or write a .gif.")

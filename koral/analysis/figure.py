@@ -8,7 +8,9 @@ import matplotlib.figure
 
 from koral import _checks
 from koral.output import disk
-from koral.output.leftovers import SIGNATURE
+from koral.output.products import SIGNATURE
+
+SIGNED_AS = {"png": "Comment", "pdf": "Subject", "svg": "Description"}
 
 
 class Figure(matplotlib.figure.Figure):
@@ -16,7 +18,7 @@ class Figure(matplotlib.figure.Figure):
 
     def encoded(self, kind: str, dpi: float) -> bytes:
         """The content of a file of this format."""
-        stream, metadata = io.BytesIO(), {"Comment": SIGNATURE} if kind == "png" else None
+        stream, metadata = io.BytesIO(), {SIGNED_AS[kind]: SIGNATURE} if kind in SIGNED_AS else None
         self.savefig(stream, format=kind, dpi=dpi, metadata=metadata)
         return stream.getvalue()
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from koral._version import __version__
 from koral.analysis.summary import ARRESTED, NUMBERS, PHI
 from koral.output import Verdict
-from koral.output.leftovers import SIGNATURE
+from koral.output.products import SIGNATURE
 
 STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }

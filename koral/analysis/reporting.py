@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,9 @@ from koral.analysis.page import Picture, page
 from koral.analysis.poloidal import RunOrFolder, as_run
 from koral.analysis.summary import summary, thinned_history
 from koral.errors import ArgumentError
-from koral.output import disk, leftovers
+from koral.output import disk
 from koral.output.folder import Folder
+from koral.output.products import REPORT, is_signed
 from koral.parallel import world
 
 FORMAT_VERSION = 1
@@ -41,7 +43,7 @@ def report(
     """
     runs = [as_run(run), *([] if other is None else [as_run(other)])]
     folder = Folder(
-        runs[0].folder / leftovers.REPORT if output is None else _checks.path("output", output)
+        runs[0].folder / REPORT.place if output is None else _checks.path("output", output)
     )
     if not world().is_root:
         return folder.path / "report.html"
@@ -59,12 +61,18 @@ def report(
         "history.json": _json("thinned history", [thinned_history(each) for each in intervals]),
         "report.html": page(summaries, pictures).encode(errors="replace"),
     }
-    earlier = leftovers.report_files(folder.path)
+    earlier = _pictures_of(folder.path / "report.html")
     disk.write_together({folder.path / name: content for name, content in contents.items()})
     for path in earlier:
         if path.name not in contents:
             path.unlink(missing_ok=True)
     return folder.path / "report.html"
+
+
+def _pictures_of(report: Path) -> list[Path]:
+    """Those that an earlier report's page names, if there is one."""
+    text = report.read_text(errors="replace") if is_signed(report) else ""
+    return [report.with_name(f"{name}.png") for name in re.findall(r'<figure id="(\w+)">', text)]
 
 
 def _json(kind: str, runs: list[dict[str, Any]]) -> bytes:

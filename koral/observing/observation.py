@@ -19,6 +19,7 @@ from koral.observing.results import DPI, Beaming, Image, LightCurve, Spectrum, c
 from koral.observing.source import Source
 from koral.output import disk
 from koral.output.folder import Folder
+from koral.output.products import OBSERVED
 from koral.parallel import world
 from koral.settings.radiation import Radiation
 
@@ -80,7 +81,9 @@ def observe(
     units = Scales(units or ("eddington" if source.units else "code"), source.units).system
     travel_time = _checks.flag("travel_time", travel_time)
     distance = None if distance is None else checked_distance(distance, source.units)
-    folder = Folder(run.folder / "observed" if output is None else _checks.path("output", output))
+    folder = Folder(
+        run.folder / OBSERVED.place if output is None else _checks.path("output", output)
+    )
     folder.check_writable()
     if not files.can_write():
         warn(f"Only figures will be written. {files.NEEDS_ASTROPY}")

@@ -4,11 +4,12 @@ import itertools
 import math
 import re
 import shutil
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 from koral.errors import FileFormatError, FolderInUseError, warn
-from koral.output import files
+from koral.output import files, products
 from koral.output.averages import window_times
 from koral.output.cadence import same_time
 from koral.output.folder import Folder
@@ -16,10 +17,7 @@ from koral.output.history import read_history
 from koral.output.progress import Progress
 from koral.output.snapshots import snapshot_time
 
-SIGNATURE = "Made by koral"  # near one end of each page, picture and movie
-SIGNED = {".html", ".png", ".gif", ".mp4"}
-REPORT, MOVIE = "report", "movie.gif"
-REPORT_DATA = ("numbers.json", "history.json")
+LONG_SERIES = 10
 
 
 def _time_of(path: Path, kind: str) -> float | None:
@@ -81,36 +79,26 @@ def _delete(paths: list[Path], up_to: Path) -> None:
                 parent.rmdir()
 
 
-def _is_signed(path: Path) -> bool:
-    if path.suffix.lower() not in SIGNED:
-        return False
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-            file.seek(max(path.stat().st_size - 4096, 0))
-            return SIGNATURE.encode() in start + file.read()
-    except OSError:
-        return False
-
-
-def report_files(place: Path) -> list[Path]:
-    """Those of the report in this folder, if there is one; its page names its pictures."""
-    if not _is_signed(page := place / "report.html"):
-        return []
-    pictures = re.findall(r'<figure id="(\w+)">', page.read_text(errors="replace"))
-    return [page, *(place / name for name in (*REPORT_DATA, *(f"{p}.png" for p in pictures)))]
+def _listed(paths: list[Path], folder: Folder) -> str:
+    """A long numbered series stands as one pattern."""
+    names = [str(path.relative_to(folder.path)) for path in paths]
+    patterns = [re.sub(r"[0-9]{8}(?=[^/]*$)", "*", name) for name in names]
+    counts = Counter(patterns)
+    shown = (p if counts[p] > LONG_SERIES else n for n, p in zip(names, patterns, strict=True))
+    return ", ".join(dict.fromkeys(shown))
 
 
 def clear(folder: Folder) -> None:
-    """Delete a run with its report and movie. Name the pictures of it that the user has placed."""
+    """Delete a run with its products. Name those that the user has placed."""
     if not (results := folder.results()):
+        if stale := products.in_place(folder):
+            warn(f"{folder.path} still holds what shows an earlier run: {_listed(stale, folder)}.")
         return
-    for path in (*results, *folder.path.glob("checkpoints/checkpoint_*.h5.damaged")):
-        path.unlink()
+    # The products go first, so that what a stop leaves of them is cleared the next time.
+    _delete(products.in_place(folder), up_to=folder.path)
     drop_passed(folder, math.inf)
-    movie = folder.path / MOVIE
-    _delete(report_files(folder.path / REPORT) + [movie] * _is_signed(movie), up_to=folder.path)
-    others = sorted([*folder.path.glob("*.*"), *folder.path.glob("*/*.*")])
-    if stale := [path for path in others if path == movie or _is_signed(path)]:
-        names = ", ".join(str(path.relative_to(folder.path)) for path in stale)
+    for path in (*folder.path.glob("checkpoints/checkpoint_*.h5.damaged"), *results):
+        path.unlink()
+    if stale := products.anywhere(folder):
+        names = _listed(stale, folder)
         warn(f"overwrite has deleted the run in {folder.path}, but not what shows it: {names}.")

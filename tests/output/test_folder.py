@@ -7,6 +7,7 @@ import os
 import shutil
 import signal
 import socket
+import warnings
 from pathlib import Path
 
 import h5py
@@ -192,3 +193,67 @@ def test_a_run_whose_folder_was_taken_writes_no_more(folder):
     with pytest.raises(koral.FolderInUseError, match="no longer holds"):
         koral.Simulation.resume(folder).run(1, callback=take)
     assert contents(folder) == taken
+
+
+@pytest.fixture(scope="module")
+def shown(tmp_path_factory):
+    """A run with every kind of product."""
+    folder = tmp_path_factory.mktemp("shown")
+    output = koral.Output(folder, snapshot_every=1)
+    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
+        warnings.simplefilter("ignore")
+        koral.problems.torus(shape=(24, 16), output=output).run(until=1, progress=False)
+        koral.export(folder, fields=["density"], progress=False)
+        patch.setattr(koral.observing.quality, "DIRECTIONS", 2)
+        patch.setattr(koral.observing.tracing, "SPIRAL_RAYS", 256)
+        patch.setattr(koral.observing.observation, "DPI", 20)
+        camera = koral.observing.Camera(pixels=8)
+        found = koral.observing.observe(folder, camera=camera, start=1, progress=False)
+    koral.analysis.movie(folder, start=1)
+    for name in ("report/structure_2.png", "report/figure.pdf", "report/figure.svg"):
+        found.light_curve.write(folder / name)
+    return folder
+
+
+def left_by_overwrite(folder):
+    """The files that are not the new run's, and the names in the warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        small_box(folder, overwrite=True).run(steps=1)
+    said = [str(each.message).split(": ")[-1].rstrip(".") for each in caught]
+    left = {p.relative_to(folder) for p in folder.rglob("*") if p.is_file() and p.suffix != ".h5"}
+    return {str(path) for path in left}, set(", ".join(said).split(", ")) - {""}
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_overwrite_clears_every_product_and_no_file_of_the_user(shown, tmp_path, stopped):
+    folder = shutil.copytree(shown, tmp_path / "run")
+    own = {"vtk/view.pvsm", "observed/data.fits", "report/notes.json", "notes.partial"}
+    namesakes = {"vtk/dump_00000007.vts", "report/tilt.png"}
+    for name in own | namesakes:
+        (folder / name).write_text("mine")
+    if stopped:
+        (folder / "vtk" / "series.pvd").unlink()
+        for name in ("vtk/dump_00000002.vts", "observed/image.fits", "report/report.html"):
+            (folder / f"{name}.partial").touch()
+        (folder / "movie.gif").rename(folder / "movie.gif.partial")
+    placed = {"report/figure.pdf", "report/figure.svg"}
+    assert left_by_overwrite(folder) == (own | namesakes | placed, namesakes | placed)
+
+
+def test_overwrite_names_the_products_that_the_user_has_placed(shown, folder):
+    inner = shutil.copytree(shown, folder / "another run")
+    placed = shutil.copytree(shown, folder / "paper" / "old", ignore=shutil.ignore_patterns("*.h5"))
+    (placed / "observed" / "image.fits").rename(folder / "edge on.FITS")
+    for number in range(20):
+        shutil.copy(placed / "vtk" / "dump_00000000.vts", folder / f"dump_{number:08d}.vts")
+    left, named = left_by_overwrite(folder)
+    assert len(named) > 15
+    assert named - {"dump_*.vts"} == {n for n in left if not n.startswith((inner.name, "dump_"))}
+    assert "dump_*.vts" in named
+
+
+def test_products_whose_run_is_gone_are_named(shown, tmp_path):
+    shutil.copytree(shown / "vtk", tmp_path / "vtk")
+    with pytest.warns(UserWarning, match="earlier run: .*vtk/series.pvd"):
+        small_box(tmp_path).run(steps=1)
