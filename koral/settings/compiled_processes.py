@@ -10,7 +10,7 @@ from koral._core import pointwise
 from koral._core.model import OpacityKind
 from koral._core.on_cells import on_cells
 from koral._types import Array
-from koral.errors import ArgumentError
+from koral.errors import ArgumentError, warn
 from koral.settings import units as cgs
 from koral.settings.composition import HYDROGEN, SOLAR, Composition
 from koral.settings.electrons import Species
@@ -27,10 +27,12 @@ from koral.settings.processes import (
     first_of,
 )
 from koral.settings.tables import OpacityTable
+from koral.settings.tables.fractions import differ, stated
 from koral.settings.units import Units
 
 SYNCHROTRON_PHOTONS = 1.455e5  # for each hot electron, second and gauss
 SYNCHROTRON_PEAK = 1 / 1.745e23  # h nu_M / k, over B T_e^2
+SAME_WEIGHT = 0.05
 ABSENT = {
     "free_free": 0, "free_free_rise": 0, "tabulated": False, "origin": (0, 0),
     "resolution": (0, 0), "points": (0, 0), "coldest": 0, "densest": 0, "synchrotron": 0,
@@ -77,6 +79,28 @@ def composition_for(processes: tuple[Process, ...], units: Units | None) -> Comp
     if (table := first_of(OpacityTable, processes)) and table.composition:
         return table.composition
     return HYDROGEN if units and units.mean_molecular_weight == 0.5 else SOLAR
+
+
+def check_composition(processes: tuple[Process, ...], units: Units | None) -> None:
+    """Warn if the gas of the units is not that of the table. Under MPI, call it on one rank."""
+    table = first_of(OpacityTable, processes)
+    if not (units and table and (own := table.composition)):
+        return
+    remedy = f"composition=koral.Composition({own.hydrogen:g}, {own.metals:g})"
+    if (mix := units.composition) is None:
+        weight = units.mean_molecular_weight
+        if abs(weight / own.mean_molecular_weight - 1) <= SAME_WEIGHT:
+            return
+        gas = f"a molecular weight of {weight:.3g} in place of {own.mean_molecular_weight:.3g}"
+    elif differ(mix, own):
+        gas = stated(mix)
+        remedy += f", or read a table with hydrogen={mix.hydrogen:g}, metals={mix.metals:g}"
+    else:
+        return
+    warn(
+        f"The opacity table {table._label} is for {stated(own)}, but the gas has {gas}. The table "
+        f"is used as it is. Give the units or the problem {remedy}."
+    )
 
 
 def compile_processes(

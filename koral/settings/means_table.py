@@ -99,12 +99,8 @@ class Nodes:
 
     def data(self, sheets: Sequence[Sheet]) -> Array:
         """NaN where they have none."""
-
-        def values_of(sheet: Sheet) -> Array:
-            real = np.where(sheet.array == sheet.padding, np.nan, sheet.array)
-            return sheet.at(self.density, self.temperature, real)
-
-        values = blended(sheets, self.temperature, values_of)
+        place = self.density, self.temperature
+        values = blended(sheets, self.temperature, lambda sheet: sheet.at(*place, sheet.data))
         if np.isnan(values).all():
             raise ArgumentError("opacity is a table without two neighbouring rows of values.")
         return 10 ** values.clip(-100, 100)

@@ -1,6 +1,6 @@
 """How gas and radiation interact."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import numpy.typing as npt
@@ -11,6 +11,7 @@ from koral.errors import ArgumentError
 from koral.settings.compiled_processes import (
     CompiledProcesses,
     Means,
+    check_composition,
     compile_processes,
     composition_for,
 )
@@ -25,7 +26,8 @@ from koral.settings.opacity import (
     compile_law,
     ranges_around,
 )
-from koral.settings.processes import Process, Processes, as_processes
+from koral.settings.processes import Process, Processes, as_processes, first_of
+from koral.settings.tables import OpacityTable
 from koral.settings.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
@@ -112,6 +114,17 @@ class Radiation:
             "Give it, or give State units=koral.Units(mass=...)."
         )
 
+    def _with_table_of(self, run: "Radiation | None") -> "Radiation":
+        """With the run's table, if its own is the same file, whose filling it may tell better."""
+        own = first_of(OpacityTable, self.processes)
+        stored = run and first_of(OpacityTable, run.processes)
+        if not (own and stored):
+            return self
+        as_filed = tuple(replace(sheet, spans=None) for sheet in own.planck_sheets)
+        if replace(own, planck_sheets=as_filed) != stored:
+            return self
+        return replace(self, opacity=[stored if each is own else each for each in self.processes])
+
     def _compiled(self, units: Units | None, ranges: Ranges) -> Opacities:
         laws = self.laws
         if self.processes and units is None:
@@ -160,6 +173,7 @@ class Radiation:
         for name, values in given.items():
             if not np.all(np.isfinite(values) & np.greater(values, 0)):
                 raise ArgumentError(f"{name} must be positive and finite.")
+        check_composition(self.processes, units)
         found = self._at(
             units,
             np.divide(density, units.size("density")),

@@ -7,13 +7,17 @@ import numpy as np
 from koral.errors import ArgumentError
 from koral.settings.composition import Composition
 from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import Line, check_axis, check_whole
+from koral.settings.tables.text import Line, check_axis, check_whole, without_notes
 
 MISSING = -99.999
+ENRICHED = (
+    "this is MESA's form 2, for gas enriched in carbon and oxygen, but only form 1, with fixed "
+    "metals, can be read. Take the file without _co in its name, such as gs98_z0.02_x0.7.data"
+)
 
 
 def _names(lines: Sequence[Line]) -> list[int]:
-    return [i for i, line in enumerate(lines[:10]) if line.text.startswith("form version X Z")]
+    return [i for i, line in enumerate(lines) if line.text.startswith("form version ")]
 
 
 def recognises(lines: Sequence[Line]) -> bool:
@@ -23,13 +27,18 @@ def recognises(lines: Sequence[Line]) -> bool:
 
 def read(lines: Sequence[Line]) -> Content:
     """Its one table."""
-    check_whole(lines[-1])
-    rest = lines[_names(lines)[0] + 1 :]
+    start, *others = _names(lines)
+    names, *rest = without_notes(lines[start:])
+    if not names.text.startswith("form version X Z ") and len(names.words) > 4:
+        raise names.error(ENRICHED)
+    if others:
+        raise lines[others[0]].error("a second table of MESA starts here. Give each its own file")
     if len(rest) < 3:
         raise lines[-1].error("the file is cut off before its table")
+    check_whole(rest[-1])
     header, _, heading, *rows = rest
     if header.value(header.words[0]) != 1:
-        raise header.error("only MESA's form 1, with fixed metals, can be read")
+        raise header.error(ENRICHED)
     _, _, hydrogen, metals, columns, _, _, count, _, _ = header.numbers(10)
     try:
         mix = Composition(hydrogen, metals)
@@ -39,7 +48,7 @@ def read(lines: Sequence[Line]) -> Content:
     check_axis(ratios, [heading] * len(ratios), "log R")
     numbers = np.array([row.numbers(len(ratios) + 1) for row in rows])
     if len(rows) != count or not rows:
-        raise lines[-1].error(f"the table has {len(rows)} rows, not {count:g}; is it cut off?")
+        raise rest[-1].error(f"the table has {len(rows)} rows, not {count:g}; is it cut off?")
     check_axis(numbers[:, 0].tolist(), rows, "log T")
     values = np.where(numbers[:, 1:] <= MISSING, np.nan, numbers[:, 1:])
     return Content(Sheet.of(numbers[:, 0], ratios, True, values), None, mix)

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from koral._types import Array
-from koral.errors import ArgumentError
-from koral.settings.composition import Composition
+from koral.errors import ArgumentError, warn
+from koral.settings.composition import SOLAR, Composition
+from koral.settings.tables.fractions import Fractions
 from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import NUMBER, Line, check_axis, check_whole
+from koral.settings.tables.text import NUMBER, Line, check_axis, check_whole, without_notes
 
 TITLE = re.compile(rf"TABLE ?# ?\d+ .*?X= ?({NUMBER.pattern}) .*?Z= ?({NUMBER.pattern})")
+ENRICHED = re.compile(r"dX[co12]= ?0?\.0*[1-9]")
 MISSING = 9.999
 # Of OPAL's own grid: its columns and first two log T; its last log T, and that row's length
 OWN_START, OWN_END, OWN_LAST_ROW = (19, 3.75, 3.8), 8.7, 14
@@ -24,10 +26,10 @@ def recognises(lines: Sequence[Line]) -> bool:
     return any(TITLE.match(line.text) for line in lines)
 
 
-def read(lines: Sequence[Line], mix: Composition) -> Content:
+def read(lines: Sequence[Line], given: Fractions) -> Content:
     """The table for this composition, interpolated if the file has none."""
-    check_whole(lines[-1])
     titles = [index for index, line in enumerate(lines) if TITLE.match(line.text)]
+    _check_type([lines[index] for index in titles])
     sheets: dict[tuple[float, float], Sheet] = {}
     listed = set()
     for start, stop in zip(titles, [*titles[1:], len(lines)], strict=True):
@@ -36,20 +38,46 @@ def read(lines: Sequence[Line], mix: Composition) -> Content:
         listed.add((metals, hydrogen))
         headings = [i for i, line in enumerate(body[:3]) if re.match(r"log ?T -?\d", line.text)]
         if headings:
-            sheet = _sheet(body[headings[0] :], next(iter(sheets.values()), None))
+            sheet = _sheet(without_notes(body[headings[0] :]), next(iter(sheets.values()), None))
             if sheets.setdefault((metals, hydrogen), sheet) != sheet:
-                raise title.error("two tables have this X and Z, as in a Type 2 file; give Type 1")
-        elif sheets or (body and body[0].is_numeric):
+                raise title.error("two tables have this X and Z. Keep one of them")
+        elif sheets or (body and body[0].is_numeric and not body[0].is_prose):
             raise title.error("no line that starts with logT follows this title")
     if len(sheets) < len(listed):
         raise lines[-1].error(f"the file is cut off after {len(sheets)} of {len(listed)} tables")
-    first = next(iter(sheets.values()))
+    first, mix = next(iter(sheets.values())), _wanted(given, list(sheets), lines[titles[0]])
     values = _interpolated({key: sheet.array for key, sheet in sheets.items()}, mix)
     return Content(Sheet.of(first.temperatures, first.densities, True, values), None, mix)
 
 
+def _check_type(titles: Sequence[Line]) -> None:
+    enriched = [title for title in titles if ENRICHED.search(title.text)]
+    if enriched and len({title.text for title in titles}) > 1:
+        raise enriched[0].error(
+            "this is OPAL's Type 2, for gas enriched in carbon and oxygen. Give a Type 1 file, "
+            "such as GN93hz, or cut one table out of this one"
+        )
+    if enriched:
+        warn(
+            f"{enriched[0].path} is a table of OPAL's Type 2. Its composition counts the added "
+            "carbon and oxygen as helium."
+        )
+
+
+def _wanted(given: Fractions, tables: Sequence[tuple[float, float]], title: Line) -> Composition:
+    """A fraction that is not given is the file's, if it has only one, and else the Sun's."""
+    fractions = {}
+    for name, values in zip(("metals", "hydrogen"), zip(*tables, strict=True), strict=True):
+        if not 0 <= min(values) <= max(values) <= 1:
+            raise title.error("X and Z are no fractions of the mass")
+        fractions[name] = given.get(name, values[0] if len(set(values)) == 1 else vars(SOLAR)[name])
+        _check_within(name, fractions[name], values)
+    return Composition(**fractions)
+
+
 def _sheet(lines: Sequence[Line], first: Sheet | None) -> Sheet:
     heading, *rows = lines
+    check_whole(lines[-1])
     ratios = heading.numbers(skip=1 + (heading.words[0] == "log"))
     check_axis(ratios, [heading] * len(ratios), "log R")
     values, temperatures, length = np.full((len(rows), len(ratios)), np.nan), [], len(ratios)
@@ -88,22 +116,22 @@ def _weights(nodes: Sequence[float], value: float) -> list[tuple[int, float]]:
 def _interpolated(tables: dict[tuple[float, float], Array], mix: Composition) -> Array:
     """log kappa is linear in X and in log(Z + 0.001)."""
     all_metals = sorted({metals for metals, _ in tables})
-    _check_within("metals", mix.metals, all_metals)
-    total, reached = np.zeros_like(next(iter(tables.values()))), []
+    total = np.zeros_like(next(iter(tables.values())))
     scale = [math.log(max(metals, 0) + 1e-3) for metals in (*all_metals, mix.metals)]
     for index, weight in _weights(scale[:-1], scale[-1]):
         metals = all_metals[index]
         hydrogens = sorted(hydrogen for own, hydrogen in tables if own == metals)
-        reached += hydrogens
+        has_no_helium = hydrogens[-1] + metals > 1 - SAME  # and so stands for any larger X
+        reach = [*hydrogens, 1] if has_no_helium else hydrogens
+        _check_within("hydrogen", mix.hydrogen, reach, f" for Z = {metals:g}")
         for place, share in _weights(hydrogens, mix.hydrogen):
             total += weight * share * tables[metals, hydrogens[place]]
-    _check_within("hydrogen", mix.hydrogen, reached)
     return total
 
 
-def _check_within(name: str, value: float, nodes: Sequence[float]) -> None:
+def _check_within(name: str, value: float, nodes: Sequence[float], which: str = "") -> None:
     if not min(nodes) - SAME <= value <= max(nodes) + SAME:
         raise ArgumentError(
-            f"{name} is {value:g}, but the file's tables reach from {min(nodes):g} to "
-            f"{max(nodes):g}. Choose a fraction within those."
+            f"{name} is {value:g}, but the file's tables{which} reach from {min(nodes):g} to "
+            f"{max(nodes):g}. Give {name}= within those, or another file."
         )

@@ -23,6 +23,7 @@ class Sheet:
     by_ratio: bool
     values: tuple[tuple[float | None, ...], ...]  # a row for each temperature; None is missing
     padding: float | None = None  # a value that only fills the file, and that no run uses
+    spans: tuple[tuple[int, int], ...] | None = None  # of each row's data; the rest only fills too
 
     def __post_init__(self) -> None:
         axes = self.temperatures, self.densities
@@ -44,6 +45,28 @@ class Sheet:
     def array(self) -> Array:
         """The values, with NaN."""
         return np.array(self.values, dtype=np.float64)
+
+    @cached_property
+    def data(self) -> Array:
+        """Likewise, without those that only fill the file."""
+        is_data = self.array != self.padding
+        if self.spans:
+            (first, stop), column = np.array(self.spans).T[..., None], range(len(self.densities))
+            is_data &= (first <= column) & (column < stop)
+        return np.where(is_data, self.array, np.nan)
+
+    @cached_property
+    def log_densities(self) -> Array:
+        """Of rho, at each node."""
+        shift = (3 * np.array(self.temperatures) - 18) * self.by_ratio
+        return np.add.outer(shift, self.densities)
+
+    @cached_property
+    def dense_edge(self) -> tuple[Array, Array]:
+        """The log T of the rows that have data, and the largest log rho of those."""
+        densest = np.where(np.isfinite(self.data), self.log_densities, -np.inf).max(axis=1)
+        rows = np.isfinite(densest)
+        return np.array(self.temperatures)[rows], densest[rows]
 
     def own_density(self, log_density: Array, log_temperature: Array) -> Array:
         """Along its second axis."""

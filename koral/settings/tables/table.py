@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -13,19 +14,19 @@ from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.settings.composition import Composition
-from koral.settings.tables import athena, mesa, opal, tops
+from koral.settings.tables import formats, points
+from koral.settings.tables.fractions import Fractions, differ, stated, unlike
 from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import read_lines
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-ALIKE = 0.05  # of compositions, relative to the larger fraction
+WIDEST_GAP = 0.25  # in log T, that joined tables bridge without a word
 
 
 @dataclass(frozen=True, repr=False)
 class OpacityTable:
-    """Mean opacities in cgs, from `read`. A run stores it, and so needs the file no more.
+    """Mean opacities in cgs, from `read` or `from_arrays`. A run stores it in its files.
 
     The Rosseland mean includes scattering, and the Planck mean does not.
     """
@@ -38,7 +39,9 @@ class OpacityTable:
     def __post_init__(self) -> None:
         parts = self.rosseland_sheets, self.planck_sheets
         if not all(isinstance(p, tuple) and all(isinstance(s, Sheet) for s in p) for p in parts):
-            raise ArgumentTypeError("A table comes from a file: koral.OpacityTable.read(path).")
+            raise ArgumentTypeError(
+                "A table comes from koral.OpacityTable.read(path) or .from_arrays(...)."
+            )
 
     @classmethod
     @_checks.spell_checked
@@ -48,35 +51,61 @@ class OpacityTable:
         hydrogen: float | None = None,
         metals: float | None = None,
     ) -> "OpacityTable":
-        """A file of OPAL, MESA, LANL TOPS or Athena++, perhaps gzipped, or Athena++'s folder.
+        """A file of OPAL, MESA, LANL TOPS or Athena++, or a CSV file of rho, T and kappa.
 
-        hydrogen, metals: mass fractions, by default 0.7 and 0.02, which choose among OPAL's tables
-            or interpolate between them. MESA and TOPS files state their own.
+        hydrogen, metals: mass fractions, which choose among OPAL's tables or interpolate between
+            them. One that is left out is the file's if it has only one, and else the Sun's. They
+            are checked against a file that states its own, and label one that does not.
         """
-        path = _checks.path("path", path)
-        given = {"hydrogen": hydrogen, "metals": metals}
-        given = {name: value for name, value in given.items() if value is not None}
-        mix = Composition(**given)  # type: ignore[arg-type]
-        lines = [] if path.is_dir() else read_lines(path)
-        content: Content
-        if opal.recognises(lines):
-            content = opal.read(lines, mix)
-        elif mesa.recognises(lines):
-            content = mesa.read(lines)
-        elif tops.recognises(lines):
-            content = tops.read(lines)
-        elif athena.recognises(lines):
-            content = athena.read(path)._replace(composition=mix if given else None)
-        else:
-            raise lines[0].error(
-                f"{lines[0].text[:40]!r} starts no table of OPAL, MESA, LANL TOPS or Athena++, or "
-                "one that is cut off within its heading"
+        path, given = _checks.path("path", path), _given(hydrogen, metals)
+        content = formats.content_of(path, given)
+        if content.composition and (names := unlike(content.composition, given)):
+            warn(
+                f"{path} has only {stated(content.composition)}, which is taken in spite of "
+                f"{' and '.join(f'{name} = {given[name]:g}' for name in names)}. Give the file "
+                "for that gas."
             )
-        own = content.composition
-        if own and _differ(own, mix, list(given)):
-            warn(f"{path} has only {own}, which is taken in spite of {' and '.join(given)}.")
+        return cls._of(content, given, path.name)
+
+    @classmethod
+    @_checks.spell_checked
+    def from_arrays(
+        cls,
+        density: npt.ArrayLike,
+        temperature: npt.ArrayLike,
+        rosseland: npt.ArrayLike | None = None,
+        planck: npt.ArrayLike | None = None,
+        *,
+        hydrogen: float | None = None,
+        metals: float | None = None,
+        name: str = "arrays",
+    ) -> "OpacityTable":
+        """From values in g/cm^3, kelvin and cm^2/g, with NaN where a mean is missing.
+
+        density, temperature: two axes, with `rosseland[i, j]` at `density[i]` and
+            `temperature[j]`; or the place of each value, on a grid in T and in rho or R.
+        rosseland: with scattering.
+        hydrogen, metals: the mass fractions of its gas, against which runs are checked.
+        """
+        means = {"rosseland": rosseland, "planck": planck}
+        arrays = {mean: values for mean, values in means.items() if values is not None}
+        if not arrays:
+            raise ArgumentError("A table needs a mean. Give rosseland, planck or both.")
+        given, name = _given(hydrogen, metals), _checks.instance("name", name, str)
+        content = points.from_arrays({"density": density, "temperature": temperature} | arrays)
+        return cls._of(content, given, name)
+
+    @classmethod
+    def _of(cls, content: Content, given: Fractions, name: str) -> "OpacityTable":
         rosseland, planck = ((sheet,) if sheet else () for sheet in content[:2])
-        return cls(rosseland, planck, own, path.name)
+        mix = content.composition or (Composition(**given) if given else None)
+        return cls(rosseland, planck, mix, name)
+
+    @property
+    def _label(self) -> str:
+        """Its name, which can be printed and drawn: bytes that were no UTF-8 count as Latin-1."""
+        name = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), self.name)
+        return "".join(letter if letter.isprintable() else "?" for letter in name)
 
     def rosseland(self, density: npt.ArrayLike, temperature: npt.ArrayLike) -> Array:
         """In cm^2/g, at g/cm^3 and kelvin; NaN where the table has no value."""
@@ -109,6 +138,14 @@ class OpacityTable:
                 self.planck_sheets + other.planck_sheets,
             )
         )
+        for sheets in (rosseland, planck):
+            for cooler, hotter in itertools.pairwise(sheets):
+                low, high = cooler.temperatures[-1], hotter.temperatures[0]
+                if high - low > WIDEST_GAP:
+                    warn(
+                        f"Neither {self._label} nor {other._label} has values from {10**low:.2g} "
+                        f"to {10**high:.2g} K. A run bridges that gap with a power law."
+                    )
         mix = self.composition or other.composition
         return OpacityTable(rosseland, planck, mix, f"{self.name} and {other.name}")
 
@@ -125,8 +162,12 @@ class OpacityTable:
 
     def _partner(self, other: "OpacityTable") -> "OpacityTable":
         other = _checks.instance("other", other, OpacityTable)
-        if self.composition and other.composition and _differ(self.composition, other.composition):
-            warn(f"These tables are for {self.composition} and {other.composition}: unlike gas.")
+        if self.composition and other.composition and differ(self.composition, other.composition):
+            warn(
+                f"{self._label} is for {stated(self.composition)}, but {other._label} is for "
+                f"{stated(other.composition)}: unlike gas. The result counts as the first. Read "
+                "both for one composition."
+            )
         return other
 
     def plot(
@@ -148,7 +189,7 @@ class OpacityTable:
             if self.planck_sheets:
                 axes.loglog(kelvin, self.planck(density, kelvin), "--", linewidth=0.8, **style)
         axes.set(xlabel="$T$ (K)", ylabel=r"$\kappa$ (cm$^2$/g); Planck means are dashed")
-        axes.set_title(self.name, fontsize="medium", parse_math=False)
+        axes.set_title(self._label, fontsize="medium", parse_math=False, usetex=False)
         axes.legend(fontsize="small")
         return axes.figure
 
@@ -156,12 +197,15 @@ class OpacityTable:
         means = ["Rosseland"] * bool(self.rosseland_sheets) + ["Planck"] * bool(self.planck_sheets)
         mix = self.composition
         made_of = f", X = {mix.hydrogen:g}, Z = {mix.metals:g}" if mix else ""
-        return f"<koral.OpacityTable {self.name}: {' and '.join(means)}{made_of}>"
+        return f"<koral.OpacityTable {self._label}: {' and '.join(means)}{made_of}>"
 
 
-def _differ(a: Composition, b: Composition, names: Sequence[str] = ("hydrogen", "metals")) -> bool:
-    pairs = ((getattr(a, name), getattr(b, name)) for name in names)
-    return any(abs(x - y) > ALIKE * max(x, y) for x, y in pairs)
+def _given(hydrogen: float | None, metals: float | None) -> Fractions:
+    return {
+        name: _checks.number(name, value, at_least=0, at_most=1)
+        for name, value in {"hydrogen": hydrogen, "metals": metals}.items()
+        if value is not None
+    }
 
 
 def blended(

@@ -1,20 +1,21 @@
 """A table's file as numbered lines of words, however it was saved."""
 
-import codecs
-import gzip
 import math
 import re
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from koral.errors import FileFormatError
+from koral.settings.tables import saved
 
 MOST_BYTES = 200_000_000
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
 # Fortran lets a number run into the next one if that is negative.
 JOINED = re.compile(r"(?<=\d)(?=-\d+\.)")
+COMMENT = re.compile(r"^\s*(?:[#!%]+|//)")
+REMARK = re.compile(r"(?<!TABLE)(?<!TABLE )(?:[#!%]|//).*")
+STRAY = str.maketrans({"\N{MINUS SIGN}": "-", "\ufeff": "", "\u200b": "", "\x1a": "", "\0": ""})
 
 
 class Line(NamedTuple):
@@ -24,6 +25,8 @@ class Line(NamedTuple):
     number: int
     text: str  # with single spaces
     ended: bool  # by a line break
+    raw: str  # with its own spaces and tabs
+    is_of_a_page: bool
 
     @property
     def words(self) -> list[str]:
@@ -34,6 +37,13 @@ class Line(NamedTuple):
     def is_numeric(self) -> bool:
         """Whether it starts with a number."""
         return bool(NUMBER.fullmatch(self.words[0]))
+
+    @property
+    def is_prose(self) -> bool:
+        """Whether it is a comment, a title or a note, rather than a row that may be spoilt."""
+        words = re.findall(r"[^\s,;|\"]+", self.text)
+        numbers = sum(bool(re.match(r"[-+]?\.?\d|(nan|inf)$", word, re.I)) for word in words)
+        return bool(COMMENT.match(self.text)) or 2 * numbers <= len(words)
 
     def error(self, problem: str) -> FileFormatError:
         """To be raised."""
@@ -74,41 +84,31 @@ def check_axis(values: Sequence[float], lines: Sequence[Line], name: str) -> Non
 
 def read_lines(path: Path) -> list[Line]:
     """At least one."""
-    texts = re.split(r"\r\n|\r|\n", _decoded(_content(path)))
+    whole = saved.decoded(path, saved.content_of(path, MOST_BYTES)).translate(STRAY)
+    texts, is_page = saved.numbered(whole), bool(saved.PAGE.match(whole))
     lines = [
-        Line(path, number, " ".join(words), number < len(texts))
-        for number, text in enumerate(texts, start=1)
-        if (words := text.replace("\N{MINUS SIGN}", "-").replace("\ufeff", "").split())
+        Line(path, number, " ".join(words), count < len(texts), text, is_page)
+        for count, (number, text) in enumerate(texts, start=1)
+        if (words := text.split())
     ]
     if not lines:
-        raise FileFormatError(f"{path}, line 1: the file is empty.")
+        what = "a web page without text" if is_page else "empty"
+        raise FileFormatError(f"{path}, line 1: the file is {what}.")
     return lines
 
 
-def _content(path: Path) -> bytes:
-    too_large = FileFormatError(
-        f"{path} holds over {MOST_BYTES // 10**6} MB, which no table of mean opacities does."
-    )
-    if not path.is_file():
-        raise FileNotFoundError(f"There is no opacity file {path}.")
-    if path.stat().st_size > MOST_BYTES:
-        raise too_large
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-        file.seek(0)
-        try:
-            content = (gzip.GzipFile(fileobj=file) if zipped else file).read(MOST_BYTES + 1)
-        except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-            raise FileFormatError(f"{path} is a cut-off or damaged gzip file: {error}.") from None
-    if len(content) > MOST_BYTES:
-        raise too_large
-    return content
+def uncommented(lines: Sequence[Line]) -> list[Line]:
+    """Without all that follows #, !, % or //, apart from the number of one of OPAL's tables."""
+    kept = []
+    for line in lines:
+        if remark := REMARK.search(line.text):
+            line = line._replace(text=line.text[: remark.start()].rstrip(), ended=True)
+        if line.text:
+            kept.append(line)
+    return kept
 
 
-def _decoded(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+def without_notes(lines: Sequence[Line]) -> Sequence[Line]:
+    """Up to the last row of numbers, if there is one."""
+    last = next((i for i in reversed(range(len(lines))) if not lines[i].is_prose), len(lines))
+    return lines[: last + 1]

@@ -9,17 +9,21 @@ import numpy as np
 
 from koral.errors import ArgumentError
 from koral.settings.composition import Composition
+from koral.settings.tables.headings import KELVIN_PER_KEV
 from koral.settings.tables.sheet import Content, Sheet
 from koral.settings.tables.text import Line, check_axis, check_whole
 
 SIZES = re.compile(r"Number of T ?= ?(\d{1,9}) Number of rho ?= ?(\d{1,9})")
-KELVIN_PER_KEV = 1.16045e7
 SAME = 1e-3  # in the logarithm
 
 
 def recognises(lines: Sequence[Line]) -> bool:
     """Whether it is such a file."""
-    return any(SIZES.search(line.text) for line in lines[:100])
+    return any(SIZES.search(line.text) for line in lines)
+
+
+def _is_row(line: Line) -> bool:
+    return line.is_numeric and not line.is_prose
 
 
 def _rows_after(lines: Sequence[Line], start: int) -> list[Line]:
@@ -29,7 +33,7 @@ def _rows_after(lines: Sequence[Line], start: int) -> list[Line]:
     )
     if first is None:
         return []
-    return list(itertools.takewhile(lambda line: line.is_numeric, lines[first:]))
+    return list(itertools.takewhile(_is_row, lines[first:]))
 
 
 def _section(lines: Sequence[Line], title: str) -> list[Line]:
@@ -64,7 +68,9 @@ def _index(line: Line, grid: Sequence[float], value: float) -> int:
 
 def read(lines: Sequence[Line]) -> Content:
     """Points that were off Los Alamos's own tables hold another density's values: they go."""
-    sizes = next(found for line in lines if (found := SIZES.search(line.text)))
+    (_, sizes), *others = ((line, found) for line in lines if (found := SIZES.search(line.text)))
+    if others:
+        raise others[0][0].error("a second table of TOPS starts here. Give each its own file")
     temperatures = _grid(lines, "Temperature", int(sizes[1]))
     densities = _grid(lines, "Density", int(sizes[2]))
     blocks = {}
@@ -84,6 +90,8 @@ def read(lines: Sequence[Line]) -> Content:
                 )
             check_whole(rows[-1])
             blocks[_index(heading, temperatures, temperature)] = np.array(numbers)[:, 1:3].T
+    if not blocks and any(line.text.startswith("Multigroup") for line in lines):
+        raise lines[-1].error("this page has multigroup opacities alone. Ask TOPS for gray ones")
     if len(blocks) < len(temperatures):
         raise lines[-1].error(
             f"the file is cut off after {len(blocks)} of {len(temperatures)} temperatures"
