@@ -43,10 +43,11 @@ class Trouble(NamedTuple):
 
     cause: str
     what: str
+    remedy: str = ""  # by default that of the cause
 
     def message(self, time: float, place: str = "") -> str:
         """For the user."""
-        return f"By t = {time:.6g}, {self.what}{place}. {REMEDIES[self.cause]}"
+        return f"By t = {time:.6g}, {self.what}{place}. {self.remedy or REMEDIES[self.cause]}"
 
 
 def is_accreting(rate: float, peak_density: float) -> bool:

@@ -14,6 +14,8 @@ from koral.output.records import Record
 from koral.output.soundness import KEPT, Audit
 from koral.output.verdict import Verdict
 from koral.settings import Settings
+from koral.settings.compiled_processes import check_composition
+from koral.simulation.table_reach import TableReach
 from koral.stepping.budget import changes, energy_scale
 from koral.stepping.stages import Stages
 
@@ -34,6 +36,7 @@ class Watch:
 
     def __init__(self, settings: Settings, stages: Stages, has_bands: bool, time: float) -> None:
         self.stages, self.piece = stages, stages.piece
+        self.settings, self.reach = settings, TableReach.of(settings)
         self.ceiling = settings.floors.magnetisation
         self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
         start = dict.fromkeys(KEPT, 0.0) | {"time": time}
@@ -50,8 +53,15 @@ class Watch:
         return Verdict(self.audit.findings | self.provisional)
 
     def start(self) -> None:
-        """Once the conserved variables are there."""
+        """For a new run, once the conserved variables are there. Says if its table is unfit."""
         self.first_energy = energy_scale(self.stages)
+        trouble = self.reach and self.reach.trouble(self.stages)
+        if trouble:
+            self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
+        if self.piece.team.is_root and (radiation := self.settings.radiation):
+            check_composition(radiation.processes, self.settings.units)
+            if trouble:
+                warn(f"At the start, {trouble.what}. {trouble.remedy}")
 
     def record(self) -> Record:
         """For a checkpoint."""
@@ -66,7 +76,7 @@ class Watch:
     def catch_up(self, history: dict[str, Array]) -> None:
         """From the history in a checkpoint of a format that has no record."""
         self.audit = Audit.of_history(history, self.audit.has_hole, self._peak_density())
-        self.start()
+        self.first_energy = energy_scale(self.stages)
 
     def after_step(self, time: float, steps: int) -> None:
         """Look, if it is time to."""
@@ -115,6 +125,9 @@ class Watch:
             mark = MARK_OF.get(trouble.cause)
             place = self._place(peaks if mark is None else stages.tallies.marks[:, mark])
             findings[trouble.cause] = trouble.message(row["time"], place)
+        is_open = "opacity_table" not in self.audit.findings | findings
+        if is_open and self.reach and (beyond := self.reach.trouble(stages)):
+            findings[beyond.cause] = beyond.message(row["time"])
         return findings
 
     def _place(self, weights: Array) -> str:
