@@ -60,8 +60,8 @@ class Watch:
             self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
         if self.piece.team.is_root and (radiation := self.settings.radiation):
             check_composition(radiation.processes, self.settings.units)
-            if trouble:
-                warn(f"At the start, {trouble.what}. {trouble.remedy}")
+        if trouble:
+            self.tell([f"At the start, {trouble.what}. {trouble.remedy}"])
 
     def record(self) -> Record:
         """For a checkpoint."""

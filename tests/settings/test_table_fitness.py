@@ -8,6 +8,8 @@ from helpers import small_torus
 
 import koral
 
+pytestmark = pytest.mark.filterwarnings("error::koral.UnsoundRunWarning")
+
 UNITS = koral.Units(mass=1e8, composition=koral.Composition())
 
 
@@ -62,7 +64,7 @@ def test_another_composition_is_told_once_and_not_on_a_resume(tmp_path):
     ],
 )
 def test_gas_beyond_a_table_is_told_before_the_run(table, kelvin, density, words):
-    with pytest.warns(UserWarning, match=f"At the start.*{words}"):
+    with pytest.warns(koral.UnsoundRunWarning, match=f"At the start.*{words}"):
         assert list(box(table, kelvin, density, light=1e5).verdict.findings) == ["opacity_table"]
 
 
