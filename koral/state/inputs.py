@@ -1,5 +1,6 @@
 """Turns the fields that users give, as numbers, arrays or functions, into primitives."""
 
+import string
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -89,10 +90,19 @@ def tracer_names(tracers: Any) -> tuple[str, ...]:
             f"tracers must be a dict of fields by name, such as {{'wind': 0}}, not {tracers!r}."
         )
     for name in tracers:
-        if not (isinstance(name, str) and name.isidentifier()):
+        if not isinstance(name, str):
+            raise ArgumentError(f"tracers: a name must be text, such as 'wind', not {name!r}.")
+        if name.isidentifier():
+            continue
+        rest = name.lstrip(string.digits)
+        example = (rest or "tracer") + name.removesuffix(rest)
+        if name and example.isidentifier():
             raise ArgumentError(
-                f"tracers: name each with letters, digits and underscores, not {name!r}."
+                f"tracers: a name cannot begin with a digit, as {name!r} does. Write {example!r}."
             )
+        raise ArgumentError(
+            f"tracers: name each with letters, digits and underscores, not {name!r}."
+        )
     return tuple(map(str, tracers))
 
 

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from koral._types import Array
+from koral.errors import warn
 from koral.grid import Grid
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
 from koral.state.inputs import vector_values
+from koral.state.projection import without_divergence
+
+LARGE_CHANGE = 0.2  # of the field, in the root mean square
 
 
 def _derivative(values: Array, grid: Grid, along: int) -> Array:
@@ -65,6 +69,27 @@ def _closed_cone(corners: Points, potential: Callable[..., Any], side: int, ghos
     if cone.ndim == 3:
         cone[0] = cone[0].mean(axis=1, keepdims=True)
     return cone
+
+
+def cleaned(piece: Piece, field: Array, poles: tuple[bool, bool]) -> Array:
+    """A piece's B^i in the user's basis, without divergence. Ghosts change as the nearest cell.
+
+    Every rank cleans the whole grid, so that the result does not depend on their number.
+    """
+    grid, points = piece.grid, piece.grid.points()
+    given = piece.spread(field[:, *[slice(piece.ghosts, -piece.ghosts)] * len(grid.shape)]).whole()
+    result = points.to_user(without_divergence(grid, points.to_code(given), poles))
+    change, size = (
+        (points.frame.to_frame(each) ** 2 * grid.volume).sum() for each in (result - given, given)
+    )
+    if change > LARGE_CHANGE**2 * size and piece.team.is_root:
+        warn(
+            f"clean_divergence changed the field by {np.sqrt(change / size):.0%}, far more than "
+            "interpolation would need. Check that magnetic_field is B^i in the basis of the "
+            "coordinates, not along unit vectors, and that its axes are in the grid's order."
+        )
+    nearest: Any = (slice(None), *np.ix_(*piece.nearest_cells(piece.ghosts)))
+    return result[nearest] + (field - given[nearest])
 
 
 def divergence(piece: Piece, field: Array, poles: tuple[bool, bool]) -> Array:

@@ -15,14 +15,14 @@ from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
-from koral.state import inputs, magnetic
+from koral.state import inputs, lighting, magnetic
 from koral.state.fields import Fields
 
 if TYPE_CHECKING:
     from koral.state.state import State
 
 FIELDS = (*inputs.SCALARS, *inputs.VECTORS)
-NAMES = (*FIELDS, "vector_potential", "tracers", "units", "gamma", "time")
+NAMES = (*FIELDS, "vector_potential", "tracers", "units", "gamma", "time", "clean_divergence")
 LIGHT = slice(Variable.RADIATION, Variable.PHOTONS)
 SLOTS: dict[str, list[int]] = {
     "density": [Variable.DENSITY, Variable.ENTROPY],
@@ -38,6 +38,7 @@ def replaced(state: "State", changes: dict[str, Any]) -> "State":
     gamma = _checks.number("gamma", changes.get("gamma", state.gamma), above=1, at_most=2)
     time = _checks.number("time", changes.get("time", state.time))
     units = _checks.optional("units", changes.get("units", state.units), Units)
+    clean = _checks.flag("clean_divergence", changes.get("clean_divergence", False))
     variables, tracers = _table(state, changes), changes.get("tracers") or {}
     piece = dataclasses.replace(state._piece, ghosts=MOST_GHOSTS)
     with piece.team.together():
@@ -48,6 +49,14 @@ def replaced(state: "State", changes: dict[str, Any]) -> "State":
         if "vector_potential" in changes:
             curl = magnetic.curl(piece, changes["vector_potential"])
             values["magnetic_field"] = points.to_user(curl)
+        elif clean:
+            values.setdefault("magnetic_field", points.to_user(cells[FIELD]))
+            inputs.check_physical(
+                {"magnetic_field": values["magnetic_field"]}, points, piece.ghosts
+            )
+            values["magnetic_field"] = magnetic.cleaned(
+                piece, values["magnetic_field"], state._poles
+            )
         if gamma != state.gamma:
             values.setdefault("pressure", (state.gamma - 1) * cells[Variable.ENERGY])
         _write(values, cells, piece, state, variables, gamma)
@@ -79,9 +88,12 @@ def _table(state: "State", changes: Mapping[str, Any]) -> Variables:
     old, tracers = state._variables, changes.get("tracers")
     tracers = {} if tracers is None else tracers
     names = dict.fromkeys([*old.tracers, *inputs.tracer_names(tracers)])
+    same_light = (
+        "radiation_energy" not in changes and changes.get("units", state.units) == state.units
+    )
     return Variables(
         radiative=changes.get("radiation_energy", old.radiative or None) is not None,
-        photons=old.photons and not changes.keys() & {"radiation_energy", "units"},
+        photons=old.photons and same_light,
         tracers=tuple(name for name in names if tracers.get(name, 0) is not None),
         electrons=changes.get("electron_fraction", old.electrons or None) is not None,
         electron_gamma=old.electron_gamma,
@@ -109,6 +121,14 @@ def _write(
     inputs.check_physical(complete, points, piece.ghosts)
     fresh = cells.copy()
     inputs.write_primitives(fresh, complete, points, gamma)
+    if variables.photons and "radiation_energy" in names:
+        # They are counted per energy that the normal observer sees, and keep their temperature.
+        with np.errstate(all="ignore"):
+            before, after = (
+                Fields(points, each, variables, gamma, state.units)._colour()
+                for each in (cells, fresh)
+            )
+            cells[Variable.PHOTONS] *= after / before
     cells[slots] = fresh[slots]
     if "electron_fraction" in values:
         cells[variables.electron_slot] = values["electron_fraction"]
@@ -122,7 +142,9 @@ def _following(state: "State", result: "State", scale: float = 1.0) -> "State":
     return result
 
 
-def with_radiation(state: "State", peak_density: float, units: Units | None) -> "State":
+def with_radiation(
+    state: "State", peak_density: float, units: Units | None, equilibrium: str | None
+) -> "State":
     """As `State.with_radiation` describes."""
     if state.radiative:
         raise ArgumentError(
@@ -133,6 +155,8 @@ def with_radiation(state: "State", peak_density: float, units: Units | None) -> 
         raise ArgumentError(
             "with_radiation needs the hole's mass: give units=koral.Units(mass=...)."
         )
+    if equilibrium is not None:
+        _checks.choice("equilibrium", equilibrium, lighting.EQUILIBRIA)
     peak = units.from_cgs(
         _checks.number("peak_density (in g/cm^3)", peak_density, above=0), "density"
     )
@@ -144,10 +168,16 @@ def with_radiation(state: "State", peak_density: float, units: Units | None) -> 
     cells[THERMAL] *= scale
     cells[FIELD] *= math.sqrt(scale)
     points, (density, energy) = piece.points(piece.ghosts), cells[THERMAL]
-    heat = equilibrium_temperature(density, (gamma - 1) * energy, units.radiation_constant)
+    pressure, share = (gamma - 1) * energy, np.ones(())
+    if equilibrium != "everywhere":
+        whole = lighting.light_share(
+            state.grid, scale * state.density, units, equilibrium is None, piece.team.is_root
+        )
+        share = whole[np.ix_(*piece.nearest_cells(piece.ghosts))]
+    heat = equilibrium_temperature(density, pressure, units.radiation_constant)
     values = {
-        "pressure": density * heat,
-        "radiation_energy": units.radiation_constant * heat**4,
+        "pressure": share * density * heat + (1 - share) * pressure,
+        "radiation_energy": share * units.radiation_constant * heat**4,
         "radiation_flux": np.zeros((3, *points.shape)),
     }
     _write(values, cells, piece, state, variables, gamma)

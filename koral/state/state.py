@@ -45,6 +45,7 @@ class State(Fields):
 
     velocity: utilde^i, relative to the normal observer; u^i in flat space.
     magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
+    clean_divergence: change magnetic_field as little as takes its divergence to round-off.
     radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
         Leave them out for a run without radiation.
     electron_fraction: u_e / u, the electrons' share of the heat, for a gas of two temperatures.
@@ -74,11 +75,13 @@ class State(Fields):
         tracers: Mapping[str, Field] | None = None,
         units: Units | None = None,
         time: float = 0.0,
+        clean_divergence: bool = False,
     ) -> None:
         grid = _checks.instance("grid", grid, Grid)
         gamma = _checks.number("gamma", gamma, above=1, at_most=2)
         time = _checks.number("time", time)
         units = _checks.optional("units", units, Units)
+        clean = _checks.flag("clean_divergence", clean_divergence) and magnetic_field is not None
         if vector_potential is not None:
             inputs.check_potential(vector_potential, magnetic_field)
         if radiation_flux is not None and radiation_energy is None:
@@ -99,7 +102,7 @@ class State(Fields):
         )
         piece = Piece(grid, world(), MOST_GHOSTS)
         with piece.team.together():
-            storage = _storage_for(piece, variables, given, vector_potential, tracers, gamma)
+            storage = _storage_for(piece, variables, given, vector_potential, tracers, gamma, clean)
             self._adopt(piece, storage, variables, gamma, units, time, grid.polar)
             if magnetic_field is not None:
                 self._check_divergence()
@@ -195,23 +198,30 @@ class State(Fields):
         """A copy with other fields, `tracers`, `units`, `gamma` or `time`, given as to State.
 
         Tracers are added to those that there are. None removes a tracer, the `radiation_energy`,
-        the `electron_fraction` or the `units`. All else keeps its value in code units; a count of
-        photons goes if `radiation_energy` or `units` changes. The copy brings along the settings
-        of this state's run, if it has one.
+        the `electron_fraction` or the `units`. `clean_divergence=True` cleans the new field, or
+        else the present one.
+
+        All else keeps its value in code units, and light keeps its energy, flux and temperature in
+        the gas's frame. A count of photons goes if `radiation_energy` or `units` changes. The copy
+        brings along the settings of this state's run, if it has one.
         """
         return replacing.replaced(self._shared_out(), changes)
 
     @_checks.spell_checked
-    def with_radiation(self, peak_density: float, units: Units | None = None) -> "State":
+    def with_radiation(
+        self, peak_density: float, units: Units | None = None, *, equilibrium: str | None = None
+    ) -> "State":
         """A flow without radiation, scaled to a density, with light for part of its pressure.
 
         peak_density: in g/cm^3.
         units: the hole's mass and the gas's composition; by default this state's.
+        equilibrium: gas and light get one temperature "everywhere", or only "where_opaque" to
+            electron scattering, while transparent gas keeps its own. By default the first if most
+            of the mass is opaque, and else the second, with a warning.
 
-        Speeds, beta and the total pressure over the density stay. Gas and light get one
-        temperature, as is right where the flow is opaque. Its run's floors are scaled too.
+        Speeds, beta and the total pressure over the density stay. Its run's floors are scaled too.
         """
-        return replacing.with_radiation(self._shared_out(), peak_density, units)
+        return replacing.with_radiation(self._shared_out(), peak_density, units, equilibrium)
 
     def to_yt(self) -> Any:
         """A dataset of yt, with the fields that `koral.analysis.plot` knows as ("gas", name).
@@ -242,7 +252,9 @@ class State(Fields):
         # Single precision, or sampling a smooth field, leaves a little. A wrong field leaves terms
         # that do not cancel at all.
         problem = f"magnetic_field has a divergence of {largest / scale:.1e} (see State.divergence)"
-        remedy = "Give vector_potential instead, whose curl has none."
+        remedy = (
+            "Pass clean_divergence=True, or give vector_potential instead, whose curl has none."
+        )
         if largest > max(0.1 * terms, 1e-6 * scale):
             raise ArgumentError(f"{problem}. {remedy}")
         if self._piece.team.is_root:
@@ -266,6 +278,7 @@ def _storage_for(
     potential: Callable[..., Any] | None,
     tracers: Mapping[str, Field],
     gamma: float,
+    clean: bool,
 ) -> Array:
     points = piece.points(piece.ghosts)
     values = inputs.checked_values(given, points, piece)
@@ -273,6 +286,10 @@ def _storage_for(
     if potential is not None:
         values["magnetic_field"] = points.to_user(magnetic.curl(piece, potential))
         inputs.check_physical({"vector_potential": values["magnetic_field"]}, points, piece.ghosts)
+    if clean:
+        values["magnetic_field"] = magnetic.cleaned(
+            piece, values["magnetic_field"], piece.grid.polar
+        )
     storage = piece.layout.allocate(len(variables))
     cells = piece.layout.padded(storage)
     fractions = inputs.tracer_values(tracers, points, piece)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral.state.lighting import escape_depth
 
 NEW = {
     "density": lambda x, y: 2 + x,
@@ -68,7 +69,7 @@ def test_a_run_that_gains_a_tracer_goes_on_as_it_would_have(tmp_path, from_file)
 def test_radiation_takes_its_share_of_the_pressure(peak):
     sim = koral.problems.fishbone_moncrief((24, 16), 100)
     sim.run(steps=2)
-    gas, lit = sim.state, sim.state.with_radiation(peak, SUN)
+    gas, lit = sim.state, sim.state.with_radiation(peak, SUN, equilibrium="everywhere")
     scale = SUN.from_cgs(peak, "density") / gas.density.max()
     assert lit.density == close(scale * gas.density, 1e-14)
     assert lit.pressure + lit.radiation_energy / 3 == close(scale * gas.pressure, 1e-12)
@@ -80,6 +81,65 @@ def test_radiation_takes_its_share_of_the_pressure(peak):
     with pytest.warns(UserWarning, match="no opacities"):
         floors = koral.Simulation(lit)._settings.floors
     assert floors.density == close(1e-5 * scale, 1e-14)
+
+
+def test_an_opaque_flow_is_in_equilibrium_everywhere():
+    gas = koral.problems.fishbone_moncrief((24, 16), 100).state
+    everywhere = gas.with_radiation(1e-3, SUN, equilibrium="everywhere")
+    assert np.array_equal(gas.with_radiation(1e-3, SUN)._cells, everywhere._cells)
+
+
+def test_a_transparent_flow_keeps_its_temperature():
+    gas = koral.problems.fishbone_moncrief((24, 16), 100).state
+    with pytest.warns(UserWarning, match="is transparent.*keeps its temperature"):
+        lit = gas.with_radiation(1e-18, koral.Units(6.5e9, composition=koral.Composition()))
+    assert lit.pressure / lit.density == close(gas.pressure / gas.density, 2e-6)
+    sim = koral.Simulation(lit, radiation=koral.Radiation(opacity=[koral.FreeFree()]))
+    sim.run(5)
+    torus = gas.density > 0.5
+    assert np.median(sim.state.temperature[torus] / lit.temperature[torus]) == close(1, 0.05)
+
+
+def test_a_slab_is_in_equilibrium_inside_and_keeps_its_temperature_at_its_faces():
+    grid = koral.Grid.cartesian(x=(0, 1, 2), z=(-20, 20, 80))
+    gas = koral.State(grid, gamma=5 / 3, density=1, pressure=0.01)
+    one_per_length = 1 / (SUN.composition.scattering * SUN.size("length"))
+    with pytest.warns(UserWarning, match="opaque in only 50% of its mass.*at most 20"):
+        lit = gas.with_radiation(one_per_length, SUN)
+    depth, heat = 20 - np.abs(grid.z), lit.pressure / lit.density
+    assert heat + lit.radiation_energy / lit.density / 3 == close(0.01, 1e-12)
+    assert heat[depth < 1] == close(0.01, 2e-6)
+    assert lit.radiation_temperature[depth > 10] == close(lit.temperature[depth > 10], 1e-12)
+    assert (np.diff(heat[0, 1:21]) < 0).all()
+    asked = gas.with_radiation(one_per_length, SUN, equilibrium="where_opaque")
+    assert np.array_equal(asked._cells, lit._cells)
+
+
+def test_light_leaves_a_ball_outward_and_a_disc_sideways():
+    grid = koral.Grid.spherical(r=(1, 30, 60), theta=(0, np.pi, 200))
+    assert escape_depth(grid, np.ones(grid.shape)) == pytest.approx(30 - grid.r, abs=0.02)
+    depth = escape_depth(grid, 1.0 * (np.abs(grid.theta - np.pi / 2) < np.pi / 20))
+    assert depth[:40, 100] == close(grid.r[:40, 100] * np.pi * (1 / 20 - 1 / 400), 1e-12)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"velocity": (0.5, 0, 0.01)},
+        {"radiation_flux": (0, 0, 0)},
+        {"velocity": (0, 0, 0), "radiation_flux": (0, 0, 0), "density": 1e-20},
+        {"gamma": 1.5},
+        {"units": "same"},
+    ],
+)
+def test_counted_photons_keep_their_temperature(change):
+    sim = small_torus(shape=(24, 12), comptonisation="photon_conserving")
+    sim.run(steps=2)
+    old = sim.state
+    new = old.replace(**({"units": old.units} if "units" in change else change))
+    assert np.abs(old.radiation_temperature / old._blackbody_temperature() - 1).max() > 0.01
+    assert new.radiation_temperature == close(old.radiation_temperature, 1e-9)
+    assert new.radiation_energy == close(old.radiation_energy, 1e-9)
 
 
 def test_light_holds_up_an_opaque_torus_as_its_gas_did():
@@ -102,7 +162,12 @@ def test_light_holds_up_an_opaque_torus_as_its_gas_did():
         (lambda state: state.replace(density=-1), "density must be positive"),
         (lambda state: state.replace(pressure=None), "cannot be removed"),
         (lambda state: state.replace(radiation_flux=(1, 0, 0)), "needs radiation_energy"),
-        (lambda state: state.replace(magnetic_field=lambda x, y: (x, 0, 0)), "divergence"),
+        (lambda state: state.replace(magnetic_field=lambda x, y: (x, 0, 0)), "clean_divergence="),
+        (lambda state: state.replace(clean_divergence="yes"), "True or False"),
+        (lambda state: state.replace(tracers={"56Ni": 0}), "begin with a digit.*Write 'Ni56'"),
+        (lambda state: state.replace(tracers={"56 Ni": 0}), "letters, digits and underscores"),
+        (lambda state: state.replace(tracers={56: 0}), "must be text"),
+        (lambda state: state.with_radiation(1, SUN, equilibrium="opaque"), "'where_opaque'"),
         (lambda state: state.with_radiation(1e-3), "units=koral.Units"),
         (lambda state: state.with_radiation(0, SUN), "peak_density"),
         (lambda state: state.with_radiation(1, SUN).with_radiation(1), "has radiation already"),
