@@ -12,6 +12,18 @@ from koral.settings.variables import TRACER
 if TYPE_CHECKING:
     from koral.state.state import State
 
+UNITS = {  # as yt writes them, in code units and in cgs
+    "density": ("code_mass/code_length**3", "g/cm**3"),
+    "pressure": ("code_pressure", "dyn/cm**2"),
+    "energy_density": ("code_pressure", "erg/cm**3"),
+    "energy_flux": ("code_mass/code_time**3", "erg/(s*cm**2)"),
+    "temperature": ("K", "K"),
+    "velocity": ("code_velocity", "cm/s"),
+    "magnetic_field": ("code_magnetic", "G"),
+    "volume": ("code_length**3", "cm**3"),
+    "mass": ("code_mass", "g"),
+}
+
 
 class Entry(NamedTuple):
     """`kind` is a quantity of `Units.size`, or None for a pure number."""

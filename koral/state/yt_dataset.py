@@ -6,22 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from koral._types import Array
-from koral.state.catalogue import catalogue, faces_in_3d, in_3d
+from koral.state.catalogue import UNITS, catalogue, faces_in_3d, in_3d
 
 if TYPE_CHECKING:
     from koral.state.state import State
 
-UNITS = {  # in code units, and in cgs
-    "density": ("code_mass/code_length**3", "g/cm**3"),
-    "pressure": ("code_pressure", "dyn/cm**2"),
-    "energy_density": ("code_pressure", "erg/cm**3"),
-    "energy_flux": ("code_mass/code_time**3", "erg/(s*cm**2)"),
-    "temperature": ("K", "K"),
-    "velocity": ("code_velocity", "cm/s"),
-    "magnetic_field": ("code_magnetic", "G"),
-    "volume": ("code_length**3", "cm**3"),
-    "mass": ("code_mass", "g"),
-}
 COPIES = 2  # along a coordinate that is no axis, since yt selects little in fewer dimensions
 
 
@@ -60,7 +49,7 @@ def as_dataset(state: "State") -> Any:
     if units := state.units:
         scales, gauss = {name: units.size(name) for name in scales}, units.size("magnetic_field")
     options: dict[str, Any] = {f"{name}_unit": size for name, size in scales.items()}
-    return yt.load_uniform_grid(
+    dataset = yt.load_uniform_grid(
         {("gas", name): field for name, field in fields.items()},
         shape,
         bbox=np.array([each[[0, -1]] for each in faces]),
@@ -73,3 +62,5 @@ def as_dataset(state: "State") -> Any:
         dataset_name="koral",
         **options,
     )
+    dataset.gamma = state.gamma  # for yt's sound speed and Mach number
+    return dataset

@@ -78,6 +78,12 @@ def test_yt_keeps_code_units_and_the_magnetic_energy():
     assert energy == close((state.magnetic_field**2).sum(axis=0).mean() / 2, 1e-12)
 
 
+def test_yt_has_our_adiabatic_index():
+    state = numbered(GRIDS["plane"]).replace(gamma=1.2, density=3)
+    speed = state.to_yt().all_data()["gas", "sound_speed"].to_value("code_velocity")
+    assert speed == close(np.sqrt(1.2 / 3), 1e-12)
+
+
 def read(path):
     ElementTree.parse(path)  # some builds of ParaView take nothing but well-formed XML
     reader = vtkXMLStructuredGridReader()
