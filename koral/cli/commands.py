@@ -209,16 +209,25 @@ def movie(
 @app.command()
 def export(
     folder: Path,
-    output: Annotated[Path | None, Option(help="By default FOLDER/vtk.")] = None,
+    output: Annotated[Path | None, Option(help="By default FOLDER/vtk or FOLDER/iharm.")] = None,
     fields: Annotated[str | None, Option(help="Such as density,velocity; by default all.")] = None,
     start: Annotated[float | None, Option("--from", help="The first time to take.")] = None,
     end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
     units: Annotated[str | None, Option(help="Of the fields: cgs or code.")] = None,
+    format: Annotated[str, Option(help="vtk, or iharm for dumps of the whole sphere.")] = "vtk",
 ) -> None:
-    """Write a run's snapshots as a time series for ParaView and VisIt."""
+    """Write a run's snapshots as a time series for ParaView and VisIt, or for ipole and pyharm."""
     names = None if fields is None else fields.replace(",", " ").split()
-    series = koral.export(folder, output, fields=names, start=start, end=end, units=units)
-    print(f"Open {series} in ParaView, or {series.with_suffix('.visit').name} beside it in VisIt.")
+    series = koral.export(
+        folder, output, format=format, fields=names, start=start, end=end, units=units
+    )
+    if format == "iharm":
+        print(
+            f"The dumps for ipole and pyharm are in {series.parent}, and {series.name} lists them."
+        )
+    else:
+        visit = series.with_suffix(".visit").name
+        print(f"Open {series} in ParaView, or {visit} beside it in VisIt.")
 
 
 @app.command()

@@ -10,22 +10,25 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.errors import ArgumentError
+from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.foreign import dumps
-from koral.foreign.dumps import Dump
-from koral.foreign.projection import without_divergence
+from koral.foreign.dumps.dump import PRIMITIVES, Dump, DumpElectrons
 from koral.grid.grid import Grid, checked_wedge
 from koral.grid.points import Frame
 from koral.grid.spacetimes import Kerr
 from koral.output.records import to_record
+from koral.parallel import world
 from koral.problems.torus_equilibrium import disc_cells
+from koral.settings.electrons import PRESCRIPTIONS, Electrons
 from koral.settings.floors import Floors
 from koral.simulation.choosing import default_settings
 from koral.state.fields import lorentz_factor
+from koral.state.projection import with_net_flux, without_divergence
 from koral.state.state import Origin, State
 
 FAINT = 1e-3
 STEP = 1e-20  # complex, for derivatives
+VECTORS = range(2, len(PRIMITIVES))
 
 
 class Imported(NamedTuple):
@@ -49,7 +52,7 @@ class Imported(NamedTuple):
 class Cells(NamedTuple):
     """A flow on cells in (r, theta, phi), with Kerr-Schild components."""
 
-    values: Array  # in the order of `dumps.PRIMITIVES`
+    values: Array  # in the order of PRIMITIVES, and then any u_e
     faces: Array  # in r
     theta: Array
     solid: Array  # d theta d phi
@@ -75,19 +78,31 @@ class Cells(NamedTuple):
 
 @_checks.spell_checked
 def read_dump(
-    path: str | os.PathLike[str], shape: Sequence[int] | None = None, *, hslope: float | None = None
+    path: str | os.PathLike[str],
+    shape: Sequence[int] | None = None,
+    *,
+    hslope: float | None = None,
+    electrons: bool | str = False,
+    ignore: Sequence[str] = (),
 ) -> Imported:
     """A dump of iharm3d or KHARMA, in MKS or FMKS, as a State without radiation or units.
 
     shape: the cells in r, theta and, for a 3D dump, phi; by default the dump's.
     hslope: as for `Grid.kerr`; by default the dump's.
+    electrons: keep the dump's electrons, for a gas of two temperatures. If it has several models of
+        their heating, name one, such as "kawazura".
+    ignore: the names of coordinate parameters that koral does not know, and that change nothing.
 
     The grid has the dump's edges. Gas and field are interpolated, and the field is then changed as
-    little as takes its divergence to round-off. Electrons and other variables are left out. The
-    state brings along a floor on the density, as r^-1.5, which just touches its thinnest gas.
+    little as takes its divergence to round-off. Other variables are left out. The state brings
+    along a floor on the density, as r^-1.5, which just touches its thinnest gas.
     """
     cells = None if shape is None else disc_cells(shape)
-    dump = dumps.read(_checks.path("path", path))
+    if not (isinstance(electrons, str) and electrons):
+        electrons = _checks.flag("electrons", electrons)
+    if isinstance(ignore, str):
+        raise ArgumentTypeError(f"ignore must be a list, such as [{ignore!r}].")
+    dump = dumps.read(_checks.path("path", path), electrons, list(ignore))
     grid, hole, old = _grid(dump, cells, hslope), Kerr(dump.spin), _in_kerr_schild(dump)
     points, polar = grid.points(), grid.axes[1]
     solid = polar.map.stretch(polar.code_centres()) * polar.spacing * np.ones(polar.cells)
@@ -97,19 +112,48 @@ def read_dump(
         solid[:, None] * grid.wedge / values.shape[-1],
     )  # fmt: skip
     _keep_net_flux(old, new, hole)
-    stretch = points.to_user(np.ones((3, *grid.shape))).reshape(values[5:].shape)
-    values[5:] = stretch * without_divergence(grid, values[5:] / stretch)
 
     fields = values.reshape(-1, *grid.shape)
+    field = points.to_user(without_divergence(grid, points.to_code(fields[5:8])))
+    values[5:8] = field.reshape(values[5:8].shape)
+    electron_physics = None if dump.electrons is None else _electron_physics(dump.electrons)
     state = State(
         grid, gamma=dump.gamma, density=fields[0], pressure=(dump.gamma - 1) * fields[1],
-        velocity=fields[2:5], magnetic_field=fields[5:], time=dump.time,
+        velocity=fields[2:5], magnetic_field=field, time=dump.time,
+        electron_fraction=fields[-1] / fields[1] if electron_physics else None,
     )  # fmt: skip
+    if electron_physics:
+        state._variables = replace(state._variables, electron_gamma=electron_physics.gamma)
     floors = Floors(density=float((values[0] * new.r**1.5).min()), density_slope=-1.5)
-    settings = replace(default_settings(state), floors=floors)
+    settings = replace(default_settings(state), floors=floors, electrons=electron_physics)
     state._origin = Origin(to_record(settings), False, settings)
     (mass, flux, most), after = old.totals(hole).tolist(), new.totals(hole).tolist()
     return Imported(state, after[0] / mass - 1, (after[1] - flux) / (max(flux, FAINT * most) or 1))
+
+
+def _electron_physics(own: DumpElectrons) -> Electrons:
+    if not isinstance(own.heating, str) or own.heating in PRESCRIPTIONS:
+        return Electrons(own.heating, gamma=own.gamma)
+    if world().is_root:
+        warn(
+            f"The dump's electrons keep their temperature, but their heating, {own.heating!r}, is "
+            f"none of koral's. A run will give them {Electrons().heating:.0%} of the dissipation, "
+            "unless it gets electrons=koral.Electrons(heating=...)."
+        )
+    return Electrons(gamma=own.gamma)
+
+
+def _electron_energy(dump: Dump, own: DumpElectrons) -> Array:
+    """u_e, within the shares of u that a run allows."""
+    (density, energy), least = dump.primitives[:2], Electrons().least_fraction
+    given = own.entropy * density**own.gamma / (own.gamma - 1)
+    allowed = given.clip(least * energy, (1 - least) * energy)
+    if (moved := np.count_nonzero(allowed != given)) and world().is_root:
+        warn(
+            f"In {moved:,} of the dump's {given.size:,} cells the electrons or the ions have less "
+            f"than {least:g} of the gas's heat. They get that much."
+        )
+    return allowed
 
 
 def _radial_faces(dump: Dump) -> Array:
@@ -139,7 +183,8 @@ def _in_kerr_schild(dump: Dump) -> Cells:
     by_x1, by_x2 = (
         dump.theta(*at).imag / STEP for at in ((x1 + STEP * 1j, x2), (x1, x2 + STEP * 1j))
     )
-    values = dump.primitives.copy()
+    further = [] if dump.electrons is None else [_electron_energy(dump, dump.electrons)]
+    values = np.array([*dump.primitives, *further])
     for radial, polar in (values[2:4], values[5:7]):
         polar[...] = by_x1 * radial + by_x2 * polar
         radial *= np.exp(x1)
@@ -166,7 +211,9 @@ def _along(values: Array, nodes: Array, places: Array) -> Array:
     """The second axis. Beyond its ends vectors go on straight, and positive scalars stay level."""
     lower = (np.searchsorted(nodes, places) - 1).clip(0, len(nodes) - 2)
     share = (places - nodes[lower]) / np.diff(nodes)[lower]
-    shares = np.array([share.clip(0, 1)] * 2 + [share] * (len(values) - 2))
+    shares = np.array(
+        [share if slot in VECTORS else share.clip(0, 1) for slot in range(len(values))]
+    )
     shares = shares.reshape(*shares.shape, *[1] * (values.ndim - 2))
     return (1 - shares) * values[:, lower] + shares * values[:, lower + 1]
 
@@ -174,7 +221,5 @@ def _along(values: Array, nodes: Array, places: Array) -> Array:
 def _keep_net_flux(old: Cells, new: Cells, hole: Kerr) -> None:
     """Interpolation leaves some through each sphere, which would become a monopole."""
     net = np.median((old.values[5] * old.areas(hole)).sum(axis=(1, 2)))
-    fluxes = new.values[5] * new.areas(hole)
-    excess, whole = fluxes.sum(axis=(1, 2)) - net, np.abs(fluxes).sum(axis=(1, 2))
-    share = np.divide(excess, whole, out=np.zeros_like(whole), where=whole > np.abs(excess))
-    new.values[5] -= share[:, None, None] * np.abs(new.values[5])
+    areas = new.areas(hole)
+    new.values[5] = with_net_flux(new.values[5] * areas, float(net)) / areas

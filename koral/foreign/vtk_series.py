@@ -1,11 +1,9 @@
 """Writes a run's snapshots as VTK's structured grids, with the lists that make them a series."""
 
 import math
-import os
 import struct
 from base64 import b64encode
-from collections.abc import Iterator, Sequence
-from contextlib import closing
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
@@ -14,73 +12,59 @@ import numpy as np
 from koral import _checks
 from koral._types import Array
 from koral._version import __version__
-from koral.analysis.poloidal import RunOrFolder, as_run, snapshots_between
 from koral.analysis.scales import Scales
-from koral.errors import ArgumentError, ArgumentTypeError
+from koral.errors import ArgumentTypeError
 from koral.grid import Grid
-from koral.output import disk, read_snapshot
-from koral.output.folder import Folder
-from koral.parallel import world
-from koral.simulation.display import Meter
+from koral.output import products, read_snapshot
 from koral.state import State
-from koral.state.catalogue import catalogue, faces_in_3d, in_3d
+from koral.state.catalogue import UNITS, catalogue, faces_in_3d, in_3d
 
 FORMAT_VERSION = 1
-HEADING = '<?xml version="1.0"?>\n<!-- Made by koral {}, format version {} -->\n'
 
 
-@_checks.spell_checked
-def export(
-    run: RunOrFolder,
-    output: str | os.PathLike[str] | None = None,
-    *,
-    fields: Sequence[str] | None = None,
-    start: float | None = None,
-    end: float | None = None,
-    units: str | None = None,
-    progress: bool = True,
-) -> Path:
-    """Write a .vts file for each snapshot, with series.pvd for ParaView and series.visit for VisIt.
+class VtkSeries:
+    """As `export` describes the arguments. `first` is a snapshot of the run."""
 
-    output: a folder, by default "vtk" in the run's.
-    fields: their names; by default all.
-    start, end: the times to take; by default all.
-    units: of the fields, "cgs" or "code"; by default cgs if the run has a physical scale.
-        Positions and times are always in GM/c^2 and GM/c^3.
+    product = products.VTK
+    suffix = ".vts"
+    index = "series.pvd"
 
-    Returns the path of series.pvd. Under MPI rank 0 writes it, and the others return at once.
-    """
-    run = as_run(run)
-    first = -math.inf if start is None else _checks.number("start (--from)", start)
-    last = math.inf if end is None else _checks.number("end (--to)", end)
-    if not (paths := snapshots_between(run, first, last)):
-        raise ArgumentError(f"{run.folder} has no snapshot from t = {first:g} to {last:g}.")
-    state = read_snapshot(paths[0])
-    units = _checks.choice("units", units or ("cgs" if state.units else "code"), ["cgs", "code"])
-    scales, names = Scales(units, state.units), list(catalogue(state))
-    if isinstance(fields, str):
-        raise ArgumentTypeError(f"fields must be a list, such as [{fields!r}].")
-    names = [_checks.choice("fields", name, names) for name in dict.fromkeys(fields or names)]
-    folder = Folder(run.folder / "vtk" if output is None else _checks.path("output", output))
-    if not world().is_root:
-        return folder.path / "series.pvd"
-    folder.check_writable()
+    def __init__(self, first: Path, fields: Sequence[str] | None, units: str | None) -> None:
+        state = read_snapshot(first)
+        units = _checks.choice(
+            "units", units or ("cgs" if state.units else "code"), ["cgs", "code"]
+        )
+        self._scales, names = Scales(units, state.units), list(catalogue(state))
+        if isinstance(fields, str):
+            raise ArgumentTypeError(f"fields must be a list, such as [{fields!r}].")
+        self._names = [_checks.choice("fields", n, names) for n in dict.fromkeys(fields or names)]
 
-    written = {}
-    with closing(Meter()) as meter:
-        for done, path in enumerate(paths, start=1):
-            state, name = read_snapshot(path), f"{path.stem}.vts"
-            with disk.replacing(folder.path / name) as partial, partial.open("wb") as file:
-                file.writelines(_structured_grid(state, names, scales))
-            written[name] = state.time
-            if progress:
-                meter.show(done / len(paths), "export")
-    entries = "".join(f'<DataSet timestep="{t!r}" file="{name}"/>\n' for name, t in written.items())
-    series = HEADING.format(__version__, FORMAT_VERSION)
-    series += f'<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n'
-    lists = {"series.pvd": series, "series.visit": "".join(f"{name}\n" for name in written)}
-    disk.write_together({folder.path / name: text.encode() for name, text in lists.items()})
-    return folder.path / "series.pvd"
+    def lists(self, times: Mapping[str, float]) -> dict[str, str]:
+        """The text of the files that list the others."""
+        entries = "".join(f'<DataSet timestep="{t!r}" file="{n}"/>\n' for n, t in times.items())
+        series = f'<VTKFile type="Collection">\n<Collection>\n{entries}</Collection>\n</VTKFile>\n'
+        return {
+            self.index: _heading(self._scales) + series,
+            "series.visit": "".join(f"{name}\n" for name in times),
+        }
+
+    def converted(self, snapshot: Path) -> Iterator[bytes]:
+        """One file, in pieces."""
+        return _structured_grid(read_snapshot(snapshot), self._names, self._scales)
+
+
+def _heading(scales: Scales) -> str:
+    return (
+        '<?xml version="1.0"?>\n'
+        f"<!-- Made by koral {__version__}, format version {FORMAT_VERSION} -->\n"
+        f"<!-- Fields are in {scales.system} units, positions in GM/c^2 and times in GM/c^3 -->\n"
+    )
+
+
+def _unit(kind: str | None, scales: Scales) -> str:
+    if kind is None:
+        return "dimensionless"
+    return UNITS[kind][1] if scales.system == "cgs" or kind == "temperature" else "code units"
 
 
 def _corners(grid: Grid) -> Array:
@@ -115,24 +99,25 @@ def _structured_grid(state: State, names: Sequence[str], scales: Scales) -> Iter
         for name in ("TimeValue", "TIME")
     )
     yield (
-        HEADING.format(__version__, FORMAT_VERSION)
-        + '<VTKFile type="StructuredGrid" version="1.0" byte_order="LittleEndian" '
+        _heading(scales) + '<VTKFile type="StructuredGrid" version="1.0" byte_order="LittleEndian" '
         f'header_type="UInt64">\n<StructuredGrid WholeExtent="{extent}">\n'
         f'<FieldData>\n{times}</FieldData>\n<Piece Extent="{extent}">\n<Points>\n'
     ).encode()
-    yield _array("Points", corners)
+    yield _array("Points", corners, "GM/c**2")
     yield b"</Points>\n<CellData>\n"
     for name in names:
         kind, read, is_vector = entries[name]
         values = read() * (scales[kind] if kind else 1)
         if is_vector and grid.spacetime.spherical:
             values = _cartesian(values, *grid.points().position[1:])
-        yield _array(name, in_3d(grid, values if is_vector else values[None]))
+        yield _array(name, in_3d(grid, values if is_vector else values[None]), _unit(kind, scales))
     yield b"</CellData>\n</Piece>\n</StructuredGrid>\n</VTKFile>\n"
 
 
-def _array(name: str, values: Array) -> bytes:
+def _array(name: str, values: Array, unit: str) -> bytes:
     """In base64, since ParaView 5.11 with a recent Expat cannot read raw appended data."""
     numbers = struct.pack("<Q", 8 * values.size) + values.astype("<f8").tobytes(order="F")
     tag = f'type="Float64" Name={quoteattr(name)} NumberOfComponents="{len(values)}"'
-    return f'<DataArray {tag} format="binary">'.encode() + b64encode(numbers) + b"</DataArray>\n"
+    label = f'<InformationKey name="UNITS_LABEL" location="vtkDataArray">{unit}</InformationKey>'
+    start, end = f'<DataArray {tag} format="binary">', f"\n{label}</DataArray>\n"
+    return start.encode() + b64encode(numbers) + end.encode()

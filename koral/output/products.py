@@ -75,7 +75,10 @@ MOVIE_NAME = "movie.gif"
 MOVIE = Product(".", re.escape(MOVIE_NAME))
 OBSERVED = Product("observed", r"image\.(fits|png)|(spectrum|beaming|light_curve)\.(ecsv|png)")
 VTK = Product("vtk", r"dump_[0-9]+\.vts|series\.(pvd|visit)")
-PRODUCTS = (REPORT, MOVIE, OBSERVED, VTK)
+IHARM = Product(
+    "iharm", r"dump_[0-9]+\.h5|series\.json", lambda path: b"koral iharm export" in _ends(path)
+)
+PRODUCTS = (REPORT, MOVIE, OBSERVED, VTK, IHARM)
 
 
 def in_place(folder: Folder) -> list[Path]:

@@ -27,6 +27,7 @@ def flow(r, theta, phi):
 
 
 def theta_of(x1, x2, funky):
+    """`funky` is the weight of FMKS's polynomial at the inner edge."""
     plain = np.pi * x2 + (1 - HSLOPE) / 2 * np.sin(2 * np.pi * x2) + 0 * x1
     y, norm = 2 * x2 - 1, np.pi / 2 / (1 + 0.82**-14 / 15)
     wide = norm * y * (1 + (y / 0.82) ** 14 / 15) + np.pi / 2
@@ -49,6 +50,11 @@ def primitives(shape, funky):
     return values
 
 
+def electron_entropy(values, share):
+    """Of electrons with this share of the heat, and an adiabatic index of 1.4."""
+    return 0.4 * share * values[1] / values[0] ** 1.4
+
+
 def write_iharm(path, shape, funky):
     details = {"a": SPIN, "hslope": HSLOPE} | (FUNKY if funky else {})
     with h5py.File(path, "w") as file:
@@ -66,7 +72,19 @@ def write_iharm(path, shape, funky):
     return path
 
 
-def write_kharma(path, shape, funky, counts=(2, 2, 1), ghosts=0, extra=""):
+def write_converted(path, shape, funky, header=(), field=True, shares=()):
+    """As pyharm writes KHARMA's: all parameters in the header, and names for fixed slots."""
+    with h5py.File(write_iharm(path, shape, funky), "a") as file:
+        values, names = primitives(shape, funky), list(file["header/prim_names"][:8])
+        further = [values[0]] * bool(shares) + [electron_entropy(values, x) for x in shares]
+        del file["prims"], file["header/prim_names"]
+        file["prims"] = np.moveaxis([*values[: 8 if field else 5], *further], 0, -1)
+        file["header/prim_names"] = np.array(names + ["KTOT", "KEL"] * bool(shares), "S20")
+        file["header"].update({"version": "KHARMA-ALPHA-0.1", "gam_e": 1.4} | dict(header))
+    return path
+
+
+def write_kharma(path, shape, funky, counts=(2, 2, 1), ghosts=0, extra="", shares=()):
     sizes, values = np.array(shape) // counts, primitives(shape, funky)
     margins = [ghosts * (cells > 1) for cells in shape]
     blocks, faces = [], [[], [], []]
@@ -91,4 +109,6 @@ def write_kharma(path, shape, funky, counts=(2, 2, 1), ghosts=0, extra=""):
             file[f"Locations/{name}"] = np.array(listed, "f4")
         file["prims.rho"], file["prims.u"] = blocks[:, 0], blocks[:, 1:2]
         file["prims.uvec"], file["prims.B"] = blocks[:, 2:5], blocks[:, 5:]
+        for model, share in dict(shares).items():
+            file[f"prims.Kel_{model}"] = electron_entropy(blocks.swapaxes(0, 1), share)
     return path

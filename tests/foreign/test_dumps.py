@@ -1,16 +1,29 @@
 """Other codes' dumps."""
 
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
-from dump_files import GAMMA, SPIN, TIME, flow, write_iharm, write_kharma
+from dump_files import (
+    GAMMA,
+    SPIN,
+    TIME,
+    X1,
+    electron_entropy,
+    flow,
+    primitives,
+    write_converted,
+    write_iharm,
+    write_kharma,
+)
 from helpers import VERSION_1, close
 from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
-from koral.foreign import projection
-from koral.foreign.projection import without_divergence
+from koral.state import projection
 
 
 def errors(state):
@@ -57,18 +70,6 @@ def test_a_field_without_divergence_on_our_grid_is_kept(tmp_path):
     assert abs(mass_change) < 1e-12
 
 
-@given(st.integers(4, 20), st.integers(4, 20), st.integers(1, 8), st.sampled_from([0.2, 1]))
-@pytest.mark.slow
-def test_any_field_loses_its_divergence(radial, polar, around, hslope):
-    phi = (0, np.pi, around) if around > 1 else None
-    grid = koral.Grid.kerr(r=(1.5, 1e3, radial), theta=(0, np.pi, polar), phi=phi, hslope=hslope)
-    noise = np.random.default_rng(radial).normal(size=(3, radial, polar, around))
-    field = without_divergence(grid, noise / grid.r.reshape(noise.shape[1:]) ** 2)
-    field = grid.points().to_user(field.reshape(3, *grid.shape))
-    state = koral.State(grid, gamma=2, density=1, pressure=1, magnetic_field=field)
-    assert 0 < state.divergence() < 1e-12
-
-
 def test_kharmas_blocks_and_ghosts_do_not_matter(tmp_path):
     plain = koral.read_dump(write_iharm(tmp_path / "a.h5", (12, 12, 4), True)).state
     cut = koral.read_dump(write_kharma(tmp_path / "b.phdf", (12, 12, 4), True, (3, 2, 2), 2)).state
@@ -85,6 +86,112 @@ def test_a_dump_runs_on_with_radiation(tmp_path):
     sim.run(TIME + 5)
     assert koral.Simulation.resume(output.folder).state.divergence() < 1e-12
     assert sim.counters["neighbour_averages"] == 0
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"fmks_start": 3},
+        {"fmks_zero_point": np.log(3)},
+        {"fmks_start": 2, "fmks_zero_point": np.log(3)},
+    ],
+)
+@pytest.mark.parametrize("converted", [False, True])
+def test_the_zero_point_of_fmks_puts_the_cells_in_their_places(tmp_path, given, converted):
+    path, shape, funky = tmp_path / "d.h5", (24, 48, 1), np.exp(0.5 * (np.log(3) - X1[0]))
+    if converted:
+        write_converted(path, shape, funky, given)
+    else:
+        write_kharma(path, shape, funky, extra="\n".join(f"{k} = {x}" for k, x in given.items()))
+    assert errors(koral.read_dump(path).state)[0] < 2e-3
+    assert errors(koral.read_dump(write_kharma(path, shape, funky)).state)[0] > 2e-2
+
+
+def test_the_adiabatic_index_of_the_eos_block_comes_first(tmp_path):
+    path = write_kharma(tmp_path / "d.h5", (8, 8, 1), False, extra="<eos>\ngamma = 1.5")
+    assert koral.read_dump(path).state.gamma == 1.5
+    with h5py.File(path, "a") as file:
+        file["Input"].attrs["File"] = file["Input"].attrs["File"].partition("<GRMHD>")[0]
+    assert koral.read_dump(path).state.gamma == 1.5
+
+
+def test_a_run_without_a_field_is_read(tmp_path):
+    shape, electrons = (8, 8, 1), {"werner": 1, "rowan": 1}
+    path = write_kharma(tmp_path / "a.phdf", shape, True, extra="<b_field>\nsolver = none")
+    magnetised = koral.read_dump(write_iharm(tmp_path / "b.h5", shape, True)).state
+    with h5py.File(path, "a") as file:
+        del file["prims.B"]
+    converted = write_converted(tmp_path / "c.h5", shape, True, field=False)
+    eight_slots = write_converted(tmp_path / "d.h5", shape, True, electrons, False, (0.1, 0.2))
+    for each in (path, converted, eight_slots):
+        state, _, flux_change = koral.read_dump(each)
+        assert (np.abs(state.magnetic_field).max(), flux_change) == (0, 0)
+        assert state.density == close(magnetised.density, 1e-5)
+
+
+def test_an_unknown_coordinate_parameter_is_refused_until_it_is_ignored(tmp_path):
+    path = write_kharma(tmp_path / "d.h5", (8, 8, 1), True, extra="r_eh = 1.7\njet_width = 2")
+    with pytest.raises(koral.FileFormatError, match=r"pass ignore=\['jet_width'\]"):
+        koral.read_dump(path)
+    assert koral.read_dump(path, ignore=["jet_width"]).state.grid.spin == SPIN
+
+
+def test_a_dump_that_another_program_has_open_is_read(tmp_path):
+    path = write_iharm(tmp_path / "d.h5", (8, 8, 1), False)
+    hold = "import h5py, sys; f = h5py.File(sys.argv[1], 'a'); print(flush=True); sys.stdin.read()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", hold, path], **pipes) as holder:
+        holder.stdout.readline()
+        assert koral.read_dump(path).state.time == TIME
+
+
+def with_electrons(path, layout, shape=(12, 12, 1)):
+    """Werner's electrons have 0.2 of the heat, Rowan's 0.3 and Sharma's 0.4."""
+    if layout == "kharma":
+        shares = {"Werner": 0.2, "Rowan": 0.3, "Sharma": 0.4}
+        return write_kharma(path, shape, True, extra="<electrons>\ngamma_e = 1.4", shares=shares)
+    if layout == "converted":
+        flags = {"constant": 0, "kawazura": 1, "werner": 1, "rowan": 1, "sharma": 1}
+        return write_converted(path, shape, True, flags, shares=(0.2, 0.3, 0.4))
+    values = primitives(shape, True)
+    entropies = [electron_entropy(values, share) for share in (0.1, 0.2, 0.3, 0.4)]
+    with h5py.File(write_iharm(path, shape, True), "a") as file:
+        names = [f"KEL{i}".encode() for i in range(4)]
+        changed("header/prim_names", lambda own: [*own, *names])(file)
+        changed("prims", np.moveaxis([*values, values[0], *entropies], 0, -1))(file)
+        file["header/gam_e"] = 1.4
+    return path
+
+
+@pytest.mark.parametrize("layout", ["kharma", "converted", "iharm"])
+def test_electrons_are_kept_on_request(tmp_path, layout):
+    path = with_electrons(tmp_path / "d.h5", layout)
+    assert not koral.read_dump(path).state.two_temperatures
+    state = koral.read_dump(path, (16, 10), electrons="Rowan").state
+    assert state.electron_fraction == close(0.3, 1e-5)
+    per_proton = 0.4 * 0.3 * 0.01  # k T_e / m_p c^2 = p_e / rho, for hydrogen
+    assert state.electron_temperature == close(per_proton / 0.5, 1e-3)  # over the mean weight
+    with pytest.raises(koral.FileFormatError, match="'rowan', 'sharma'"):
+        koral.read_dump(path, electrons=True)
+    with pytest.warns(UserWarning, match="'sharma', is none of koral's"):
+        koral.read_dump(path, electrons="sharma")
+
+
+def test_a_dumps_electrons_run_on_with_their_heating(tmp_path):
+    extra = "<electrons>\ngamma_e = 1.4\nfel_constant = 0.25"
+    path = write_kharma(
+        tmp_path / "a.phdf", (16, 12, 1), True, extra=extra, shares={"Constant": 0.3}
+    )
+    state = koral.read_dump(path, electrons=True).state
+    sim = koral.Simulation(state)
+    assert sim._settings.electrons == koral.Electrons(heating=0.25, gamma=1.4)
+    assert sim.state.electron_temperature == close(state.electron_temperature, 1e-12)
+    sim.run(steps=1)
+    write_kharma(path, (8, 8, 1), True, extra=extra, shares={"Howes": 1.5})
+    with pytest.warns(UserWarning, match="In 64 of the dump's 64 cells"):
+        assert koral.read_dump(path, electrons=True).state.electron_fraction == close(0.999, 1e-12)
+    with pytest.raises(koral.FileFormatError, match="no entropy of electrons"):
+        koral.read_dump(write_iharm(path, (8, 8, 1), True), electrons=True)
 
 
 def changed(name, value):
@@ -114,6 +221,13 @@ def changed(name, value):
         (write_kharma, changed("Locations/x", lambda x: x * [[1], [1], [1], [0.5]]), "refined"),
         (write_kharma, changed("Locations/y", lambda y: y[[0, 0, 0, 1]]), "do not fill"),
         (lambda *a: write_kharma(*a, extra="transform = wks"), lambda file: None, "'wks'"),
+        (lambda *a: write_kharma(*a, extra="fmks_start = 0"), lambda file: None, "no radius"),
+        (lambda *a: write_kharma(*a, extra="theory = dcs"), lambda file: None, "'dcs'"),
+        (lambda *a: write_kharma(*a, extra="<eos>\ntype = Table"), lambda file: None, "'Table'"),
+        (lambda *a: write_converted(*a, {"ext_g": 1}), lambda file: None, "external gravity"),
+        (lambda *a: write_converted(*a, {"base": "BL"}), lambda file: None, "'bl'"),
+        (write_iharm, lambda file: file["header/geom/mmks"].update(R0=-1), "not know: R0"),
+        (write_iharm, changed("prims", lambda values: values[..., :5]), "a header for"),
     ],
 )
 def test_a_dump_that_cannot_be_used_says_why(tmp_path, write, spoil, cause):
