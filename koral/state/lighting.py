@@ -27,7 +27,8 @@ def light_share(grid: Grid, density: Array, units: Units, may_choose: bool, spea
     if may_choose and opaque > 0.5:
         return np.ones(grid.shape)
     if may_choose and speaks:
-        found = "transparent" if depth.max() <= THIN else f"opaque in only {opaque:.0%} of its mass"
+        partly = f"not opaque in {1 - opaque:.0%} of its mass"
+        found = "transparent" if depth.max() <= THIN else partly
         warn(
             f"This flow is {found}: its optical depth to scattering is at most {depth.max():.2g}. "
             "So its thin gas keeps its temperature, and starts with faint light. Pass "

@@ -104,7 +104,7 @@ def test_a_slab_is_in_equilibrium_inside_and_keeps_its_temperature_at_its_faces(
     grid = koral.Grid.cartesian(x=(0, 1, 2), z=(-20, 20, 80))
     gas = koral.State(grid, gamma=5 / 3, density=1, pressure=0.01)
     one_per_length = 1 / (SUN.composition.scattering * SUN.size("length"))
-    with pytest.warns(UserWarning, match="opaque in only 50% of its mass.*at most 20"):
+    with pytest.warns(UserWarning, match="not opaque in 50% of its mass.*at most 20"):
         lit = gas.with_radiation(one_per_length, SUN)
     depth, heat = 20 - np.abs(grid.z), lit.pressure / lit.density
     assert heat + lit.radiation_energy / lit.density / 3 == close(0.01, 1e-12)
