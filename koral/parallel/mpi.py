@@ -82,20 +82,32 @@ class MpiTeam(Team):
             else:
                 os.sched_yield()
 
+    def _pieces(self, buffer: npt.NDArray[Any]) -> list[npt.NDArray[Any]]:
+        """Views of a contiguous array, each small enough for one message."""
+        if buffer.nbytes <= self.most_bytes:
+            return [buffer]
+        flat, step = np.frombuffer(buffer.data, buffer.dtype), self.most_bytes // buffer.itemsize
+        return [flat[first : first + step] for first in range(0, flat.size, step)]
+
     def _reduced(self, values: npt.ArrayLike, operation: MPI.Op) -> npt.NDArray[Any]:
         result = np.array(values, order="C")
-        self._wait([self._ranks.Iallreduce(MPI.IN_PLACE, result, operation)])
+        for piece in self._pieces(result):
+            self._wait([self._ranks.Iallreduce(MPI.IN_PLACE, piece, operation)])
         return result
 
     def _gathered(self, item: Item, everywhere: bool) -> list[Item]:
-        own, sizes = pickle.dumps(item), np.empty(self.size, dtype=np.int64)
+        own, sizes = memoryview(pickle.dumps(item)), np.empty(self.size, dtype=np.int64)
         sizes[self.rank] = len(own)
         self._wait([self._ranks.Iallgather(MPI.IN_PLACE, sizes)])
-        wanted = everywhere or self.is_root
-        joined = np.empty(sizes.sum() * wanted, dtype=np.uint8)
+        wanted, ends = everywhere or self.is_root, np.append(0, sizes.cumsum())
+        joined = np.empty(ends[-1] * wanted, dtype=np.uint8)
         gather = self._ranks.Iallgatherv if everywhere else self._ranks.Igatherv
-        self._wait([gather(own, [joined, sizes.tolist(), MPI.BYTE] if wanted else None)])
-        parts = np.split(joined, sizes.cumsum()[:-1]) if wanted else []
+        for first in range(0, ends[-1], self.most_bytes):  # each sends what it has of this piece
+            edges = ends.clip(first, first + self.most_bytes)
+            low, high = edges[self.rank : self.rank + 2] - ends[self.rank]
+            piece = [joined[first : edges[-1]], np.diff(edges).tolist(), MPI.BYTE]
+            self._wait([gather(own[low:high], piece if wanted else None)])
+        parts = np.split(joined, ends[1:-1]) if wanted else []
         return [pickle.loads(part.data) for part in parts]
 
     def _meet(self, purpose: Purpose, flag: bool = False) -> bool:
@@ -152,10 +164,14 @@ class MpiTeam(Team):
         return self._gathered(item, everywhere=False)
 
     def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
-        requests = [self._ranks.Irecv(buffer, rank) for rank, buffer in incoming.items()]
-        self._wait(
-            requests + [self._ranks.Isend(buffer, rank) for rank, buffer in outgoing.items()]
-        )
+        # Messages between two ranks arrive in the order in which they were sent.
+        requests = [
+            post(piece, rank)
+            for post, buffers in ((self._ranks.Irecv, incoming), (self._ranks.Isend, outgoing))
+            for rank, buffer in buffers.items()
+            for piece in self._pieces(buffer)
+        ]
+        self._wait(requests)
 
     @contextmanager
     def together(self) -> Iterator[None]:

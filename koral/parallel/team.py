@@ -19,6 +19,7 @@ class Team:
     size = 1
     on_machine = 1  # ranks that share this one's memory
     on_cores = 1  # ranks that share its cores
+    most_bytes = 2**28  # in one message. MPI counts in 32 bits, so more is sent in pieces
 
     @property
     def is_root(self) -> bool:

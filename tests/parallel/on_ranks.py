@@ -17,6 +17,7 @@ from helpers import (
 
 import koral
 from koral._core.model import Variable
+from koral.parallel import world
 from koral.stepping.stages import Stages
 
 
@@ -162,6 +163,46 @@ def run_all(folder):
     assert snapshot.density.shape == (6, 13, 5)
     output = koral.Output(folder / "from_snapshot")
     koral.Simulation(snapshot, radiation=STRONG_COUPLING, output=output).run(steps=2)
+
+
+class Narrow:
+    """A communicator that refuses large buffers, as Open MPI does those above 2 GiB."""
+
+    def __init__(self, ranks, most_bytes):
+        self.ranks, self.most_bytes = ranks, most_bytes
+
+    def __getattr__(self, name):
+        def call(*arguments):
+            for argument in arguments:
+                buffer = argument[0] if isinstance(argument, list) else argument
+                if isinstance(buffer, np.ndarray | memoryview | bytes):
+                    assert memoryview(buffer).nbytes <= self.most_bytes, name
+            return getattr(self.ranks, name)(*arguments)
+
+        return call
+
+
+def short_run(folder):
+    sim = torus_3d(output=koral.Output(folder, snapshot_every=1))
+    sim.run(1)
+    return sim
+
+
+def in_pieces(folder):
+    team, most = world(), 1001  # no whole number of floats
+    team.most_bytes, team._ranks = most, Narrow(team._ranks, most)
+    random = np.random.default_rng(1)
+    edges = [(0, 0, 5 * most), (5 * most, 0, 0), *((n, 1, n) for n in range(most - 30, most + 2))]
+    for sizes in [*edges, *random.integers(0, 3 * most, (10, 3))]:
+        items = [random.bytes(size) for size in sizes]
+        assert team.everyones(items[team.rank]) == items
+        assert team.to_root(items[team.rank]) == items * team.is_root
+    values = random.integers(-99, 99, (3, 17, 31))
+    assert np.array_equal(team.total(values[team.rank].T), values.sum(axis=0).T)
+    assert np.array_equal(team.maximum(values[team.rank]), values.max(axis=0))
+
+    density = short_run(folder).state.density
+    assert np.array_equal(density, koral.open_run(folder).snapshots[-1].density)
 
 
 def troubled(trouble, folder, **options):

@@ -70,6 +70,17 @@ def test_ranks_write_what_one_process_does(serial, tmp_path, ranks):
 
 
 @needs_mpi
+@pytest.mark.slow
+def test_large_messages_go_in_pieces_and_arrive_whole(tmp_path):
+    from on_ranks import short_run
+
+    done = on_ranks(3, SCRIPT, "in_pieces", tmp_path / "ranks")
+    assert done.returncode == 0, done.stderr
+    short_run(tmp_path / "serial")
+    assert_same_files(tmp_path / "ranks", tmp_path / "serial")
+
+
+@needs_mpi
 def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
     from on_ranks import torus_3d
 
