@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import sys
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,13 @@ os.environ["OMP_WAIT_POLICY"] = "passive"
 os.environ["PYTHONPATH"] = os.pathsep.join(
     [str(Path(__file__).parent), *filter(None, [os.environ.get("PYTHONPATH")])]
 )
+# Within a Slurm job, the tests' mpiexec would wait for Slurm, and their made-up jobs mix with it.
+for name in [name for name in os.environ if name.startswith(("SLURM_", "PMI_", "PMIX_"))]:
+    del os.environ[name]
+# A shell starts background jobs with SIGINT ignored, which the programs that tests start inherit.
+# SIGHUP stays as `nohup` has left it, so a test that sends it must choose its handler first.
+if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("quick", derandomize=True, database=None, deadline=None, max_examples=20)
 settings.load_profile("quick")
