@@ -3,22 +3,36 @@
 import functools
 import json
 import os
+import re
+import select
 import stat
+import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 
+from koral.parallel import slurm
 from koral.parallel.team import SOLO, Team
 
-# The job's size, as set by MPICH and Intel MPI, Open MPI, MVAPICH, and srun. The last is also set
-# where another launcher starts its helpers through srun, and then counts those.
-SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# The job's size, as set by Open MPI, MVAPICH, and MPICH and Intel MPI. Slurm's counts only without
+# these, since another launcher may start its helpers through srun.
+SIZES = ("OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "PMI_SIZE")
 # Cray's PALS and aprun, and launchers that speak PMIx alone, give a rank but not the job's size.
 RANKS = ("PALS_RANKID", "ALPS_APP_PE", "PMIX_RANK")
 JOBS = ("PALS_APID", "PMIX_NAMESPACE", "SLURM_JOB_ID", "SLURM_STEP_ID", "PMI_FD", "PMI_RANK")
 CLAIM = "KORAL_RANK_TAKEN"  # by which process, and in which launch
 INDEPENDENT = "To run independent copies, each with a folder of its own, set KORAL_MPI=0."
+UNDER_SRUN = (
+    "The MPICH of koral's extra `mpi` needs `srun --mpi=pmi2`, and Open MPI `srun --mpi=pmix`."
+)
+PATIENCE = 60.0  # seconds for MPI to start in, before a rank says that it is waiting
+# A program of its own, since no thread of Python runs while MPI starts.
+REMINDER = """
+import select, sys
+if not select.select([sys.stdin], [], [], float(sys.argv[1]))[0]:
+    sys.stderr.write(sys.argv[2])
+"""
 _alone = ContextVar("alone", default=False)
 
 
@@ -42,21 +56,22 @@ def alone() -> Iterator[None]:
 
 
 def _number(*names: str) -> int | None:
-    """The value of the first of these variables that is set."""
-    values = (os.environ.get(name, "") for name in names)
+    """The value of the first of these variables that is set for this process."""
+    stale = slurm.stale_variables()
+    values = (os.environ.get(name, "") for name in names if name not in stale)
     return next((int(value) for value in values if value.isdecimal()), None)
 
 
 def _launched() -> tuple[int, bool]:
     """The fewest processes that have been started, and whether there may be more."""
-    if size := _number(*SIZES[:-1]):
+    if size := _number(*SIZES):
         return size, False
-    # `srun --pty` gives its terminal to the first task alone.
-    if not os.environ.get("SLURM_PTY_PORT") and (size := _number(SIZES[-1])):
-        return size, False
-    if (rank := _number(*RANKS)) is None:
+    if slurm.is_task():
+        return _number(slurm.STEP_SIZE) or 1, False
+    # On a Cray, Slurm itself gives its shells the variables of PALS.
+    if (rank := _number(*RANKS[-1:] if slurm.STEP_SIZE in os.environ else RANKS)) is None:
         return 1, False
-    return max(rank + 1, _number("PALS_LOCAL_SIZE") or 1), "SLURM_PTY_PORT" not in os.environ
+    return max(rank + 1, _number("PALS_LOCAL_SIZE") or 1), True
 
 
 def _claim_rank(process: int) -> bool:
@@ -75,6 +90,8 @@ def _joined(process: int) -> Team:
     least, perhaps_more = _launched()
     if os.environ.get("KORAL_MPI") == "0" or (least == 1 and not perhaps_more):
         return SOLO
+    for name in slurm.stale_variables():  # MPI would believe them
+        del os.environ[name]
     if not _claim_rank(process):
         return SOLO
     try:
@@ -105,8 +122,11 @@ def _connect() -> Team:
         ) from None
     if not mpi.MPI.Is_initialized():
         _check_launcher(mpi.MPI.get_vendor()[0], mpi.MPI.Get_library_version())
-        mpi.start()
+        with _reminding():
+            mpi.start()
     if mpi.MPI.COMM_WORLD.size == 1:
+        if _by_srun():
+            raise LaunchError(f"MPI sees only one: srun has not introduced them. {UNDER_SRUN}")
         raise LaunchError(
             "MPI sees only one: the launcher belongs to another MPI than the one that mpi4py has "
             "loaded. Use that MPI's own mpiexec."
@@ -114,18 +134,56 @@ def _connect() -> Team:
     return mpi.MpiTeam()
 
 
+def _by_srun() -> bool:
+    """Itself, and not an mpiexec within one of its tasks."""
+    return slurm.is_task() and {*SIZES[:-1], *slurm.SET_BY_MPIEXEC}.isdisjoint(os.environ)
+
+
+@contextmanager
+def _reminding() -> Iterator[None]:
+    """MPI waits for ever for a process that runs something else, so a long wait is explained."""
+    message = (
+        f"koral: still waiting for the other processes of this launch after {PATIENCE:g} s. "
+        f"Each of them must import koral. {INDEPENDENT}\n"
+    )
+    command = [sys.executable, "-I", "-S", "-c", REMINDER, str(PATIENCE), message]
+    with ExitStack() as stack:
+        with suppress(OSError):
+            reminder = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
+            stack.callback(reminder.kill)
+        yield
+
+
 def _check_launcher(vendor: str, build: str) -> None:
-    if "OMPI_COMM_WORLD_SIZE" in os.environ and vendor == "MPICH" and "pmix" not in build.lower():
+    # Cray's MPICH does not say how it was built.
+    lacks_pmix = vendor == "MPICH" and not re.search("pmix|cray", build, re.IGNORECASE)
+    if "OMPI_COMM_WORLD_SIZE" in os.environ and lacks_pmix:
         raise LaunchError(
             "the launcher belongs to another MPI, Open MPI, and mpi4py has loaded MPICH. Use "
             "MPICH's mpiexec, which koral's extra `mpi` puts beside Python. Or `pip uninstall "
             "mpich`, and let MPI4PY_LIBMPI name Open MPI's libmpi.so if mpi4py does not find it."
         )
-    if (line := _number("PMI_FD")) is not None:
-        with suppress(OSError):
-            if stat.S_ISSOCK(os.fstat(line).st_mode):
-                return
+    if "PMIX_RANK" in os.environ and lacks_pmix and {"PMI_FD", "PMI_PORT"}.isdisjoint(os.environ):
+        remedy = UNDER_SRUN if _by_srun() else "Use MPICH's own mpiexec."
         raise LaunchError(
-            "a program in between has closed its line to the launcher (PMI_FD). Start it from "
-            "mpiexec itself."
+            f"the launcher speaks PMIx, and the MPICH that mpi4py has loaded does not. {remedy}"
         )
+    if (line := _number("PMI_FD")) is not None:
+        _check_line(line)
+
+
+def _check_line(line: int) -> None:
+    ends = select.poll()
+    ends.register(line, select.POLLHUP)
+    with suppress(OSError):
+        if stat.S_ISSOCK(os.fstat(line).st_mode):
+            if not ends.poll(0):
+                return
+            raise LaunchError(
+                "an earlier program has used up their line to the launcher (PMI_FD). Give each "
+                "program an srun or mpiexec of its own."
+            )
+    raise LaunchError(
+        "a program in between has closed its line to the launcher (PMI_FD). Start it from "
+        "mpiexec or srun itself."
+    )

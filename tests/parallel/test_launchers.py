@@ -1,6 +1,7 @@
 """Who is a rank, under each launcher, and who is not."""
 
 import signal
+import socket
 import textwrap
 import time
 
@@ -8,7 +9,9 @@ import pytest
 from helpers import finished, needs_mpi, on_ranks, script, start_ranks
 
 import koral
+from koral.parallel import launch
 
+SRUN = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "0"}
 WITHOUT_MPI = """
     import sys
     sys.modules["mpi4py"] = None
@@ -95,6 +98,8 @@ def test_the_children_of_a_rank_are_serial_programs(tmp_path):
     [
         ({"OMPI_COMM_WORLD_SIZE": "2"}, "MPICH", "pip uninstall mpich"),
         ({"PMI_SIZE": "2", "PMI_FD": "97"}, None, "closed its line"),
+        (SRUN | {"PMIX_RANK": "0"}, "MPICH", "srun --mpi=pmi2"),
+        ({"PMIX_RANK": "1"}, "MPICH", "MPICH's own mpiexec"),
     ],
 )
 def test_what_would_abort_mpi_is_refused_before_it_starts(variables, vendor, remedy):
@@ -114,6 +119,27 @@ def test_what_would_abort_mpi_is_refused_before_it_starts(variables, vendor, rem
     assert remedy in said
 
 
+def test_a_line_to_the_launcher_serves_one_program():
+    ours, launchers = socket.socketpair()
+    with ours:
+        with launchers:
+            launch._check_line(ours.fileno())
+        with pytest.raises(koral.LaunchError, match="of its own"):
+            launch._check_line(ours.fileno())
+
+
+def test_a_long_wait_for_the_other_ranks_is_explained_and_a_short_one_is_not(monkeypatch, capfd):
+    with launch._reminding():
+        pass
+    assert not capfd.readouterr().err
+    monkeypatch.setattr(launch, "PATIENCE", 0.01)
+    deadline = time.monotonic() + 60
+    with launch._reminding():
+        while not (said := capfd.readouterr().err) and time.monotonic() < deadline:
+            time.sleep(0.01)
+    assert "still waiting for the other processes" in said
+
+
 @needs_mpi
 def test_sigusr1_to_the_launcher_saves_the_run(tmp_path):
     arguments = ["run", "torus", "--shape", "32x24", "--until", 1e6, "--snapshot-every", 5]
@@ -122,6 +148,8 @@ def test_sigusr1_to_the_launcher_saves_the_run(tmp_path):
     while not (tmp_path / "dumps" / "dump_00000001.h5").exists() and time.monotonic() < deadline:
         time.sleep(0.05)
     job.send_signal(signal.SIGUSR1)
-    assert "Stopped by SIGUSR1" in finished(job).stderr
+    done = finished(job)
+    assert "Stopped by SIGUSR1" in done.stderr
+    assert done.returncode == 128 + signal.SIGUSR1
     assert koral.Simulation.resume(tmp_path).time >= 5
     assert not (tmp_path / "lock.json").exists()
