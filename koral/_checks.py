@@ -103,11 +103,15 @@ def optional(name: str, value: Any, kind: type[Result]) -> Result | None:
     return None if value is None else instance(name, value, kind)
 
 
+def closest(word: Any, options: Iterable[str]) -> str | None:
+    """The option of which `word` could be a misspelling."""
+    return next(iter(difflib.get_close_matches(str(word).lower(), list(options), n=1)), None)
+
+
 def suggestion(word: Any, options: Iterable[str]) -> str:
     """A sentence that offers the closest option, and all of them."""
     options = list(options)
-    close = difflib.get_close_matches(str(word).lower(), options, n=1)
-    guess = f"Did you mean {close[0]!r}? " if close else ""
+    guess = f"Did you mean {close!r}? " if (close := closest(word, options)) else ""
     return f"{guess}Choose from: {', '.join(options)}."
 
 
@@ -119,6 +123,15 @@ def choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def keywords(owner: str, given: Iterable[str], known: list[str]) -> None:
+    """Refuse a keyword that a function or a class does not have."""
+    for keyword in given:
+        if keyword not in known:
+            raise ArgumentTypeError(
+                f"{owner} has no option {keyword!r}. {suggestion(keyword, known)}"
+            )
+
+
 def spell_checked(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
     """Answer an unknown keyword with the one that was probably meant."""
     known = [name for name in inspect.signature(function).parameters if name not in ("self", "cls")]
@@ -126,11 +139,7 @@ def spell_checked(function: Callable[Parameters, Result]) -> Callable[Parameters
 
     @functools.wraps(function)
     def checked(*args: Parameters.args, **kwargs: Parameters.kwargs) -> Result:
-        for keyword in kwargs:
-            if keyword not in known:
-                raise ArgumentTypeError(
-                    f"{owner} has no option {keyword!r}. {suggestion(keyword, known)}"
-                )
+        keywords(owner, kwargs, known)
         return function(*args, **kwargs)
 
     return checked
@@ -152,8 +161,17 @@ def _brief_repr(settings: Any) -> str:
     return f"{type(settings).__name__}({', '.join(parts)})"
 
 
+def _refuse_assignment(settings: Any, name: str, value: Any) -> None:
+    raise dataclasses.FrozenInstanceError(
+        f"{name} cannot be assigned, since a {type(settings).__name__} never changes. Make another "
+        f"with dataclasses.replace(..., {name}=...), and give it to a new Simulation, or to "
+        "Simulation.resume with change=True."
+    )
+
+
 def settings_class(cls: type[Result]) -> type[Result]:
     """Spell-check the constructor of a dataclass, and leave the defaults out of its repr."""
+    cls.__setattr__ = _refuse_assignment  # type: ignore[method-assign]
     cls.__repr__ = _brief_repr  # type: ignore[method-assign]
     cls.__init__ = spell_checked(cls.__init__)  # type: ignore[method-assign]
     return cls

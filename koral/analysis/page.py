@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from koral._version import __version__
 from koral.analysis.summary import ARRESTED, NUMBERS, PHI
-from koral.output import Verdict
+from koral.output import Change, Verdict
 from koral.output.products import SIGNATURE
 
 STYLE = """
@@ -25,6 +25,10 @@ img { max-width: 100%; max-height: 50em }
 NOT_ACCRETING = (
     "The disc does not accrete yet: only its atmosphere falls in. So the efficiencies, phi and the "
     "other ratios to the accretion rate are left out. Run for longer, or start later (--from)."
+)
+ACROSS_A_CHANGE = (
+    "The means span a change of settings, and so mix the flows before and after it. To avoid that, "
+    "choose another start (--from) or end (--to)."
 )
 SCATTER = (
     "A value is that of the whole interval. After it comes the standard deviation over its parts, "
@@ -81,8 +85,15 @@ def verdicts(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         verdict = Verdict(run["verdict"]["findings"])
         name = f"{run['name']}: " * (len(runs) > 1)
         early = [] if run["accreting"] else [NOT_ACCRETING]
-        result.append([name + verdict.headline, *verdict.findings.values(), *early])
+        result.append([name + verdict.headline, *verdict.findings.values(), *early, *_changes(run)])
     return result
+
+
+def _changes(run: Mapping[str, Any]) -> list[str]:
+    changes = [Change(**change) for change in run.get("changes", ())]
+    physical = [change for change in changes if not change.setting.startswith("output.")]
+    is_mixed = any(run["start"] < change.time < run["end"] for change in physical)
+    return [*map(str, physical), *[ACROSS_A_CHANGE] * is_mixed]
 
 
 def _verdict(headline: str, *details: str) -> str:

@@ -217,6 +217,7 @@ def summary(interval: Interval) -> dict[str, Any]:
         "profiles": _profiles(interval),
         "parameters": interval.run.settings["parameters"],
         "scheme": interval.run.settings["scheme"],
+        "changes": [change._asdict() for change in interval.run.changes],
     }
 
 

@@ -8,11 +8,9 @@ from koral.errors import ArgumentError, warn
 from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
-from koral.settings.compiled_processes import composition_for
+from koral.settings.compiled_processes import SAME_WEIGHT, composition_for
 from koral.settings.processes import Synchrotron, first_of
 from koral.settings.tables import OpacityTable
-
-SAME_WEIGHT = 0.05
 
 
 class Plasma(Option):
@@ -33,9 +31,12 @@ class Plasma(Option):
         }
         if not (radiation and radiation.processes and units and piece.team.is_root):
             return
-        table = first_of(OpacityTable, radiation.processes)
-        mix = (table and table.composition) or composition_for(radiation.processes, units)
-        if abs(units.mean_molecular_weight / mix.mean_molecular_weight - 1) > SAME_WEIGHT:
+        table, mix = (
+            first_of(OpacityTable, radiation.processes),
+            composition_for(radiation.processes, units),
+        )
+        is_off = abs(units.mean_molecular_weight / mix.mean_molecular_weight - 1) > SAME_WEIGHT
+        if is_off and not (table and table.composition):  # which `check_composition` looks after
             warn(
                 f"opacity is that of ionised gas with X = {mix.hydrogen:g} and Z = {mix.metals:g}, "
                 f"but temperatures take a molecular weight of {units.mean_molecular_weight:.3g}. "

@@ -55,14 +55,16 @@ class Average:
 
     @classmethod
     def joined(cls, windows: Sequence["Average"]) -> "Average":
-        """The average over successive windows, of which it holds only a few at a time."""
+        """The average over successive windows, of the quantities that all of them have."""
         first = last = windows[0]
         span, quantities = first.end - first.start, first.quantities
         for last in windows[1:]:
             span += last.end - last.start
             share = (last.end - last.start) / span
             quantities = {
-                name: (1 - share) * mean + share * last[name] for name, mean in quantities.items()
+                name: (1 - share) * mean + share * last[name]
+                for name, mean in quantities.items()
+                if name in last.quantities
             }
         return cls(first.grid, first.gamma, first.units, first.start, last.end, quantities)
 
@@ -161,15 +163,23 @@ class OpenWindow:
         """Extend the window to a later state."""
         half = (state.time - self.time) / 2
         for name, place, values in _parts(state, opacities):
-            self.integral[name][place] += (self.latest[name][place] + values) * half
+            if name in self.integral:
+                self.integral[name][place] += (self.latest[name][place] + values) * half
             self.latest[name][place] = values
         self.time = state.time
 
     def restart(self) -> None:
         """Begin the next window at the latest sample."""
         self.start = self.time
-        for total in self.integral.values():
-            total[...] = 0
+        self.integral = {name: np.zeros_like(values) for name, values in self.latest.items()}
+
+    def keep_up(self, state: State, opacities: CompiledProcesses | None) -> None:
+        """Drop the quantities that the run no longer has. New ones begin with the next window."""
+        present = _shares(state, opacities)
+        self.latest = {name: self.latest.get(name, values) for name, values in present.items()}
+        self.integral = {name: self.integral[name] for name in present if name in self.integral}
+        if self.start == state.time:
+            self.restart()
 
     def contents(self) -> dict[str, Any]:
         """For a checkpoint."""

@@ -19,7 +19,7 @@ from koral.output.progress import Progress
 from koral.output.records import Record
 from koral.parallel import Team
 from koral.settings.variables import Variables
-from koral.stepping.walls import WALL_PREFIX, WallFields
+from koral.stepping.walls import WALL_PREFIX
 
 HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
 # Before format version 3 nothing had a name. Version 1 has only the first of these.
@@ -54,12 +54,7 @@ class Checkpoint:
     arrays: dict[str, npt.NDArray[Any]]
     history: History
     window: OpenWindow | None
-    notes: Record  # the watch's, opacities' fingerprints, arrays' labels; none before version 3
-
-    @property
-    def walls(self) -> WallFields:
-        """The fields through walls, which every rank has whole."""
-        return {name: each for name, each in self.arrays.items() if name.startswith(WALL_PREFIX)}
+    notes: Record  # as `simulation.saving.notes` makes them; none before version 3
 
     def write(self, path: Path, piece: Piece) -> None:
         """Write it whole, with a checksum."""

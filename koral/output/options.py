@@ -10,6 +10,8 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.state import State
 
 Column = Callable[[State], float]
+CADENCES = ("snapshot_every", "history_every", "average_every", "checkpoint_every")
+STORED_OPTIONS = (*CADENCES, "checkpoint_minutes", "keep_checkpoints")
 
 
 @_checks.settings_class
@@ -43,7 +45,7 @@ class Output:
             raise ArgumentTypeError(
                 f"folder must be a path such as 'runs/demo', not {self.folder!r}."
             )
-        for name in ("snapshot_every", "history_every", "average_every", "checkpoint_every"):
+        for name in CADENCES:
             if (every := getattr(self, name)) is not None:
                 _checks.set_fields(self, **{name: _checks.number(name, every, above=0)})
         if not isinstance(self.columns, Mapping):

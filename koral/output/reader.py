@@ -16,6 +16,7 @@ from koral.errors import ArgumentError
 from koral.output import files
 from koral.output.averages import Average, read_average, window_times
 from koral.output.cadence import same_time
+from koral.output.changes import Change
 from koral.output.folder import Folder
 from koral.output.history import stored_columns
 from koral.output.lock import Lock
@@ -137,7 +138,7 @@ class Run:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """Every setting of the run, as plain data."""
+        """Every setting of the run as it was last, as plain data."""
         path, kind = self._folder.history, "history"
         if not path.exists() and self.snapshots:
             path, kind = self.snapshots.paths[-1], "snapshot"
@@ -145,8 +146,13 @@ class Run:
             return files.settings_of(file)
 
     @property
+    def changes(self) -> list[Change]:
+        """The settings that were changed at a resume, in order of time."""
+        return [Change(**change) for change in self.settings.get("changes", [])]
+
+    @property
     def radiation(self) -> Radiation | None:
-        """The run's opacities. Functions of the user's own are not stored, and raise if called."""
+        """The latest opacities. A user's functions are not stored, and raise if called."""
         return from_record(self.settings["radiation"])
 
     @cached_property

@@ -1,7 +1,7 @@
 """Decides what is due after each step, and writes it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -14,18 +14,22 @@ from koral.grid.pieces import Piece
 from koral.output import averages, files, history, leftovers, snapshots
 from koral.output.averages import OpenWindow
 from koral.output.cadence import Cadence
+from koral.output.changes import Change
 from koral.output.checkpoints import Checkpoint
+from koral.output.course import Course
 from koral.output.folder import Folder
 from koral.output.history import History
 from koral.output.lock import Lock
 from koral.output.options import Output
 from koral.output.progress import Progress
 from koral.output.records import Record, to_record
+from koral.output.setup_file import SetupFile
 from koral.output.verdict import Verdict
 from koral.settings import Settings
 from koral.state import State
 
 HISTORY_SECONDS = 5.0  # the file is rewritten whole, so rows that come faster are gathered
+CHANGES = "setting_changes"  # a column of the history, once there are any
 
 
 class Source(Protocol):
@@ -54,24 +58,17 @@ class Recorder:
         piece: Piece,
         parameters: Record,
         progress: Progress,
+        course: Course,
         resumed: Checkpoint | None = None,
     ) -> None:
-        self.output, self.progress = output, progress
-        self.opacities = settings.processes if settings.radiation else None
-        self.piece, self.team = piece, piece.team
+        self.progress, self.parameters, self.team = progress, parameters, piece.team
         self.folder = Folder(output.folder)
-        options = {name: value for name, value in vars(output).items() if name != "folder"}
-        options["overwrite"] = False
-        self.record = to_record(settings) | {"output": to_record(options), "parameters": parameters}
-
-        self.snapshots = Cadence(output.snapshot_every)
-        self.rows = Cadence(output.history_every or output.snapshot_every)
-        self.windows = Cadence(output.average_every or output.snapshot_every)
-        self.checkpoints = Cadence(output.checkpoint_every)
+        self.setup = SetupFile(self.folder.path, course)
         self.history = resumed.history if resumed else History()
-        self.window = resumed.window if resumed and self.windows.every else None
+        self.window = resumed.window if resumed else None
+        self.changes: list[Record] = list(resumed.settings.get("changes", [])) if resumed else []
+        self.adopt(output, settings, piece)
         self.checkpoint_clock = self.history_clock = monotonic()
-        self.on_disk: tuple[int, Record] | None = None  # the history's rows and attributes
         self.lock = Lock(self.folder.path)
 
         self.is_new, self.is_tidy = resumed is None, False
@@ -80,6 +77,30 @@ class Recorder:
             self.known = self._fingerprint()
             if self.is_new:
                 self._refuse_results()
+
+    def adopt(self, output: Output, settings: Settings, piece: Piece) -> None:
+        """Write under these settings from now on."""
+        self.output, self.piece = output, piece
+        self.opacities = settings.processes if settings.radiation else None
+        options = {name: value for name, value in vars(output).items() if name != "folder"}
+        options["overwrite"] = False
+        self.record = to_record(settings) | {"output": to_record(options)}
+        self.record["parameters"] = self.parameters
+        self.note([])
+        self.snapshots = Cadence(output.snapshot_every)
+        self.rows = Cadence(output.history_every or output.snapshot_every)
+        self.windows = Cadence(output.average_every or output.snapshot_every)
+        self.checkpoints = Cadence(output.checkpoint_every)
+        self.window = self.window if self.windows.every else None
+        self.window_is_current = False
+        self.on_disk: tuple[int, Record] | None = None  # the history's rows and attributes
+
+    def note(self, changes: Sequence[Change]) -> None:
+        """Put changes of settings into every later file, and count them in the history."""
+        self.changes += [change._asdict() for change in changes]
+        if self.changes:
+            self.record["changes"] = self.changes
+            self.history.columns.setdefault(CHANGES, [0] * len(self.history))
 
     def check_columns(self, source: Source) -> None:
         """Refuse a column of the user's that would hide one of ours."""
@@ -133,11 +154,17 @@ class Recorder:
         return min(cadence.after(self.progress.time) for cadence in cadences)
 
     def begin(self, source: Source) -> None:
-        """At the start of a `run`. The checkpoint comes first, so that any kill can be resumed."""
+        """At the start of a `run`, and after a change of settings.
+
+        The checkpoint comes first, so that any kill can be resumed.
+        """
         if not len(self.history):
             self._add_row(source)
         if self.windows.every and self.window is None:
             self.window = OpenWindow.starting_with(source._live_state(), self.opacities)
+        elif self.window and not self.window_is_current:
+            self.window.keep_up(source._live_state(), self.opacities)
+        self.window_is_current = True
         self.checkpoint(source)
         if not self.progress.snapshots:
             self._snapshot(source)
@@ -186,7 +213,7 @@ class Recorder:
             self._write_history(source, self.history.extended(self._row(source)), mark)
 
     def _row(self, source: Source) -> dict[str, Any]:
-        row = source.measure()
+        row = source.measure() | ({CHANGES: len(self.changes)} if self.changes else {})
         with self.team.together():
             for name, function in self.output.columns.items():
                 row[name] = float(function(source.state))
@@ -242,6 +269,7 @@ class Recorder:
         if not self.team.is_root:
             return
         self.flush_history(source)
+        self.setup.write(progress.until)
         written = list(self.folder.series("checkpoint").values())
         for path in written[: -self.output.keep_checkpoints]:
             path.unlink()

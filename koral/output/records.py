@@ -9,14 +9,10 @@ from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.axes import MAPS, Axis
 from koral.grid.spacetimes import SPACETIMES
+from koral.settings.choices import CLASSES
 from koral.settings.composition import Composition
-from koral.settings.dynamo import Dynamo
-from koral.settings.electrons import Electrons
-from koral.settings.floors import Floors
 from koral.settings.opacity import PowerLaw, Tabulated
-from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
-from koral.settings.radiation import Radiation
-from koral.settings.scheme import Scheme
+from koral.settings.opacity_files import NAMED
 from koral.settings.tables import OpacityTable
 from koral.settings.tables.sheet import Sheet
 from koral.settings.units import Units
@@ -27,20 +23,13 @@ KINDS: dict[str, type] = {
     "axis": Axis,
     "grid": Grid,
     "units": Units,
-    "scheme": Scheme,
-    "floors": Floors,
-    "dynamo": Dynamo,
-    "radiation": Radiation,
     "power_law": PowerLaw,
     "tabulated": Tabulated,
     "composition": Composition,
-    "electrons": Electrons,
-    "free_free": FreeFree,
-    "solar_fit": SolarFit,
-    "synchrotron": Synchrotron,
-    "klein_nishina": KleinNishina,
     "opacity_table": OpacityTable,
     "sheet": Sheet,
+    **CLASSES,
+    **NAMED,
     **SPACETIMES,
     **MAPS,
 }

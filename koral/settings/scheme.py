@@ -6,6 +6,8 @@ from koral import _checks
 from koral.errors import ArgumentError
 from koral.grid.layout import GHOSTS, MOST_GHOSTS
 
+WENO_COURANT = 0.4
+
 
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,8 @@ class Scheme:
 
     def __post_init__(self) -> None:
         if self.courant is None:
-            _checks.set_fields(self, courant=0.4 if self.reconstruction == "weno_z" else 0.8)
+            usual = WENO_COURANT if self.reconstruction == "weno_z" else 0.8
+            _checks.set_fields(self, courant=usual)
         _checks.set_fields(
             self,
             courant=_checks.number("courant", self.courant, above=0, at_most=1),

@@ -6,68 +6,67 @@ from typing import Any
 
 import numpy as np
 
-from koral import _checks
 from koral._core.model import Variable
 from koral.errors import ArgumentError, warn
 from koral.output.records import functions_in, to_record
-from koral.settings.boundaries import Boundaries, resolve
-from koral.settings.dynamo import Dynamo
+from koral.settings.boundaries import resolve
+from koral.settings.choices import with_choices
+from koral.settings.compiled_processes import check_composition
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import PowerLaw, Tabulated, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
-from koral.settings.scheme import Scheme
+from koral.settings.scheme import WENO_COURANT, Scheme
 from koral.settings.variables import THERMAL
 from koral.simulation.resuming import stored_settings
 from koral.state import State
 
-KINDS = {
-    "radiation": Radiation,
-    "scheme": Scheme,
-    "floors": Floors,
-    "dynamo": Dynamo,
-    "electrons": Electrons,
-}
 FAINTEST, DARKEST = 1e-10, 1e12  # cm^2/g; no plasma is outside these
 OPAQUE_PLASMA = (1e-4, 1e6)  # g/cm^3 and kelvin
 
 
-def chosen_settings(state: State, boundaries: Boundaries | None, **given: Any) -> Settings:
-    """`given` has an entry for each of KINDS; None is a choice left open."""
-    dropped = [name for name in ("dynamo", "electrons") if given[name] is False]
-    changes: dict[str, Any] = {
-        name: None if name in dropped else _checks.instance(name, value, KINDS[name])
-        for name, value in given.items()
-        if value is not None
-    }
-    if "radiation" in changes:
-        if not state.radiative:
-            raise ArgumentError(
-                "radiation gives opacities, but the state has no radiation field. "
-                "Give State radiation_energy=, or leave radiation out."
-            )
-        _check_units(changes["radiation"], state)
-
+def chosen_settings(state: State, given: Mapping[str, Any]) -> Settings:
+    """`given` has entries by the names of CHOICES; None is a choice left open."""
     origin = state._origin
     settings = (
         (origin.settings or stored_settings(origin.record)) if origin else default_settings(state)
     )
     if origin and origin.scale is not None:
         settings = _fitted(settings, state, origin.scale)
-    if state._needs_opacities and "radiation" not in changes and state._piece.team.is_root:
+    if not origin and (sides := given.get("boundaries")) is not None:
+        # The default at a pole depends on what is given for phi.
+        given = {**given, "boundaries": resolve(state.grid, sides)}
+    chosen = with_choices(settings, given)
+    check_choices(settings, chosen, state)
+    if state._needs_opacities and given.get("radiation") is None and state._piece.team.is_root:
         warn(
             "This state's radiation was added to it, and has no opacities, so it will stream away. "
             "Pass radiation=koral.Radiation(opacity='solar'), or Radiation() if that is meant."
         )
-    if origin and isinstance(boundaries, Mapping):
-        boundaries = {**settings.boundaries, **boundaries}
-    if boundaries is not None:
-        changes["boundaries"] = resolve(state.grid, boundaries)
-    chosen = dataclasses.replace(settings, **changes)
     if origin and not origin.settings:
         chosen = _without_what_no_file_holds(chosen, settings, state, origin.has_ghosts)
     return chosen
+
+
+def check_choices(before: Settings, chosen: Settings, state: State) -> None:
+    """Refuse, or warn of, what has just been chosen and does not suit the state."""
+    if chosen.radiation and chosen.radiation is not before.radiation:
+        if not state.radiative:
+            raise ArgumentError(
+                "radiation gives opacities, but the state has no radiation field. Give State "
+                "radiation_energy=, add it with state.with_radiation, or leave radiation out."
+            )
+        _check_units(chosen.radiation, state)
+    if chosen.radiation and state._piece.team.is_root:
+        check_composition(chosen.radiation.processes, chosen.units)
+    scheme = chosen.scheme
+    is_unstable = scheme.reconstruction == "weno_z" and scheme.courant > WENO_COURANT
+    if is_unstable and scheme is not before.scheme and state._piece.team.is_root:
+        warn(
+            f"The scheme's courant is {scheme.courant:g}, but WENO-Z is unstable above about "
+            f"{WENO_COURANT}. Lower it, or leave it out."
+        )
 
 
 def _fitted(run: Settings, state: State, scale: float) -> Settings:

@@ -29,6 +29,11 @@ class Goal:
             self.deadline = monotonic() + 60 * _checks.number("wall_minutes", wall_minutes, above=0)
 
     @property
+    def last_step(self) -> int | None:
+        """The number of the step that ends it, if it has a count."""
+        return None if self.steps == math.inf else self.first_step + int(self.steps)
+
+    @property
     def is_reached(self) -> bool:
         """By time or by steps."""
         return self.progress.time >= self.end or self.progress.steps - self.first_step >= self.steps
@@ -44,7 +49,7 @@ class Goal:
         by_time = (self.progress.time - self.first_time) / (self.end - self.first_time)
         return max(by_time, (self.progress.steps - self.first_step) / self.steps)
 
-    def next_stop(self, *times: float) -> float:
-        """The first of these times and the end; the end if they differ by rounding."""
-        stop = min(*times, self.end)
+    def next_stop(self, time: float) -> float:
+        """The first of this time and the end; the end if they differ by rounding."""
+        stop = min(time, self.end)
         return self.end if same_time(stop, self.end) else stop

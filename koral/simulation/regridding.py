@@ -69,7 +69,8 @@ def regrid(
     if source.path.resolve() == target.path.resolve():
         raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
     path, record = newest_sound_checkpoint(source, team)
-    settings = resuming.resumed_settings(record, boundaries, radiation)
+    again = {"boundaries": boundaries, "radiation": radiation}
+    settings = resuming.resumed_settings(resuming.stored_settings(record), again)
     options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
     old = settings.grid
     piece = Piece(_new_grid(old, shape, hslope, wedge), team, settings.scheme._ghosts)

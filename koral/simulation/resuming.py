@@ -6,23 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from koral import _checks
 from koral._core.model import OpacityKind
 from koral.errors import ArgumentError, warn
 from koral.output import Output
+from koral.output.changes import differences
 from koral.output.folder import Folder
-from koral.output.records import (
-    Record,
-    from_record,
-    functions_in,
-    to_record,
-    without_function_names,
-)
+from koral.output.records import MissingFunction, Record, from_record
 from koral.settings import Settings
-from koral.settings.boundaries import Boundaries, resolve
-from koral.settings.radiation import Radiation
+from koral.settings.choices import CHOICES, with_choices
 
 SAME_TABLE = 1e-10  # in mean ln kappa: above any rounding, and below 1e-6 in a single entry
+WAY_TO_CHANGE = "Pass the same, or change the run with Simulation.resume(..., change=True)."
 
 
 def stored_settings(record: Record) -> Settings:
@@ -31,8 +25,9 @@ def stored_settings(record: Record) -> Settings:
     return Settings(**{name: from_record(record[name]) for name in names if name in record})
 
 
-def check_opacities(settings: Settings, notes: Record) -> None:
-    """Refuse an opacity function whose values are not those that the run had."""
+def changed_opacities(settings: Settings, notes: Record) -> list[str]:
+    """The laws that are functions, and whose values are not those that the run had."""
+    changed = []
     for name, law in settings.opacities.items():
         if law.kind != OpacityKind.TABULATED:
             continue
@@ -44,42 +39,56 @@ def check_opacities(settings: Settings, notes: Record) -> None:
             continue
         given, stored = law.fingerprint, notes["opacities"][name]
         if len(given) != len(stored) or np.abs(np.subtract(given, stored)).max() > SAME_TABLE:
-            raise ArgumentError(
-                f"radiation differs from the run's: its function for {name} gives other values. "
-                "Pass the same, or start a new Simulation from a snapshot."
-            )
+            changed.append(name)
+    return changed
 
 
-def resumed_settings(
-    record: Record, boundaries: Boundaries | None, radiation: Radiation | None
-) -> Settings:
-    """What is passed again must be what the run had, apart from its functions' names."""
-    settings = stored_settings(record)
-    if isinstance(boundaries, Mapping):
-        boundaries = {**settings.boundaries, **boundaries}
-    again = {
-        "boundaries": None if boundaries is None else resolve(settings.grid, boundaries),
-        "radiation": _checks.optional("radiation", radiation, Radiation),
+def check_opacities(settings: Settings, notes: Record) -> None:
+    """Refuse an opacity function whose values are not those that the run had."""
+    for name in changed_opacities(settings, notes):
+        raise ArgumentError(
+            f"radiation differs from the run's: its function for {name} gives other values. "
+            + WAY_TO_CHANGE
+        )
+
+
+def _missing_functions(settings: Settings) -> dict[str, list[str]]:
+    laws = settings.radiation.laws.values() if settings.radiation else ()
+    functions: dict[str, list[Any]] = {
+        "boundaries": [side for pair in settings.boundaries.values() for side in pair],
+        "radiation": [getattr(law, "function", None) for law in laws],
     }
+    return {
+        name: list(dict.fromkeys(f.__name__ for f in each if isinstance(f, MissingFunction)))
+        for name, each in functions.items()
+    }
+
+
+def resumed_settings(stored: Settings, given: Mapping[str, Any], change: bool = False) -> Settings:
+    """Without `change`, what is given must be what the run had, apart from its functions' names."""
+    settings = with_choices(stored, given)
+    if settings.radiation and not change:
+        radiation = settings.radiation._with_table_of(stored.radiation)
+        settings = dataclasses.replace(settings, radiation=radiation)
     missing = [
         f"{name}= (with {', '.join(functions)})"
-        for name, given in again.items()
-        if given is None and (functions := list(dict.fromkeys(functions_in(record[name]))))
+        for name, functions in _missing_functions(settings).items()
+        if functions
     ]
     if missing:
         raise ArgumentError(
             "This run uses functions of your own, which no file holds. In Python, pass "
             f"{' and '.join(missing)} to Simulation.resume as you did to Simulation."
         )
-    changes: dict[str, Any] = {name: given for name, given in again.items() if given is not None}
-    for name, given in changes.items():
-        stored = to_record(getattr(settings, name))  # with the defaults of later additions
-        if without_function_names(to_record(given)) != without_function_names(stored):
+    for name in () if change else CHOICES:
+        for setting, before, after in differences(
+            name, *(getattr(s, name) for s in (stored, settings))
+        ):
             raise ArgumentError(
-                f"{name} differs from the run's, which was {getattr(settings, name)}. "
-                "Pass the same, or start a new Simulation from a snapshot."
+                f"{name} differs from the run's: {setting} was {before}, not {after}. "
+                + WAY_TO_CHANGE
             )
-    return dataclasses.replace(settings, **changes)
+    return settings
 
 
 def resumed_output(record: Record, folder: Folder, changes: Mapping[str, Any]) -> Output:

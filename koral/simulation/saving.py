@@ -1,15 +1,21 @@
-"""What a checkpoint holds of a running simulation."""
+"""What a checkpoint holds of a running simulation, and how other settings take it over."""
 
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy.typing as npt
 
+from koral._types import Array
 from koral.grid.pieces import Piece
+from koral.output.changes import differing_fields
+from koral.output.course import Course
 from koral.output.records import Record
 from koral.settings import Settings
 from koral.simulation.watch import Watch
+from koral.state import State
 from koral.stepping.stages import Stages
 from koral.stepping.tallies import COUNTERS
+from koral.stepping.walls import WALL_PREFIX, WallFields, wall_fields
 
 
 def arrays(stages: Stages, piece: Piece) -> dict[str, npt.NDArray[Any]]:
@@ -38,7 +44,81 @@ def labels(settings: Settings) -> dict[str, list[str]]:
     }
 
 
-def notes(settings: Settings, watch: Watch) -> Record:
+def notes(settings: Settings, watch: Watch, course: Course) -> Record:
     """What is held beside the arrays."""
     fingerprints = {name: law.fingerprint for name, law in settings.opacities.items()}
-    return {"watch": watch.record(), "opacities": fingerprints, "labels": labels(settings)}
+    return {
+        "watch": watch.record(),
+        "opacities": fingerprints,
+        "labels": labels(settings),
+        "course": asdict(course),
+    }
+
+
+@dataclass
+class Handover:
+    """The `arrays` of a run that had `settings`, for the stages that go on with `chosen` ones."""
+
+    settings: Settings
+    piece: Piece
+    arrays: dict[str, npt.NDArray[Any]]
+    chosen: Settings
+
+    @property
+    def keeps_ghosts(self) -> bool:
+        """Whether the stored ghost cells are those that the chosen settings need."""
+        old, new = self.settings, self.chosen
+        return (
+            old.variables == new.variables
+            and old.scheme._ghosts == new.scheme._ghosts
+            and self._keeps_boundaries
+        )
+
+    @property
+    def _keeps_boundaries(self) -> bool:
+        old, new = self.settings, self.chosen
+        is_as_tight = old.scheme.tight_boundaries == new.scheme.tight_boundaries
+        return is_as_tight and not differing_fields(old.boundaries, new.boundaries)
+
+    def state(self, time: float) -> State:
+        """As it was stored."""
+        old, layout = self.settings, self.piece.layout
+        storage = layout.allocate(len(old.variables))
+        layout.padded(storage)[...] = self.arrays["primitives"]
+        details = old.variables, old.gamma, old.units, time, old.grid.polar
+        return State._from_storage(self.piece, storage, *details)
+
+    def primitives(self, state: State) -> tuple[Piece, Array]:
+        """That state's, with the chosen scheme's ghost cells and any new photons or electrons."""
+        piece = replace(self.piece, ghosts=self.chosen.scheme._ghosts)
+        if self.keeps_ghosts:
+            return piece, state._storage
+        return piece, state._stored_as(piece, self.chosen.variables)
+
+    def walls(self, piece: Piece, primitives: Array) -> WallFields:
+        """A wall that stays keeps its field."""
+        kept = {name: x for name, x in self.arrays.items() if name.startswith(WALL_PREFIX)}
+        if self._keeps_boundaries:
+            return kept
+        found = wall_fields(self.chosen, piece, primitives)
+        return {name: kept.get(name, field) for name, field in found.items()}
+
+    def fill(self, stages: Stages, time: float) -> None:
+        """The conserved variables keep every bit, so the budgets close across a change."""
+        old, new = self.settings.variables, self.chosen.variables
+        if not self.keeps_ghosts:
+            stages.start(time)
+        views = arrays(stages, stages.piece)
+        if old != new:  # what is new follows from the primitives, and the exchange starts anew
+            conserved, _ = views.pop("conserved"), views.pop("exchange")
+            has_same_electrons = old.electron_gamma == new.electron_gamma
+            for row, values in zip(old.fluid, self.arrays["conserved"], strict=True):
+                slots = [each.slot for each in new.fluid if each.name == row.name]
+                if slots and (row.slot < old.electron_slot or has_same_electrons):
+                    conserved[slots[0]] = values
+        if views["counters"].shape != self.arrays["counters"].shape:  # they cover ghost shells too
+            views.pop("counters")[stages.layout.shells[0]] = self.arrays["counters"].sum(axis=0)
+        for name, values in views.items():
+            if name != "primitives" and not name.startswith(WALL_PREFIX):
+                values[...] = self.arrays.get(name, 0)
+        stages.mirror_primitives()

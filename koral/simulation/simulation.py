@@ -6,54 +6,57 @@ import math
 import os
 import shlex
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from time import monotonic
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
-import numpy.typing as npt
 
-from koral import _checks, options
+from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentTypeError, SimulationError, warn
-from koral.grid.grid import Grid, check_memory
+from koral.grid.grid import check_memory
 from koral.grid.pieces import Piece
-from koral.output import Output, Verdict
+from koral.output import Output
 from koral.output.cadence import Cadence, same_time
 from koral.output.checkpoints import Checkpoint, newest_sound_checkpoint
+from koral.output.course import Course
 from koral.output.folder import Folder
-from koral.output.options import Column
+from koral.output.options import CADENCES, Column
 from koral.output.progress import Progress
-from koral.output.recorder import Recorder
-from koral.output.records import Record, to_record
+from koral.output.records import to_record
 from koral.parallel import world
-from koral.parallel.threads import Forks, checked_threads
-from koral.settings import Settings
-from koral.settings.boundaries import Boundaries, check_stencil
+from koral.parallel.threads import Forks
+from koral.settings.boundaries import Boundaries
+from koral.settings.choices import CHOICES, Fields
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.simulation import resuming, saving
+from koral.simulation.assembly import Assembly
 from koral.simulation.choosing import chosen_settings
 from koral.simulation.display import ProgressDisplay
 from koral.simulation.goal import Goal
 from koral.simulation.interrupts import Interrupts
-from koral.simulation.watch import Watch
-from koral.state.state import Origin, State
-from koral.stepping.breakdown import SHORTEST_STEP, LastGood, describe_breakdown
-from koral.stepping.budget import budget
-from koral.stepping.stages import Stages
-from koral.stepping.stepper import Stepper
+from koral.state.state import State
+from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.walls import wall_fields
 
 if TYPE_CHECKING:
     from koral.analysis.description import Description
 
 
-class Simulation:
+RESUMED_OUTPUT = ("columns", *CADENCES, "checkpoint_minutes")
+
+
+def _picked(arguments: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: arguments[name] for name in names}
+
+
+class Simulation(Assembly):
     """Advances a State in time. The state that it is given is left as it is.
 
     boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
@@ -70,9 +73,11 @@ class Simulation:
         The result does not depend on it.
     parameters: numbers and text of your own, stored with the settings in every file.
 
-    A snapshot, or the state of a simulation that has taken steps, brings that run's boundaries,
-    radiation, electrons, scheme, floors and dynamo along, for those that are left out. False drops
-    the dynamo or the electrons.
+    A snapshot, or the state of a simulation, brings that run's boundaries, radiation, electrons,
+    scheme, floors and dynamo along, for those that are left out. A dict changes only some fields of
+    one, as in floors={"lorentz": 20}. False drops the dynamo or the electrons.
+
+    The settings can be read under the same names. To change them, `resume` the run.
     """
 
     @_checks.spell_checked
@@ -81,21 +86,19 @@ class Simulation:
         state: State,
         *,
         boundaries: Boundaries | None = None,
-        radiation: Radiation | None = None,
-        electrons: Electrons | Literal[False] | None = None,
-        scheme: Scheme | None = None,
-        floors: Floors | None = None,
-        dynamo: Dynamo | Literal[False] | None = None,
+        radiation: Radiation | Fields | None = None,
+        electrons: Electrons | Fields | Literal[False] | None = None,
+        scheme: Scheme | Fields | None = None,
+        floors: Floors | Fields | None = None,
+        dynamo: Dynamo | Fields | Literal[False] | None = None,
         output: Output | None = None,
         threads: int | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
+        given = _picked(locals(), CHOICES)
         state = _checks.instance("state", state, State)._shared_out()
-        output = _checks.optional("output", output, Output)
-        settings = chosen_settings(
-            state, boundaries, radiation=radiation, scheme=scheme, floors=floors, dynamo=dynamo,
-            electrons=electrons,
-        )  # fmt: skip
+        self._output = _checks.optional("output", output, Output)
+        settings = chosen_settings(state, given)
         try:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:
@@ -105,39 +108,11 @@ class Simulation:
         piece = dataclasses.replace(state._piece, ghosts=settings.scheme._ghosts)
         with piece.team.together():
             primitives = state._stored_as(piece, settings.variables)
-            self._set_up(settings, piece, primitives, Progress(state.time), output, threads, record)
+            self._open(Progress(state.time), Course.of(settings), piece, threads, record)
+            self._assemble(settings, piece, primitives, wall_fields(settings, piece, primitives))
             self._stages.start(state.time)
             self._watch.start()
-
-    def _set_up(
-        self,
-        settings: Settings,
-        piece: Piece,
-        primitives: Array,
-        progress: Progress,
-        output: Output | None,
-        threads: int | None,
-        parameters: Record,
-        resumed: Checkpoint | None = None,
-    ) -> None:
-        check_stencil(piece, settings.boundaries)
-        chosen = options.switched_on(settings, piece)
-        self._settings, self._origin = settings, Origin(to_record(settings), True, settings)
-        self._piece, self._team = piece, piece.team
-        self._progress = progress
-        self._threads = checked_threads(threads, math.prod(piece.shape))
-        Forks.check(self._threads)
-        self._recorder = output and Recorder(output, settings, piece, parameters, progress, resumed)
-        walls = resumed.walls if resumed else wall_fields(settings, piece, primitives)
-        self._stages = Stages(settings, piece, chosen, primitives, walls, self._threads)
-        self._stepper = Stepper(settings, self._stages)
-        self._watch = Watch(settings, self._stages, self._stepper.depth > 0, progress.time)
-        self._ghosts_unchecked = resumed is not None
-        self._last_good = LastGood(self._stages, piece.layout)
-        self._state: State | None = None
-        self._torn = False  # a step began and did not end well
-        if self._recorder:
-            self._recorder.check_columns(self)
+            self._start_recording()
 
     @classmethod
     @_checks.spell_checked
@@ -145,9 +120,14 @@ class Simulation:
         cls,
         folder: str | os.PathLike[str],
         *,
+        change: bool = False,
         threads: int | None = None,
         boundaries: Boundaries | None = None,
-        radiation: Radiation | None = None,
+        radiation: Radiation | Fields | None = None,
+        electrons: Electrons | Fields | Literal[False] | None = None,
+        scheme: Scheme | Fields | None = None,
+        floors: Floors | Fields | None = None,
+        dynamo: Dynamo | Fields | Literal[False] | None = None,
         columns: Mapping[str, Column] | None = None,
         snapshot_every: float | None = None,
         history_every: float | None = None,
@@ -157,113 +137,47 @@ class Simulation:
     ) -> "Simulation":
         """Continue bit for bit from a folder's newest sound checkpoint, on any number of ranks.
 
-        boundaries, radiation, columns: needed again only if they held functions of your own.
+        change: lets the settings that are given differ from the run's. It goes on in its folder
+            with them, and its files and its report say what changed when.
+        boundaries, radiation, electrons, scheme, floors, dynamo: as for Simulation. They are
+            needed only for a change, or if they held functions of your own.
+        columns: as for Output, if the run had any.
+
         The cadences, if given, replace the run's at once.
         """
+        given, rhythm = _picked(locals(), CHOICES), _picked(locals(), RESUMED_OUTPUT)
+        change = _checks.flag("change", change)
         place, team = Folder(folder), world()
         path, record = newest_sound_checkpoint(place, team)
-        settings = resuming.resumed_settings(record, boundaries, radiation)
-        changes = {
-            "columns": columns,
-            "snapshot_every": snapshot_every,
-            "history_every": history_every,
-            "average_every": average_every,
-            "checkpoint_every": checkpoint_every,
-            "checkpoint_minutes": checkpoint_minutes,
-        }
-        output = resuming.resumed_output(record, place, changes)
-        simulation, piece = cls.__new__(cls), Piece(settings.grid, team, settings.scheme._ghosts)
+        stored = resuming.stored_settings(record)
+        settings = resuming.resumed_settings(stored, given, change)
+        self, piece = cls.__new__(cls), Piece(settings.grid, team, stored.scheme._ghosts)
+        self._output = resuming.resumed_output(record, place, rhythm)
         with team.together():
             check_memory(settings.grid.layout)
-            checkpoint = Checkpoint.read(path, piece, saving.labels(settings))
-            if team.is_root:
-                resuming.check_opacities(settings, checkpoint.notes)
-            primitives = piece.layout.allocate(len(settings.variables))
-            piece.layout.padded(primitives)[...] = checkpoint.arrays["primitives"]
-            simulation._set_up(
-                settings, piece, primitives, checkpoint.progress, output, threads,
-                record["parameters"], checkpoint,
-            )  # fmt: skip
-        for name, values in simulation._arrays().items():
-            values[...] = checkpoint.arrays.get(name, 0)
-        simulation._stages.mirror_primitives()
-        if "watch" in checkpoint.notes:
-            simulation._watch.restore(checkpoint.notes["watch"])
+            checkpoint = Checkpoint.read(path, piece, saving.labels(stored))
+            notes = checkpoint.notes
+            if team.is_root and not change:
+                resuming.check_opacities(settings, notes)
+            course = Course(**notes.get("course", {}))
+            self._open(checkpoint.progress, course, piece, threads, record["parameters"])
+        self._take_over(saving.Handover(stored, piece, checkpoint.arrays, settings), change)
+        if "watch" in notes:
+            self._watch.restore(notes["watch"])
         else:
-            simulation._watch.catch_up(checkpoint.history.contents()["history"])
-        return simulation
-
-    @property
-    def time(self) -> float:
-        """The present time, in GM/c^3."""
-        return self._progress.time
-
-    @property
-    def steps(self) -> int:
-        """Steps taken so far. In one step the slowest band moves once and the others more often."""
-        return self._progress.steps
-
-    @property
-    def zone_cycles(self) -> int:
-        """How many times a cell has been taken through a full time step."""
-        return self._progress.zone_cycles
-
-    @property
-    def until(self) -> float | None:
-        """The time for which the latest `run` was headed, even before a resume."""
-        return self._progress.until
-
-    @property
-    def grid(self) -> Grid:
-        """The grid."""
-        return self._settings.grid
-
-    @property
-    def threads(self) -> int:
-        """The number of threads on each rank. Some may rest while other programs take cores."""
-        return self._threads
-
-    @property
-    def ranks(self) -> int:
-        """The number of MPI processes that share the grid."""
-        return self._team.size
-
-    @property
-    def rank(self) -> int:
-        """Which of them this is, from zero."""
-        return self._team.rank
-
-    @property
-    def radiation(self) -> Radiation | None:
-        """The opacities; None without a radiation field."""
-        return self._settings.radiation
-
-    @property
-    def state(self) -> State:
-        """The present state. It stays as it is when the simulation moves on."""
-        if self._state is None:
-            self._state = self._state_over(self._piece.layout.copy(self._stages.storage()))
-        return self._state
-
-    @property
-    def counters(self) -> dict[str, int]:
-        """How often each rung of the solvers and each floor has acted, counted in every stage."""
-        return self._stages.tallies.counts()
-
-    @property
-    def verdict(self) -> Verdict:
-        """Whether the run is sound, and if not, what it has warned of."""
-        return self._watch.verdict
-
-    def measure(self) -> dict[str, Any]:
-        """Totals, accumulated fluxes, the ledger and the counters: a history row without rates."""
-        return {
-            "time": self.time,
-            "step": self.steps,
-            **budget(self._stages),
-            "divergence": self._live_state().divergence(),
-            **self.counters,
-        }
+            self._watch.catch_up(checkpoint.history.contents()["history"])
+        functions = []
+        if change:
+            functions += [f"radiation.{law}" for law in resuming.changed_opacities(settings, notes)]
+            if axes := self._changed_ghosts():
+                functions += [f"boundaries.{axis}" for axis in axes]
+                self._stages.fill_all_ghosts(self.time)
+                self._stages.mirror_primitives()
+        self._ghosts_unchecked = not change
+        with team.together():
+            self._start_recording(checkpoint)
+        self._note_changes(stored, _picked(record["output"], CADENCES), functions)
+        return self
 
     def describe(self, until: float | None = None) -> "Description":
         """The disc's radii, mass, thickness, optical depth and field, and what the run will take.
@@ -275,26 +189,6 @@ class Simulation:
         from koral.analysis.description import described
 
         return described(self, self.until if until is None else _checks.number("until", until))
-
-    def _state_over(self, primitives: Array, time: float | None = None) -> State:
-        settings = self._settings
-        north, south = (a and b for a, b in zip(self.grid.polar, settings.poles, strict=True))
-        state = State._from_storage(
-            self._piece, primitives, settings.variables, settings.gamma, settings.units,
-            self.time if time is None else time, (north, south),
-        )  # fmt: skip
-        state._origin = self._origin if self.steps else None
-        return state
-
-    def _live_state(self) -> State:
-        """The state without a copy, for use before the next step."""
-        return self._state_over(self._stages.storage())
-
-    def _arrays(self) -> dict[str, npt.NDArray[Any]]:
-        return saving.arrays(self._stages, self._piece)
-
-    def _notes(self) -> Record:
-        return saving.notes(self._settings, self._watch)
 
     @_checks.spell_checked
     def run(
@@ -336,6 +230,7 @@ class Simulation:
             if self._ghosts_unchecked:
                 self._check_ghosts()
             self._progress.until = None if until is None else goal.end
+            self._course.last_step = goal.last_step
             if recorder:
                 stack.enter_context(recorder.writing())
                 recorder.begin(self)
@@ -348,8 +243,13 @@ class Simulation:
                     self._pause(interrupts, late)
                     if late:
                         return False
+                if self._take_turns():
+                    rates = self._checked_rates(self.time)
                 output_time = recorder.next_time() if recorder else math.inf
-                rates = self._step(rates, goal.next_stop(calls.after(self.time), output_time))
+                stop = self._course.next_stop(self.time, min(calls.after(self.time), output_time))
+                rates = self._step(rates, stop := goal.next_stop(stop))
+                if self.time == stop != output_time:
+                    self._course.stopped_at(stop)
                 self._watch.after_step(self.time, self.steps)
                 if recorder:
                     recorder.after_step(self)
@@ -423,14 +323,7 @@ class Simulation:
     def _check_ghosts(self) -> None:
         """After a resume, the user's boundary functions must give what the checkpoint holds."""
         self._ghosts_unchecked = False
-        with self._team.together():
-            own = [
-                axis
-                for field, ghosts, _ in self._stages.parts
-                for axis in ghosts.changed_functions(field, self.time)
-            ]
-        axes = sorted({axis for each in self._team.to_root(own) for axis in each})
-        if axes:
+        if (axes := self._changed_ghosts()) and self._team.is_root:
             warn(
                 f"boundaries differs from the run's: at t = {self.time:g} the function in "
                 f"{' and '.join(axes)} gives other values than it did."

@@ -14,7 +14,6 @@ from koral.output.records import Record
 from koral.output.soundness import KEPT, Audit
 from koral.output.verdict import Verdict
 from koral.settings import Settings
-from koral.settings.compiled_processes import check_composition
 from koral.simulation.table_reach import TableReach
 from koral.stepping.budget import changes, energy_scale
 from koral.stepping.stages import Stages
@@ -36,7 +35,7 @@ class Watch:
 
     def __init__(self, settings: Settings, stages: Stages, has_bands: bool, time: float) -> None:
         self.stages, self.piece = stages, stages.piece
-        self.settings, self.reach = settings, TableReach.of(settings)
+        self.reach = TableReach.of(settings)
         self.ceiling = settings.floors.magnetisation
         self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
         start = dict.fromkeys(KEPT, 0.0) | {"time": time}
@@ -58,9 +57,6 @@ class Watch:
         trouble = self.reach and self.reach.trouble(self.stages)
         if trouble:
             self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
-        if self.piece.team.is_root and (radiation := self.settings.radiation):
-            check_composition(radiation.processes, self.settings.units)
-        if trouble:
             self.tell([f"At the start, {trouble.what}. {trouble.remedy}"])
 
     def record(self) -> Record:

@@ -221,7 +221,8 @@ def left_by_overwrite(folder):
         warnings.simplefilter("always")
         small_box(folder, overwrite=True).run(steps=1)
     said = [str(each.message).split(": ")[-1].rstrip(".") for each in caught]
-    left = {p.relative_to(folder) for p in folder.rglob("*") if p.is_file() and p.suffix != ".h5"}
+    files = [p for p in folder.rglob("*") if p.is_file() and p.suffix not in (".h5", ".toml")]
+    left = {path.relative_to(folder) for path in files}
     return {str(path) for path in left}, set(", ".join(said).split(", ")) - {""}
 
 

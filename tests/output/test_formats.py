@@ -92,6 +92,17 @@ def test_version_3_keeps_its_table_and_its_electrons(tmp_path):
     assert sim.run(3)
 
 
+def test_version_4_keeps_its_changes_and_its_set_up(tmp_path):
+    """A 16 x 8 torus with a made-up table, whose floors were changed at t = 0.7, run to t = 2."""
+    folder = shutil.copytree(VERSION_1.with_name("version_4"), tmp_path / "run")
+    run, sim = koral.open_run(folder), koral.Simulation.resume(folder)
+    assert run.changes == sim.changes == [(0.7, 1, "floors.lorentz", 50, 20)]
+    assert np.array_equal(sim.state.density, run.snapshots[-1].density)
+    assert run.average().end == 2
+    sim.run(3)
+    assert koral.Setup.read(folder / "setup.toml").until == 3
+
+
 @pytest.mark.parametrize("version", ["version_1", "version_2"])
 def test_counters_without_names_keep_their_meaning(version, tmp_path):
     folder = shutil.copytree(VERSION_1.with_name(version), tmp_path / "run")

@@ -44,7 +44,7 @@ def test_the_header_and_prims_alone_give_the_physics(tmp_path, shape):
         )
         assert (file["t"][()], file["header/metric"][()]) == (3, b"MKS")
         assert file["header/version"].dtype.kind == "S"
-        assert (file.attrs["format_version"], file.attrs["koral_version"]) == (3, koral.__version__)
+        assert (file.attrs["format_version"], file.attrs["koral_version"]) == (4, koral.__version__)
         spin, bend = geometry["mks/a"][()], 1 - geometry["mks/hslope"][()]
     assert bend == (0.7 if len(shape) == 3 else 0)
     g = kerr_schild(spin, np.exp(x1), np.pi * x2 + bend / 2 * np.sin(2 * np.pi * x2))

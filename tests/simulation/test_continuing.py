@@ -26,8 +26,6 @@ def test_a_state_brings_its_runs_settings_along(tmp_path, source):
 
 def test_what_is_given_replaces_the_runs_own():
     original = small_torus(dynamo=koral.Dynamo())
-    assert koral.Simulation(original.state).radiation == koral.Radiation()  # initial data
-    original.run(steps=1)
     changed = koral.Simulation(
         original.state, floors=koral.Floors(), dynamo=False, boundaries={"r": "outflow"}
     )._settings

@@ -1,12 +1,12 @@
 """The text in a file, however it was saved, or else what kind of file it is."""
 
-import codecs
 import gzip
 import re
 import zlib
 from html.parser import HTMLParser
 from pathlib import Path
 
+from koral import _text
 from koral.errors import FileFormatError
 
 ARRAYS = "Load it in Python, and give its arrays to koral.OpacityTable.from_arrays"
@@ -69,19 +69,10 @@ def decoded(path: Path, content: bytes) -> str:
     for signature, kind, remedy in FOREIGN:
         if re.match(signature, start, re.DOTALL):
             raise FileFormatError(f"{path}, line 1: this is {kind}, not a table's text. {remedy}.")
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return content.decode("utf-32", errors="replace")
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    for pattern, encoding in ((rb"([^\0]\0){8}", "utf-16-le"), (rb"(\0[^\0]){8}", "utf-16-be")):
-        if re.match(pattern, start):
-            return content.decode(encoding, errors="replace")
-    if b"\0" in start.rstrip(b"\0"):
+    text = _text.decoded(content)
+    if "\0" in text[:4096].rstrip("\0"):
         raise FileFormatError(f"{path}, line 1: this is binary data, not a table's text. {ARRAYS}.")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("latin-1")
+    return text
 
 
 def numbered(text: str) -> list[tuple[int, str]]:

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy.typing as npt
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
-from koral.settings.composition import Composition
+from koral.settings.composition import SOLAR, Composition
 from koral.settings.tables import formats, points
 from koral.settings.tables.fractions import Fractions, differ, stated, unlike
 from koral.settings.tables.sheet import Content, Sheet
@@ -57,8 +58,20 @@ class OpacityTable:
             them. One that is left out is the file's if it has only one, and else the Sun's. They
             are checked against a file that states its own, and label one that does not.
         """
-        path, given = _checks.path("path", path), _given(hydrogen, metals)
+        return cls._read(_checks.path("path", path), _given(hydrogen, metals))
+
+    @classmethod
+    def _read(
+        cls, path: Path, given: Mapping[str, float], is_chosen: bool = False
+    ) -> "OpacityTable":
+        """`is_chosen` says that the fractions are a run's, which were to choose the table."""
         content = formats.content_of(path, given)
+        if is_chosen and not content.composition and unlike(SOLAR, given):
+            warn(
+                f"{path} states no composition, so the run's neither chooses it nor can be checked "
+                "against it. If the table is for that gas, say so with OpacityTable.read(path, "
+                "hydrogen=..., metals=...)."
+            )
         if content.composition and (names := unlike(content.composition, given)):
             warn(
                 f"{path} has only {stated(content.composition)}, which is taken in spite of "

@@ -1,0 +1,82 @@
+"""The settings that users choose beside a state, and how a choice meets the one before it."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from koral import _checks
+from koral.errors import ArgumentTypeError
+from koral.settings.boundaries import resolve
+from koral.settings.dynamo import Dynamo
+from koral.settings.electrons import Electrons
+from koral.settings.floors import Floors
+from koral.settings.opacity import Kramers, Thomson
+from koral.settings.opacity_files import with_tables
+from koral.settings.radiation import Radiation
+from koral.settings.run import Settings
+from koral.settings.scheme import WENO_COURANT, Scheme
+
+Fields = Mapping[str, Any]  # some fields of a setting, by name
+
+# Simulations, resumes, files and the command all take their lists from here.
+CLASSES: dict[str, type] = {
+    "radiation": Radiation,
+    "electrons": Electrons,
+    "scheme": Scheme,
+    "floors": Floors,
+    "dynamo": Dynamo,
+}
+CHOICES = ("boundaries", *CLASSES)
+SWITCHES = ("electrons", "dynamo")  # which False turns off
+STAND_INS = {"absorption": Kramers(), "scattering": Thomson()}  # for real processes
+
+
+def field_names(kind: type) -> list[str]:
+    """Those of a settings class."""
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def amended(name: str, before: Any, given: Any) -> Any:
+    """One setting of CLASSES. None keeps `before`, a dict changes some of its fields."""
+    kind = CLASSES[name]
+    if given is None:
+        return before
+    if given is False and name in SWITCHES:
+        return None
+    if isinstance(given, kind):
+        return given
+    if not isinstance(given, Mapping):
+        raise ArgumentTypeError(
+            f"{name} must be a koral.{kind.__name__}(...), or a dict of the fields to change, "
+            f"not {given!r}."
+        )
+    for field in given:
+        _checks.choice(f"A field of {name}", field, field_names(kind))
+    return kind(**merged(name, vars(before) if before else {}, given))
+
+
+def merged(name: str, before: Fields, given: Fields) -> dict[str, Any]:
+    """Both sets of fields, without those earlier ones that suited only what has been changed."""
+    fields = dict(before)
+    if name == "scheme" and given.get("reconstruction") == "weno_z":
+        courant = before.get("courant")
+        if before.get("reconstruction") != "weno_z" and isinstance(courant, int | float):
+            fields["courant"] = min(courant, WENO_COURANT)
+    if name == "radiation" and given.get("opacity") and not before.get("opacity"):
+        fields |= {law: 0.0 for law, stand_in in STAND_INS.items() if before.get(law) == stand_in}
+    return fields | dict(given)
+
+
+def with_choices(settings: Settings, given: Mapping[str, Any]) -> Settings:
+    """A run's settings, changed by what is given under the names of CHOICES."""
+    given = dict(given)
+    if isinstance(fields := given.get("radiation"), Mapping) and "opacity" in fields:
+        mix = settings.units and settings.units.composition
+        opacity = with_tables(fields["opacity"], vars(mix) if mix else {})
+        given["radiation"] = {**fields, "opacity": opacity}
+    changes = {name: amended(name, getattr(settings, name), given.get(name)) for name in CLASSES}
+    if (sides := given.get("boundaries")) is not None:
+        if isinstance(sides, Mapping):
+            sides = {**settings.boundaries, **sides}
+        changes["boundaries"] = resolve(settings.grid, sides)
+    return dataclasses.replace(settings, **changes)
