@@ -13,7 +13,7 @@ from koral.errors import (
 )
 from koral.foreign import export, read_dump
 from koral.grid import Grid
-from koral.output import Average, Output, Run, Verdict, open_run, read_snapshot, unlock
+from koral.output import Average, Change, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
 from koral.settings.composition import Composition
@@ -26,12 +26,14 @@ from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.tables import OpacityTable
 from koral.settings.units import Units
+from koral.setups import Setup
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid
 from koral.state import State
 
 __all__ = [
     "Average",
+    "Change",
     "Composition",
     "Dynamo",
     "Electrons",
@@ -50,6 +52,7 @@ __all__ = [
     "Radiation",
     "Run",
     "Scheme",
+    "Setup",
     "Simulation",
     "SimulationError",
     "SolarFit",

@@ -16,6 +16,7 @@ from typer import Argument, Option
 import koral
 from koral import _checks, _core
 from koral.analysis.page import table, verdicts
+from koral.cli import flags, overrides
 from koral.cli.common import (
     Every,
     Overwrite,
@@ -26,13 +27,15 @@ from koral.cli.common import (
     WallMinutes,
     Wedge,
     advance,
-    cells_in,
 )
 from koral.cli.running import run
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.parallel.threads import default_threads
+from koral.settings.choices import CHOICES
+from koral.setups.entries import as_choices, in_python
+from koral.setups.spelling import cells_in
 
 app = typer.Typer(
     help="General-relativistic radiation magnetohydrodynamics.",
@@ -70,13 +73,17 @@ def _common_options(
     pass
 
 
-app.command()(run)
+app.command(cls=flags.RunCommand)(run)
 
 
 @app.command()
 def resume(
     folder: Path,
     until: Annotated[float | None, Option(help="By default where the run was headed.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", help="Change a setting from now on, such as floors.lorentz=20. Repeat it."),
+    ] = None,
     snapshot_every: Every = None,
     history_every: Every = None,
     checkpoint_every: Every = None,
@@ -84,19 +91,30 @@ def resume(
     threads: Threads = None,
 ) -> None:
     """Continue a run from its newest sound checkpoint."""
+    given = as_choices(in_python(overrides.parsed(changes or [])))
+    for name in given.keys() - set(CHOICES):
+        raise ArgumentError(
+            f"--set cannot change {name} in the course of a run, only {', '.join(CHOICES)}. "
+            "The cadences have flags; for the rest, start a new run from state.replace(...)."
+        )
     simulation = koral.Simulation.resume(
         folder,
+        change=bool(given),
         threads=threads,
         snapshot_every=snapshot_every,
         history_every=history_every,
         checkpoint_every=checkpoint_every,
+        **given,
     )
     if until is None and simulation.until is None:
         raise ArgumentError("This run had no end time; give one with --until.")
     if simulation.rank == 0:
-        every = snapshot_every or koral.open_run(folder).settings["output"]["snapshot_every"]
+        every = simulation.output and simulation.output.snapshot_every
         cadence = f"every {every:g}" if every else "at the end"
         print(f"Resuming at t = {simulation.time:g}, with a snapshot {cadence}.", file=sys.stderr)
+        for change in simulation.changes if given else ():
+            if change.step == simulation.steps:
+                print(change, file=sys.stderr)
     advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
 
 

@@ -1,12 +1,10 @@
 """What several commands share."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 import koral
-from koral.errors import ArgumentError
 
 Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
 WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
@@ -20,19 +18,15 @@ Perturbation = Annotated[
 Seed = Annotated[int, Option(help="Of that noise.")]
 
 
-def cells_in(shape: str) -> list[int]:
-    """Such as "300x200"."""
-    counts = shape.lower().split("x")
-    if not all(count.strip().isdecimal() for count in counts):
-        raise ArgumentError(f"--shape must look like 300x200 or 96x48x32, not {shape!r}.")
-    return [int(count) for count in counts]
-
-
 def advance(
-    simulation: koral.Simulation, until: float | None, minutes: float | None, folder: Path
+    simulation: koral.Simulation,
+    until: float | None,
+    minutes: float | None,
+    folder: object,
+    steps: int | None = None,
 ) -> None:
     """Run, and say how it went."""
-    if simulation.run(until, wall_minutes=minutes):
+    if simulation.run(until, steps=steps, wall_minutes=minutes):
         print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
     if not simulation.verdict.sound:
         print(f"{simulation.verdict.headline} `koral report` says how.")

@@ -1,7 +1,6 @@
-"""`koral run`: a torus from the command line."""
+"""`koral run`: a ready problem, from flags or from a TOML file."""
 
 import inspect
-import math
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,158 +8,107 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-import koral
 from koral import _checks
-from koral.cli import overrides
-from koral.cli.common import (
-    Every,
-    Overwrite,
-    Perturbation,
-    Seed,
-    Threads,
-    WallMinutes,
-    Wedge,
-    advance,
-    cells_in,
-)
+from koral.cli import flags, overrides
+from koral.cli.common import Every, Overwrite, Threads, WallMinutes, advance
 from koral.errors import ArgumentError
 from koral.parallel import world
-from koral.settings.processes import SETS
+from koral.settings.choices import field_names
+from koral.settings.radiation import Radiation
+from koral.setups import Setup
+from koral.setups.entries import overlaid
+from koral.setups.problem import PROBLEMS, Problem
+from koral.setups.spelling import OTHER_NAMES
 
-PROBLEMS: dict[str, Any] = {
-    "torus": koral.problems.torus,
-    "fishbone_moncrief": koral.problems.fishbone_moncrief,
-}
-CADENCES = ("snapshot_every", "history_every", "checkpoint_every", "overwrite")
-OF_THE_RUN = (
-    "context",
-    "problem",
-    "output",
-    "until",
-    "dry_run",
-    "changes",
-    "wall_minutes",
-    *CADENCES,
+SET = (
+    "Such as scheme.courant=0.5, for a field of scheme, floors, radiation, electrons, dynamo, "
+    "boundaries, composition, tracers or output; or dynamo=false. Repeat it."
 )
-DISC, GRID, PHYSICS, FISHBONE = "The disc", "The grid", "Physics", "Fishbone-Moncrief alone"
-
-
-def _option(panel: str, text: str, *names: str) -> Any:
-    return Option(*names, help=text, rich_help_panel=panel, show_default=False)
 
 
 def run(
     context: typer.Context,
-    problem: Annotated[str, Argument(help="torus, which is the paper's, or fishbone_moncrief")],
+    problem: Annotated[
+        str, Argument(help=f"A TOML file, or one of: {', '.join(sorted(PROBLEMS))}.")
+    ],
     output: Annotated[Path | None, Option(help="The folder to write to.")] = None,
-    until: Annotated[float, Option(help="The end time, in GM/c^3.")] = 12000,
+    until: Annotated[
+        float | None, Option(help="The end time, in GM/c^3; by default the problem's own.")
+    ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only describe the run.")] = False,
-    spin: Annotated[float | None, _option(DISC, "By default 0.9, or 0.9375.")] = None,
-    mass: Annotated[float | None, _option(DISC, "Of the hole; by default 10 solar masses.")] = None,
-    peak_density: Annotated[float | None, _option(DISC, "In g/cm^3; the paper has 0.03.")] = None,
-    peak_radius: Annotated[float | None, _option(DISC, "The paper has 26.")] = None,
-    inner_edge: Annotated[float | None, _option(DISC, "By default 15, or 6.")] = None,
-    break_radii: Annotated[
-        tuple[float, float] | None, _option(DISC, "By default 31.75 200.")
-    ] = None,
-    keplerian_fraction: Annotated[float | None, _option(DISC, "By default 0.9.")] = None,
-    entropy: Annotated[
-        float | None, _option(DISC, "By default 1500; density goes as its -3rd power.")
-    ] = None,
-    pressure_factor: Annotated[
-        float | None, _option(DISC, "1, the default, is equilibrium; the paper's runs used 2.")
-    ] = None,
-    beta: Annotated[float, _option(DISC, "Pressure over magnetic pressure; by default 100.")] = 100,
-    loops: Annotated[int | None, _option(DISC, "Of the field, with alternating sign.")] = None,
-    field_cutoff: Annotated[float | None, _option(DISC, "By default 0.02.")] = None,
-    atmosphere_density: Annotated[float | None, _option(DISC, "By default 1e-24.")] = None,
-    atmosphere_temperature: Annotated[float | None, _option(DISC, "By default 1e10 K.")] = None,
-    atmosphere_radiation: Annotated[float | None, _option(DISC, "By default 1e-26.")] = None,
-    floor_fraction: Annotated[
-        float | None, _option(DISC, "Of the atmosphere; by default 1e-4.")
-    ] = None,
-    shape: Annotated[
-        str | None,
-        _option(GRID, "Cells in r, theta and perhaps phi; by default 300x200, or 128x128."),
-    ] = None,
-    inner_radius: Annotated[float | None, _option(GRID, "By default inside the horizon.")] = None,
-    outer_radius: Annotated[float | None, _option(GRID, "By default 500, or 50.")] = None,
-    hemisphere: Annotated[bool | None, _option(GRID, "The north alone.", "--hemisphere")] = None,
-    hslope: Annotated[
-        float | None, _option(GRID, "Midplane cells over uniform ones; by default 1, or 0.3 in 3D.")
-    ] = None,
-    polar_gap: Annotated[
-        float | None, _option(GRID, "0.005 gives the paper's grid and polar fix.")
-    ] = None,
-    wedge: Wedge = None,
-    perturbation: Perturbation = None,
-    seed: Seed = 0,
-    gamma: Annotated[float | None, _option(PHYSICS, "By default 5/3.")] = None,
-    radiative: Annotated[
-        bool | None, _option(PHYSICS, "By default it is.", "--radiative/--no-radiative")
-    ] = None,
-    opacity: Annotated[
-        str | None,
-        _option(PHYSICS, "solar, hot, or the file of a table; by default Kramers's law."),
-    ] = None,
-    absorption: Annotated[
-        float | None, _option(PHYSICS, "The coefficient of that law; by default 6.4e22.")
-    ] = None,
-    scattering: Annotated[float | None, _option(PHYSICS, "In cm^2/g; by default 0.34.")] = None,
-    comptonisation: Annotated[
-        str | None, _option(PHYSICS, "blackbody or photon_conserving")
-    ] = None,
-    viscosity: Annotated[float | None, _option(PHYSICS, "Of the radiation; 0.1 is usual.")] = None,
-    dynamo: Annotated[bool, _option(PHYSICS, "Keep a 2D disc turbulent.", "--dynamo")] = False,
+    changes: Annotated[list[str] | None, Option("--set", help=SET, show_default=False)] = None,
+    dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
     electrons: Annotated[
-        bool, _option(PHYSICS, "Give them their own temperature.", "--electrons")
+        bool, Option("--electrons", help="Give them their own temperature.")
     ] = False,
-    changes: Annotated[list[str] | None, _option(PHYSICS, overrides.HELP, "--set")] = None,
-    tilt: Annotated[float | None, _option(FISHBONE, "Of the disc, in degrees; needs 3D.")] = None,
-    field: Annotated[str | None, _option(FISHBONE, "sane, the default, or mad")] = None,
-    snapshot_every: Every = 100,
-    history_every: Every = 10,
+    snapshot_every: Annotated[float | None, Option(help="In GM/c^3; for discs 100.")] = None,
+    history_every: Annotated[float | None, Option(help="In GM/c^3; for discs 10.")] = None,
     checkpoint_every: Every = None,
     wall_minutes: WallMinutes = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    **arguments: Any,
 ) -> None:
-    """Describe a torus, and run it. Of two defaults, the second is Fishbone-Moncrief's."""
-    options = dict(locals())
-    problem = _checks.choice("problem", problem.replace("-", "_"), PROBLEMS)
-    if output is None and not dry_run:
+    """Describe a problem, and run it. `koral run PROBLEM -h` lists the flags of one problem."""
+    if until is not None:
+        _checks.number("--until", until, above=0)
+    writing = {
+        "folder": output,
+        "snapshot_every": snapshot_every,
+        "history_every": history_every,
+        "checkpoint_every": checkpoint_every,
+        "overwrite": overwrite or None,
+    }
+    given = _given(
+        {"until": until, "dynamo": dynamo or None, "electrons": electrons or None} | arguments
+    )
+    given |= {name: overrides.value_of(given[name]) for name in given.keys() & flags.MIXED}
+    entries = overlaid(
+        given | {"output": _given(writing)}, overrides.parsed(changes or [], arguments)
+    )
+    setup = _setup(problem, entries)
+    if setup.folder is None and not dry_run:
         context.fail("Missing option '--output'.")
-    until = _checks.number("--until", until, above=0)
-    given = {name: x for name, x in options.items() if name not in OF_THE_RUN and x is not None}
-    arguments, settings = _arguments(problem, given), overrides.parsed(changes or [])
 
-    with tempfile.TemporaryDirectory() as nowhere:
-        folder = output or Path(nowhere)
-        arguments["output"] = koral.Output(folder, **{name: options[name] for name in CADENCES})
-        simulation = overrides.built(PROBLEMS[problem], arguments, settings)
-        description = simulation.describe(until)
+    with tempfile.TemporaryDirectory() as nowhere:  # so that a dry run can size its files
+        simulation = setup.simulation(threads, folder=setup.folder or nowhere)
+        description = simulation.describe(setup.until)
     if world().is_root:
         print(description, flush=True)
     if not dry_run:
-        advance(simulation, until, wall_minutes, folder)
+        advance(simulation, setup.until, wall_minutes, setup.folder, setup.steps)
 
 
-def _arguments(problem: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The options as the problem's function takes them."""
-    names = {"peak_radius": "centre"} if problem == "fishbone_moncrief" else {}
-    known = {*inspect.signature(PROBLEMS[problem]).parameters, "threads", "dynamo", "electrons"}
-    makers: dict[str, Any] = {
-        "shape": cells_in,
-        "tilt": math.radians,
-        "opacity": lambda name: name if name in SETS else koral.OpacityTable.read(name),
-        "absorption": koral.Kramers,
-        "scattering": koral.Thomson,
-        "dynamo": lambda on: koral.Dynamo() if on else None,
-        "electrons": lambda on: koral.Electrons() if on else None,
-    }
-    arguments = {}
-    for option, value in given.items():
-        if (name := names.get(option, option)) not in known:
-            raise ArgumentError(f"{problem} has no --{option.replace('_', '-')}. Leave it out.")
-        arguments[name] = makers[name](value) if name in makers else value
-    return arguments
+def _given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _setup(word: str, entries: dict[str, Any]) -> Setup:
+    if problem := flags.problem_named(word):
+        _check_flags(problem, entries)
+        return Setup({"problem": problem.name} | entries)
+    path = Path(word).expanduser()
+    if path.is_dir():
+        raise ArgumentError(
+            f"{word} is a folder. Name a set-up file, such as {path / 'setup.toml'}, or continue "
+            "the run with `koral resume`."
+        )
+    if not (path.exists() or path.suffix):
+        _checks.choice("problem", word, sorted(PROBLEMS))
+    return Setup.read(path, **entries)
+
+
+def _check_flags(problem: Problem, entries: dict[str, Any]) -> None:
+    for name in entries.keys() & flags.OWNERS.keys():
+        if not {name, OTHER_NAMES.get(name)} & problem.parameters.keys():
+            is_field = name in field_names(Radiation)
+            way = f"Use --set radiation.{name}=..." if is_field else "Leave it out."
+            raise ArgumentError(f"{problem.name} has no {flags.flag_of(name)}. {way}")
+    if "composition" in entries and "composition" not in problem.parameters:
+        raise ArgumentError(f"{problem.name} has no composition to --set. Leave it out.")
+
+
+_own = list(inspect.signature(run).parameters.values())[:-1]
+_every = [*_own, *flags.parameters()]
+run.__signature__ = inspect.Signature(_every)  # type: ignore[attr-defined]
+run.__annotations__ = {parameter.name: parameter.annotation for parameter in _every}

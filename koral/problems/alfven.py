@@ -7,6 +7,7 @@ import numpy as np
 
 from koral._types import Array
 from koral.grid import Grid
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -29,8 +30,9 @@ def exact_fields(x: Array, y: Array, z: Array, time: float = 0.0) -> dict[str, A
     }
 
 
+@ready(until=PERIOD)
 def alfven_wave(cells: int = 32, **options: Any) -> Simulation:
     """It returns to its start after PERIOD. `options` go to Simulation."""
     grid = Grid.cartesian(x=(0, 1, cells), y=(0, 1, cells), z=(0, 1, cells))
     state = State(grid, gamma=GAMMA, **exact_fields(grid.x, grid.y, grid.z))
-    return Simulation(state, boundaries="periodic", **options)
+    return simulation_of(state, options, boundaries="periodic")

@@ -7,6 +7,7 @@ from koral._types import Array
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
 from koral.settings.radiation import Radiation
 from koral.settings.units import Units
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -22,6 +23,7 @@ def exact_density(r: Array, luminosity: float) -> Array:
     return BASE_DENSITY * (1 - climb * (GAMMA - 1) / (GAMMA * BASE_HEAT)) ** (1 / (GAMMA - 1))
 
 
+@ready(until=2e9)
 def radiative_atmosphere(luminosity: float = 0.5, cells: int = 40, **options: Any) -> Simulation:
     """`luminosity` is in Eddington units. `options` go to Simulation."""
     _checks.number("luminosity", luminosity, above=0)
@@ -37,4 +39,6 @@ def radiative_atmosphere(luminosity: float = 0.5, cells: int = 40, **options: An
         radiation_flux=lambda r: (luminosity / (OPACITY * r**2), 0, 0),
         units=UNITS,
     )
-    return Simulation(state, boundaries="fixed", radiation=Radiation(scattering=OPACITY), **options)
+    return simulation_of(
+        state, options, boundaries="fixed", radiation=Radiation(scattering=OPACITY)
+    )

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
 from koral.settings.floors import Floors
 from koral.settings.scheme import Scheme
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -18,6 +20,7 @@ from koral.state import State
 BEAMS = {3: (0.1, (2.6, 3.5)), 6: (0.2, (5.5, 7.5)), 16: (0.5, (14.5, 20.5))}
 
 
+@ready(until=lambda given: 3 * _checks.number("radius", given["radius"]))
 def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: Any) -> Simulation:
     """Steady by t = 3 radius. `options` go to Simulation."""
     if radius not in BEAMS:
@@ -36,12 +39,13 @@ def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: An
         radiation_energy=lambda r, phi: np.where(in_beam(r, phi), 1, 1e-12),
         radiation_flux=lambda r, phi: (0, 0, 0.99999 * in_beam(r, phi)),
     )
-    defaults: dict[str, Any] = {
-        "scheme": Scheme(limiter_theta=1),
-        "floors": Floors(radiation_lorentz=500),
-    }
-    boundaries = {"r": "outflow", "phi": ("fixed", "outflow")}
-    return Simulation(state, boundaries=boundaries, **defaults | options)
+    return simulation_of(
+        state,
+        options,
+        boundaries={"r": "outflow", "phi": ("fixed", "outflow")},
+        scheme=Scheme(limiter_theta=1),
+        floors=Floors(radiation_lorentz=500),
+    )
 
 
 def ray(radius: float, phi: Array) -> Array:

@@ -6,10 +6,12 @@ import numpy as np
 
 from koral._types import Array
 from koral.grid import Grid
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
 
+@ready(until=4)
 def cylindrical_blast(cells: int = 200, field: float = 1.0, **options: Any) -> Simulation:
     """To be run to t = 4. Outside it b^2 / rho is 1e4 `field`^2. `options` go to Simulation."""
     grid = Grid.cartesian(x=(-6, 6, cells), y=(-6, 6, cells))
@@ -27,4 +29,4 @@ def cylindrical_blast(cells: int = 200, field: float = 1.0, **options: Any) -> S
         pressure=falling(1, 3e-5),
         magnetic_field=(field, 0, 0),
     )
-    return Simulation(state, boundaries="outflow", **options)
+    return simulation_of(state, options, boundaries="outflow")

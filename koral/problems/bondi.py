@@ -12,6 +12,7 @@ from koral.settings.opacity import Kramers, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.units import Units
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -19,6 +20,7 @@ UNITS = Units(mass=3)
 INNER, OUTER = 2.5, 2e4
 
 
+@ready(until=2500)
 def radiative_bondi(
     accretion_rate: float = 10.0,
     outer_temperature: float = 1e6,
@@ -52,11 +54,11 @@ def radiative_bondi(
         radiation_energy=lambda r: 3 * ratio * pressure(r),
         units=UNITS,
     )
-    # The gas is so cold that the energy equation's truncation error would heat it.
-    options = {"scheme": Scheme(inversion="entropy")} | options
-    return Simulation(
+    return simulation_of(
         state,
+        options,
         boundaries={"r": ("outflow", "fixed")},
         radiation=Radiation(absorption=Kramers(6.08e22), scattering=Thomson(0.4)),
-        **options,
+        # The gas is so cold that the energy equation's truncation error would heat it.
+        scheme=Scheme(inversion="entropy"),
     )

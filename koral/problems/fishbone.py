@@ -15,6 +15,7 @@ from koral.grid.spacetimes import Kerr
 from koral.problems.radiative_torus import HSLOPE_IN_3D
 from koral.problems.torus_equilibrium import circular_velocity, disc_cells
 from koral.settings.floors import Floors
+from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
@@ -92,6 +93,7 @@ def tilted(tilt: float, theta: Array, phi: Any) -> tuple[Array, Array, Array]:
     return np.arctan2(np.hypot(polar, around), height) if tilt else theta, polar, around
 
 
+@ready(until=12000, output=DISC_OUTPUT, beta=100.0)
 def fishbone_moncrief(
     shape: Sequence[int] = (128, 128),
     beta: float = math.inf,
@@ -107,17 +109,22 @@ def fishbone_moncrief(
     seed: int = 0,
     **options: Any,
 ) -> Simulation:
-    """`beta` is the peak gas over the peak magnetic pressure; without a field the torus is steady.
+    """The torus of Fishbone & Moncrief (1976), without radiation and in code units.
 
     shape: cells in (r, theta) or (r, theta, phi).
-    inner_edge, centre: the radii of the edge and of the densest gas. Arrested discs have 20 and 41.
+    beta: the peak gas over the peak magnetic pressure. Without a field the torus is steady.
+    spin: of the black hole, between -1 and 1.
+    inner_edge: the radius at which the torus begins. Magnetically arrested discs have 20.
+    centre: the radius of the densest gas. Magnetically arrested discs have 41.
     tilt: in radians, of the torus's axis from the hole's, towards phi = 0. It needs 3D, and is an
         equilibrium only without spin.
     field: "sane" has A_phi = max(rho - 0.2, 0). "mad" has the flux for an arrested disc, with rho
         times (r sin(theta) / inner_edge)^3 exp(-r / 400) in place of rho.
     outer_radius: of the grid; by default 50, or beyond a larger torus, up to 1000.
-    hslope: as for `Grid.kerr`; by default 0.3 in 3D without a tilt, and else 1.
-    perturbation, seed: noise in the pressure, as for `torus`. By default 2% in 3D with a field.
+    hslope: midplane cells over uniform ones; by default 0.3 in 3D without a tilt, and else 1.
+    perturbation: relative noise in the pressure; by default 0.02 in 3D with a field, and else 0.
+    seed: of that noise.
+
     `options` go to Simulation.
     """
     parameters = {name: value for name, value in locals().items() if name != "options"}
@@ -174,11 +181,12 @@ def fishbone_moncrief(
             raise ArgumentError(f"shape {shape!r} is too coarse to hold the field. Use more cells.")
         strength = math.sqrt(2 * trial.pressure.max() / (beta * strongest))
         del trial
-    defaults: dict[str, Any] = {
-        "floors": Floors(density=1e-5, density_slope=-1.5),
-        "parameters": {"problem": "fishbone_moncrief", **parameters},
-    }
-    return Simulation(state(strength), **defaults | options)
+    return simulation_of(
+        state(strength),
+        options,
+        floors=Floors(density=1e-5, density_slope=-1.5),
+        parameters={"problem": "fishbone_moncrief", **parameters},
+    )
 
 
 def _grid(

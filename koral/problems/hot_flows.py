@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
-from koral.output import Output
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
+from koral.settings.choices import Fields
 from koral.settings.composition import HYDROGEN, Composition
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.radiation import Radiation
-from koral.settings.scheme import Scheme
 from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL
+from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 from koral.state.inputs import write_entropy
@@ -32,26 +32,27 @@ SHAPE_OF_TORUS: dict[str, Any] = {
 }  # fmt: skip
 
 
-@_checks.spell_checked
+@ready(until=3000, output=DISC_OUTPUT)
 def hot_flow(
     accretion_rate: float = 1e-7,
     spin: float = 0.5,
     mass: float = 1e8,
     shape: Sequence[int] = (80, 56),
     *,
-    composition: Composition = HYDROGEN,
-    electrons: Electrons = HOT_ELECTRONS,
-    radiation: Radiation = HOT_RADIATION,
-    scheme: Scheme | None = None,
-    output: Output | None = None,
-    threads: int | None = None,
+    composition: Composition | Fields = HYDROGEN,
+    **options: Any,
 ) -> Simulation:
-    """A ready Simulation, with small loops of field, which in 2D a dynamo keeps turbulent.
+    """A hot accretion flow of two temperatures, which in 2D a dynamo keeps turbulent.
 
-    accretion_rate: aimed at, in units of `Units.eddington_rate`. It only scales the density, so
+    accretion_rate: aimed at, in units of the Eddington rate. It only scales the density, so
         the run's own rate differs by a factor of up to a few.
+    spin: of the black hole, between -1 and 1.
     mass: of the black hole, in solar masses.
     shape: cells in (r, theta) or (r, theta, phi).
+    composition: of the gas; by default hydrogen.
+
+    `options` go to Simulation. Its own are Electrons(heating="howes", coulomb=True) and
+    Radiation(opacity="hot", emission_cut=1).
     """
     parameters = {"accretion_rate": accretion_rate, "spin": spin, "mass": mass, "shape": shape}
     units = Units(mass, composition=_checks.instance("composition", composition, Composition))
@@ -61,7 +62,7 @@ def hot_flow(
     with warnings.catch_warnings():  # it is meant to
         warnings.filterwarnings("ignore", "The torus fills the grid")
         model = torus(spin, shape=shape, radiative=False, threads=1, **SHAPE_OF_TORUS)
-    gas, floors = model.state, model._settings.floors
+    gas, floors = model.state, model.floors
     factor = peak / float(gas.density.max())
     state = State(
         gas.grid, gamma=gas.gamma, units=units, density=peak, pressure=peak,
@@ -74,17 +75,16 @@ def hot_flow(
     cells[THERMAL] *= factor
     cells[FIELD] *= np.sqrt(factor)
     write_entropy(cells, gas.gamma)
-    return Simulation(
+    return simulation_of(
         state,
-        boundaries=model._settings.boundaries,
-        radiation=radiation,
-        electrons=electrons,
+        options,
+        boundaries=model.boundaries,
+        radiation=HOT_RADIATION,
+        electrons=HOT_ELECTRONS,
         floors=replace(
             floors, density=factor * floors.density, radiation_energy=1e-4 * FAINT * peak
         ),
         dynamo=Dynamo() if len(gas.grid.shape) == 2 else None,
-        scheme=scheme or DEFAULT_SCHEME,
-        output=output,
-        threads=threads,
+        scheme=DEFAULT_SCHEME,
         parameters={"problem": "hot_flow", **parameters},
     )

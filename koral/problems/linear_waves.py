@@ -13,6 +13,7 @@ from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.settings.radiation import Radiation
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -148,9 +149,14 @@ class LinearWave:
         return Radiation(absorption=self.absorption, scattering=self.scattering, constant=constant)
 
 
+def _checked(wave: Any) -> LinearWave:
+    return _checks.optional("wave", wave, LinearWave) or LinearWave()
+
+
+@ready(until=lambda given: _checked(given["wave"]).period)
 def linear_wave(wave: LinearWave | None = None, cells: int = 64, **options: Any) -> Simulation:
     """One wavelength in a periodic box. `options` go to Simulation."""
-    wave = wave or LinearWave()
+    wave = _checked(wave)
     grid = Grid.cartesian(x=(0, 1, cells))
     state = State(grid, gamma=GAMMA, **wave.fields(grid.x))
-    return Simulation(state, boundaries="periodic", radiation=wave.radiation, **options)
+    return simulation_of(state, options, boundaries="periodic", radiation=wave.radiation)

@@ -12,6 +12,7 @@ from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.problems._roots import bisect
 from koral.problems._schwarzschild import radial_velocity
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -37,6 +38,7 @@ def exact_solution(r: Array) -> tuple[Array, Array, Array]:
     return heat**3, heat**4, -_MASS_FLUX / (r**2 * heat**3)
 
 
+@ready(until=100)
 def michel_flow(
     shape: Sequence[int] = (64, 32), magnetisation: float = 10.0, **options: Any
 ) -> Simulation:
@@ -58,4 +60,4 @@ def michel_flow(
         velocity=lambda r, *_: radial_velocity(r, exact_solution(r)[2]),
         magnetic_field=lambda r, *_: (monopole / r**2, 0, 0),
     )
-    return Simulation(state, boundaries={"r": "fixed"}, **options)
+    return simulation_of(state, options, boundaries={"r": "fixed"})

@@ -10,6 +10,7 @@ from koral import _checks
 from koral.grid import Grid
 from koral.grid.spacetimes import Kerr
 from koral.settings.floors import Floors
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -21,6 +22,7 @@ def exact_power(spin: float) -> float:
     return 2 * math.pi / 3 * (spin / (2 * Kerr(spin).horizon)) ** 2
 
 
+@ready(until=50)
 def spinning_monopole(
     spin: float = 0.3, shape: Sequence[int] = (96, 48), **options: Any
 ) -> Simulation:
@@ -34,5 +36,4 @@ def spinning_monopole(
         pressure=lambda r, theta: 1e-3 * r**-4 / MAGNETISATION,
         vector_potential=lambda r, theta: (0, 0, -np.cos(theta)),
     )
-    defaults: dict[str, Any] = {"floors": Floors(magnetisation=MAGNETISATION)}
-    return Simulation(state, **defaults | options)
+    return simulation_of(state, options, floors=Floors(magnetisation=MAGNETISATION))

@@ -9,6 +9,7 @@ from koral._types import Array
 from koral.grid import Grid
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -21,13 +22,16 @@ def _pulse(grid: Grid, scattering: float, courant: float, options: dict[str, Any
         return BACKGROUND * (1 + 100 * np.exp(-sum(x**2 for x in position) / 25)) ** 4
 
     state = State(grid, gamma=5 / 3, density=1, pressure=9.18e-8, radiation_energy=energy)
-    defaults: dict[str, Any] = {
-        "scheme": Scheme(limiter_theta=2, courant=courant),
-        "boundaries": "periodic",
-    }
-    return Simulation(state, radiation=Radiation(scattering=scattering), **defaults | options)
+    return simulation_of(
+        state,
+        options,
+        boundaries="periodic",
+        radiation=Radiation(scattering=scattering),
+        scheme=Scheme(limiter_theta=2, courant=courant),
+    )
 
 
+@ready(until=35)
 def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
     """A shell of light expands at the speed of light. `options` go to Simulation."""
     span = (-50, 50, cells)
@@ -35,6 +39,7 @@ def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
     return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, 0.5, options)
 
 
+@ready(until=3e3)
 def thick_pulse(cells: int = 101, **options: Any) -> Simulation:
     """It follows `diffused_energy`. `options` go to Simulation."""
     return _pulse(Grid.cartesian(x=(-50, 50, cells)), THICK_OPACITY, 0.8, options)

@@ -1,7 +1,7 @@
 """The radiation-dominated, magnetised torus of the paper's Sections 5.1 and 5.2."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,23 +12,21 @@ from koral._types import Array
 from koral.errors import ArgumentError, warn
 from koral.grid.grid import Grid, checked_wedge
 from koral.grid.spacetimes import Kerr
-from koral.output import Output
 from koral.parallel import alone, world
 from koral.problems.torus_design import KEPLERIAN_FRACTION, PAPER_MASS, designed
 from koral.problems.torus_equilibrium import PennaTorus, disc_cells
+from koral.settings.choices import Fields, amended
 from koral.settings.compiled_processes import composition_for
 from koral.settings.composition import Composition
-from koral.settings.dynamo import Dynamo
-from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import Kramers, Opacity, Thomson
 from koral.settings.processes import Processes, as_processes
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.units import Units
+from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
-from koral.state.inputs import Field
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.state.replacing import equilibrium_temperature
 
@@ -36,13 +34,10 @@ PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
 DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4)
 HSLOPE_IN_3D = 0.3
-RUN_OPTIONS = (
-    "opacity", "composition", "electrons", "radiation", "tracers", "floors", "dynamo", "scheme",
-    "output", "threads",
-)  # fmt: skip
+UNLISTED = ("opacity", "composition", "options")  # the settings hold them
 
 
-@_checks.spell_checked
+@ready(until=12000, output=DISC_OUTPUT)
 def torus(
     spin: float = 0.9,
     mass: float = PAPER_MASS,
@@ -61,8 +56,7 @@ def torus(
     loops: int = 1,
     radiative: bool = True,
     opacity: Processes = (),
-    composition: Composition | None = None,
-    electrons: Electrons | None = None,
+    composition: Composition | Fields | None = None,
     absorption: Opacity = PAPER_ABSORPTION,
     scattering: Opacity = PAPER_SCATTERING,
     comptonisation: str | None = None,
@@ -79,16 +73,11 @@ def torus(
     wedge: float | None = None,
     perturbation: float | None = None,
     seed: int = 0,
-    radiation: Radiation | None = None,
-    tracers: Mapping[str, Field] | None = None,
-    floors: Floors | None = None,
-    dynamo: Dynamo | None = None,
-    scheme: Scheme | None = None,
-    output: Output | None = None,
-    threads: int | None = None,
+    **options: Any,
 ) -> Simulation:
-    """A ready Simulation of the paper's torus; the disc and the grid default to the paper's.
+    """The radiation-dominated torus of Sadowski et al. (2014), by default on the paper's grid.
 
+    spin: of the black hole, between -1 and 1.
     mass: of the black hole, in solar masses. Densities are given for 10, and scaled with the mass
         so that the optical depth and the Eddington ratio stay the same.
     shape: cells in (r, theta) or (r, theta, phi).
@@ -98,32 +87,43 @@ def torus(
         atmosphere and lower floors. It takes the place of `entropy`.
     peak_radius: of the densest gas; the paper's is 26. It takes the place of `break_radii`, and the
         default `inner_edge` moves with it.
-    inner_edge, break_radii, keplerian_fraction, entropy: R_in, (R_1, R_2), xi and kappa of Table 4,
-        by default 15, (31.75, 200), 0.9 and 1500. The density goes as entropy^-3, and changes
-        steeply with the other three unless `peak_density` holds it.
+    inner_edge: R_in of the paper's Table 4; by default 15.
+    break_radii: R_1 and R_2, between which the rotation follows Kepler's; by default 31.75 and 200.
+    keplerian_fraction: xi, the angular momentum there over Kepler's.
+    entropy: kappa; by default 1500. The density goes as entropy^-3, and changes steeply with the
+        three arguments before, unless `peak_density` holds it.
+    gamma: the adiabatic index of the gas.
     beta: the least total over magnetic pressure along the equator; infinity for no field.
     field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
-    loops: more than one alternate in sign, evenly in ln r from the inner edge to the grid's end.
-    radiative: False gives all the pressure to the gas.
-    opacity, absorption, scattering, comptonisation, viscosity: as for `Radiation`. Or give
-        `radiation`. With an `opacity`, the paper's two laws go.
-    composition: with an `opacity`, by default a table's or the Sun's.
-    electrons: as for `Simulation`. They start as hot as the ions.
-    tracers: as for `State`.
-    atmosphere_density, atmosphere_temperature: at r = 2, falling as r^-1.5 and 1 / r.
+    loops: of the field. They alternate in sign, evenly in ln r from the inner edge outward.
+    radiative: without radiation the gas has all the pressure.
+    opacity: "solar", "hot", the file of a table, or whatever `Radiation` takes. It takes the place
+        of Kramers's law and Thomson scattering.
+    composition: chooses among a file's tables. With `opacity`, by default a table's or the Sun's.
+    absorption, scattering: grey laws, as for `Radiation`.
+    comptonisation: "blackbody" or "photon_conserving"; by default there is none.
+    viscosity: of the radiation; 0.1 is usual.
+    atmosphere_density: in code units at r = 2, falling as r^-1.5.
+    atmosphere_temperature: in kelvin at r = 2, falling as 1 / r.
+    atmosphere_radiation: its radiation energy density, in code units.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
-        keep the funnel from draining. `floors` replaces them and all other limits.
-    inner_radius, outer_radius: the grid's edges; the first is inside the horizon.
+        keep the funnel from draining.
+    inner_radius: of the grid; by default just inside the horizon.
+    outer_radius: of the grid.
     polar_gap: 0.005 gives the paper's grid and polar fix. Without a gap the poles transmit.
     hemisphere: the grid ends in a mirror plane at the equator, so that half as many cells in theta
         give the same resolution. Nothing can cross the plane.
-    hslope: as for `Grid.kerr`; by default 1 in 2D and 0.3 in 3D.
+    hslope: midplane cells over uniform ones; by default 1 in 2D and 0.3 in 3D.
     wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
-    perturbation, seed: each cell's pressures are off by a random fraction up to this; by default
-        0 in 2D and 0.02 in 3D.
-    scheme: by default Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4).
+    perturbation: each cell's pressures are off by a random fraction up to this; by default 0 in 2D
+        and 0.02 in 3D.
+    seed: of that noise.
+
+    `options` go to Simulation, and `tracers` among them to State. The torus's own scheme is
+    Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4). A dict changes some
+    fields of its scheme, floors or radiation, and a whole Scheme, Floors or Radiation replaces it.
     """
-    parameters = {name: value for name, value in locals().items() if name not in RUN_OPTIONS}
+    parameters = {name: value for name, value in locals().items() if name not in UNLISTED}
     number = _checks.number
     units = Units(mass=mass)
     hemisphere = _checks.flag("hemisphere", hemisphere)
@@ -153,10 +153,11 @@ def torus(
         viscosity=viscosity,
     )
     parameters["absorption"] = by_parts.absorption  # a table is stored with the radiation alone
-    radiation = _chosen_radiation(_checks.flag("radiative", radiative), radiation, by_parts)
+    radiative, tracers = _checks.flag("radiative", radiative), options.pop("tracers", None)
+    radiation = _chosen_radiation(radiative, options.pop("radiation", None), by_parts)
     if composition is None and radiation and radiation.processes:
         composition = composition_for(radiation.processes, None)
-    units = Units(mass=mass, composition=composition)
+    units = Units(mass=mass, composition=_checks.optional("composition", composition, Composition))
     ambient_heat = number("atmosphere_temperature", atmosphere_temperature, above=0) / units.kelvin
 
     @_axisymmetric
@@ -204,44 +205,40 @@ def torus(
     if strength and world().is_root:
         _warn_of_a_weak_inner_field(one_loop, beta)
 
-    if floors is None:
-        floors = Floors(
-            density=floor_fraction * ambient_density * 2**1.5,
-            density_slope=-1.5,
-            radiation_energy=floor_fraction * ambient_light * 2**2.5,
-            radiation_slope=-2.5,
-        )
     pole = "transmitting" if grid.on_axis[0] else "axis"
-    return Simulation(
+    return simulation_of(
         state_on(grid, strength, perturbation),
+        options,
         boundaries={
             "r": ("outflow", "no_inflow"),
             "theta": (pole, "symmetric" if hemisphere else pole),
         },
         radiation=radiation,
-        electrons=electrons,
-        floors=floors,
-        dynamo=dynamo,
-        scheme=scheme or DEFAULT_SCHEME,
-        output=output,
-        threads=threads,
+        scheme=DEFAULT_SCHEME,
+        floors=Floors(
+            density=floor_fraction * ambient_density * 2**1.5,
+            density_slope=-1.5,
+            radiation_energy=floor_fraction * ambient_light * 2**2.5,
+            radiation_slope=-2.5,
+        ),
         parameters={"problem": "torus", **parameters},
     )
 
 
-def _chosen_radiation(radiative: bool, whole: Any, by_parts: Radiation) -> Radiation | None:
+def _chosen_radiation(radiative: bool, given: Any, by_parts: Radiation) -> Radiation | None:
     if not radiative and (by_parts.comptonisation or by_parts.viscosity or by_parts.opacity):
         raise ArgumentError(
             "opacity, comptonisation and viscosity need radiation; leave out radiative=False."
         )
-    if _checks.optional("radiation", whole, Radiation) is None:
+    if given is None:
         return by_parts if radiative else None
-    if not radiative or by_parts != PAPER_RADIATION:
+    chosen: Radiation = amended("radiation", by_parts, given)
+    if not radiative or (chosen is given and by_parts != PAPER_RADIATION):
         raise ArgumentError(
             "radiation takes the place of opacity, absorption, scattering, comptonisation, "
             "viscosity and radiative. Leave those out."
         )
-    return whole
+    return chosen
 
 
 def _grid(

@@ -12,6 +12,7 @@ from koral.grid import Grid
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -31,6 +32,7 @@ def _lit_blob(
     slope: float,
     options: dict[str, Any],
     viscosity: float = 0.0,
+    **own: Any,
 ) -> Simulation:
     """`lit` picks the ghost cells that hold the beam."""
     flux = 0.99999 * BEAM_ENERGY / math.hypot(1, slope)
@@ -45,31 +47,36 @@ def _lit_blob(
     radiation = Radiation(
         absorption=1, constant=AMBIENT_ENERGY / AMBIENT_TEMPERATURE**4, viscosity=viscosity
     )
-    options = {"floors": Floors(radiation_lorentz=500)} | options
-    return Simulation(state, radiation=radiation, **options)
+    floors = Floors(radiation_lorentz=500)
+    return simulation_of(state, options, radiation=radiation, floors=floors, **own)
 
 
+@ready(until=10)
 def single_shadow(
     shape: tuple[int, int] = (100, 50), viscosity: float = 0.0, **options: Any
 ) -> Simulation:
     """A beam along +x; steady by t = 10. `options` go to Simulation."""
     grid = Grid.cartesian(x=(-1, 3, shape[0]), y=(-1, 1, shape[1]))
-    defaults = {
-        "boundaries": {"x": ("fixed", "outflow"), "y": "outflow"},
-        "scheme": Scheme(limiter_theta=1),
-    }
-    return _lit_blob(grid, lambda x, y: x < -1, 0, defaults | options, viscosity)
+    sides, scheme = {"x": ("fixed", "outflow"), "y": "outflow"}, Scheme(limiter_theta=1)
+    return _lit_blob(
+        grid, lambda x, y: x < -1, 0, options, viscosity, boundaries=sides, scheme=scheme
+    )
 
 
+@ready(until=20)
 def double_shadow(shape: tuple[int, int] = (180, 30), **options: Any) -> Simulation:
     """A slanting beam and its mirror image, which M1 merges into an unsteady flow.
 
     To be run to t = 20. `options` go to Simulation.
     """
     grid = Grid.cartesian(x=(-6, 3, shape[0]), y=(0, 1.5, shape[1]))
-    defaults = {"boundaries": {"x": ("fixed", "outflow"), "y": ("reflecting", "fixed")}}
+    sides = {"x": ("fixed", "outflow"), "y": ("reflecting", "fixed")}
     return _lit_blob(
-        grid, lambda x, y: (y > 1.5) | ((x < -6) & (y > 0.3)), DOUBLE_SLOPE, defaults | options
+        grid,
+        lambda x, y: (y > 1.5) | ((x < -6) & (y > 0.3)),
+        DOUBLE_SLOPE,
+        options,
+        boundaries=sides,
     )
 
 

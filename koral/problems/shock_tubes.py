@@ -12,6 +12,7 @@ from koral.grid import Grid
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -118,12 +119,16 @@ TUBES = {
 }
 
 
+def _chosen(tube: str | Tube) -> Tube:
+    return tube if isinstance(tube, Tube) else TUBES[_checks.choice("tube", tube, TUBES)]
+
+
+@ready(until=lambda given: _chosen(given["tube"]).end_time)
 def shock_tube(
     tube: str | Tube = "ryu_jones_2a", cells: int | None = None, **options: Any
 ) -> Simulation:
     """One of TUBES, or your own, to be run to its `end_time`. `options` go to Simulation."""
-    if not isinstance(tube, Tube):
-        tube = TUBES[_checks.choice("tube", tube, TUBES)]
+    tube = _chosen(tube)
     grid = Grid.cartesian(x=(*tube.extent, tube.cells if cells is None else cells))
     is_left = grid.x < sum(tube.extent) / 2
     fields: dict[str, Any] = {
@@ -132,10 +137,11 @@ def shock_tube(
         )
         for field in tube.left
     }
-    defaults: dict[str, Any] = {
-        "boundaries": "outflow",
-        "scheme": tube.scheme,
-        "floors": Floors(hottest=math.inf, magnetisation=math.inf),
-    }
-    state = State(grid, gamma=tube.gamma, **fields)
-    return Simulation(state, radiation=tube.radiation, **defaults | options)
+    return simulation_of(
+        State(grid, gamma=tube.gamma, **fields),
+        options,
+        boundaries="outflow",
+        radiation=tube.radiation,
+        scheme=tube.scheme,
+        floors=Floors(hottest=math.inf, magnetisation=math.inf),
+    )

@@ -7,12 +7,14 @@ import numpy as np
 
 from koral._types import Array
 from koral.grid import Grid
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 
 SCALE = 100  # the speed of light in the units of the Newtonian problem
 
 
+@ready(until=50)
 def orszag_tang(cells: int = 640, gamma: float = 5 / 3, **options: Any) -> Simulation:
     """To be run to t = 50. `options` go to Simulation."""
     k, field = 2 * math.pi, 1 / (math.sqrt(4 * math.pi) * SCALE)
@@ -28,4 +30,4 @@ def orszag_tang(cells: int = 640, gamma: float = 5 / 3, **options: Any) -> Simul
         velocity=lambda x, y: (-np.sin(k * y) / SCALE, np.sin(k * x) / SCALE, 0),
         vector_potential=potential,
     )
-    return Simulation(state, boundaries="periodic", **options)
+    return simulation_of(state, options, boundaries="periodic")

@@ -51,6 +51,14 @@ def lit_later(**options):
     return sim
 
 
+def changed_on_the_way(output):
+    change = {"time": 0.1, "scheme": {"reconstruction": "weno_z"}, "electrons": True}
+    change["boundaries"] = {"r": ["outflow", "reflecting"]}
+    cadences = {"snapshot_every": output.snapshot_every, "keep_checkpoints": 9}
+    entries = {"problem": "torus", "shape": [24, 16], "changes": [change], "output": cadences}
+    return koral.Setup(entries).simulation(folder=output.folder)
+
+
 def box(**options):
     return koral.Simulation(stirred_box((6, 13, 5)), radiation=STRONG_COUPLING, **options)
 
@@ -143,7 +151,7 @@ def papers_axis(**options):
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
-PROBLEMS |= {tall_wedge: 4, lit_later: 1}
+PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6}
 
 
 def run_all(folder):

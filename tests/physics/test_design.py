@@ -100,7 +100,7 @@ def test_any_simulation_has_a_description():
 
 def test_the_command_reaches_every_argument():
     options = {p.name for p in typer.main.get_command(cli.app).commands["run"].params}
-    reached = options | {*overrides.KINDS, "tracers", "centre", "options"}
+    reached = options | {*overrides.KINDS, "tracers", "centre"}
     for problem in (torus, fishbone_moncrief):
         assert set(inspect.signature(problem).parameters) <= reached
 
