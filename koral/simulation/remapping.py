@@ -21,15 +21,16 @@ from koral.settings.variables import FIELD, components
 from koral.state.inputs import write_entropy
 from koral.stepping.walls import wall_name
 
+Sparse = Any  # SciPy's csr_array, which is slow to import
 MARGIN = 8  # old cells by which the field is continued beyond each end
 
 
 class Weights(NamedTuple):
-    """Matrices from the old cells of an axis, with their ghosts, to the new ones with theirs."""
+    """Sparse matrices from the old cells of an axis, with their ghosts, to the new with theirs."""
 
-    point: Array  # for a value at the centre
-    normal: Array  # for sqrt(-g) B along this axis
-    across: Array  # for its other components
+    point: Sparse  # for a value at the centre
+    normal: Sparse  # for sqrt(-g) B along this axis
+    across: Sparse  # for its other components
 
 
 def remapped(
@@ -58,19 +59,24 @@ def remapped(
             old.names, old.axes, new.axes, piece.padded_block(ghosts), strict=False
         )
     ]
-    used = [np.flatnonzero(np.any(each, axis=(0, 1))) for each in weights]
-    used[:-1] = [np.arange(cells[0], cells[-1] + 1) for cells in used[:-1]]  # HDF5 takes one list
+    used = [np.unique(np.concatenate([m.nonzero()[1] for m in each])) for each in weights]
+    used[:-1] = [np.arange(cells[0], cells[-1] + 1) for cells in used[:-1]]
     weights = [
-        Weights(*(matrix[:, cells] for matrix in each))
+        Weights(*(matrix[:, cells].sorted_indices() for matrix in each))
         for each, cells in zip(weights, used, strict=True)
     ]
-    given = source[(slice(None), *(slice(c[0], c[-1] + 1) for c in used[:-1]), used[-1])]
+    block = [slice(None), *(slice(cells[0], cells[-1] + 1) for cells in used[:-1])]
+    stretches = np.split(used[-1], np.flatnonzero(np.diff(used[-1]) > 1) + 1)  # if it is periodic
+    given = np.concatenate([source[(*block, slice(c[0], c[-1] + 1))] for c in stretches], axis=-1)
     given = given[[names.index(row.name) for row in variables]]
     code = [axis.code_centres(ghosts)[cells] for axis, cells in zip(old.axes, used, strict=True)]
     before, after = Points(old.spacetime, old.axes, code), piece.points(ghosts)
 
-    def carried(values: Array, matrices: Sequence[Array]) -> Array:
-        values = along_axes(matrices, values)
+    # The axes that shrink go first, so that no array on the way outgrows both grids.
+    order = sorted(range(len(old.axes)), key=lambda axis: new.shape[axis] > old.shape[axis])
+
+    def carried(values: Array, matrices: Sequence[Sparse]) -> Array:
+        values = along_axes(matrices, values, order)
         return values if len(new.axes) == len(old.axes) else values[..., None]
 
     storage = piece.layout.allocate(len(variables))
@@ -101,21 +107,43 @@ def remapped(
     return storage
 
 
-def along_axes(matrices: Sequence[Array], values: Array) -> Array:
-    """Multiply by one matrix along each."""
+def along_axes(matrices: Sequence[Any], values: Array, order: Sequence[int] = ()) -> Array:
+    """Multiply by one matrix along each, by default from the first to the last."""
     from scipy.sparse import csr_array  # its sums do not depend on the shape, as those of BLAS do
 
-    for axis, matrix in enumerate(matrices):
+    for axis in order or range(len(matrices)):
         values = np.moveaxis(values, axis, 0)
-        product = csr_array(matrix) @ values.reshape(len(values), -1)
+        product = csr_array(matrices[axis]) @ values.reshape(len(values), -1)
         values = np.moveaxis(product.reshape(-1, *values.shape[1:]), 0, axis)
     return values
 
 
-def _weights(old: Axis, new: Axis, ends: Sequence[Condition], ghosts: int) -> Weights:
-    from scipy.interpolate import CubicHermiteSpline
+def _matrix(columns: int, *terms: tuple[Any, Any]) -> Sparse:
+    """Each term gives every row a column, and the weight of that."""
+    from scipy.sparse import csr_array
 
-    identity = np.eye(old.cells + 2 * ghosts)
+    rows = np.arange(len(terms[0][0]))
+    places, weights = zip(*((at, np.broadcast_to(w, rows.shape)) for at, w in terms), strict=True)
+    entries = np.tile(rows, len(terms)), np.concatenate(places)
+    return csr_array((np.concatenate(weights), entries), shape=(len(rows), columns), dtype=float)
+
+
+def _located(places: Array, nodes: int) -> tuple[Any, Array]:
+    """Among nodes at 0, 1 and so on: the one below each place, and the way on to the next."""
+    places = places.clip(0, nodes - 1)
+    below = np.minimum(places.astype(int), nodes - 2)
+    return below, places - below
+
+
+def _between(values: Sparse) -> Sparse:
+    return (values[1:] + values[:-1]) / 2
+
+
+def _weights(old: Axis, new: Axis, ends: Sequence[Condition], ghosts: int) -> Weights:
+    from scipy.sparse import csr_array
+
+    padded = old.cells + 2 * ghosts
+    identity = _matrix(padded, (np.arange(padded), 1))
     if old == new:
         return Weights(identity, identity, identity)
 
@@ -123,43 +151,48 @@ def _weights(old: Axis, new: Axis, ends: Sequence[Condition], ghosts: int) -> We
         """In old cells, from the centre of the first."""
         return (old.map.to_code(new.map.to_user(code)) - old.start) / old.spacing - 0.5
 
-    centres, nodes = place(new.code_centres(ghosts)), np.arange(len(identity)) - ghosts
-    point = np.array([np.interp(centres, nodes, row) for row in identity]).T
+    below, t = _located(place(new.code_centres(ghosts)) + ghosts, padded)
+    point = _matrix(padded, (below, 1 - t), (below + 1, t))
 
     normal, across = _extended(identity[ghosts:-ghosts], ends)
-    nodes = np.arange(len(normal)) - (len(normal) - old.cells) // 2
-    faces = place(new.code_faces(ghosts)).clip(nodes[0], nodes[-1])
+    nodes = normal.shape[0]
+    below, t = _located(place(new.code_faces(ghosts)) + (nodes - old.cells) // 2, nodes)
+    # Hermite's cubic with centred slopes: its rise from the node below, by the steps between nodes.
+    own, next_ = t * (1 - t) ** 2 / 2, t**2 * (t - 1) / 2
+    rise = _matrix(
+        nodes - 1,
+        (np.maximum(below - 1, 0), own),
+        (below, t**2 * (3 - 2 * t) + own + next_),
+        (np.minimum(below + 1, nodes - 2), next_),
+    )
+    on_faces = normal[below] + rise @ (normal[1:] - normal[:-1])
+    # The steps of a running sum are the fluxes themselves, so it need never be formed.
+    passed = np.arange(below[0], below[-1])
+    whole = csr_array((np.ones(len(passed)), passed, below - below[0]), (len(t) - 1, nodes - 1))
+    across = (whole + rise[1:] - rise[:-1]) @ across * (old.spacing / new.spacing)
+    return Weights(point, _between(on_faces), across)
 
-    def on_faces(values: Array) -> Array:
-        return CubicHermiteSpline(nodes, values, np.gradient(values, axis=0))(faces)
 
-    normal = on_faces(normal)
-    running = on_faces(np.concatenate([np.zeros_like(across[:1]), across.cumsum(axis=0)]))
-    across = np.diff(running, axis=0) * old.spacing / new.spacing
-    return Weights(point, (normal[1:] + normal[:-1]) / 2, across)
-
-
-def _extended(cells: Array, ends: Sequence[Condition]) -> tuple[Array, Array]:
+def _extended(cells: Sparse, ends: Sequence[Condition]) -> tuple[Sparse, Sparse]:
     """Normal fluxes at the centres and the others between them, continued without divergence."""
+    from scipy.sparse import vstack
 
-    def between(values: Array) -> Array:
-        return (values[1:] + values[:-1]) / 2
-
+    count = cells.shape[0]
     if ends[0] == "periodic":
-        normal = cells[np.arange(-MARGIN, len(cells) + MARGIN) % len(cells)]
-        return normal, between(normal)
-    margin, beyond = min(MARGIN, len(cells) - 1), []
+        normal = cells[np.arange(-MARGIN, count + MARGIN) % count]
+        return normal, _between(normal)
+    margin, beyond = min(MARGIN, count - 1), []
     for end, way in zip(ends, (1, -1), strict=True):
         inward = cells[::way][: margin + 1]
         if end in MIRRORS:  # on the face
             sign = 1 if end in WALLS else -1
-            mirrored = np.concatenate([inward[:1], sign * inward[:-1]])
-            outward = -sign * inward[:-1], between(mirrored)
+            mirrored = vstack([inward[:1], sign * inward[:-1]], "csr")
+            outward = -sign * inward[:-1], _between(mirrored)
         else:  # a reflection through the last centre
-            outward = 2 * inward[0] - inward[1:], between(inward)
+            outward = 2 * inward[[0] * margin] - inward[1:], _between(inward)
         beyond.append([values[::-way] for values in outward])
     normal, across = (
-        np.concatenate(parts)
-        for parts in zip(beyond[0], (cells, between(cells)), beyond[1], strict=True)
+        vstack(parts, "csr")
+        for parts in zip(beyond[0], (cells, _between(cells)), beyond[1], strict=True)
     )
     return normal, across

@@ -1,5 +1,7 @@
 """Continuing a run on another grid."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from helpers import small_torus, stirred_box
@@ -110,3 +112,23 @@ def test_refusals_write_nothing(disc, tmp_path, options, message):
 def test_the_old_run_is_never_overwritten(disc):
     with pytest.raises(ValueError, match="the run's own folder"):
         koral.regrid(disc, disc, (40, 20), overwrite=True)
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [
+        lambda n: ((n,), (2 * n,)),
+        lambda n: ((4, n), (n, 4)),
+        lambda n: ((4, 4, n // 2), (4, 5, n // 3)),
+    ],
+)
+def test_its_memory_is_linear_in_the_cells(shapes):
+    peaks = []
+    for cells in (12, 200, 800):  # the first loads the modules
+        old, new = (stirred_box(shape) for shape in shapes(cells))
+        sim = koral.Simulation(old)
+        tracemalloc.start()
+        carried(sim, new.grid)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 4.2 * peaks[1]
