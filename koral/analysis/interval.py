@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -79,9 +80,14 @@ class Interval:
         return "density_electron_temperature" in self.mean.quantities
 
     @property
+    def name(self) -> str:
+        """Its folder's, with a stand-in for any byte that is no letter in our encoding."""
+        return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", self.run.folder.name)
+
+    @property
     def label(self) -> str:
         """Names the run."""
-        return f"a = {self.mean.grid.spin:g}, {self.run.folder.name}"
+        return f"a = {self.mean.grid.spin:g}, {self.name}"
 
     def disc(self, part: Average | None = None) -> Disc:
         """The diagnostics of the mean, or of a part."""

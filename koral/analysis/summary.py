@@ -199,7 +199,7 @@ def summary(interval: Interval) -> dict[str, Any]:
     mean, accretion, verdict = interval.mean, interval.accretion(), interval.run.verdict
     arrested = accretion.time[accretion.phi >= ARRESTED]
     return {
-        "name": interval.run.folder.name,
+        "name": interval.name,
         "spin": mean.grid.spin,
         "shape": list(mean.grid.shape),
         "reached": float(accretion.time[-1]),
@@ -224,6 +224,6 @@ def summary(interval: Interval) -> dict[str, Any]:
 def thinned_history(interval: Interval) -> dict[str, Any]:
     """The whole run's, with phi relative to the interval's accretion rate."""
     columns = interval.accretion().thinned(HISTORY_ROWS)
-    heading = {"name": interval.run.folder.name, "units": interval.units}
+    heading = {"name": interval.name, "units": interval.units}
     rounded = {name: plain(values) for name, values in columns.items()}
     return heading | rounded | {"time": columns["time"].tolist()}

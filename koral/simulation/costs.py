@@ -23,6 +23,7 @@ OVER_PROBE = {1: 0.8, 2: 1.0, 3: 1.5}  # a zone-cycle of a developed flow, by di
 BAND_OVER_CELL = 400  # what Python adds to a band's step, in zone-cycles
 EFFICIENCY = 0.7  # of each further core
 PROCESS_BYTES, FILE_BYTES = 1e8, 4e4
+MIXING_BYTES, TRACER_BYTES = 145, 38  # in a stored cell, measured: for any tracers, and for each
 
 
 class Costs(NamedTuple):
@@ -99,7 +100,9 @@ def costs_of(simulation: "Simulation", until: float | None) -> Costs:
     cores = simulation.threads * simulation.ranks
     work = steps.sum() * stepper.cells_per_shell / (1 + EFFICIENCY * (cores - 1))
     seconds = price * (work + BAND_OVER_CELL * np.unique(steps).sum())
-    stored = math.prod(piece.layout.extent) * BYTES_PER_STORED_CELL + PROCESS_BYTES
+    tracers = len(simulation._settings.tracers)
+    per_cell = BYTES_PER_STORED_CELL + MIXING_BYTES * bool(tracers) + TRACER_BYTES * tracers
+    stored = math.prod(piece.layout.extent) * per_cell + PROCESS_BYTES
     return Costs(
         span, cores, float(piece.team.maximum(seconds)), simulation.ranks * stored,
         _disk(simulation, span, averaged // math.prod(PROBE_SHAPE)),

@@ -2,9 +2,11 @@
 
 import io
 import json
+import os
 import re
 import resource
 import shutil
+import tracemalloc
 import warnings
 import weakref
 from contextlib import contextmanager
@@ -297,3 +299,33 @@ def test_energy_angular_momentum_and_magnetic_flux_in_cgs():
     assert units.size("energy") == pytest.approx(mass * c**2, rel=1e-3)
     assert units.size("angular_momentum") == pytest.approx(g * mass**2 / c, rel=1e-3)
     assert units.size("magnetic_flux") == pytest.approx(np.sqrt(4 * np.pi * g) * mass, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"), [(b"acr\xe9scimo", "acr\ufffdscimo"), (rb"$\frac{ \$x$", r"$\frac{ \$x$")]
+)
+@pytest.mark.usefixtures("one_picture")
+def test_a_folders_name_is_text_whatever_its_bytes(tmp_path, name, shown):
+    folder = tmp_path / os.fsdecode(name)
+    try:
+        folder.mkdir()
+    except OSError:
+        pytest.skip("this file system takes only UTF-8")
+    run_torus(folder, 2)
+    assert f"<h1>{shown}</h1>" in report(folder).read_text(encoding="utf-8")
+    assert numbers_of(folder)["name"] == shown
+
+
+def test_the_described_memory_grows_with_tracers_as_the_real_one_does():
+    described, peaks = [], []
+    for count in (0, 0, 12):  # the first loads the modules
+        tracemalloc.start()
+        tracers = {f"dye_{number}": 0.5 for number in range(count)}
+        sim = koral.problems.torus(shape=(48, 40), tracers=tracers)
+        tracemalloc.reset_peak()
+        sim.run(steps=1)
+        assert len(sim.state.tracers) == count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        described.append(sim.describe().costs.memory)
+    assert described[2] - described[1] == pytest.approx(peaks[2] - peaks[1], rel=0.1)
