@@ -81,11 +81,16 @@ class Camera:
         return Sky.of(centres, centres[:, None], size**2, self.inclination, self.azimuth)
 
 
+def radii_of(grid: Grid) -> tuple[float, float]:
+    """On the sky: within the first, cells look no smaller; beyond the second, none is seen."""
+    radial, mass = grid.axes[0], float(grid.horizon is not None)
+    return max(radial.low, 2 * mass), radial.high + 4 * mass
+
+
 def spiral(grid: Grid, inclination: float, azimuth: float, rays: int = SPIRAL_RAYS) -> Sky:
     """Even in the logarithm of the radius. No two share one, so a round limb leaves no bias."""
-    radial, mass = grid.axes[0], float(grid.horizon is not None)
-    core = max(radial.low, 2 * mass)  # within which they are even in area
-    reach = math.log1p(((radial.high + 4 * mass) / core) ** 2)
+    core, edge = radii_of(grid)  # within the core they are even in area
+    reach = math.log1p((edge / core) ** 2)
     ends = core**2 * np.expm1(np.linspace(0, reach, rays + 1))
     radius, turn = np.sqrt((ends[1:] + ends[:-1]) / 2), GOLDEN_ANGLE * np.arange(rays) % math.tau
     order = np.lexsort([turn, np.arange(rays) // RAYS_IN_RING])  # neighbours take like paths

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -96,7 +97,7 @@ def drawn(result: Result, axes: Any = None) -> Figure:
         axes = new_figure(5.2, 4.3 if isinstance(result, Image) else 3.8).subplots()
     draw(result, axes)
     axes.annotate(
-        str(result.quality).replace("; colours", "\ncolours"), (0.5, 0), xytext=(0, -4),
+        re.sub("; (?=pixels|colours)", "\n", str(result.quality)), (0.5, 0), xytext=(0, -4),
         xycoords=axes.xaxis.label, textcoords="offset points", ha="center", va="top", size="small",
         color=COLOURS[1] if result.quality.doubts or result.quality.is_guess else "#555555",
     )  # fmt: skip

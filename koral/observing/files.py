@@ -2,12 +2,14 @@
 
 import importlib.util
 import io
+import json
 import math
 from typing import Any
 
 from koral._version import __version__
 from koral.observing.quality import GUESS
 from koral.observing.results import Beaming, Image, LightCurve, Result, Spectrum
+from koral.output.records import Record, from_record
 from koral.settings import units as cgs
 
 FORMAT_VERSION = 1
@@ -36,6 +38,10 @@ def _keywords(result: Result, distance: float | None) -> dict[str, tuple[Any, st
         "CUTSHARE": (quality.cut_share, "of rays that begin on the grid's edge"),
         "LRATIO": (ratio if math.isfinite(ratio) else None, "traced over M1 luminosity"),
         "GUESS": (quality.is_guess, "whether the colours are a guess"),
+        "PIXERROR": (quality.pixel_error, "share of the light that pixels leave in doubt"),
+        "LOSTRAYS": (quality.lost_rays, "that could not be followed"),
+        "SOUND": (quality.is_sound, "the verdict of the run"),
+        **_headlines(setting.record),
     }
     if isinstance(result, Image | Spectrum | LightCurve):
         words["INCLIN"] = (math.degrees(result.inclination), "[deg] from the north pole")
@@ -45,6 +51,33 @@ def _keywords(result: Result, distance: float | None) -> dict[str, tuple[Any, st
     if setting.band:
         words |= {"E_MIN": (setting.band[0], "[keV]"), "E_MAX": (setting.band[1], "[keV]")}
     return words | ({"DISTANCE": (distance, "[pc]")} if distance else {})
+
+
+def _headlines(record: Record) -> dict[str, tuple[Any, str]]:
+    """The settings that are most often looked for. A result of the user's making may have none."""
+    if not record:
+        return {}
+    grid, view = from_record(record["grid"]), record.get("camera") or record
+    words = {
+        "SPIN": (grid.spin, "of the black hole"),
+        "GAMMA": (record["gamma"], "the gas's adiabatic index"),
+        "CELLS": (" x ".join(map(str, grid.shape)), "of the grid"),
+        "RIN": (grid.axes[0].low, "[GM/c^2] its inner edge"),
+        "ROUT": (grid.axes[0].high, "[GM/c^2] its outer edge"),
+        "AZIMUTH": (math.degrees(view["azimuth"]), "[deg] of the camera"),
+    }
+    if "width" in view:
+        words["WIDTH"] = (view["width"], "[GM/c^2] of the field")
+        words["PIXELS"] = (view["pixels"], "along each side")
+    if "travel_time" in record:
+        words["TRAVEL"] = (record["travel_time"], "whether the light's travel time counts")
+    return words
+
+
+def _settings(result: Result) -> str:
+    """As JSON, without the characters that mean something where a long string is continued."""
+    text = json.dumps(result.setting.record, separators=(",", ":"))
+    return text.translate({ord(each): f"\\u{ord(each):04x}" for each in "'& \x7f"})
 
 
 def _remarks(result: Result) -> list[str]:
@@ -68,11 +101,11 @@ def _fits(image: Image, distance: float | None) -> bytes:
     first = fits.PrimaryHDU(image.intensity * setting.to_cgs("energy_flux"), axes.copy())
     first.header["BUNIT"] = "erg s-1 cm-2 sr-1" if setting.physical else ""
     first.header.update(_keywords(image, distance))
-    first.header["AZIMUTH"] = (math.degrees(camera.azimuth), "[deg] of the camera")
-    first.header["WIDTH"] = (camera.width, "[GM/c^2] of the field")
     first.header["LISO"] = (image.luminosity * setting.to_cgs(), "isotropic-equivalent luminosity")
     if distance:
         first.header["FLUX"] = (image.flux(distance), "[erg/s/cm2]")
+    first.header["LONGSTRN"] = ("OGIP 1.0", "long strings go on in CONTINUE cards")
+    first.header["SETTINGS"] = _settings(image)
     for remark in _remarks(image):
         first.header.add_comment(remark)
     masks = [fits.ImageHDU(getattr(image, n).astype("u1"), axes, n) for n in ("captured", "cut")]
@@ -98,7 +131,7 @@ def _ecsv(result: Result, distance: float | None) -> bytes:
         columns.append((names[1], result.flux(distance), "erg / (s cm2)"))
     meta = {name: value for name, (value, _) in _keywords(result, distance).items()}
     table = Table([Column(values, name, unit=unit) for name, values, unit in columns])
-    table.meta.update(meta, comments=_remarks(result))
+    table.meta.update(meta, SETTINGS=_settings(result), comments=_remarks(result))
     stream = io.StringIO()
     table.write(stream, format="ascii.ecsv")
     return stream.getvalue().encode()

@@ -23,6 +23,12 @@ from koral.output.products import OBSERVED
 from koral.parallel import world
 from koral.settings.radiation import Radiation
 
+MOST_OVER_WHOLE = 1.1  # the image's luminosity over that of the whole grid
+MISSED = (
+    "The image holds more light than the rays that take in the whole grid, so those miss a small "
+    "source. Give `spectrum` and `light_curve` a camera, whose pixels are refined."
+)
+
 
 class Observation(NamedTuple):
     """A run without a physical scale has no spectrum."""
@@ -107,6 +113,11 @@ def observe(
                 doubts.setdefault(doubt, []).append(name.replace("_", " "))
     if world().is_root:
         disk.write_together({folder.path / name: content for name, content in contents.items()})
+        for path in OBSERVED.files(folder.path):  # of an earlier observation
+            if path.name not in contents:
+                path.unlink()
+    if not travel_time and found.image.luminosity > MOST_OVER_WHOLE * light_curve.luminosity.mean():
+        doubts[MISSED] = ["spectrum", "beaming", "light curve"][not found.spectrum :]
     for doubt, names in doubts.items():
         warn(f"{', '.join(names).capitalize()}: {doubt}", ObservingWarning)
     return found

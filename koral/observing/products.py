@@ -10,11 +10,11 @@ from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, ObservingWarning, warn
 from koral.observing import tracing
-from koral.observing.camera import Camera, Sky, checked_inclination, spiral
+from koral.observing.camera import Camera, checked_inclination, spiral
 from koral.observing.colours import checked_band
 from koral.observing.results import Beaming, Image, LightCurve, Result, Spectrum
 from koral.observing.source import Observed, Source
-from koral.observing.tracing import Band
+from koral.observing.tracing import Band, View
 from koral.settings.radiation import Radiation
 
 Kind = TypeVar("Kind", bound=Result)
@@ -33,11 +33,11 @@ def checked_camera(camera: Any) -> Camera:
     return camera or Camera()
 
 
-def _view(source: Source, camera: Any, inclination: Any, azimuth: Any) -> Sky:
+def _view(source: Source, camera: Any, inclination: Any, azimuth: Any) -> View:
     if camera is not None and (inclination is not None or azimuth != 0):
         raise ArgumentError("A camera has its own inclination and azimuth; give it or those.")
     if camera is not None:
-        return checked_camera(camera)._sky()
+        return checked_camera(camera)
     inclination = Camera.inclination if inclination is None else checked_inclination(inclination)
     return spiral(source.grid, inclination, _checks.number("azimuth", azimuth))
 
@@ -61,7 +61,7 @@ def image(
     threads: int | None = None,
     progress: bool = True,
 ) -> Image:
-    """The intensity on a camera's pixels.
+    """The mean intensity over each of a camera's pixels.
 
     source: a State, a snapshot's file, or a run or its folder, whose snapshots are averaged over.
     radiation: the opacities; by default those of the source's run.
@@ -100,8 +100,8 @@ def spectrum(
         listed = _numbers("energies", energies)
         chosen = np.array([_checks.number("energies (in keV)", each, above=0) for each in listed])
     observed = Source(source, radiation, start, end, threads, progress)
-    sky = _view(observed, camera, inclination, azimuth)
-    return _warned_of(tracing.trace_spectrum(observed, sky, chosen, units))
+    view = _view(observed, camera, inclination, azimuth)
+    return _warned_of(tracing.trace_spectrum(observed, view, chosen, units))
 
 
 @_checks.spell_checked
@@ -157,5 +157,5 @@ def light_curve(
     travel_time, band = _checks.flag("travel_time", travel_time), checked_band(band)
     start = -math.inf if start is None else start
     observed = Source(source, radiation, start, end, threads, progress)
-    sky = _view(observed, camera, inclination, azimuth)
-    return _warned_of(tracing.trace_light_curve(observed, sky, travel_time, band, units))
+    view = _view(observed, camera, inclination, azimuth)
+    return _warned_of(tracing.trace_light_curve(observed, view, travel_time, band, units))

@@ -2,19 +2,35 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from koral._types import Array
 from koral.observing.camera import GOLDEN_ANGLE, Sky, spiral
 from koral.observing.medium import COLOUR_FACTOR, Medium
-from koral.observing.rays import Rays
+from koral.observing.rays import Fate, Rays
 
-MOST_CUT, FAIR_RATIOS = 0.05, (0.8, 1.25)
+MOST_CUT, FAIR_RATIOS, MOST_PIXEL_ERROR = 0.05, (0.8, 1.25), 0.02
 DIRECTIONS, RAYS_EACH = 32, 512
 GUESS = (
     "The colours are a guess: the run did not count photons, so scattered light is given "
     f"{COLOUR_FACTOR} times its blackbody temperature. Run with comptonisation='photon_conserving'."
 )
+
+
+class Tally(NamedTuple):
+    """How one set of rays has fared, in the terms of `Quality`."""
+
+    cut_share: float
+    lost_rays: int
+    pixel_error: float
+
+    @classmethod
+    def of(cls, sky: Sky, fate: Array, pixel_error: float = 0.0) -> "Tally":
+        """From the fate of each."""
+        cut = sky.area[fate == Fate.CUT].sum() / sky.area.sum()
+        return cls(float(cut), int((fate == Fate.LOST).sum()), pixel_error)
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,7 @@ class Quality:
     lost_rays: how many could not be followed. They are left dark too.
     is_guess: whether it depends on colours that the run does not know.
     is_sound: the verdict of its run, if it is from one.
+    pixel_error: the share of a camera's light that its refined pixels leave in doubt.
     """
 
     cut_share: float
@@ -33,6 +50,7 @@ class Quality:
     lost_rays: int = 0
     is_guess: bool = False
     is_sound: bool = True
+    pixel_error: float = 0.0
 
     @property
     def doubts(self) -> list[str]:
@@ -52,6 +70,11 @@ class Quality:
                 f"{found}. The photosphere may be too coarse or cut by the grid's edge, or the "
                 "flow may change faster than light leaves it."
             )
+        if self.pixel_error > MOST_PIXEL_ERROR:
+            doubts.append(
+                f"The pixels cannot resolve the source, and leave {self.pixel_error:.0%} of its "
+                "luminosity in doubt. Take a camera with a smaller width or more pixels."
+            )
         if self.lost_rays:
             doubts.append(f"{self.lost_rays} rays met values that are not finite, or never ended.")
         if not self.is_sound:
@@ -59,9 +82,11 @@ class Quality:
         return doubts
 
     def __str__(self) -> str:
+        coarse = f"; pixels leave {self.pixel_error:.0%} in doubt"
         return (
             f"{self.cut_share:.1%} of rays cut; traced over M1 luminosity "
-            f"{self.luminosity_ratio:.2f}{'; colours are a guess' * self.is_guess}"
+            f"{self.luminosity_ratio:.2f}{coarse * (self.pixel_error > MOST_PIXEL_ERROR)}"
+            f"{'; colours are a guess' * self.is_guess}"
         )
 
 

@@ -12,6 +12,22 @@ from koral.observing.camera import Sky
 from koral.observing.medium import EDGE_DEPTH, Medium
 
 Row, Fate = tracing.Row, tracing.Fate
+BATCH = (
+    2400  # a thread's blocks of rays times the cells along the axes, for about a tenth of a second
+)
+
+
+def limits(stride: float = 1.0) -> dict[str, float]:
+    """The kernel's `Limits`."""
+    return {
+        "cells": stride / 3,
+        "angle": 0.02 * stride,
+        "depth": 0.2 * stride,
+        "deepest": 12.0,
+        "edge_depth": EDGE_DEPTH,
+        "coldest": colours.COLDEST,
+        "colour_spacing": colours.SPACING,
+    }
 
 
 class Rays:
@@ -24,15 +40,7 @@ class Rays:
         self, sky: Sky, spin: float, threads: int, arrival: Any = 0.0, stride: float = 1.0
     ) -> None:
         self.sky, self.spin, self.threads, count = sky, spin, threads, len(sky.area)
-        self.limits = {
-            "cells": stride / 3,
-            "angle": 0.02 * stride,
-            "depth": 0.2 * stride,
-            "deepest": 12.0,
-            "edge_depth": EDGE_DEPTH,
-            "coldest": colours.COLDEST,
-            "colour_spacing": colours.SPACING,
-        }
+        self.limits = limits(stride)
         self._all = np.zeros((Row.ROWS, count + -count % tracing.RAYS_IN_BLOCK))
         self._all[Row.FATE, count:] = Fate.ESCAPED
         self._rows = rows = self._all[:, :count]
@@ -43,12 +51,18 @@ class Rays:
         rows[Row.L], rows[Row.Q] = -alpha * sine, beta**2 + (alpha**2 - spin**2) * cosine**2
         rows[Row.AREA] = sky.area
 
-    def _trace(self, medium: Medium, **options: Any) -> None:
-        tracing.trace(
-            self._all, medium.lattice, self.limits, mass=float(medium.grid.horizon is not None),
-            spin=self.spin, polar=medium.polar, early=medium.cells.ravel(), threads=self.threads,
-            **options,
-        )  # fmt: skip
+    def _trace(self, medium: Medium, spectra: Array | None = None, **options: Any) -> None:
+        """In batches, between which Python can act on Ctrl-C."""
+        blocks = self.threads * int(np.clip(BATCH // sum(medium.cells.shape[:3]), 1, 32))
+        size, lattice, cells = blocks * tracing.RAYS_IN_BLOCK, medium.lattice, medium.cells.ravel()
+        for number, first in enumerate(range(0, self._all.shape[1], size)):
+            batch = np.ascontiguousarray(self._all[:, first : first + size])
+            tracing.trace(
+                batch, lattice, self.limits, mass=float(medium.grid.horizon is not None),
+                spin=self.spin, polar=medium.polar, early=cells, threads=self.threads,
+                spectra=None if spectra is None else spectra[number * blocks :][:blocks], **options,
+            )  # fmt: skip
+            self._all[:, first : first + size] = batch
 
     def through(self, medium: Medium, response: Array | None = None) -> "Rays":
         """To their ends, in a medium that stands still."""
@@ -79,6 +93,11 @@ class Rays:
     def intensity(self) -> Array:
         """Zero for those that were cut or lost."""
         return np.where(self._rows[Row.FATE] < Fate.CUT, self._rows[Row.INTENSITY], 0)
+
+    @property
+    def outcome(self) -> Array:
+        """The intensities and the fates, as two rows."""
+        return np.array([self.intensity, self._rows[Row.FATE]])
 
     def luminosities(self, views: int = 1, intensity: Array | None = None) -> Array:
         """The isotropic-equivalent ones of so many equal parts of the sky."""

@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -34,12 +34,13 @@ def checked_distance(distance: Any, scale: cgs.Units | None) -> float:
 
 @dataclass(frozen=True)
 class Setting:
-    """How a result was taken."""
+    """How a result was taken. `record` has all that it depends on, as plain data."""
 
     units: str
     physical: cgs.Units | None
     span: tuple[float, float]  # of the snapshots' times, in GM/c^3
     band: tuple[float, float] | None  # in keV
+    record: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def scale(self, kind: str = "luminosity") -> float:
         """From code units to the result's."""
@@ -100,9 +101,9 @@ class Result:
 class Image(Result):
     """Maps are indexed [up, right], from the bottom left. `luminosity` is that of the whole field.
 
-    intensity: per steradian; in Eddington units, L_Edd per (GM/c^2)^2.
-    captured: the rays that end on the horizon; for a run, in most snapshots.
-    cut: likewise those that begin on the grid's cut edge.
+    intensity: the mean over each pixel, per steradian; in Eddington units, L_Edd per (GM/c^2)^2.
+    captured: the pixels most of whose rays, over their area and the snapshots, end on the horizon.
+    cut: likewise those whose rays begin on the grid's cut edge.
     alpha, beta: the pixels' places to the right and up, in GM/c^2.
     """
 

@@ -42,7 +42,7 @@ def telescope_view(interval: Interval) -> View | None:
     image = tracing.trace_image(source, CAMERA, None, interval.units)
     results: list[Result] = [image]
     if source.units:
-        results.append(tracing.trace_spectrum(source, CAMERA._sky(), None, interval.units))
+        results.append(tracing.trace_spectrum(source, CAMERA, None, interval.units))
     results.append(tracing.trace_beaming(source, tracing.INCLINATIONS, 0, None, interval.units))
     guess = [GUESS] * any(result.quality.is_guess for result in results)
     return View(figures.side_by_side(results), " ".join([CAPTION, *image.quality.doubts, *guess]))

@@ -1,5 +1,6 @@
 """What is observed: one state, or the snapshots of a run between two times."""
 
+import itertools
 import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,10 +15,10 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.observing import colours
 from koral.observing.camera import Camera, Sky
 from koral.observing.medium import Medium, check_grid
-from koral.observing.quality import Quality, traced_luminosity
-from koral.observing.rays import Fate, Rays
+from koral.observing.quality import Quality, Tally, traced_luminosity
+from koral.observing.rays import Rays
 from koral.output import Run, read_snapshot
-from koral.output.records import from_record, functions_in
+from koral.output.records import Record, from_record, functions_in, to_record
 from koral.parallel import world
 from koral.parallel.threads import Forks, checked_threads
 from koral.settings.radiation import Radiation
@@ -65,12 +66,14 @@ class Source:
             state.units,
             state._variables.photons,
         )
-        self.radiation = _radiation_of(state, _checks.optional("radiation", radiation, Radiation))
+        self._given = _checks.optional("radiation", radiation, Radiation)
+        _radiation_of(state, self._given)  # refuses before any work
         check_grid(self.grid)
         self.threads = checked_threads(threads, 10**9)
         Forks.check(self.threads)
         self.progress = _checks.flag("progress", progress) and world().is_root
         self._luminosities: dict[int, tuple[float, float]] = {}  # traced, and of M1
+        self._settings: dict[int, Record] = {}
 
     @property
     def span(self) -> tuple[float, float]:
@@ -82,13 +85,30 @@ class Source:
         places = self.chosen if places is None else places
         with closing(Meter()) as meter:
             for done, place in enumerate(places, start=1):
-                medium = Medium.of(self.states[place], self.radiation)
+                medium = self._medium(place)
                 if place in self.chosen and place not in self._luminosities:
                     traced = traced_luminosity(medium, self.threads)
                     self._luminosities[place] = traced, medium.luminosity
                 yield medium
                 if self.progress:
                     meter.show(done / len(places), task)
+
+    def _medium(self, place: int) -> Medium:
+        state = self.states[place]
+        radiation = _radiation_of(state, self._given)
+        settings = _settings_of(state, radiation)
+        known = (each for each in self._settings.values() if each == settings)
+        self._settings[place] = next(known, settings)  # so that a table is held only once
+        return Medium.of(state, radiation)
+
+    def record(self, of_all: bool) -> Record:
+        """Of the chosen states or of all, once read: the first's settings, and how they change."""
+        places, changes = list(range(len(self.states))) if of_all else self.chosen, []
+        for before, place in itertools.pairwise(places):
+            if (settings := self._settings[place]) != (earlier := self._settings[before]):
+                changed = {key: value for key, value in settings.items() if value != earlier[key]}
+                changes.append({"time": self.times[place]} | changed)
+        return {"snapshots": self.times[places], **self._settings[places[0]], "changes": changes}
 
     def rays(self, sky: Sky, arrival: Array | float = 0.0) -> Rays:
         """At the camera."""
@@ -107,9 +127,9 @@ class Source:
             self.check_colours("A band")
         return None if band is None else colours.response(band)
 
-    def quality(self, tallies: Iterable[tuple[float, int]], coloured: bool) -> Quality:
-        """From the `tally` of each set of rays, once all `media` have been seen."""
-        cut, lost = zip(*tallies, strict=True)
+    def quality(self, tallies: Iterable[Tally], coloured: bool) -> Quality:
+        """From the tally of each set of rays, once all `media` have been seen."""
+        cut, lost, errors = zip(*tallies, strict=True)
         traced, carried = np.sum(list(self._luminosities.values()), axis=0)
         return Quality(
             float(np.mean(cut)),
@@ -117,12 +137,13 @@ class Source:
             sum(lost),
             coloured and not self.counts_photons,
             self.is_sound,
+            max(errors),
         )
 
 
-def tally(rays: Rays) -> tuple[float, int]:
-    """The share that was cut, and the number lost."""
-    return float(rays.share(Fate.CUT)[0]), int(rays.met(Fate.LOST).sum())
+def _settings_of(state: State, radiation: Radiation) -> Record:
+    own = {"grid": state.grid, "gamma": state.gamma, "units": state.units, "radiation": radiation}
+    return to_record(own) | {"run": state._origin and state._origin.record}
 
 
 def _chosen(run: Run, start: float | None, end: float | None) -> list[int]:

@@ -7,13 +7,18 @@ import numpy as np
 from koral._types import Array
 from koral.analysis.scales import Scales
 from koral.errors import ArgumentError
-from koral.observing import colours
+from koral.observing import colours, mosaic
 from koral.observing.camera import SPIRAL_RAYS, Camera, Sky, spiral
+from koral.observing.medium import Medium
+from koral.observing.mosaic import Mosaic
+from koral.observing.provenance import recorded
+from koral.observing.quality import Tally
 from koral.observing.rays import Fate, Rays
 from koral.observing.results import Beaming, Image, LightCurve, Setting, Spectrum
-from koral.observing.source import Source, tally
+from koral.observing.source import Source
 
 Band = tuple[float, float] | None
+View = Camera | Sky
 MOST_UNRECORDED = 0.05  # of a light curve's point, from before the first snapshot or after the last
 INCLINATIONS = np.radians([0, 5, 10, 15, 20, 30, 45, 60, 75, 90])
 FROM_POLE_TO_POLE = np.concatenate([INCLINATIONS, math.pi - INCLINATIONS[-2::-1]])
@@ -23,15 +28,54 @@ def _setting(source: Source, units: str, band: Band = None) -> Setting:
     return Setting(Scales(units, source.units).system, source.units, source.span, band)
 
 
+def _inclination(view: View) -> float:
+    return float(np.ravel(view.inclination)[0])
+
+
+def _refined(tiles: Mosaic, source: Source, medium: Medium, response: Array | None) -> Array:
+    """Each tile's intensity and fate.
+
+    Bands take the tiles of all light, so that they add up, unless their own light needs far finer.
+    """
+    seen = tiles.refine(lambda sky: source.rays(sky).through(medium).outcome, mosaic.ALL_LIGHT)
+    if response is None:
+        return seen
+    return tiles.refine(
+        lambda sky: source.rays(sky).through(medium, response).outcome, mosaic.ONE_BAND
+    )
+
+
+def _luminosity(
+    source: Source, view: View, medium: Medium, response: Array | None
+) -> tuple[float, Tally]:
+    if isinstance(view, Sky):
+        rays = source.rays(view).through(medium, response)
+        return rays.luminosities()[0], Tally.of(view, rays.outcome[1])
+    tiles = Mosaic(view, source.grid)
+    (intensity, fate), sky = _refined(tiles, source, medium, response), tiles.sky()
+    return 4 * math.pi * (intensity * sky.area).sum(), Tally.of(sky, fate, tiles.error(intensity))
+
+
+def _sky_for(source: Source, view: View, medium: Medium) -> tuple[Sky, float]:
+    """Rays that resolve all of its light, and the share that they leave in doubt."""
+    if isinstance(view, Sky):
+        return view, 0.0
+    tiles = Mosaic(view, source.grid)
+    intensity, _ = _refined(tiles, source, medium, None)
+    return tiles.sky(), tiles.error(intensity)
+
+
+@recorded
 def trace_image(source: Source, camera: Camera, band: Band, units: str) -> Image:
     """The mean over the chosen states."""
-    setting, response, sky = _setting(source, units, band), source.response(band), camera._sky()
-    sums, tallies = np.zeros((3, len(sky.area))), []
+    setting, response = _setting(source, units, band), source.response(band)
+    sums, tallies = np.zeros((3, camera.pixels, camera.pixels)), []
     for medium in source.media("image"):
-        rays = source.rays(sky).through(medium, response)
-        sums += [rays.intensity, rays.met(Fate.CAPTURED), rays.met(Fate.CUT)]
-        tallies.append(tally(rays))
-    intensity, captured, cut = sums.reshape(3, camera.pixels, -1) / len(tallies)
+        tiles = Mosaic(camera, source.grid)
+        intensity, fate = _refined(tiles, source, medium, response)
+        sums += [tiles.means(each) for each in (intensity, fate == Fate.CAPTURED, fate == Fate.CUT)]
+        tallies.append(Tally.of(tiles.sky(), fate, tiles.error(intensity)))
+    (intensity, captured, cut), sky = sums / len(tallies), camera._sky()
     return Image(
         luminosity=setting.scale() * 4 * math.pi * float(intensity.sum() * sky.area[0]),
         quality=source.quality(tallies, band is not None),
@@ -45,25 +89,28 @@ def trace_image(source: Source, camera: Camera, band: Band, units: str) -> Image
     )
 
 
-def trace_spectrum(source: Source, sky: Sky, energies: Array | None, units: str) -> Spectrum:
+@recorded
+def trace_spectrum(source: Source, view: View, energies: Array | None, units: str) -> Spectrum:
     """Likewise."""
     source.check_colours("A spectrum")
     setting, light, tallies = _setting(source, units), np.zeros(len(colours.TEMPERATURES)), []
     for medium in source.media("spectrum"):
+        sky, error = _sky_for(source, view, medium)
         rays = source.rays(sky)
         light += rays.colours_through(medium) * (setting.scale() / len(source.chosen))
-        tallies.append(tally(rays))
+        tallies.append(Tally.of(sky, rays.outcome[1], error))
     energies = colours.energies_around(light) if energies is None else energies
     return Spectrum(
         luminosity=colours.spread(light, energies),
         quality=source.quality(tallies, coloured=True),
         setting=setting,
-        inclination=float(sky.inclination[0]),
+        inclination=_inclination(view),
         energy=energies,
         total=float(light.sum()),
     )
 
 
+@recorded
 def trace_beaming(
     source: Source, inclinations: Array | None, azimuth: float, band: Band, units: str
 ) -> Beaming:
@@ -76,7 +123,7 @@ def trace_beaming(
     for medium in source.media("beaming"):
         rays = source.rays(sky).through(medium, response)
         sums += [rays.luminosities(len(inclinations)), rays.share(Fate.CUT, len(inclinations))]
-        tallies.append(tally(rays))
+        tallies.append(Tally.of(sky, rays.outcome[1]))
     luminosity, cut = sums / len(tallies)
     return Beaming(
         luminosity=setting.scale() * luminosity,
@@ -87,36 +134,54 @@ def trace_beaming(
     )
 
 
+@recorded
 def trace_light_curve(
-    source: Source, sky: Sky, travel_time: bool, band: Band, units: str
+    source: Source, view: View, travel_time: bool, band: Band, units: str
 ) -> LightCurve:
     """A point at the time of each chosen state."""
     setting, response = _setting(source, units, band), source.response(band)
     times = source.times[source.chosen]
     if travel_time:
-        rays, unrecorded = _through_time(source, sky, times, response)
-        values, tallies = rays.luminosities(len(times)), [tally(rays)]
-        known = unrecorded <= MOST_UNRECORDED * values
-        if not known.any():
-            raise ArgumentError(
-                f"At each time over {MOST_UNRECORDED:.0%} of the light set out before the first "
-                "snapshot or after the last. Run for longer, or leave out travel_time."
-            )
-        times, values = times[known], values[known]
+        times, values, tallies = _with_travel_time(source, view, times, response)
     else:
-        values, tallies = np.zeros(len(times)), []
-        for index, medium in enumerate(source.media("light curve")):
-            rays = source.rays(sky).through(medium, response)
-            values[index] = rays.luminosities()[0]
-            tallies.append(tally(rays))
+        points = [_luminosity(source, view, each, response) for each in source.media("light curve")]
+        values, tallies = np.array([value for value, _ in points]), [tally for _, tally in points]
     return LightCurve(
         luminosity=setting.scale() * values,
         quality=source.quality(tallies, band is not None),
         setting=setting,
-        inclination=float(sky.inclination[0]),
+        inclination=_inclination(view),
         time=setting.scale("time") * times,
         travel_time=travel_time,
     )
+
+
+def _with_travel_time(
+    source: Source, view: View, times: Array, response: Array | None
+) -> tuple[Array, Array, list[Tally]]:
+    """The times that the snapshots cover, with their luminosities and tallies.
+
+    All times share their rays, so a camera takes tiles that are fine enough for each snapshot.
+    """
+    sky, tiles = view, None
+    if isinstance(sky, Camera):
+        tiles = Mosaic(sky, source.grid)
+        for medium in source.media("pixels"):
+            _refined(tiles, source, medium, response)
+        sky = tiles.sky()
+    rays, unrecorded = _through_time(source, sky, times, response)
+    values = rays.luminosities(len(times))
+    known = unrecorded <= MOST_UNRECORDED * values
+    if not known.any():
+        raise ArgumentError(
+            f"At each time over {MOST_UNRECORDED:.0%} of the light set out before the first "
+            "snapshot or after the last. Run for longer, or leave out travel_time."
+        )
+    tallies = [
+        Tally.of(sky, fate, tiles.error(intensity) if tiles else 0)
+        for intensity, fate in zip(*rays.outcome.reshape(2, len(times), -1)[:, known], strict=True)
+    ]
+    return times[known], values[known], tallies
 
 
 def _through_time(
@@ -134,6 +199,6 @@ def _through_time(
     for early in media:
         rays.back_to(early, late, response)
         late = early
-    recorded = rays.gathered - after
-    outside = np.maximum(rays.through(late, response).intensity - recorded, 0)
+    covered = rays.gathered - after
+    outside = np.maximum(rays.through(late, response).intensity - covered, 0)
     return rays, rays.luminosities(len(times), outside)

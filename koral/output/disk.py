@@ -53,8 +53,14 @@ def write_together(contents: Mapping[Path, bytes]) -> None:
             drafts[path] = stack.enter_context(_draft(path))
             drafts[path].write_bytes(content)
             _flush(drafts[path])
-        for path, partial in drafts.items():
-            partial.replace(path)
+        try:
+            for path, partial in drafts.items():
+                partial.replace(path)
+        except KeyboardInterrupt:  # must not leave some old and some new
+            for path, partial in drafts.items():
+                if partial.exists():
+                    partial.replace(path)
+            raise
 
 
 def patiently(path: Path, read: Callable[[], Result]) -> Result:

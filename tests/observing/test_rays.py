@@ -91,9 +91,18 @@ def test_a_glowing_ball_has_the_exact_image(peak, hslope):
     state = cloud(
         koral.Grid.spherical(r=(0.2, 20, 200), theta=(0, math.pi, 8), hslope=hslope), ball(peak)
     )
-    image = observing.image(state, GLOWING, Camera(0.7, width=12, pixels=10))
-    depth = peak * math.sqrt(math.tau) * 2 * np.exp(-(image.alpha**2 + image.beta**2) / 8)
-    assert image.intensity == close(-np.expm1(-depth) / (4 * math.pi), 6e-3)
+
+    def exact(alpha, beta):
+        depth = peak * math.sqrt(math.tau) * 2 * np.exp(-(alpha**2 + beta**2) / 8)
+        return -np.expm1(-depth) / (4 * math.pi)
+
+    camera = Camera(0.7, width=12, pixels=10)
+    sky, fine = camera._sky(), Camera(0.7, width=12, pixels=400)._sky()
+    rays = Rays(sky, 0, threads=1).through(Medium.of(state, GLOWING))
+    assert rays.intensity == close(exact(sky.alpha, sky.beta), 6e-3)
+    image = observing.image(state, GLOWING, camera)
+    means = exact(fine.alpha, fine.beta).reshape(10, 40, 10, 40).mean(axis=(1, 3))
+    assert np.abs(image.intensity - means).sum() < 6e-3 * means.sum()
     assert not image.captured.any()
 
 
@@ -216,7 +225,8 @@ def test_rays_that_begin_on_an_edge_are_dark_and_counted():
     assert (side.total, side.quality.cut_share) == (0, 1)
     top = observing.image(state, GLOWING, Camera(0, width=10, pixels=20))
     assert np.array_equal(top.cut, np.hypot(top.alpha, top.beta) < 0.8)  # the inner edge
-    assert (top.intensity[top.cut] == 0).all()
+    wholly = np.hypot(abs(top.alpha) + 0.25, abs(top.beta) + 0.25) < 1
+    assert np.array_equal(top.intensity == 0, wholly)
 
 
 @given(st.floats(-4, 3), st.floats(0.01, 6), st.integers(400, 1100))
