@@ -68,8 +68,8 @@ def movie(
             f"{run.folder} has no snapshot between t = {first:g} and {last:g}. Widen the range."
         )
 
-    opacities = stored_opacities(run)
-    reference = common_scale(run.snapshots[0], run.snapshots[-1], opacities)
+    initial = run.snapshots[0]
+    reference = common_scale(initial, run.snapshots[-1], stored_opacities(initial))
     figure, (axes,), keys = with_keys(1)
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()
@@ -80,7 +80,8 @@ def movie(
     def images() -> Iterator[Image.Image]:
         for count, frame in enumerate(frames, start=1):
             axes.clear()
-            draw_disc(axes, read_snapshot(frame), opacities, extent, reference)
+            state = read_snapshot(frame)
+            draw_disc(axes, state, stored_opacities(state), extent, reference)
             content, size = canvas.print_to_buffer()
             yield Image.frombuffer("RGBA", size, content).convert("RGB")
             if count % 5 == 0:

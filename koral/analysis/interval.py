@@ -147,10 +147,11 @@ def _between_snapshots(run: Run, start: float, end: float) -> Sequence[Average]:
             f"{run.folder} has no whole window of averages, and fewer than two snapshots, "
             f"between t = {start:g} and {end:g}. Choose an earlier start (--from), or wait."
         )
-    following, opacities = dict(itertools.pairwise(paths)), stored_opacities(run)
+    following = dict(itertools.pairwise(paths))
 
     def window(path: Path) -> Average:
-        first, last = (as_average(read_snapshot(p), opacities) for p in (path, following[path]))
+        states = map(read_snapshot, (path, following[path]))
+        first, last = (as_average(state, stored_opacities(state)) for state in states)
         middle = (first.end + last.start) / 2
         return Average.joined([replace(first, end=middle), replace(last, start=middle)])
 

@@ -70,7 +70,7 @@ def structure(interval: Interval) -> Figure:
     """
     flows = [interval.run.snapshots[0], interval.snapshot_near()] if interval.run.snapshots else []
     extent = min(60, interval.mean.grid.axes[0].high)
-    figure = side_by_side([*flows, interval.mean], stored_opacities(interval.run), extent)
+    figure = side_by_side([*flows, interval.mean], extent)
     figure.suptitle(name_of(interval), fontsize="medium")
     return figure
 
@@ -145,7 +145,7 @@ def axis_shock(interval: Interval) -> Figure:
     shell = np.abs(plane.r - SHOCK_RADIUS).argmin()
     for axes, time, colour in zip(panels, SHOCK_TIMES, COLOURS, strict=False):
         state = interval.snapshot_near(time)
-        mean = as_average(state, stored_opacities(interval.run))
+        mean = as_average(state, stored_opacities(state))
         energy = scale * mean["radiation_energy"]
         mesh = paint(axes, grid, energy, 1, cmap="inferno", norm=LogNorm(top / 1e10, top))
         draw_depths(axes, mean, 1)

@@ -141,12 +141,12 @@ def common_scale(first: Flow, last: Flow, radiation: Radiation | None) -> Averag
     return early
 
 
-def side_by_side(flows: Sequence[Flow], radiation: Radiation | None, extent: float) -> "Figure":
+def side_by_side(flows: Sequence[Flow], extent: float) -> "Figure":
     """A panel for each flow, all on one scale."""
     figure, panels, keys = with_keys(len(flows))
-    reference = common_scale(flows[0], flows[-1], radiation)
+    reference = common_scale(flows[0], flows[-1], stored_opacities(flows[0]))
     for axes, flow in zip(panels, flows, strict=True):
-        meshes = draw_disc(axes, flow, radiation, extent, reference)
+        meshes = draw_disc(axes, flow, stored_opacities(flow), extent, reference)
         axes.label_outer()
     draw_keys(meshes, keys)
     return figure
@@ -167,7 +167,7 @@ def picture(
     flows: list[Flow] = [first, last]
     if (start := later_half(run, first.time, last.time)) > first.time:
         flows.append(run.average(start))
-    figure = side_by_side(flows, stored_opacities(run), extent)
+    figure = side_by_side(flows, extent)
     if isinstance(path, str | os.PathLike):
         figure.write(_checks.path("path", path), DPI)
     elif path is not None:

@@ -14,7 +14,7 @@ from koral.grid.points import Points
 from koral.output import Average, Run
 from koral.output.averages import sample
 from koral.output.cadence import same_time
-from koral.output.records import functions_in
+from koral.output.records import from_record, functions_in
 from koral.settings.radiation import Radiation
 from koral.state import State
 
@@ -104,9 +104,10 @@ def radiative_quantity(average: Average, name: str) -> Array:
     raise ArgumentError("An optical depth needs opacities: pass radiation=run.radiation.")
 
 
-def stored_opacities(run: Run) -> Radiation | None:
-    """None if they were functions of the user's, which no file holds."""
-    return None if functions_in(run.settings["radiation"]) else run.radiation
+def stored_opacities(flow: Flow) -> Radiation | None:
+    """Those that a snapshot was written with. None if they were functions, which no file holds."""
+    record = flow._origin.record["radiation"] if isinstance(flow, State) and flow._origin else None
+    return None if functions_in(record) else from_record(record)
 
 
 def snapshots_between(run: Run, start: float, end: float) -> list[Path]:

@@ -339,6 +339,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main() -> None:
     """A user's mistake gets its message and no traceback."""
     warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a folder's name may hold bytes that are no text
+        sys.stdout.reconfigure(errors="surrogateescape")
     team = SOLO
     try:
         team = world()

@@ -31,14 +31,14 @@ class View(NamedTuple):
 
 def telescope_view(interval: Interval) -> View | None:
     """Of its last snapshot, if that can be observed."""
-    radiation = stored_opacities(interval.run) if interval.radiative else None
-    if not (radiation and interval.run.snapshots):
+    state = interval.snapshot_near() if interval.radiative and interval.run.snapshots else None
+    if not (state and (radiation := stored_opacities(state))):
         return None
     try:
         check_grid(interval.mean.grid)
     except ArgumentError:
         return None
-    source = Source(interval.snapshot_near(), radiation, None, None, None, progress=False)
+    source = Source(state, radiation, None, None, None, progress=False)
     image = tracing.trace_image(source, CAMERA, None, interval.units)
     results: list[Result] = [image]
     if source.units:

@@ -9,6 +9,7 @@ import pytest
 from helpers import VERSION_1, contents, same_bits, small_torus, stirred_box
 
 import koral
+from koral.analysis.poloidal import stored_opacities
 
 
 @pytest.mark.parametrize("problem", ["torus", "hot_flow", "fishbone_moncrief", "michel_flow"])
@@ -135,6 +136,12 @@ def test_the_command_changes_a_run_and_the_report_says_so(command, folder, one_p
     assert (change["time"], change["after"]) == (3, 20)
     assert koral.Simulation.resume(folder).floors.density == small_torus().floors.density
     assert "start a new run" in command("resume", folder, "--set", "composition.metals=0")[0]
+
+
+def test_each_snapshot_is_analysed_with_the_opacities_of_its_time(folder):
+    koral.Simulation.resume(folder, change=True, radiation={"scattering": koral.Thomson(1)}).run(4)
+    scattering = [stored_opacities(state).scattering for state in koral.open_run(folder).snapshots]
+    assert [law.coefficient for law in scattering] == [0.34, 0.34, 1]
 
 
 def test_a_change_that_cannot_work_touches_nothing(tmp_path):
