@@ -27,6 +27,7 @@ from koral.cli.common import (
     WallMinutes,
     Wedge,
     advance,
+    show_plans,
 )
 from koral.cli.running import run
 from koral.errors import ArgumentError, ArgumentTypeError
@@ -115,6 +116,7 @@ def resume(
         for change in simulation.changes if given else ():
             if change.step == simulation.steps:
                 print(change, file=sys.stderr)
+        show_plans(simulation)
     advance(simulation, simulation.until if until is None else until, wall_minutes, folder)
 
 

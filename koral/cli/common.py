@@ -26,7 +26,17 @@ def advance(
     steps: int | None = None,
 ) -> None:
     """Run, and say how it went."""
+    earlier = len(simulation.changes)
     if simulation.run(until, steps=steps, wall_minutes=minutes):
         print(f"Reached t = {simulation.time:g}. The results are in {folder}.")
+    for change in simulation.changes[earlier:]:
+        print(change)
     if not simulation.verdict.sound:
         print(f"{simulation.verdict.headline} `koral report` says how.")
+
+
+def show_plans(simulation: koral.Simulation) -> None:
+    """The changes of settings that lie ahead."""
+    for turn in simulation._course.ahead:
+        names = ", ".join(name for name in turn if name != "time")
+        print(f"{'Planned':15}a change of {names or 'nothing'} at t = {turn['time']:.9g}")

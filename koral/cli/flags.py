@@ -11,6 +11,7 @@ from koral.setups.problem import PROBLEMS, Problem, alternatives
 from koral.setups.spelling import OTHER_NAMES, SPELLINGS
 
 PAIR = tuple[float, float]
+REPEATED = ("opacity",)  # each adds to a list
 
 
 def flag_of(name: str) -> str:
@@ -54,7 +55,7 @@ def _help(problem: Problem, name: str) -> str:
 def parameters() -> Iterator[inspect.Parameter]:
     """One for each name that any problem has, for the signature that typer reads."""
     for name, (first, *_) in OWNERS.items():
-        kind = str if name in MIXED else _kind(first, name)
+        kind = list[str] if name in REPEATED else str if name in MIXED else _kind(first, name)
         flag = flag_of(name) + f"/--no-{flag_of(name)[2:]}" * (kind is bool)
         option = Option(
             flag, help=_help(first, name), rich_help_panel=first.name, show_default=False

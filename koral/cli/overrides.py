@@ -35,7 +35,9 @@ def parsed(items: Sequence[str], arguments: Collection[str] = ()) -> Changes:
         path, equals, text = item.partition("=")
         name, _, field = path.strip().replace("-", "_").partition(".")
         if not equals or not (field or name in (*SWITCHES, "boundaries", *arguments)):
-            raise ArgumentError(f"--set must look like scheme.courant=0.5, not {item!r}.")
+            homes = [owner for owner, kind in CLASSES.items() if name in field_names(kind)]
+            guess = f" Did you mean {homes[0]}.{name}?" if homes else ""
+            raise ArgumentError(f"--set must look like scheme.courant=0.5, not {item!r}.{guess}")
         if not field:
             changes[name] = value_of(text)
             continue

@@ -1,6 +1,7 @@
 """`koral run`: a ready problem, from flags or from a TOML file."""
 
 import inspect
+import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,7 @@ from typer import Argument, Option
 
 from koral import _checks
 from koral.cli import flags, overrides
-from koral.cli.common import Every, Overwrite, Threads, WallMinutes, advance
+from koral.cli.common import Every, Overwrite, Threads, WallMinutes, advance, show_plans
 from koral.errors import ArgumentError
 from koral.parallel import world
 from koral.settings.choices import field_names
@@ -63,6 +64,7 @@ def run(
         {"until": until, "dynamo": dynamo or None, "electrons": electrons or None} | arguments
     )
     given |= {name: overrides.value_of(given[name]) for name in given.keys() & flags.MIXED}
+    given |= {name: given[name][0] for name in flags.REPEATED if len(given.get(name, ())) == 1}
     entries = overlaid(
         given | {"output": _given(writing)}, overrides.parsed(changes or [], arguments)
     )
@@ -74,7 +76,9 @@ def run(
         simulation = setup.simulation(threads, folder=setup.folder or nowhere)
         description = simulation.describe(setup.until)
     if world().is_root:
-        print(description, flush=True)
+        print(description)
+        show_plans(simulation)
+        sys.stdout.flush()
     if not dry_run:
         advance(simulation, setup.until, wall_minutes, setup.folder, setup.steps)
 

@@ -49,6 +49,11 @@ class Course:
         if time not in self.stops[place : place + 1]:
             self.stops.insert(place, time)
 
+    @property
+    def ahead(self) -> list[Record]:
+        """The turns that are yet to be made."""
+        return self.turns[self.turns_taken :]
+
     def due_turn(self, time: float) -> Record | None:
         """Take the next turn off the way ahead, if its time has come."""
         if self.turns_taken < len(self.turns) and self.turns[self.turns_taken]["time"] <= time:

@@ -98,8 +98,9 @@ def torus(
     loops: of the field. They alternate in sign, evenly in ln r from the inner edge outward.
     radiative: without radiation the gas has all the pressure.
     opacity: "solar", "hot", the file of a table, or whatever `Radiation` takes. It takes the place
-        of Kramers's law and Thomson scattering.
-    composition: chooses among a file's tables. With `opacity`, by default a table's or the Sun's.
+        of Kramers's law and Thomson scattering. Several files are joined.
+    composition: sets the molecular weight and the scattering, and chooses among a file's tables.
+        With an `opacity` it is by default a table's or the Sun's.
     absorption, scattering: grey laws, as for `Radiation`.
     comptonisation: "blackbody" or "photon_conserving"; by default there is none.
     viscosity: of the radiation; 0.1 is usual.
@@ -145,6 +146,12 @@ def torus(
     if as_processes(opacity):
         absorption = 0.0 if absorption is PAPER_ABSORPTION else absorption
         scattering = 0.0 if scattering is PAPER_SCATTERING else scattering
+    elif isinstance(composition, Composition) and not isinstance(
+        options.get("radiation"), Radiation
+    ):
+        scattering = (
+            Thomson(composition.scattering) if scattering is PAPER_SCATTERING else scattering
+        )
     by_parts = Radiation(
         opacity=opacity,
         absorption=absorption,

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from koral import _checks
-from koral.errors import ArgumentTypeError
+from koral.errors import ArgumentTypeError, warn
+from koral.parallel import world
 from koral.settings.boundaries import resolve
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
@@ -44,6 +45,8 @@ def amended(name: str, before: Any, given: Any) -> Any:
     if given is False and name in SWITCHES:
         return None
     if isinstance(given, kind):
+        if before and name == "radiation":
+            _warn_of_lost_opacities(before, given)
         return given
     if not isinstance(given, Mapping):
         raise ArgumentTypeError(
@@ -53,6 +56,16 @@ def amended(name: str, before: Any, given: Any) -> Any:
     for field in given:
         _checks.choice(f"A field of {name}", field, field_names(kind))
     return kind(**merged(name, vars(before) if before else {}, given))
+
+
+def _warn_of_lost_opacities(before: Radiation, given: Any) -> None:
+    """A bare Radiation() asks for none. One with a viscosity or a cut was meant as an addition."""
+    had, has = (any((each.opacity, each.absorption, each.scattering)) for each in (before, given))
+    if had and not has and given != Radiation() and world().is_root:
+        warn(
+            f"{given} replaces the opacities with none, so the gas is transparent. To keep them, "
+            "give only the fields to change, as a dict."
+        )
 
 
 def merged(name: str, before: Fields, given: Fields) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """An `opacity` that names files, whose tables the run's one composition chooses."""
 
+import functools
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -26,7 +27,7 @@ def is_file(item: Any) -> bool:
 
 
 def with_tables(opacity: Any, fractions: Mapping[str, float]) -> Any:
-    """With a table for each file and a process for each name. `fractions` are the given X and Z."""
+    """With one table for all files, and a process for each name. `fractions` are X and Z."""
 
     def parts_of(item: Any) -> tuple[Any, ...]:
         if is_file(item):
@@ -46,7 +47,9 @@ def with_tables(opacity: Any, fractions: Mapping[str, float]) -> Any:
     if isinstance(opacity, str) and opacity in SETS:  # a set's name implies more than its processes
         return opacity
     items = opacity if isinstance(opacity, list | tuple) else [opacity]
-    return tuple(part for item in items for part in parts_of(item))
+    tables = [parts_of(item)[0] for item in items if is_file(item)]
+    others = [part for item in items if not is_file(item) for part in parts_of(item)]
+    return (functools.reduce(OpacityTable.joined, tables), *others) if tables else tuple(others)
 
 
 def completed(fractions: Mapping[str, float], opacity: Any) -> Composition:

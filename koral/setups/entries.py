@@ -10,10 +10,12 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output.records import EARLIER_METHODS, KINDS
 from koral.output.setup_file import NONE
 from koral.settings.choices import CLASSES, SWITCHES, field_names, merged
+from koral.settings.opacity import PowerLaw
 from koral.settings.opacity_files import is_file
 from koral.setups.typed_file import Key
 
 Entries = dict[str, Any]
+IN_CGS = re.compile(r"(\d+\.?\d*(?:[eE][-+]?\d+)?) *cm(?:\^?2|\N{SUPERSCRIPT TWO})/g")
 
 
 class EntryError(ArgumentError):
@@ -34,7 +36,13 @@ def in_python(value: Any, key: Key = ()) -> Any:
                 key,
                 f"{value!r} holds a control character. Write a path with / or in single quotes.",
             )
-        return None if value.lower() == NONE else value
+        if key[-1:] in (("absorption",), ("scattering",)) and (in_cgs := IN_CGS.fullmatch(value)):
+            return PowerLaw(float(in_cgs[1]))
+        if value.lower() == NONE:
+            return () if key[-1:] == ("opacity",) else None
+        return value
+    if value is None and key[-1:] == ("opacity",):
+        return ()
     if isinstance(value, list | tuple):
         return tuple(in_python(item, (*key, place)) for place, item in enumerate(value))
     if not isinstance(value, Mapping):
@@ -79,7 +87,7 @@ def overlaid(lower: Mapping[str, Any], upper: Mapping[str, Any]) -> Entries:
     entries = dict(lower)
     for name, value in upper.items():
         below = entries.get(name)
-        if isinstance(below, Mapping) and name not in ("tilt", "absorption", "scattering"):
+        if isinstance(below, Mapping):
             if isinstance(value, Mapping):
                 value = merged(name, below, value)
             elif value is True and name in SWITCHES:

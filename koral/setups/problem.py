@@ -11,6 +11,7 @@ from types import UnionType
 from typing import Any
 
 from koral import _checks
+from koral.errors import ArgumentError
 from koral.output.records import KINDS
 from koral.settings.choices import CHOICES, CLASSES, amended, field_names
 from koral.settings.composition import Composition
@@ -67,9 +68,24 @@ class Problem:
             for name in names.split(", ")
         }
 
+    def rehomed(self, arguments: Mapping[str, Any], may_replace: bool = False) -> dict[str, Any]:
+        """A field of the radiation that is also an argument, such as `opacity`, becomes that."""
+        arguments, fields = dict(arguments), arguments.get("radiation")
+        if not isinstance(fields, Mapping):
+            return arguments
+        shared = [name for name in fields if name in self.parameters]
+        for name in shared:
+            if name in arguments and not may_replace:
+                raise ArgumentError(f"{name} is given twice, also under radiation; keep one.")
+            arguments[name] = fields[name]
+        arguments["radiation"] = {name: x for name, x in fields.items() if name not in shared}
+        if shared and not arguments["radiation"]:
+            del arguments["radiation"]
+        return arguments
+
     def resolved(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Checked as far as can be before anything is built, and with opacity files read."""
-        arguments = dict(arguments)
+        arguments = self.rehomed(arguments)
         for name, kind in (CLASSES | self.classes).items():
             if isinstance(fields := arguments.get(name), Mapping):
                 for field in fields:

@@ -19,7 +19,7 @@ from koral.setups.problem import PROBLEMS, Problem
 from koral.setups.ready import built
 from koral.setups.spelling import OTHER_NAMES, SPELLINGS
 from koral.setups.typed_file import Key, TypedFile
-from koral.simulation import Simulation
+from koral.simulation import Simulation, changing
 
 OF_THE_FILE = ("format", "format_version", "koral_version", "not_stored")
 OF_THE_RUN = ("problem", "until", "steps", "stops", "changes", "output")
@@ -53,19 +53,22 @@ class Setup:
     def _resolve(self, entries: Entries, overrides: Entries) -> None:
         self._overrides = overrides
         problem = self._problem = _problem_of(entries | overrides)
-        entries, overrides = (_renamed(each, problem) for each in (entries, overrides))
+        if self._file and "koral_version" not in entries:
+            _warn_of_stray_tracers(entries, problem)
+        entries, overrides = _in_terms_of(problem, entries), _in_terms_of(problem, overrides, True)
         if "until" in overrides:
             entries.pop("steps", None)
+        if "folder" in overrides.get("output", {}) and isinstance(entries.get("output"), Mapping):
+            entries["output"] = {
+                **entries["output"],
+                "overwrite": False,
+            }  # meant for its own folder
         usual = {name: x for name, x in problem.usual.items() if name != "until"}
         entries = reading.overlaid(reading.overlaid(usual, entries), overrides)
         _check_keys(entries, problem)
 
         self._arguments = reading.as_choices(
-            {
-                name: SPELLINGS[name].read(value) if name in SPELLINGS else value
-                for name, value in entries.items()
-                if name not in (*OF_THE_FILE, *OF_THE_RUN)
-            }
+            {name: x for name, x in entries.items() if name not in (*OF_THE_FILE, *OF_THE_RUN)}
         )
         self._output = dict(entries.get("output", {}))
         if (columns := self._output.pop("columns", None)) and world().is_root:
@@ -104,11 +107,19 @@ class Setup:
         folder = folder or self.folder
         with self._placed():
             options = {name: x for name, x in self._output.items() if name != "folder"}
+            if self.folder not in (None, folder):
+                options["overwrite"] = False
             output = None if folder is None else Output(folder, **options)
             simulation = built(
                 self._problem, self._arguments | {"output": output, "threads": threads}
             )
-            simulation._plan(self._stops, self._turns)
+            simulation._course.stops = list(self._stops)
+            for place, turn in self._turns:
+                try:
+                    simulation._plan(turn)
+                except (ArgumentError, ArgumentTypeError) as error:
+                    raise EntryError(["changes", place], str(error)) from None
+        changing.warn_of_reversals(simulation._course, self._overrides)
         return simulation
 
     @contextmanager
@@ -126,7 +137,8 @@ class Setup:
             }:
                 raise
             kind = ArgumentTypeError if isinstance(error, TypeError) else ArgumentError
-            raise kind(f"{place or self._file.path}: {error}") from None
+            message = str(error).replace("True or False", "true or false, without quotes")
+            raise kind(f"{place or self._file.path}: {message}") from None
 
     def _keys_named(self, message: str) -> list[Key]:
         word = re.split(r"\W", message.lstrip("-"))[0]
@@ -179,14 +191,25 @@ def _inner_keys(entries: Entries) -> list[tuple[str, str]]:
     return [(name, key) for name, x in entries.items() if isinstance(x, Mapping) for key in x]
 
 
-def _renamed(entries: Entries, problem: Problem) -> Entries:
+def _in_terms_of(problem: Problem, entries: Entries, may_replace: bool = False) -> Entries:
+    """With the names and the units of the problem's function."""
     entries = dict(entries)
     for other, own in OTHER_NAMES.items():
         if other in entries and own in problem.parameters:
             if own in entries:
                 raise EntryError([other], f"{other} is another name of {own}; give one of them.")
             entries[own] = entries.pop(other)
-    return entries
+    for name in SPELLINGS.keys() & entries.keys() & problem.parameters.keys():
+        entries[name] = SPELLINGS[name].read(entries[name])
+    return problem.rehomed(entries, may_replace)
+
+
+def _warn_of_stray_tracers(entries: Entries, problem: Problem) -> None:
+    """Any name will do for a tracer, so a key that was added at the file's end would pass."""
+    tracers = entries.get("tracers")
+    for name in tracers if isinstance(tracers, Mapping) and world().is_root else ():
+        if name in (*problem.parameters, *CHOICES, *OF_THE_RUN):
+            warn(f"{name} stands under [tracers], so it is one. A setting belongs before that.")
 
 
 def _check_keys(entries: Entries, problem: Problem) -> None:
@@ -204,8 +227,8 @@ def _as_list(name: str, value: Any, form: str) -> tuple[Any, ...]:
     return value
 
 
-def _turns(changes: tuple[Any, ...]) -> list[Entries]:
-    """In order of time."""
+def _turns(changes: tuple[Any, ...]) -> list[tuple[int, Entries]]:
+    """In order of time, each with its place in the file."""
     turns, tables = [], reading.setting_tables() | {"output": list(CADENCES)}
     for place, change in enumerate(changes):
         if not isinstance(change, Mapping):
@@ -214,4 +237,4 @@ def _turns(changes: tuple[Any, ...]) -> list[Entries]:
         if "time" not in change:
             raise EntryError(["changes", place], "A change needs its time.")
         turns.append(reading.as_choices(change) | {"time": _checks.number("time", change["time"])})
-    return sorted(turns, key=lambda turn: turn["time"])
+    return sorted(enumerate(turns), key=lambda each: each[1]["time"])

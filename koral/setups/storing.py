@@ -24,6 +24,8 @@ def stored(
     if not simulation.output:
         return {}, []
     entries: dict[str, Any] = {"problem": problem.name}
+    if whole := arguments.get("radiation"):
+        arguments = problem.rehomed({**arguments, "radiation": fields_of(whole)}, may_replace=True)
     for name, parameter in problem.parameters.items():
         value = arguments.get(name, parameter.default)
         if value is None or (value is parameter.default and is_dataclass(value)):
@@ -45,7 +47,7 @@ def _settings(arguments: Mapping[str, Any], simulation: Simulation) -> dict[str,
     entries: dict[str, Any] = {}
     for name in ("tracers", "boundaries", "radiation", "parameters"):
         if (given := arguments.get(name)) is not None:
-            entries[name] = fields_of(given) if name == "radiation" else given
+            entries[name] = given
     for name in (*SWITCHES, "scheme", "floors"):
         if setting := getattr(simulation, name):
             entries[name] = {key: x for key, x in fields_of(setting).items() if x is not None}

@@ -181,16 +181,17 @@ class Assembly(ShownSettings):
             ]
         return sorted({axis for each in self._team.everyones(own) for axis in each})
 
-    def _plan(self, stops: Sequence[float], turns: Sequence[Mapping[str, Any]]) -> None:
-        """Lay the course of a set-up ahead. A change that cannot be made is refused now."""
-        self._course.stops, settings, output = list(stops), self._settings, self._output
-        for turn in turns:
-            before, (settings, output) = settings, changing.after_turn(settings, output, turn)
-            check_choices(before, settings, self._live_state())
-            check_stencil(replace(self._piece, ghosts=settings.scheme._ghosts), settings.boundaries)
-            options.switched_on(settings, self._piece)
-            record = {"time": turn["time"]} | changing.as_turn(before, settings)
-            self._course.turns.append(record | {key: turn[key] for key in turn.keys() & {"output"}})
+    def _plan(self, turn: Mapping[str, Any]) -> None:
+        """Lay one more change ahead. If it cannot be made, it is refused now."""
+        before, output = self._settings, self._output
+        for earlier in self._course.turns:
+            before, output = changing.after_turn(before, output, from_record(earlier))
+        settings = changing.after_turn(before, output, turn)[0]
+        check_choices(before, settings, self._live_state())
+        check_stencil(replace(self._piece, ghosts=settings.scheme._ghosts), settings.boundaries)
+        options.switched_on(settings, self._piece)
+        record = {"time": turn["time"]} | changing.as_turn(before, settings)
+        self._course.turns.append(record | {key: turn[key] for key in turn.keys() & {"output"}})
 
     def _note_changes(
         self, before: Settings, cadences: Record, functions: Sequence[str] = ()

@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from koral.errors import warn
 from koral.output import Output
 from koral.output.changes import differences, differing_fields, fields_of, in_words
 from koral.output.course import Course
 from koral.output.options import CADENCES
 from koral.output.records import Record, functions_in, to_record
+from koral.parallel import world
 from koral.settings import Settings
 from koral.settings.choices import CHOICES, CLASSES, amended, with_choices
 
@@ -60,6 +62,19 @@ def note_turn(course: Course, time: float, turn: Record, functions: Sequence[str
         f"{name} from t = {time:.9g} on, a function" for name in sorted({*unstored})
     ]
     course.turned(time, turn)
+
+
+def warn_of_reversals(course: Course, given: Mapping[str, Any]) -> None:
+    """Where what the user has just given will be changed again by the set-up."""
+    for turn in course.ahead if world().is_root else ():
+        for name in turn.keys() & given.keys() - {"time"}:
+            planned, own = turn[name], given[name]
+            are_fields = isinstance(planned, Mapping) and isinstance(own, Mapping)
+            if own is not None and (not are_fields or planned.keys() & own.keys()):
+                warn(
+                    f"What you gave for {name} lasts only until t = {turn['time']:.9g}, when the "
+                    "set-up's [[changes]] change it again."
+                )
 
 
 def after_turn(

@@ -146,7 +146,9 @@ def _check_units(radiation: Radiation, state: State) -> None:
             values = np.nan_to_num(law(cells, heat * units.kelvin))
             highest = units.to_cgs(float(values.max()), "opacity")
             if 0 < highest < FAINTEST and density * values[0] * size < 1e-3:
-                remedy = "Tabulated(f)" if callable(given) else f"PowerLaw({given:g})"
+                remedy = "Tabulated(f)"
+                if not callable(given):
+                    remedy = f"PowerLaw({given:g}), or '{given:g} cm2/g' in a file or after --set"
                 warn(
                     f"{name} is taken in code units, like any bare number or function, and so "
                     f"comes to {highest:.1g} cm^2/g. If it is in cgs, write koral.{remedy}."

@@ -35,7 +35,7 @@ from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.simulation import resuming, saving
+from koral.simulation import changing, resuming, saving
 from koral.simulation.assembly import Assembly
 from koral.simulation.choosing import chosen_settings
 from koral.simulation.display import ProgressDisplay
@@ -177,6 +177,7 @@ class Simulation(Assembly):
         with team.together():
             self._start_recording(checkpoint)
         self._note_changes(stored, _picked(record["output"], CADENCES), functions)
+        changing.warn_of_reversals(course, given if change else {})
         return self
 
     def describe(self, until: float | None = None) -> "Description":

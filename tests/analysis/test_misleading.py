@@ -207,7 +207,7 @@ def test_overwrite_takes_the_report_and_the_movie_and_names_other_pictures(tmp_p
     with pytest.warns(UserWarning, match=r"what shows it: figures/disc\.png\.$"):
         run_torus(tmp_path, 2, spin=0)
     left = {tmp_path / path for path in contents(tmp_path) if path.suffix != ".h5"}
-    assert left == own | {tmp_path / "figures" / "disc.png"}
+    assert left == own | {tmp_path / "figures" / "disc.png", tmp_path / "setup.toml"}
 
 
 @contextmanager

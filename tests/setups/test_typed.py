@@ -80,7 +80,7 @@ def test_tables_change_only_their_fields_of_the_problems_own(tmp_path):
         ("until = 5", 'absorption = {kind = "function"}', "line 6: kind cannot be"),
         ("until = 5", 'radiation = "solar"', r"line 6: radiation must be a table"),
         ("hottest = inf", "[[changes]]\ntime = 1\nflors.lorentz = 3", "line 14: .*'floors'"),
-        ("hottest = inf", "[[changes]]\ntime = 1\nfloors.lorentz = 0", "lorentz must be above"),
+        ("hottest = inf", "[[changes]]\ntime = 1\nfloors.lorentz = 0", "line 12: lorentz must be"),
     ],
 )
 def test_a_mistake_gets_its_line_and_a_remedy(tmp_path, old, new, message):
@@ -190,3 +190,57 @@ def test_the_commands_messages_speak_of_what_was_typed(command, words, message):
 def test_the_help_of_a_problem_has_its_own_flags(command):
     text = command("run", "hot-flow", "-h")[1]
     assert ("--accretion-rate" in text, "--peak-density" in text) == (True, False)
+
+
+def test_a_quantity_with_two_names_has_one_value(tmp_path):
+    given = {"viscosity": 0.1, "opacity": "solar"}
+    koral.problems.torus(shape=(24, 12), radiation=given, output=koral.Output(tmp_path)).run(
+        steps=0
+    )
+    flags = {"viscosity": 0.3, "opacity": "free_free", "radiation": {"scattering": "0.5 cm2/g"}}
+    radiation = koral.Setup.read(tmp_path / "setup.toml", **flags).simulation().radiation
+    assert radiation == koral.Radiation(
+        opacity=[koral.FreeFree()], scattering=koral.Thomson(0.5), viscosity=0.3
+    )
+    with pytest.raises(ValueError, match="line 5: scattering is given twice"):
+        read(tmp_path, TYPED + "[radiation]\nscattering = 1")
+
+
+def test_planned_changes_are_shown_and_a_reversal_is_warned_of(command, tmp_path):
+    read(tmp_path, TYPED + "[[changes]]\ntime = 0.2\nfloors.lorentz = 10")
+    text = command("run", tmp_path / "disc.toml", "--until", 0.1, "--output", tmp_path / "run")[1]
+    assert "a change of floors at t = 0.2" in text
+    with pytest.warns(UserWarning, match="lasts only until t = 0.2"):
+        koral.Simulation.resume(tmp_path / "run", floors={"lorentz": 30}, change=True)
+    assert "changed from 50.0 to 10.0" in command("resume", tmp_path / "run", "--until", 2)[1]
+
+
+def test_a_files_overwrite_spares_another_folder(command, tmp_path):
+    koral.problems.orszag_tang(8, output=koral.Output(tmp_path / "other")).run(steps=1)
+    setup = read(tmp_path, TYPED + '[output]\nfolder = "own"\noverwrite = true')
+    status, _ = command("run", tmp_path / "disc.toml", "--output", tmp_path / "other")
+    assert "already holds results" in status
+    with pytest.raises(FileExistsError):
+        setup.simulation(folder=tmp_path / "other")
+
+
+def test_slips_that_would_change_the_physics_are_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match=r"spin stands under \[tracers\]"):
+        read(tmp_path, TYPED + "[tracers]\niron = 0.1\nspin = 0.5")
+    with pytest.warns(UserWarning, match="the gas is transparent"):
+        koral.problems.torus(shape=(24, 12), radiation=koral.Radiation(viscosity=0.1))
+
+
+def test_a_composition_sets_the_toruss_scattering():
+    sim = koral.problems.torus(shape=(24, 12), composition={"hydrogen": 0})
+    assert sim.radiation.scattering == koral.Thomson(0.2)
+
+
+def test_several_files_are_joined(command, tmp_path):
+    for name, span, kappa in (("cool", (2, 5), 0.1), ("hot", (5, 12), 10)):
+        rows = [f"1e{rho},1e{t},{kappa}" for rho in (-30, 0) for t in span]
+        (tmp_path / name).write_text("\n".join(["rho,T,kappa", *rows, ""]))
+    flags = ["--opacity", tmp_path / "cool", "--opacity", tmp_path / "hot", "--shape", "24x12"]
+    assert command("run", "torus", *flags, "--until", 0.1, "--output", tmp_path / "run")[0] == 0
+    (table,) = koral.open_run(tmp_path / "run").radiation.opacity
+    assert table.rosseland(1e-9, [1e3, 1e9]) == pytest.approx([0.1, 10])
