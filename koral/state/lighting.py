@@ -27,7 +27,7 @@ def light_share(grid: Grid, density: Array, units: Units, may_choose: bool, spea
     if may_choose and opaque > 0.5:
         return np.ones(grid.shape)
     if may_choose and speaks:
-        partly = f"not opaque in {1 - opaque:.0%} of its mass"
+        partly = f"opaque in only {opaque:.0%} of its mass" if opaque >= 0.01 else "hardly opaque"
         found = "transparent" if depth.max() <= THIN else partly
         warn(
             f"This flow is {found}: its optical depth to scattering is at most {depth.max():.2g}. "

@@ -13,6 +13,7 @@ from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
+from koral.settings.electrons import Species
 from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
@@ -175,14 +176,34 @@ def with_radiation(
         )
         share = whole[np.ix_(*piece.nearest_cells(piece.ghosts))]
     heat = equilibrium_temperature(density, pressure, units.radiation_constant)
+    ions, electrons = density * heat, np.zeros(())
+    if variables.electrons:
+        heat, ions, electrons = _both_kinds(density, pressure, heat, units, gamma, variables)
     values = {
-        "pressure": share * density * heat + (1 - share) * pressure,
+        "pressure": share * (ions + electrons) + (1 - share) * pressure,
         "radiation_energy": share * units.radiation_constant * heat**4,
         "radiation_flux": np.zeros((3, *points.shape)),
     }
+    if variables.electrons:
+        fraction, gas = cells[variables.electron_slot], values["pressure"]
+        own = share * electrons + (1 - share) * fraction * pressure
+        np.divide(own, gas, out=fraction, where=gas > 0)
     _write(values, cells, piece, state, variables, gamma)
     result = state._from_storage(piece, storage, variables, gamma, units, state.time, state._poles)
     return _following(state, result, scale)
+
+
+def _both_kinds(
+    density: Array, pressure: Array, heat: Array, units: Units, gamma: float, variables: Variables
+) -> tuple[Array, Array, Array]:
+    """The temperature that ions, electrons and light share, and (Gamma - 1) u of the two kinds."""
+    species = Species(units)
+    ions = density * species.theta_unit / species.ion_mass_ratio  # these are over the temperature
+    for _ in range(20):  # the heat capacity changes so slowly that each round gains about a digit
+        own = species.heat(species.theta_unit * heat, variables.electron_gamma)
+        electrons = (gamma - 1) * density * own / np.where(heat > 0, heat, 1)
+        heat = equilibrium_temperature(ions + electrons, pressure, units.radiation_constant)
+    return heat, ions * heat, electrons * heat
 
 
 def equilibrium_temperature(density: Array, pressure: Array, constant: float) -> Array:

@@ -217,7 +217,8 @@ class State(Fields):
         units: the hole's mass and the gas's composition; by default this state's.
         equilibrium: gas and light get one temperature "everywhere", or only "where_opaque" to
             electron scattering, while transparent gas keeps its own. By default the first if most
-            of the mass is opaque, and else the second, with a warning.
+            of the mass is opaque, and else the second, with a warning. Electrons and ions both
+            get the light's temperature, or both keep their own.
 
         Speeds, beta and the total pressure over the density stay. Its run's floors are scaled too.
         """

@@ -104,7 +104,7 @@ def test_a_slab_is_in_equilibrium_inside_and_keeps_its_temperature_at_its_faces(
     grid = koral.Grid.cartesian(x=(0, 1, 2), z=(-20, 20, 80))
     gas = koral.State(grid, gamma=5 / 3, density=1, pressure=0.01)
     one_per_length = 1 / (SUN.composition.scattering * SUN.size("length"))
-    with pytest.warns(UserWarning, match="not opaque in 50% of its mass.*at most 20"):
+    with pytest.warns(UserWarning, match="opaque in only 50% of its mass.*at most 20"):
         lit = gas.with_radiation(one_per_length, SUN)
     depth, heat = 20 - np.abs(grid.z), lit.pressure / lit.density
     assert heat + lit.radiation_energy / lit.density / 3 == close(0.01, 1e-12)
@@ -176,3 +176,18 @@ def test_light_holds_up_an_opaque_torus_as_its_gas_did():
 def test_refusals(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         change(stirred_box((6, 5), radiative=False))
+
+
+@pytest.mark.parametrize(("gamma", "pressure"), [(4 / 3, 0.01), (5 / 3, 1e-6), (13 / 9, 0.1)])
+def test_both_kinds_get_the_lights_temperature_where_opaque_and_else_keep_theirs(gamma, pressure):
+    grid = koral.Grid.cartesian(x=(0, 1, 2), z=(-20, 20, 80))
+    gas = koral.State(
+        grid, gamma=gamma, density=1, pressure=pressure, electron_fraction=0.05, units=SUN
+    )
+    one_per_length = 1 / (SUN.composition.scattering * SUN.size("length"))
+    lit, depth = gas.with_radiation(one_per_length, equilibrium="where_opaque"), 20 - abs(grid.z)
+    assert (lit.pressure + lit.radiation_energy / 3) / lit.density == close(pressure, 1e-12)
+    for name in ("electron_temperature", "ion_temperature"):
+        kelvin = getattr(lit, name)
+        assert kelvin[depth > 10] == close(lit.radiation_temperature[depth > 10], 1e-9)
+        assert kelvin[depth < 1] == close(getattr(gas, name)[depth < 1], 1e-5)
