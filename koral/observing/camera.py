@@ -87,6 +87,20 @@ def radii_of(grid: Grid) -> tuple[float, float]:
     return max(radial.low, 2 * mass), radial.high + 4 * mass
 
 
+def spiral_error(sky: Sky, intensity: Array) -> float:
+    """The share of the light by which the sum over a `spiral` may be off.
+
+    Its interleaved halves, and its thirds, each cover the whole sky. This is the standard error of
+    their mean, and the larger of the two, since either may agree by chance.
+    """
+    light = (intensity * sky.area)[np.argsort(np.hypot(sky.alpha, sky.beta))]
+    if light.sum() <= 0:
+        return 0.0
+    light /= light.sum()
+    splits = ([parts * light[first::parts].sum() for first in range(parts)] for parts in (2, 3))
+    return max(float(np.std(sums, ddof=1)) / math.sqrt(len(sums)) for sums in splits)
+
+
 def spiral(grid: Grid, inclination: float, azimuth: float, rays: int = SPIRAL_RAYS) -> Sky:
     """Even in the logarithm of the radius. No two share one, so a round limb leaves no bias."""
     core, edge = radii_of(grid)  # within the core they are even in area

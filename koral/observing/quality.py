@@ -27,7 +27,7 @@ class Tally(NamedTuple):
     pixel_error: float
 
     @classmethod
-    def of(cls, sky: Sky, fate: Array, pixel_error: float = 0.0) -> "Tally":
+    def of(cls, sky: Sky, fate: Array, pixel_error: float) -> "Tally":
         """From the fate of each."""
         cut = sky.area[fate == Fate.CUT].sum() / sky.area.sum()
         return cls(float(cut), int((fate == Fate.LOST).sum()), pixel_error)
@@ -42,7 +42,7 @@ class Quality:
     lost_rays: how many could not be followed. They are left dark too.
     is_guess: whether it depends on colours that the run does not know.
     is_sound: the verdict of its run, if it is from one.
-    pixel_error: the share of a camera's light that its refined pixels leave in doubt.
+    pixel_error: the share of the light that the spacing of the pixels or rays leaves in doubt.
     """
 
     cut_share: float
@@ -73,7 +73,8 @@ class Quality:
         if self.pixel_error > MOST_PIXEL_ERROR:
             doubts.append(
                 f"The pixels cannot resolve the source, and leave {self.pixel_error:.0%} of its "
-                "luminosity in doubt. Take a camera with a smaller width or more pixels."
+                "luminosity in doubt. Trace it through a camera, whose pixels are refined, as "
+                "those of `koral observe`'s image are; or give that a smaller width or more pixels."
             )
         if self.lost_rays:
             doubts.append(f"{self.lost_rays} rays met values that are not finite, or never ended.")
@@ -83,9 +84,12 @@ class Quality:
 
     def __str__(self) -> str:
         coarse = f"; pixels leave {self.pixel_error:.0%} in doubt"
+        ratio = f"traced over M1 luminosity {self.luminosity_ratio:.2f}"
+        if math.isnan(self.luminosity_ratio):
+            ratio = "no M1 luminosity to compare with"
         return (
-            f"{self.cut_share:.1%} of rays cut; traced over M1 luminosity "
-            f"{self.luminosity_ratio:.2f}{coarse * (self.pixel_error > MOST_PIXEL_ERROR)}"
+            f"{self.cut_share:.1%} of rays cut; {ratio}"
+            f"{coarse * (self.pixel_error > MOST_PIXEL_ERROR)}"
             f"{'; colours are a guess' * self.is_guess}"
         )
 

@@ -8,7 +8,7 @@ from koral._types import Array
 from koral.analysis.scales import Scales
 from koral.errors import ArgumentError
 from koral.observing import colours, mosaic
-from koral.observing.camera import SPIRAL_RAYS, Camera, Sky, spiral
+from koral.observing.camera import SPIRAL_RAYS, Camera, Sky, spiral, spiral_error
 from koral.observing.medium import Medium
 from koral.observing.mosaic import Mosaic
 from koral.observing.provenance import recorded
@@ -50,19 +50,23 @@ def _luminosity(
 ) -> tuple[float, Tally]:
     if isinstance(view, Sky):
         rays = source.rays(view).through(medium, response)
-        return rays.luminosities()[0], Tally.of(view, rays.outcome[1])
+        return rays.luminosities()[0], _tally(view, None, *rays.outcome)
     tiles = Mosaic(view, source.grid)
     (intensity, fate), sky = _refined(tiles, source, medium, response), tiles.sky()
     return 4 * math.pi * (intensity * sky.area).sum(), Tally.of(sky, fate, tiles.error(intensity))
 
 
-def _sky_for(source: Source, view: View, medium: Medium) -> tuple[Sky, float]:
-    """Rays that resolve all of its light, and the share that they leave in doubt."""
+def _sky_for(source: Source, view: View, medium: Medium) -> tuple[Sky, Mosaic | None]:
+    """Rays that resolve all of its light, and a camera's tiles."""
     if isinstance(view, Sky):
-        return view, 0.0
+        return view, None
     tiles = Mosaic(view, source.grid)
-    intensity, _ = _refined(tiles, source, medium, None)
-    return tiles.sky(), tiles.error(intensity)
+    _refined(tiles, source, medium, None)
+    return tiles.sky(), tiles
+
+
+def _tally(sky: Sky, tiles: Mosaic | None, intensity: Array, fate: Array) -> Tally:
+    return Tally.of(sky, fate, tiles.error(intensity) if tiles else spiral_error(sky, intensity))
 
 
 @recorded
@@ -95,10 +99,10 @@ def trace_spectrum(source: Source, view: View, energies: Array | None, units: st
     source.check_colours("A spectrum")
     setting, light, tallies = _setting(source, units), np.zeros(len(colours.TEMPERATURES)), []
     for medium in source.media("spectrum"):
-        sky, error = _sky_for(source, view, medium)
+        sky, tiles = _sky_for(source, view, medium)
         rays = source.rays(sky)
         light += rays.colours_through(medium) * (setting.scale() / len(source.chosen))
-        tallies.append(Tally.of(sky, rays.outcome[1], error))
+        tallies.append(_tally(sky, tiles, *rays.outcome))
     energies = colours.energies_around(light) if energies is None else energies
     return Spectrum(
         luminosity=colours.spread(light, energies),
@@ -118,12 +122,15 @@ def trace_beaming(
     setting, response = _setting(source, units, band), source.response(band)
     if inclinations is None:
         inclinations = FROM_POLE_TO_POLE if all(source.grid.polar) else INCLINATIONS
-    sky = Sky.joined([spiral(source.grid, i, azimuth, SPIRAL_RAYS // 2) for i in inclinations])
+    skies = [spiral(source.grid, i, azimuth, SPIRAL_RAYS // 2) for i in inclinations]
+    sky = Sky.joined(skies)
     sums, tallies = np.zeros((2, len(inclinations))), []
     for medium in source.media("beaming"):
         rays = source.rays(sky).through(medium, response)
-        sums += [rays.luminosities(len(inclinations)), rays.share(Fate.CUT, len(inclinations))]
-        tallies.append(Tally.of(sky, rays.outcome[1]))
+        light = rays.luminosities(len(skies))
+        sums += [light, rays.share(Fate.CUT, len(skies))]
+        errors = light * list(map(spiral_error, skies, rays.intensity.reshape(len(skies), -1)))
+        tallies.append(Tally.of(sky, rays.outcome[1], float(errors.max() / (light.max() or 1))))
     luminosity, cut = sums / len(tallies)
     return Beaming(
         luminosity=setting.scale() * luminosity,
@@ -178,7 +185,7 @@ def _with_travel_time(
             "snapshot or after the last. Run for longer, or leave out travel_time."
         )
     tallies = [
-        Tally.of(sky, fate, tiles.error(intensity) if tiles else 0)
+        _tally(sky, tiles, intensity, fate)
         for intensity, fate in zip(*rays.outcome.reshape(2, len(times), -1)[:, known], strict=True)
     ]
     return times[known], values[known], tallies

@@ -120,3 +120,21 @@ def test_what_cannot_be_resolved_is_warned_of(monkeypatch, width, rays):
             Camera(math.pi / 2, width, 4),
         )
     assert "pixels leave" in str(image.quality)
+
+
+def test_rays_without_a_camera_know_when_they_miss_a_thin_ring():
+    grid = koral.Grid.spherical(r=(4, 100, 96), theta=(0, math.pi, 128))
+    ring = thin_gas(grid, (abs(grid.r - 30) < 1) * (abs(grid.theta - math.pi / 2) < 0.02))
+    ball = thin_gas(GRID, np.exp(-((GRID.r / 30) ** 2)))
+    for trace in (
+        lambda state: observing.beaming(state, GLOWING, [1.57]),
+        lambda state: observing.spectrum(
+            state.replace(units=koral.Units(mass=10)), GLOWING, inclination=1.57, energies=[1]
+        ),
+    ):
+        assert 0 < trace(ball).quality.pixel_error < 0.005
+        assert any("through a camera" in doubt for doubt in trace(ring).quality.doubts)
+
+
+def test_a_missing_luminosity_of_m1_is_told_in_words():
+    assert "no M1 luminosity" in str(observing.Quality(0, math.nan))
