@@ -28,9 +28,14 @@ from koral.state.state import Origin, State
 from koral.stepping.budget import horizon_flux
 from koral.stepping.model import horizon_face
 
+FAINT = 1e-3  # of the largest flux through any sphere
+
 
 class Regridded(NamedTuple):
-    """The new simulation, and the relative changes outside the horizon and on it."""
+    """The new simulation, and the relative changes outside the horizon and on it.
+
+    A horizon flux below a thousandth of the largest through any sphere is measured against that.
+    """
 
     simulation: Simulation
     mass_change: float
@@ -84,7 +89,7 @@ def regrid(
         if team.is_root:
             resuming.check_opacities(settings, notes)
     with team.together(), files.reading(path, "checkpoint") as file:
-        before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0)
+        before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0, 0.0)
         names = labels_of(file)["primitives"]
         storage = remapped(file["arrays/primitives"], names, settings, piece, list(file["arrays"]))
     noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
@@ -105,11 +110,9 @@ def regrid(
     unfinished = progress.until is not None and progress.until > progress.time
     simulation.run(progress.until if unfinished else None, steps=0)
     after, share = simulation.measure(), piece.grid.wedge / old.wedge
-    mass, flux = (
-        after[name] / (share * total) - 1 if total else 0.0
-        for name, total in zip(("mass", "horizon_flux"), team.everyones(before)[0], strict=True)
-    )
-    return Regridded(simulation, mass, flux)
+    mass, flux, most = (share * total for total in team.everyones(before)[0])
+    flux_change = (after["horizon_flux"] - flux) / (max(flux, FAINT * most) or 1)
+    return Regridded(simulation, after["mass"] / mass - 1 if mass else 0.0, flux_change)
 
 
 def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) -> Grid:
@@ -141,8 +144,10 @@ def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) 
     return new
 
 
-def _totals(conserved: Any, grid: Grid) -> tuple[float, float]:
-    """The mass and the horizon flux as the history has them, from a checkpoint's dataset."""
+def _totals(conserved: Any, grid: Grid) -> tuple[float, ...]:
+    """The mass and the horizon flux as the history has them, and the most flux on any sphere."""
     shells = range(horizon_face(grid) or 0, grid.shape[0])
     mass = sum(float(conserved[Variable.DENSITY, shell].sum()) for shell in shells)
-    return mass * grid.code_volume, horizon_flux(grid, conserved) * grid.code_volume
+    most = max(float(np.abs(conserved[Variable.FIELD, shell]).sum()) for shell in shells)
+    totals = mass, horizon_flux(grid, conserved), most / (2 * grid.axes[0].spacing)
+    return tuple(total * grid.code_volume for total in totals)

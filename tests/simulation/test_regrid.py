@@ -132,3 +132,8 @@ def test_its_memory_is_linear_in_the_cells(shapes):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 4.2 * peaks[1]
+
+
+def test_a_field_that_has_not_reached_the_horizon_gives_no_alarm(tmp_path):
+    koral.problems.torus(shape=(32, 24), output=koral.Output(tmp_path / "a")).run(6)
+    assert abs(koral.regrid(tmp_path / "a", tmp_path / "b", (64, 48)).horizon_flux_change) < 1e-4
