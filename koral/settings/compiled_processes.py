@@ -33,6 +33,7 @@ from koral.settings.units import Units
 SYNCHROTRON_PHOTONS = 1.455e5  # for each hot electron, second and gauss
 SYNCHROTRON_PEAK = 1 / 1.745e23  # h nu_M / k, over B T_e^2
 SAME_WEIGHT = 0.05
+NEAR_SOLAR = 0.1  # in X, within which the solar fit is taken without a warning
 ABSENT = {
     "free_free": 0, "free_free_rise": 0, "tabulated": False, "origin": (0, 0),
     "resolution": (0, 0), "points": (0, 0), "coldest": 0, "densest": 0, "synchrotron": 0,
@@ -82,11 +83,13 @@ def composition_for(processes: tuple[Process, ...], units: Units | None) -> Comp
 
 
 def check_composition(processes: tuple[Process, ...], units: Units | None) -> None:
-    """Warn if the gas of the units is not that of the table. Under MPI, call it on one rank."""
+    """Warn if the gas of the units is not that of the table or fit. Call it on one rank."""
     table = first_of(OpacityTable, processes)
+    if table is None and SolarFit() in processes:
+        _check_solar_fit(composition_for(processes, units))
     if not (units and table and (own := table.composition)):
         return
-    remedy = f"composition=koral.Composition({own.hydrogen:g}, {own.metals:g})"
+    remedy = _how_to_give(own)
     if (mix := units.composition) is None:
         weight = units.mean_molecular_weight
         if abs(weight / own.mean_molecular_weight - 1) <= SAME_WEIGHT:
@@ -94,12 +97,30 @@ def check_composition(processes: tuple[Process, ...], units: Units | None) -> No
         gas = f"a molecular weight of {weight:.3g} in place of {own.mean_molecular_weight:.3g}"
     elif differ(mix, own):
         gas = stated(mix)
-        remedy += f", or read a table with hydrogen={mix.hydrogen:g}, metals={mix.metals:g}"
+        remedy += f", or read a table for {gas}"
     else:
         return
     warn(
         f"The opacity table {table._label} is for {stated(own)}, but the gas has {gas}. The table "
-        f"is used as it is. Give the units or the problem {remedy}."
+        f"is used as it is. {remedy}."
+    )
+
+
+def _check_solar_fit(mix: Composition) -> None:
+    if abs(mix.hydrogen - SOLAR.hydrogen) > NEAR_SOLAR:
+        fitted = Composition(SOLAR.hydrogen, min(mix.metals, 1 - SOLAR.hydrogen))
+        warn(
+            f"The solar opacity is a fit for X = {SOLAR.hydrogen:g}, but the gas has "
+            f"{stated(mix)}. The fit is used as it is. {_how_to_give(fitted)}, or take an opacity "
+            "table for this gas."
+        )
+
+
+def _how_to_give(mix: Composition) -> str:
+    return (
+        f"Give the command --set composition.hydrogen={mix.hydrogen:g} --set "
+        f"composition.metals={mix.metals:g} (in Python, give the units or the problem "
+        f"composition=koral.Composition({mix.hydrogen:g}, {mix.metals:g}))"
     )
 
 

@@ -88,3 +88,10 @@ def test_a_thin_hot_atmosphere_and_hot_ions_leave_a_run_sound():
     assert sim.verdict.sound
     assert box(HOT, [1e7, 1e10, 1e10, 1e10], [2e-9, 1e-9, 1e-9, 1e-9]).verdict.sound
     assert box(COOL, 1e6, light=2e4, electron_fraction=0.01).verdict.sound
+
+
+def test_the_solar_fit_tells_of_gas_without_hydrogen():
+    radiation = koral.Radiation(opacity="solar")
+    with pytest.warns(UserWarning, match=r"fit for X = 0\.7, but the gas has X = 0 .*command"):
+        radiation.means(koral.Units(composition=koral.Composition(0, 0.02)), 1e-8, 1e6)
+    radiation.means(koral.Units(composition=koral.Composition(0.74, 0.001)), 1e-8, 1e6)

@@ -282,3 +282,35 @@ def test_any_name_is_drawn_as_text():
     table.plot(axes=axes).savefig(io.BytesIO(), format="svg")
     assert axes.get_title() == "acréscimo $_{$"
     assert "acréscimo" in repr(table)
+
+
+@pytest.mark.parametrize("units", ["# kg/m^3,K,m^2/kg", "# units: [kg/m^3] [K] [m^2/kg]"])
+def test_a_commented_row_of_units_counts(parse, units):
+    table = parse(listed(f"rho,T,kappa\n{units}", "{kg:.6e},{t:.6e},{m2:.6e}"))
+    assert table.rosseland(*BETWEEN) == pytest.approx(kappa(*BETWEEN), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["# X = 70%, Z = 0.2%\nrho,T,kappa", "rho,T,kappa\n# cgs units, X=.7, Z=2e-3 (not solar)"],
+)
+def test_a_composition_in_per_cent_or_under_the_heading(parse, heading):
+    assert parse(listed(heading)).composition == koral.Composition(0.7, 0.002)
+
+
+@pytest.mark.parametrize(
+    ("comment", "words"),
+    [
+        ("Z = 0.001", "states Z but no X"),
+        ("X = 0.7, Z = 0.1 Zsun", "Z is not given as a plain"),
+        ("X = 0.7, Z = 0.1 x solar", "Z is not given as a plain"),
+        ("X = 0.7, Z = 1x10^-3", "Z is not given as a plain"),
+        ("Z/Z_sun = 0.1", "Z is not given as a plain"),
+        ("X = 70, Z = 2", "no fractions"),
+        ("g/m^3,K,cm^2/g", "no column is the density"),
+        ("all in SI", "speaks of SI"),
+    ],
+)
+def test_comments_that_could_be_misread_are_refused(parse, comment, words):
+    with pytest.raises(koral.FileFormatError, match=words):
+        parse(listed(f"rho,T,kappa\n# {comment}"))

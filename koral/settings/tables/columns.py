@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from koral._types import Array
-from koral.errors import ArgumentError, warn
-from koral.settings.composition import Composition
+from koral.errors import warn
 from koral.settings.tables.headings import Heading, spelt_plainly, understood
 from koral.settings.tables.points import HOTTEST_KEV, gridded
 from koral.settings.tables.sheet import Content
+from koral.settings.tables.stated_gas import FRACTIONS, stated_composition
 from koral.settings.tables.text import COMMENT, NUMBER, Line
 
 WIDE_SPACE, SPACE = "  ", " "
@@ -28,7 +28,7 @@ REMARK = re.compile(r"(?:^|(?<=[\s\d]))(?:#(?!N/A)|!|//|%\s).*")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+$")
 HOLES = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\N{EM DASH}")
 MISSING_LOGARITHMS = (9.999, -99.0, -99.999, -999.0)
-MEANS, FRACTIONS = ("rosseland", "planck"), {"hydrogen": "X", "metals": "Z"}
+MEANS = ("rosseland", "planck")
 EXAMPLE = "such as 'rho, T, kappa' or 'log rho, T [keV], kappa_R, kappa_P'"
 MOST_TITLES, LONGEST_HEADING = 500, 2000
 
@@ -108,11 +108,14 @@ def fit(lines: Sequence[Line]) -> bool:
 def read(lines: Sequence[Line]) -> Content:
     """Its means, and its composition if a title or a column states one."""
     index, names = _heading(lines) or (0, [])
-    heading, titles = lines[index], lines[:index]
+    heading, titles = lines[index], list(lines[:index])
     rows = _rows(lines[index + 1 :], names, heading)
     if len(rows) > 1 and not _numbers(rows[0].cells):  # a row of units
-        units = rows.pop(0).cells + [""] * len(names)
-        names = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=False)]
+        names = _joined(names, rows.pop(0).cells)
+    for line in itertools.takewhile(lambda line: line is not rows[0].line, lines[index + 1 :]):
+        if COMMENT.match(line.text):
+            names = _joined(names, _commented_units(line, names))
+            titles.append(line)
     names = [_with_unit(name, titles) for name in names]
     places = _places(heading, names)
     for line, cells in rows:
@@ -128,7 +131,7 @@ def read(lines: Sequence[Line]) -> Content:
         for quantity, (place, own) in places.items()
     }
     _check_units(heading, titles, places, columns["temperature"])
-    mix = _composition(heading, titles, columns)
+    mix = stated_composition(heading, titles, columns)
     content = gridded(columns, lambda row, problem: rows[row].line.error(problem))
     return content._replace(composition=mix)
 
@@ -155,6 +158,26 @@ def _rows(lines: Sequence[Line], names: list[str], heading: Line) -> list[Row]:
                 f"{len(names)}. Write nan for a missing value"
             )
     return rows
+
+
+def _joined(names: Sequence[str], units: Sequence[str]) -> list[str]:
+    padded = itertools.chain(units, itertools.repeat(""))
+    return [f"{name} {unit}".strip() for name, unit in zip(names, padded, strict=False)]
+
+
+def _commented_units(line: Line, names: Sequence[str]) -> list[str]:
+    """The cells of a comment under the heading, if it is a row of units."""
+    text = re.sub(r"(?i)^\s*units?\s*[:=]", "", COMMENT.sub("", line.raw))
+    for separator in MARKS + SPACES:
+        cells = text.split() if separator == SPACE else _cells(text, separator)
+        headings = map(understood, _joined(names[: len(cells)], cells))
+        known = sum(
+            bool(cell and own and own.unit) for cell, own in zip(cells, headings, strict=False)
+        )
+        is_a_row = separator in MARKS and len(cells) == len(names)
+        if len(cells) <= len(names) and known >= (1 if is_a_row else 2):
+            return cells
+    return []
 
 
 def _with_unit(name: str, titles: Sequence[Line]) -> str:
@@ -262,20 +285,3 @@ def _check_units(
             f"the temperatures end at {10 ** log_t.max():g}, which hardly is in kelvin. Head "
             "them 'log T', 'T [keV]', 'T [eV]' or 'T [K]'"
         )
-
-
-def _composition(
-    heading: Line, titles: Sequence[Line], columns: dict[str, Array]
-) -> Composition | None:
-    text, fractions = " ".join(line.text for line in titles), {}
-    for name, letter in FRACTIONS.items():
-        in_titles = re.findall(rf"\b{letter} ?= ?([01](?:[.,]\d+)?(?:[eE]-\d+)?|\de-\d+)\b", text)
-        values = set(columns.get(name, [float(each.replace(",", ".")) for each in in_titles]))
-        if len(values) > 1 and name in columns:
-            raise heading.error(f"{letter} has several values. Keep the rows of one composition")
-        if len(values) == 1:
-            fractions[name] = float(values.pop())
-    try:
-        return Composition(**fractions) if len(fractions) == 2 else None
-    except ArgumentError:
-        raise heading.error("X and Z are no fractions of the mass") from None
