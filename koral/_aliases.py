@@ -13,6 +13,7 @@ MOVED = {
     "koral.dynamo": "koral.settings.dynamo",
     "koral.fields": "koral.state.fields",
     "koral.floors": "koral.settings.floors",
+    "koral.foreign.projection": "koral.state.projection",
     "koral.geometry": "koral.grid.geometry",
     "koral.goal": "koral.simulation.goal",
     "koral.inputs": "koral.state.inputs",
