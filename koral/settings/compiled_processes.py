@@ -33,7 +33,7 @@ from koral.settings.units import Units
 SYNCHROTRON_PHOTONS = 1.455e5  # for each hot electron, second and gauss
 SYNCHROTRON_PEAK = 1 / 1.745e23  # h nu_M / k, over B T_e^2
 SAME_WEIGHT = 0.05
-NEAR_SOLAR = 0.1  # in X, within which the solar fit is taken without a warning
+LEAST_HYDROGEN = 0.6  # for the solar fit; even X = 1 has only 18% more electrons than its 0.7
 ABSENT = {
     "free_free": 0, "free_free_rise": 0, "tabulated": False, "origin": (0, 0),
     "resolution": (0, 0), "points": (0, 0), "coldest": 0, "densest": 0, "synchrotron": 0,
@@ -107,7 +107,7 @@ def check_composition(processes: tuple[Process, ...], units: Units | None) -> No
 
 
 def _check_solar_fit(mix: Composition) -> None:
-    if abs(mix.hydrogen - SOLAR.hydrogen) > NEAR_SOLAR:
+    if mix.hydrogen < LEAST_HYDROGEN:
         fitted = Composition(SOLAR.hydrogen, min(mix.metals, 1 - SOLAR.hydrogen))
         warn(
             f"The solar opacity is a fit for X = {SOLAR.hydrogen:g}, but the gas has "
