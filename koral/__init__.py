@@ -4,6 +4,7 @@ from contextlib import suppress as _suppress
 
 from koral import _aliases, analysis, observing, problems
 from koral._version import __version__
+from koral.composition import Composition
 from koral.errors import (
     FileFormatError,
     FolderInUseError,
@@ -16,7 +17,6 @@ from koral.grid import Grid
 from koral.output import Average, Change, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
-from koral.settings.composition import Composition
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
@@ -25,11 +25,11 @@ from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotr
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.tables import OpacityTable
-from koral.settings.units import Units
 from koral.setups import Setup
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid
 from koral.state import State
+from koral.units import Units
 
 __all__ = [
     "Average",
@@ -75,8 +75,7 @@ __all__ = [
     "unlock",
 ]
 
-# Not by `def`, after which type checkers would allow any name.
-globals()["__getattr__"] = _aliases.moved_module
+_aliases.keep_attributes(__name__)
 
 # Ranks meet at once, so that an early error on one ends the others. A refusal waits for a Grid.
 with _suppress(LaunchError):

@@ -1,5 +1,6 @@
 """Keeps the paths of modules that have moved, for imports and for pickles."""
 
+import functools
 import importlib
 import sys
 from importlib.machinery import ModuleSpec
@@ -31,9 +32,10 @@ MOVED = {
     "koral.remapping": "koral.simulation.remapping",
     "koral.resuming": "koral.simulation.resuming",
     "koral.scheme": "koral.settings.scheme",
+    "koral.settings.composition": "koral.composition",
+    "koral.settings.units": "koral.units",
     "koral.spacetimes": "koral.grid.spacetimes",
     "koral.threads": "koral.parallel.threads",
-    "koral.units": "koral.settings.units",
 }
 
 
@@ -50,11 +52,15 @@ class _Importer:
         sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
 
 
-def moved_module(name: str) -> ModuleType:
-    """`koral.opacity` and the like, as attributes."""
-    if f"koral.{name}" not in MOVED:
-        raise AttributeError(f"module 'koral' has no attribute {name!r}")
-    return importlib.import_module(f"koral.{name}")
+def _moved_module(package: str, name: str) -> ModuleType:
+    if f"{package}.{name}" not in MOVED:
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return importlib.import_module(f"{package}.{name}")
+
+
+def keep_attributes(package: str) -> None:
+    """Lets a package's moved modules be its attributes, as `koral.floors` is."""
+    vars(sys.modules[package])["__getattr__"] = functools.partial(_moved_module, package)
 
 
 sys.meta_path.insert(0, _Importer())

@@ -13,9 +13,9 @@ from koral.analysis.disc import Disc
 from koral.analysis.poloidal import Plane, as_average, hemispheres_per_grid
 from koral.grid import Grid
 from koral.output import Average
-from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.simulation.costs import Costs, costs_of
+from koral.units import Units
 
 SOLAR_MASS = 1.989e33
 EDGE = 1e-4  # of the peak density

@@ -2,7 +2,7 @@
 
 from koral import _checks
 from koral.errors import ArgumentError
-from koral.settings.units import Units
+from koral.units import Units
 
 
 class Scales:

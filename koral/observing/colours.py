@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
+from koral import units as cgs
 from koral._core import tracing
 from koral._types import Array
-from koral.settings import units as cgs
 
 COLDEST, SPACING = 0.0, 0.02  # of ln T; the hottest is 2e13 K
 TEMPERATURES = np.exp(COLDEST + SPACING * np.arange(tracing.COLOUR_NODES))

@@ -6,11 +6,11 @@ import json
 import math
 from typing import Any
 
+from koral import units as cgs
 from koral._version import __version__
 from koral.observing.quality import GUESS
 from koral.observing.results import Beaming, Image, LightCurve, Result, Spectrum
 from koral.output.records import Record, from_record
-from koral.settings import units as cgs
 
 FORMAT_VERSION = 1
 NEEDS_ASTROPY = 'FITS and ECSV files need astropy: run `pip install ".[observing]"` in the clone.'

@@ -9,13 +9,13 @@ import numpy as np
 import numpy.typing as npt
 
 from koral import _checks
+from koral import units as cgs
 from koral._types import Array
 from koral.analysis.scales import Scales
 from koral.errors import ArgumentError
 from koral.observing.camera import Camera
 from koral.observing.quality import Quality
 from koral.output import disk
-from koral.settings import units as cgs
 
 if TYPE_CHECKING:
     from koral.analysis.figure import Figure

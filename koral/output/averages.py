@@ -17,10 +17,10 @@ from koral.output.records import Record, from_record
 from koral.parallel import Spread
 from koral.settings.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.settings.variables import TRACER
 from koral.state import State
 from koral.state.fields import Fields
+from koral.units import Units
 
 SAMPLES_PER_WINDOW = 20
 

@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from koral.composition import Composition
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.axes import MAPS, Axis
 from koral.grid.spacetimes import SPACETIMES
 from koral.settings.choices import CLASSES
-from koral.settings.composition import Composition
 from koral.settings.opacity import PowerLaw, Tabulated
 from koral.settings.opacity_files import NAMED
 from koral.settings.tables import OpacityTable
 from koral.settings.tables.sheet import Sheet
-from koral.settings.units import Units
+from koral.units import Units
 
 Record = dict[str, Any]
 # The only classes that reading a file can build.

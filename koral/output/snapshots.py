@@ -20,11 +20,11 @@ from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.settings.electrons import Species
-from koral.settings.units import Units
 from koral.settings.variables import ELECTRON_THETA, PHOTONS, THERMAL, Row, Variables
 from koral.state.fields import beaming, lorentz_factor
 from koral.state.inputs import write_entropy
 from koral.state.state import Origin, State
+from koral.units import Units
 
 LAYOUT_VERSION = "koral-py-1.0"  # pyharm wants two hyphens and a number
 IPOLE_ELECTRONS = 8

@@ -6,10 +6,10 @@ from koral import _checks
 from koral._types import Array
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
+from koral.units import Units
 
 GAMMA, BASE, TOP = 1.4, 1e6, 1.4e6
 UNITS = Units(mass=1)

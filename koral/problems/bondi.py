@@ -11,10 +11,10 @@ from koral.problems._schwarzschild import exterior_grid, radial_velocity
 from koral.settings.opacity import Kramers, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.units import Units
 from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
+from koral.units import Units
 
 UNITS = Units(mass=3)
 INNER, OUTER = 2.5, 2e4

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
+from koral.composition import HYDROGEN, Composition
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.settings.choices import Fields
-from koral.settings.composition import HYDROGEN, Composition
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL
 from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 from koral.state.inputs import write_entropy
+from koral.units import Units
 
 RATE_OVER_PEAK = 5.0  # what this torus accretes, over its peak density, in code units
 ELECTRON_FRACTION = 0.01

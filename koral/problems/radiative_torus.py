@@ -9,6 +9,7 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
+from koral.composition import Composition
 from koral.errors import ArgumentError, warn
 from koral.grid.grid import Grid, checked_wedge
 from koral.grid.spacetimes import Kerr
@@ -17,18 +18,17 @@ from koral.problems.torus_design import KEPLERIAN_FRACTION, PAPER_MASS, designed
 from koral.problems.torus_equilibrium import PennaTorus, disc_cells
 from koral.settings.choices import Fields, amended
 from koral.settings.compiled_processes import composition_for
-from koral.settings.composition import Composition
 from koral.settings.floors import Floors
 from koral.settings.opacity import Kramers, Opacity, Thomson
 from koral.settings.processes import Processes, as_processes
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.units import Units
 from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.state.replacing import equilibrium_temperature
+from koral.units import Units
 
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)

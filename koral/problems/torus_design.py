@@ -8,7 +8,7 @@ from koral.errors import ArgumentError, warn
 from koral.grid import Grid, orbits
 from koral.parallel import world
 from koral.problems.torus_equilibrium import POLYTROPIC_INDEX, PennaTorus
-from koral.settings.units import Units
+from koral.units import Units
 
 PAPER_MASS = 10.0
 INNER_EDGE, BREAK_RADII, KEPLERIAN_FRACTION, ENTROPY = 15.0, (31.75, 200.0), 0.9, 1.5e3

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from koral import units as cgs
 from koral._core import pointwise
 from koral._core.model import OpacityKind
 from koral._core.on_cells import on_cells
 from koral._types import Array
+from koral.composition import HYDROGEN, SOLAR, Composition
 from koral.errors import ArgumentError, warn
-from koral.settings import units as cgs
-from koral.settings.composition import HYDROGEN, SOLAR, Composition
 from koral.settings.electrons import Species
 from koral.settings.means_table import means_table
 from koral.settings.opacity import Opacities
@@ -28,7 +28,7 @@ from koral.settings.processes import (
 )
 from koral.settings.tables import OpacityTable
 from koral.settings.tables.fractions import differ, stated
-from koral.settings.units import Units
+from koral.units import Units
 
 SYNCHROTRON_PHOTONS = 1.455e5  # for each hot electron, second and gauss
 SYNCHROTRON_PEAK = 1 / 1.745e23  # h nu_M / k, over B T_e^2

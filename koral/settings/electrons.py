@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from koral import _checks
+from koral import units as cgs
 from koral._core import pointwise
 from koral._core.model import Heating
 from koral._core.on_cells import on_cells
 from koral._types import Array
+from koral.composition import HYDROGEN
 from koral.errors import ArgumentError
-from koral.settings import units as cgs
-from koral.settings.composition import HYDROGEN
-from koral.settings.units import Units
+from koral.units import Units
 
 PRESCRIPTIONS = ("howes", "kawazura", "werner", "rowan", "chael")
 

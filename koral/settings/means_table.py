@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from koral._types import Array
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 from koral.settings.processes import FreeFree, SolarFit, klein_nishina
 from koral.settings.tables.sheet import Sheet
 from koral.settings.tables.table import OpacityTable, blended

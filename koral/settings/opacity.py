@@ -11,7 +11,7 @@ from koral import _checks
 from koral._core.model import OpacityKind
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
-from koral.settings.units import Units
+from koral.units import Units
 
 OpacityFunction = Callable[[Array, Array], Any]
 Ranges = tuple[tuple[float, float], tuple[float, float]]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from koral import _checks
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 from koral.settings.processes import SETS, FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.tables import OpacityTable
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
+from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, ArgumentTypeError
-from koral.settings.composition import SOLAR, Composition
 from koral.settings.tables import OpacityTable
 
 FREE_FREE_RISE = 4.4e-10  # per kelvin: the relativistic correction

@@ -28,7 +28,7 @@ from koral.settings.opacity import (
 )
 from koral.settings.processes import Process, Processes, as_processes, first_of
 from koral.settings.tables import OpacityTable
-from koral.settings.units import Units
+from koral.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
 

@@ -16,8 +16,8 @@ from koral.settings.floors import Floors
 from koral.settings.opacity import Opacities, Ranges
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.units import Units
 from koral.settings.variables import Variables
+from koral.units import Units
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.units import Units
+from koral.units import Units
 
 
 def _way_to_change(name: str) -> str:

@@ -19,9 +19,9 @@ from koral.settings.electrons import Species
 from koral.settings.processes import first_of
 from koral.settings.tables import OpacityTable
 from koral.settings.tables.sheet import Sheet
-from koral.settings.units import Units
 from koral.settings.variables import THERMAL
 from koral.stepping.stages import Stages
+from koral.units import Units
 
 Mask = npt.NDArray[np.bool_]
 

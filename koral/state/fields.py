@@ -14,8 +14,8 @@ from koral.errors import ArgumentError
 from koral.grid.points import Points
 from koral.settings.compiled_processes import CompiledProcesses, Means
 from koral.settings.electrons import Species
-from koral.settings.units import Units
 from koral.settings.variables import THERMAL, Variables
+from koral.units import Units
 
 
 def lorentz_factor(velocity: Array) -> Array:

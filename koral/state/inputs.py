@@ -15,9 +15,9 @@ from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
-from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state.fields import Fields, beaming, boost
+from koral.units import Units
 
 Field = npt.ArrayLike | Callable[..., Any] | tuple[Any, ...]
 SCALARS = ("density", "pressure", "radiation_energy", "electron_fraction")

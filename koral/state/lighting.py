@@ -8,7 +8,7 @@ from koral._types import Array
 from koral.errors import warn
 from koral.grid import Grid
 from koral.settings.opacity import Thomson
-from koral.settings.units import Units
+from koral.units import Units
 
 EQUILIBRIA = ("everywhere", "where_opaque")
 THIN, OPAQUE = 1.0, 10.0  # optical depths; light that leaks out within an orbit holds nothing up

@@ -14,10 +14,10 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.settings.electrons import Species
-from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
 from koral.state.fields import Fields
+from koral.units import Units
 
 if TYPE_CHECKING:
     from koral.state.state import State

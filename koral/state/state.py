@@ -15,11 +15,11 @@ from koral.grid.pieces import Piece
 from koral.parallel import world
 from koral.settings.electrons import Species
 from koral.settings.opacity import Ranges, ranges_around
-from koral.settings.units import Units
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, magnetic, replacing, yt_dataset
 from koral.state.fields import Fields
 from koral.state.inputs import Field
+from koral.units import Units
 
 CELLS_AT_ONCE = 4096
 

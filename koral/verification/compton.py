@@ -7,14 +7,14 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
+from koral import units as constants
 from koral._types import Array
 from koral.grid import Grid
-from koral.settings import units as constants
 from koral.settings.opacity import PowerLaw, Thomson
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
+from koral.units import Units
 from koral.verification.checks import ROUND_OFF, Check, advanced, order_check
 
 UNITS = Units(mass=10)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from koral import units as cgs
 from koral._core.model import Variable
 from koral._types import Array
 from koral.grid import Grid
-from koral.settings import units as cgs
 from koral.settings.electrons import Electrons
 from koral.simulation import Simulation
 from koral.state import State

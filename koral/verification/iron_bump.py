@@ -11,9 +11,9 @@ from koral.grid import Grid
 from koral.problems import torus
 from koral.settings.opacity import Kramers, Tabulated, Thomson
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
+from koral.units import Units
 from koral.verification.checks import Check, advanced
 
 MASS = 1e8

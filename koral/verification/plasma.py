@@ -10,18 +10,18 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
+from koral import units as cgs
 from koral._types import Array
+from koral.composition import HYDROGEN
 from koral.grid import Grid
-from koral.settings import units as cgs
-from koral.settings.composition import HYDROGEN
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.opacity import Thomson
 from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.radiation import Radiation
-from koral.settings.units import Units
 from koral.simulation import Simulation
 from koral.state import State
+from koral.units import Units
 from koral.verification.checks import (
     ROUND_OFF,
     Check,

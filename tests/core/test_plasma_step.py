@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import koral
+from koral import units as cgs
 from koral._core.model import Variable
-from koral.settings import units as cgs
 from koral.settings.variables import FIELD
 
 pytestmark = pytest.mark.every_set

@@ -16,10 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral import units as cgs
 from koral._core import pointwise
 from koral._core.on_cells import on_cells
 from koral.analysis.pictures import common_scale
-from koral.settings import units as cgs
 from koral.verification.plasma import UNITS, one_zone
 
 SHARES = {"howes": 0.0768, "kawazura": 0.0728, "werner": 0.2579, "rowan": 0.4189, "chael": 0.2567}

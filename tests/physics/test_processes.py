@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.special import kve
 
 import koral
-from koral.settings import units as cgs
+from koral import units as cgs
 
 SOLAR = koral.Units(mass=1e8, composition=koral.Composition())
 HYDROGEN = koral.Units(composition=koral.Composition(1, 0))

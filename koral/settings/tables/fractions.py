@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from koral.settings.composition import Composition
+from koral.composition import Composition
 
 Fractions = Mapping[str, float]  # "hydrogen", "metals", both or neither
 

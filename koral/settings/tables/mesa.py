@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 from koral.settings.tables.sheet import Content, Sheet
 from koral.settings.tables.text import Line, check_axis, check_whole, without_notes
 

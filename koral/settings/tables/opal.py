@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from koral._types import Array
+from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, warn
-from koral.settings.composition import SOLAR, Composition
 from koral.settings.tables.fractions import Fractions
 from koral.settings.tables.sheet import Content, Sheet
 from koral.settings.tables.text import NUMBER, Line, check_axis, check_whole, without_notes

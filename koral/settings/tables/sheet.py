@@ -8,8 +8,8 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._types import Array
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 
 ON_A_NODE = 2e-4  # in the logarithm; files print their grids to about five digits
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from koral._types import Array
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 from koral.settings.tables.text import Line
 
 FRACTIONS = {"hydrogen": "X", "metals": "Z"}

@@ -13,8 +13,8 @@ import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
+from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, ArgumentTypeError, warn
-from koral.settings.composition import SOLAR, Composition
 from koral.settings.tables import formats, points
 from koral.settings.tables.fractions import Fractions, differ, stated, unlike
 from koral.settings.tables.sheet import Content, Sheet

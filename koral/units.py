@@ -6,8 +6,8 @@ from typing import TypeVar
 
 from koral import _checks
 from koral._types import Array
+from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.composition import Composition
 
 # The values behind the paper's runs.
 GRAVITATIONAL_CONSTANT = 6.674e-8
