@@ -14,17 +14,17 @@ from koral.errors import (
 )
 from koral.foreign import export, read_dump
 from koral.grid import Grid
+from koral.opacity.laws import Kramers, PowerLaw, Tabulated, Thomson
+from koral.opacity.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
+from koral.opacity.tables import OpacityTable
 from koral.output import Average, Change, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
-from koral.settings.opacity import Kramers, PowerLaw, Tabulated, Thomson
-from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.tables import OpacityTable
 from koral.setups import Setup
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid

@@ -15,7 +15,7 @@ from koral.analysis.poloidal import hemispheres_per_grid
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.spacetimes import Kerr, Spherical
-from koral.settings.compiled_processes import CompiledProcesses
+from koral.opacity.compiled_processes import CompiledProcesses
 from koral.settings.electrons import Species
 from koral.settings.radiation import Radiation
 from koral.state import State

@@ -4,9 +4,9 @@ from typing import Any
 
 from koral.errors import ArgumentError
 from koral.grid.pieces import Piece
+from koral.opacity.processes import Synchrotron, first_of
 from koral.options.option import Option
 from koral.settings import Settings
-from koral.settings.processes import Synchrotron, first_of
 
 THERMAL_COLOURS, SYNCHROTRON_COLOURS = (1, 100), (1e-7, 1e7)  # T_rad over a blackbody's
 

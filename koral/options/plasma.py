@@ -6,11 +6,11 @@ from koral import _core
 from koral._core.model import Model
 from koral.errors import ArgumentError, warn
 from koral.grid.pieces import Piece
+from koral.opacity.compiled_processes import SAME_WEIGHT, composition_for
+from koral.opacity.processes import Synchrotron, first_of
+from koral.opacity.tables import OpacityTable
 from koral.options.option import Option
 from koral.settings import Settings
-from koral.settings.compiled_processes import SAME_WEIGHT, composition_for
-from koral.settings.processes import Synchrotron, first_of
-from koral.settings.tables import OpacityTable
 
 
 class Plasma(Option):

@@ -12,10 +12,10 @@ import numpy as np
 from koral._types import Array
 from koral.grid import Grid
 from koral.grid.pieces import Piece
+from koral.opacity.compiled_processes import CompiledProcesses
 from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread
-from koral.settings.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
 from koral.settings.variables import TRACER
 from koral.state import State

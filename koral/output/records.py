@@ -10,11 +10,11 @@ from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.axes import MAPS, Axis
 from koral.grid.spacetimes import SPACETIMES
+from koral.opacity.files import NAMED
+from koral.opacity.laws import PowerLaw, Tabulated
+from koral.opacity.tables import OpacityTable
+from koral.opacity.tables.sheet import Sheet
 from koral.settings.choices import CLASSES
-from koral.settings.opacity import PowerLaw, Tabulated
-from koral.settings.opacity_files import NAMED
-from koral.settings.tables import OpacityTable
-from koral.settings.tables.sheet import Sheet
 from koral.units import Units
 
 Record = dict[str, Any]

@@ -7,8 +7,8 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
+from koral.opacity.laws import Kramers, Thomson
 from koral.problems._schwarzschild import exterior_grid, radial_velocity
-from koral.settings.opacity import Kramers, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.setups import ready, simulation_of

@@ -13,14 +13,14 @@ from koral.composition import Composition
 from koral.errors import ArgumentError, warn
 from koral.grid.grid import Grid, checked_wedge
 from koral.grid.spacetimes import Kerr
+from koral.opacity.compiled_processes import composition_for
+from koral.opacity.laws import Kramers, Opacity, Thomson
+from koral.opacity.processes import Processes, as_processes
 from koral.parallel import alone, world
 from koral.problems.torus_design import KEPLERIAN_FRACTION, PAPER_MASS, designed
 from koral.problems.torus_equilibrium import PennaTorus, disc_cells
 from koral.settings.choices import Fields, amended
-from koral.settings.compiled_processes import composition_for
 from koral.settings.floors import Floors
-from koral.settings.opacity import Kramers, Opacity, Thomson
-from koral.settings.processes import Processes, as_processes
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.setups import DISC_OUTPUT, ready, simulation_of

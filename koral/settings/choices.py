@@ -6,13 +6,13 @@ from typing import Any
 
 from koral import _checks
 from koral.errors import ArgumentTypeError, warn
+from koral.opacity.files import with_tables
+from koral.opacity.laws import Kramers, Thomson
 from koral.parallel import world
 from koral.settings.boundaries import resolve
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
-from koral.settings.opacity import Kramers, Thomson
-from koral.settings.opacity_files import with_tables
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme

@@ -8,14 +8,14 @@ import numpy.typing as npt
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.settings.compiled_processes import (
+from koral.opacity.compiled_processes import (
     CompiledProcesses,
     Means,
     check_composition,
     compile_processes,
     composition_for,
 )
-from koral.settings.opacity import (
+from koral.opacity.laws import (
     Law,
     Opacities,
     Opacity,
@@ -26,8 +26,8 @@ from koral.settings.opacity import (
     compile_law,
     ranges_around,
 )
-from koral.settings.processes import Process, Processes, as_processes, first_of
-from koral.settings.tables import OpacityTable
+from koral.opacity.processes import Process, Processes, as_processes, first_of
+from koral.opacity.tables import OpacityTable
 from koral.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")

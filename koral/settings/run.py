@@ -8,12 +8,12 @@ import numpy.typing as npt
 
 from koral.errors import ArgumentError
 from koral.grid import Grid, rings
+from koral.opacity.compiled_processes import CompiledProcesses
+from koral.opacity.laws import Opacities, Ranges
 from koral.settings.boundaries import POLES, Condition, Sides
-from koral.settings.compiled_processes import CompiledProcesses
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
-from koral.settings.opacity import Opacities, Ranges
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.settings.variables import Variables

@@ -7,11 +7,11 @@ from typing import Any
 
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError
+from koral.opacity.files import is_file
+from koral.opacity.laws import PowerLaw
 from koral.output.records import EARLIER_METHODS, KINDS
 from koral.output.setup_file import NONE
 from koral.settings.choices import CLASSES, SWITCHES, field_names, merged
-from koral.settings.opacity import PowerLaw
-from koral.settings.opacity_files import is_file
 from koral.setups.typed_file import Key
 
 Entries = dict[str, Any]

@@ -13,9 +13,9 @@ from typing import Any
 from koral import _checks
 from koral.composition import Composition
 from koral.errors import ArgumentError
+from koral.opacity.files import completed, with_tables
 from koral.output.records import KINDS
 from koral.settings.choices import CHOICES, CLASSES, amended, field_names
-from koral.settings.opacity_files import completed, with_tables
 
 FOR_ALL = (*CHOICES, "tracers", "output", "threads", "parameters")  # every problem takes these
 DESCRIBED = re.compile(r"^(\w+(?:, \w+)*): (.*(?:\n    .*)*)", re.MULTILINE)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from koral import _checks
 from koral.errors import ArgumentError
-from koral.settings.opacity import Kramers, PowerLaw, Thomson
+from koral.opacity.laws import Kramers, PowerLaw, Thomson
 
 OTHER_NAMES = {"peak_radius": "centre"}  # for a problem that has only the second
 

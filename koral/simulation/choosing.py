@@ -8,13 +8,13 @@ import numpy as np
 
 from koral._core.model import Variable
 from koral.errors import ArgumentError, warn
+from koral.opacity.compiled_processes import check_composition
+from koral.opacity.laws import PowerLaw, Tabulated, Thomson
 from koral.output.records import functions_in, to_record
 from koral.settings.boundaries import resolve
 from koral.settings.choices import with_choices
-from koral.settings.compiled_processes import check_composition
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
-from koral.settings.opacity import PowerLaw, Tabulated, Thomson
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme

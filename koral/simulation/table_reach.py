@@ -12,13 +12,13 @@ import numpy.typing as npt
 
 from koral._core.model import Variable
 from koral._types import Array
+from koral.opacity.processes import first_of
+from koral.opacity.tables import OpacityTable
+from koral.opacity.tables.sheet import Sheet
 from koral.output.soundness import Trouble
 from koral.parallel.team import Team
 from koral.settings import Settings
 from koral.settings.electrons import Species
-from koral.settings.processes import first_of
-from koral.settings.tables import OpacityTable
-from koral.settings.tables.sheet import Sheet
 from koral.settings.variables import THERMAL
 from koral.stepping.stages import Stages
 from koral.units import Units

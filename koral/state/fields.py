@@ -12,7 +12,7 @@ from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.grid.points import Points
-from koral.settings.compiled_processes import CompiledProcesses, Means
+from koral.opacity.compiled_processes import CompiledProcesses, Means
 from koral.settings.electrons import Species
 from koral.settings.variables import THERMAL, Variables
 from koral.units import Units

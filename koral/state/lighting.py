@@ -7,7 +7,7 @@ import numpy as np
 from koral._types import Array
 from koral.errors import warn
 from koral.grid import Grid
-from koral.settings.opacity import Thomson
+from koral.opacity.laws import Thomson
 from koral.units import Units
 
 EQUILIBRIA = ("everywhere", "where_opaque")

@@ -12,9 +12,9 @@ from koral.errors import ArgumentError, warn
 from koral.grid import Grid
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
+from koral.opacity.laws import Ranges, ranges_around
 from koral.parallel import world
 from koral.settings.electrons import Species
-from koral.settings.opacity import Ranges, ranges_around
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, magnetic, replacing, yt_dataset
 from koral.state.fields import Fields

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from koral import units as constants
 from koral._types import Array
 from koral.grid import Grid
-from koral.settings.opacity import PowerLaw, Thomson
+from koral.opacity.laws import PowerLaw, Thomson
 from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
 from koral.state import State

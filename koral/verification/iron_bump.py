@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 
 from koral._types import Array
 from koral.grid import Grid
+from koral.opacity.laws import Kramers, Tabulated, Thomson
 from koral.problems import torus
-from koral.settings.opacity import Kramers, Tabulated, Thomson
 from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
 from koral.state import State

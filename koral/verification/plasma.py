@@ -14,10 +14,10 @@ from koral import units as cgs
 from koral._types import Array
 from koral.composition import HYDROGEN
 from koral.grid import Grid
+from koral.opacity.laws import Thomson
+from koral.opacity.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
-from koral.settings.opacity import Thomson
-from koral.settings.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
 from koral.state import State

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from table_files import FORMATS, density_at, written
 
 import koral
-from koral.settings.tables import text
+from koral.opacity.tables import text
 
 read = koral.OpacityTable.read
 SOLAR = koral.Units(composition=koral.Composition())

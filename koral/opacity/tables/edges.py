@@ -7,7 +7,7 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._types import Array
-from koral.settings.tables.sheet import Sheet
+from koral.opacity.tables.sheet import Sheet
 
 FLAT = 0.05  # d log kappa / d log T at one density; free-free has -3.5
 FEWEST_ROWS = 3  # that must show an edge in the density

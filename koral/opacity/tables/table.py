@@ -15,9 +15,9 @@ from koral import _checks
 from koral._types import Array
 from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, ArgumentTypeError, warn
-from koral.settings.tables import formats, points
-from koral.settings.tables.fractions import Fractions, differ, stated, unlike
-from koral.settings.tables.sheet import Content, Sheet
+from koral.opacity.tables import formats, points
+from koral.opacity.tables.fractions import Fractions, differ, stated, unlike
+from koral.opacity.tables.sheet import Content, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

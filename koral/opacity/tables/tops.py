@@ -9,9 +9,9 @@ import numpy as np
 
 from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.tables.headings import KELVIN_PER_KEV
-from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import Line, check_axis, check_whole
+from koral.opacity.tables.headings import KELVIN_PER_KEV
+from koral.opacity.tables.sheet import Content, Sheet
+from koral.opacity.tables.text import Line, check_axis, check_whole
 
 SIZES = re.compile(r"Number of T ?= ?(\d{1,9}) Number of rho ?= ?(\d{1,9})")
 SAME = 1e-3  # in the logarithm

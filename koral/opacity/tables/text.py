@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from koral.errors import FileFormatError
-from koral.settings.tables import saved
+from koral.opacity.tables import saved
 
 MOST_BYTES = 200_000_000
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)

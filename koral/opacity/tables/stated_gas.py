@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from koral._types import Array
 from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.tables.text import Line
+from koral.opacity.tables.text import Line
 
 FRACTIONS = {"hydrogen": "X", "metals": "Z"}
 VALUE = r"([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?) ?(%|per ?cent)?"

@@ -7,7 +7,7 @@ import numpy.typing as npt
 
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
-from koral.settings.tables.sheet import ON_A_NODE, Content, Sheet
+from koral.opacity.tables.sheet import ON_A_NODE, Content, Sheet
 
 Indices = npt.NDArray[np.intp]
 Refusal = Callable[[int, str], Exception]  # from a point's index, and what is wrong with it

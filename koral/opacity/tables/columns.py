@@ -11,11 +11,11 @@ import numpy as np
 
 from koral._types import Array
 from koral.errors import warn
-from koral.settings.tables.headings import Heading, spelt_plainly, understood
-from koral.settings.tables.points import HOTTEST_KEV, gridded
-from koral.settings.tables.sheet import Content
-from koral.settings.tables.stated_gas import FRACTIONS, stated_composition
-from koral.settings.tables.text import COMMENT, NUMBER, Line
+from koral.opacity.tables.headings import Heading, spelt_plainly, understood
+from koral.opacity.tables.points import HOTTEST_KEV, gridded
+from koral.opacity.tables.sheet import Content
+from koral.opacity.tables.stated_gas import FRACTIONS, stated_composition
+from koral.opacity.tables.text import COMMENT, NUMBER, Line
 
 WIDE_SPACE, SPACE = "  ", " "
 MARKS, SPACES = ("\t", ";", ",", "|"), (WIDE_SPACE, SPACE)

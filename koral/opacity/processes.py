@@ -10,7 +10,7 @@ from koral import _checks
 from koral._types import Array
 from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, ArgumentTypeError
-from koral.settings.tables import OpacityTable
+from koral.opacity.tables import OpacityTable
 
 FREE_FREE_RISE = 4.4e-10  # per kelvin: the relativistic correction
 KLEIN_NISHINA_KELVIN = 4.5e8

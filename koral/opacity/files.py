@@ -9,8 +9,8 @@ from typing import Any
 from koral import _checks
 from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.processes import SETS, FreeFree, KleinNishina, SolarFit, Synchrotron
-from koral.settings.tables import OpacityTable
+from koral.opacity.processes import SETS, FreeFree, KleinNishina, SolarFit, Synchrotron
+from koral.opacity.tables import OpacityTable
 
 NAMED: dict[str, type] = {
     "free_free": FreeFree,

@@ -6,8 +6,8 @@ import numpy as np
 
 from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import Line, check_axis, check_whole, without_notes
+from koral.opacity.tables.sheet import Content, Sheet
+from koral.opacity.tables.text import Line, check_axis, check_whole, without_notes
 
 MISSING = -99.999
 ENRICHED = (

@@ -13,10 +13,9 @@ from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.composition import HYDROGEN, SOLAR, Composition
 from koral.errors import ArgumentError, warn
-from koral.settings.electrons import Species
-from koral.settings.means_table import means_table
-from koral.settings.opacity import Opacities
-from koral.settings.processes import (
+from koral.opacity.laws import Opacities
+from koral.opacity.means_table import means_table
+from koral.opacity.processes import (
     FREE_FREE_RISE,
     KLEIN_NISHINA_KELVIN,
     FreeFree,
@@ -26,8 +25,8 @@ from koral.settings.processes import (
     Synchrotron,
     first_of,
 )
-from koral.settings.tables import OpacityTable
-from koral.settings.tables.fractions import differ, stated
+from koral.opacity.tables import OpacityTable
+from koral.opacity.tables.fractions import differ, stated
 from koral.units import Units
 
 SYNCHROTRON_PHOTONS = 1.455e5  # for each hot electron, second and gauss
@@ -89,7 +88,7 @@ def check_composition(processes: tuple[Process, ...], units: Units | None) -> No
         _check_solar_fit(composition_for(processes, units))
     if not (units and table and (own := table.composition)):
         return
-    remedy = _how_to_give(own)
+    remedy = how_to_give(own)
     if (mix := units.composition) is None:
         weight = units.mean_molecular_weight
         if abs(weight / own.mean_molecular_weight - 1) <= SAME_WEIGHT:
@@ -111,12 +110,13 @@ def _check_solar_fit(mix: Composition) -> None:
         fitted = Composition(SOLAR.hydrogen, min(mix.metals, 1 - SOLAR.hydrogen))
         warn(
             f"The solar opacity is a fit for X = {SOLAR.hydrogen:g}, but the gas has "
-            f"{stated(mix)}. The fit is used as it is. {_how_to_give(fitted)}, or take an opacity "
+            f"{stated(mix)}. The fit is used as it is. {how_to_give(fitted)}, or take an opacity "
             "table for this gas."
         )
 
 
-def _how_to_give(mix: Composition) -> str:
+def how_to_give(mix: Composition) -> str:
+    """The words that tell a user how to give a run this composition, without a full stop."""
     return (
         f"Give the command --set composition.hydrogen={mix.hydrogen:g} --set "
         f"composition.metals={mix.metals:g} (in Python, give the units or the problem "
@@ -129,7 +129,7 @@ def compile_processes(
 ) -> CompiledProcesses:
     """There may be none, for electrons under grey laws."""
     numbers: dict[str, Any] = ABSENT | {"has_cut": cut is not None, "cut": cut or 0}
-    numbers["electron_temperature"] = Species(units).theta_unit
+    numbers["electron_temperature"] = (units or Units(composition=HYDROGEN))._electron_temperature
     table = np.zeros((1, 1, 1))
     if not processes:
         return CompiledProcesses(laws, numbers, table)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from koral.errors import FileFormatError
-from koral.settings.tables import athena, columns, mesa, opal, tops
-from koral.settings.tables.fractions import Fractions
-from koral.settings.tables.sheet import Content
-from koral.settings.tables.text import Line, read_lines, uncommented
+from koral.opacity.tables import athena, columns, mesa, opal, tops
+from koral.opacity.tables.fractions import Fractions
+from koral.opacity.tables.sheet import Content
+from koral.opacity.tables.text import Line, read_lines, uncommented
 
 AS_COLUMNS = (
     "List its points under a heading such as 'rho, T, kappa', or give its arrays to "

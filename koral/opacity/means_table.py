@@ -14,9 +14,9 @@ import numpy as np
 from koral._types import Array
 from koral.composition import Composition
 from koral.errors import ArgumentError
-from koral.settings.processes import FreeFree, SolarFit, klein_nishina
-from koral.settings.tables.sheet import Sheet
-from koral.settings.tables.table import OpacityTable, blended
+from koral.opacity.processes import FreeFree, SolarFit, klein_nishina
+from koral.opacity.tables.sheet import Sheet
+from koral.opacity.tables.table import OpacityTable, blended
 
 STEPS = (0.025, 0.125)  # in T, and in R = rho / (T / 1e6 K)^3
 HOTTEST, THINNEST = 14.0, -50.0

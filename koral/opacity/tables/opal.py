@@ -9,9 +9,9 @@ import numpy as np
 from koral._types import Array
 from koral.composition import SOLAR, Composition
 from koral.errors import ArgumentError, warn
-from koral.settings.tables.fractions import Fractions
-from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import NUMBER, Line, check_axis, check_whole, without_notes
+from koral.opacity.tables.fractions import Fractions
+from koral.opacity.tables.sheet import Content, Sheet
+from koral.opacity.tables.text import NUMBER, Line, check_axis, check_whole, without_notes
 
 TITLE = re.compile(rf"TABLE ?# ?\d+ .*?X= ?({NUMBER.pattern}) .*?Z= ?({NUMBER.pattern})")
 ENRICHED = re.compile(r"dX[co12]= ?0?\.0*[1-9]")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from koral.errors import FileFormatError, warn
-from koral.settings.tables import edges
-from koral.settings.tables.sheet import Content, Sheet
-from koral.settings.tables.text import Line, check_axis, check_whole, read_lines, uncommented
+from koral.opacity.tables import edges
+from koral.opacity.tables.sheet import Content, Sheet
+from koral.opacity.tables.text import Line, check_axis, check_whole, read_lines, uncommented
 
 NAMES = ("aveopacity.txt", "PlanckOpacity.txt", "logT.txt", "logRhoT.txt")
 BACKUP = re.compile(r"(~|\.(bak|backup|bk|old|orig|save|sw[op]|tmp|part)\d*|\.txt\.\d+)$", re.I)
