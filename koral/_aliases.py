@@ -8,6 +8,13 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "koral.analysis.description": "koral.simulation.description",
+    "koral.analysis.disc": "koral.diagnostics.disc",
+    "koral.analysis.interval": "koral.diagnostics.interval",
+    "koral.analysis.poloidal": "koral.diagnostics.poloidal",
+    "koral.analysis.scales": "koral.diagnostics.scales",
+    "koral.analysis.series": "koral.diagnostics.series",
+    "koral.analysis.tilt": "koral.diagnostics.tilt",
     "koral.axes": "koral.grid.axes",
     "koral.benchmark": "koral.cli.benchmark",
     "koral.boundaries": "koral.settings.boundaries",

@@ -16,12 +16,12 @@ from koral import _aliases
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
     "__main__", "cli", "__init__", "verification", "foreign", "observing", "analysis", "problems",
-    "setups", "simulation", "output", "stepping", "options", "state", "settings", "opacity",
-    "grid", "units", "composition", "parallel", "_core", "_checks", "_text", "errors",
-    "_aliases", "_types", "_version",
+    "setups", "simulation", "diagnostics", "output", "stepping", "options", "state", "settings",
+    "opacity", "grid", "units", "composition", "parallel", "_core", "_checks", "_text",
+    "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
-# Within a function: a report ends with an image, and a simulation can describe its disc.
-UPWARD = {"reporting.py": {"observing"}, "simulation.py": {"analysis"}}
+# Within a function: a report ends with an image.
+UPWARD = {"reporting.py": {"observing"}}
 CORE_LAYERS = ["rays", "explicit", "local", "cells", "physics", "model", "lanes"]
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "

@@ -1,12 +1,13 @@
 """Diagnostics, pictures and reports of a disc, from a live simulation or from files."""
 
+from koral import _aliases
 from koral.analysis.animation import movie
-from koral.analysis.disc import Disc
 from koral.analysis.pictures import draw_disc, picture
-from koral.analysis.poloidal import field_lines, optical_depth
 from koral.analysis.reporting import report
-from koral.analysis.series import Accretion
 from koral.analysis.slices import plot
+from koral.diagnostics.disc import Disc
+from koral.diagnostics.poloidal import field_lines, optical_depth
+from koral.diagnostics.series import Accretion
 
 __all__ = [
     "Accretion",
@@ -19,3 +20,5 @@ __all__ = [
     "plot",
     "report",
 ]
+
+_aliases.keep_attributes(__name__)

@@ -16,7 +16,7 @@ from PIL import GifImagePlugin, Image
 
 from koral import _checks
 from koral.analysis.pictures import common_scale, draw_disc, draw_keys, with_keys
-from koral.analysis.poloidal import (
+from koral.diagnostics.poloidal import (
     RunOrFolder,
     as_run,
     snapshots_between,

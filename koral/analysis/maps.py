@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
 from koral._types import Array
-from koral.analysis.interval import Interval, Runs
 from koral.analysis.pictures import contour, draw_depths, frame_panel, paint, side_by_side
-from koral.analysis.poloidal import Plane, as_average, stored_opacities
 from koral.analysis.style import COLOURS, logarithmic, name_of, new_figure, unit_of
+from koral.diagnostics.interval import Interval, Runs
+from koral.diagnostics.poloidal import Plane, as_average, stored_opacities
 from koral.grid import Grid
 
 EXTENT = 40.0

@@ -9,8 +9,8 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.analysis.interval import later_half
-from koral.analysis.poloidal import (
+from koral.diagnostics.interval import later_half
+from koral.diagnostics.poloidal import (
     Flow,
     Plane,
     RunOrFolder,

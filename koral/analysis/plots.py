@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral._types import Array
-from koral.analysis.disc import Disc
-from koral.analysis.interval import Interval, Runs
 from koral.analysis.style import (
     COLOURS,
     RADIUS,
@@ -19,6 +17,8 @@ from koral.analysis.style import (
     unit_of,
 )
 from koral.analysis.summary import ARRESTED
+from koral.diagnostics.disc import Disc
+from koral.diagnostics.interval import Interval, Runs
 
 OUTERMOST = 60.0  # well beyond inflow equilibrium
 SMOOTHING = 500.0

@@ -9,10 +9,10 @@ from typing import Any
 
 from koral import _checks
 from koral._version import __version__
-from koral.analysis.interval import Interval
 from koral.analysis.page import Picture, page
-from koral.analysis.poloidal import RunOrFolder, as_run
 from koral.analysis.summary import summary, thinned_history
+from koral.diagnostics.interval import Interval
+from koral.diagnostics.poloidal import RunOrFolder, as_run
 from koral.errors import ArgumentError
 from koral.output import disk
 from koral.output.folder import Folder

@@ -8,7 +8,7 @@ import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
-from koral.analysis.scales import Scales
+from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.state import State

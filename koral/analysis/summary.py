@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from koral._types import Array
-from koral.analysis.disc import Disc, ratio
-from koral.analysis.interval import Interval
-from koral.analysis.series import Accretion
+from koral.diagnostics.disc import Disc, ratio
+from koral.diagnostics.interval import Interval
+from koral.diagnostics.series import Accretion
 from koral.grid.orbits import innermost_stable_orbit
 from koral.output import Average
 

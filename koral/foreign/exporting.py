@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from koral import _checks
-from koral.analysis.poloidal import RunOrFolder, as_run, snapshots_between
+from koral.diagnostics.poloidal import RunOrFolder, as_run, snapshots_between
 from koral.errors import ArgumentError, warn
 from koral.foreign.iharm_series import IharmSeries
 from koral.foreign.vtk_series import VtkSeries

@@ -12,7 +12,7 @@ import numpy as np
 
 from koral._types import Array
 from koral._version import __version__
-from koral.analysis.poloidal import hemispheres_per_grid
+from koral.diagnostics.poloidal import hemispheres_per_grid
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.output import disk, files, products

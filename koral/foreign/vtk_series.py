@@ -12,7 +12,7 @@ import numpy as np
 from koral import _checks
 from koral._types import Array
 from koral._version import __version__
-from koral.analysis.scales import Scales
+from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentTypeError
 from koral.grid import Grid
 from koral.output import products, read_snapshot

@@ -11,7 +11,7 @@ from koral._core import pointwise, tracing
 from koral._core.model import Variable
 from koral._core.on_cells import on_cells
 from koral._types import Array
-from koral.analysis.poloidal import hemispheres_per_grid
+from koral.diagnostics.poloidal import hemispheres_per_grid
 from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.spacetimes import Kerr, Spherical

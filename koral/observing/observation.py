@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from koral import _checks
-from koral.analysis.poloidal import RunOrFolder, as_run
-from koral.analysis.scales import Scales
+from koral.diagnostics.poloidal import RunOrFolder, as_run
+from koral.diagnostics.scales import Scales
 from koral.errors import ObservingWarning, warn
 from koral.observing import files, tracing
 from koral.observing.camera import Camera, spiral

@@ -11,7 +11,7 @@ import numpy.typing as npt
 from koral import _checks
 from koral import units as cgs
 from koral._types import Array
-from koral.analysis.scales import Scales
+from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError
 from koral.observing.camera import Camera
 from koral.observing.quality import Quality

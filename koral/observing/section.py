@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from koral.analysis.figure import Figure
-from koral.analysis.interval import Interval
-from koral.analysis.poloidal import stored_opacities
+from koral.diagnostics.interval import Interval
+from koral.diagnostics.poloidal import stored_opacities
 from koral.errors import ArgumentError
 from koral.observing import figures, tracing
 from koral.observing.camera import Camera

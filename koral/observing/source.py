@@ -10,7 +10,7 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.analysis.poloidal import RunOrFolder, as_run, snapshots_between
+from koral.diagnostics.poloidal import RunOrFolder, as_run, snapshots_between
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.observing import colours
 from koral.observing.camera import Camera, Sky

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from koral._types import Array
-from koral.analysis.scales import Scales
+from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError
 from koral.observing import colours, mosaic
 from koral.observing.camera import SPIRAL_RAYS, Camera, Sky, spiral, spiral_error

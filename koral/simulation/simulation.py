@@ -46,7 +46,7 @@ from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.walls import wall_fields
 
 if TYPE_CHECKING:
-    from koral.analysis.description import Description
+    from koral.simulation.description import Description
 
 
 RESUMED_OUTPUT = ("columns", *CADENCES, "checkpoint_minutes")
@@ -187,7 +187,7 @@ class Simulation(Assembly):
 
         Print the result, or read its `disc` and `costs`. The simulation is left as it is.
         """
-        from koral.analysis.description import described
+        from koral.simulation.description import described
 
         return described(self, self.until if until is None else _checks.number("until", until))
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
 from koral._types import Array
-from koral.analysis.tilt import orientation, spin_of_shells
+from koral.diagnostics.tilt import orientation, spin_of_shells
 from koral.grid import Grid
 from koral.problems import fishbone
 from koral.simulation import Simulation

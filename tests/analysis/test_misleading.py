@@ -20,7 +20,7 @@ from PIL import Image
 
 import koral
 from koral.analysis import Accretion, Disc, movie, picture, report
-from koral.analysis.interval import Interval
+from koral.diagnostics.interval import Interval
 from koral.problems import michel_flow, torus
 
 

@@ -12,9 +12,9 @@ from PIL import Image
 
 import koral
 from koral.analysis import Accretion, Disc, movie, report, reporting
-from koral.analysis.interval import Interval
 from koral.analysis.page import with_scatter
 from koral.analysis.summary import summary
+from koral.diagnostics.interval import Interval
 from koral.problems import michel
 
 AWKWARD = r"<b>$\x$ & 'co'"

@@ -9,7 +9,7 @@ import pytest
 from helpers import VERSION_1, contents, same_bits, small_torus, stirred_box
 
 import koral
-from koral.analysis.poloidal import stored_opacities
+from koral.diagnostics.poloidal import stored_opacities
 
 
 @pytest.mark.parametrize("problem", ["torus", "hot_flow", "fishbone_moncrief", "michel_flow"])

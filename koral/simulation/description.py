@@ -9,8 +9,8 @@ import numpy as np
 
 from koral._core.model import Variable
 from koral._types import Array
-from koral.analysis.disc import Disc
-from koral.analysis.poloidal import Plane, as_average, hemispheres_per_grid
+from koral.diagnostics.disc import Disc
+from koral.diagnostics.poloidal import Plane, as_average, hemispheres_per_grid
 from koral.grid import Grid
 from koral.output import Average
 from koral.simulation import Simulation

@@ -7,14 +7,14 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.analysis.disc import flux_parameter, ratio, reference_rate
-from koral.analysis.poloidal import (
+from koral.diagnostics.disc import flux_parameter, ratio, reference_rate
+from koral.diagnostics.poloidal import (
     RunOrFolder,
     as_run,
     hemispheres_per_grid,
     warn_of_missing_angles,
 )
-from koral.analysis.scales import Scales
+from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError
 from koral.output.records import from_record
 from koral.output.soundness import is_accreting

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from koral import _checks
-from koral.analysis.disc import Disc
-from koral.analysis.poloidal import as_average, snapshots_between, stored_opacities
-from koral.analysis.series import Accretion
-from koral.analysis.tilt import Orientation, can_lean, orientation, spin_of_shells
+from koral.diagnostics.disc import Disc
+from koral.diagnostics.poloidal import as_average, snapshots_between, stored_opacities
+from koral.diagnostics.series import Accretion
+from koral.diagnostics.tilt import Orientation, can_lean, orientation, spin_of_shells
 from koral.errors import ArgumentError
 from koral.output import Average, Run, read_snapshot
 from koral.output.averages import window_times

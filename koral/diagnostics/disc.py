@@ -9,7 +9,7 @@ import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
-from koral.analysis.poloidal import (
+from koral.diagnostics.poloidal import (
     Flow,
     Plane,
     as_average,
@@ -18,8 +18,8 @@ from koral.analysis.poloidal import (
     radiative_quantity,
     warn_of_missing_angles,
 )
-from koral.analysis.scales import Scales
-from koral.analysis.tilt import orientation, spin_of_shells
+from koral.diagnostics.scales import Scales
+from koral.diagnostics.tilt import orientation, spin_of_shells
 from koral.errors import ArgumentError, warn
 from koral.grid import orbits
 from koral.output.soundness import is_accreting

@@ -1,0 +1,1 @@
+"""What is measured of a flow around a black hole: profiles, maps and time series, as numbers."""
