@@ -8,12 +8,17 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "koral.analysis.animation": "koral.plotting.animation",
     "koral.analysis.description": "koral.simulation.description",
     "koral.analysis.disc": "koral.diagnostics.disc",
+    "koral.analysis.figure": "koral.plotting.figure",
     "koral.analysis.interval": "koral.diagnostics.interval",
+    "koral.analysis.pictures": "koral.plotting.pictures",
     "koral.analysis.poloidal": "koral.diagnostics.poloidal",
     "koral.analysis.scales": "koral.diagnostics.scales",
     "koral.analysis.series": "koral.diagnostics.series",
+    "koral.analysis.slices": "koral.plotting.slices",
+    "koral.analysis.style": "koral.plotting.style",
     "koral.analysis.tilt": "koral.diagnostics.tilt",
     "koral.axes": "koral.grid.axes",
     "koral.benchmark": "koral.cli.benchmark",

@@ -34,7 +34,8 @@ def pytest_collection_finish():
 @pytest.fixture
 def rough_pictures(monkeypatch):
     """Figures are drawn whole, but small and without their layout, which takes most of the time."""
-    from koral.analysis import figure, reporting
+    from koral.analysis import reporting
+    from koral.plotting import figure
 
     encoded = figure.Figure.encoded
 

@@ -15,10 +15,10 @@ from koral import _aliases
 
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
-    "__main__", "cli", "__init__", "verification", "foreign", "observing", "analysis", "problems",
-    "setups", "simulation", "diagnostics", "output", "stepping", "options", "state", "settings",
-    "opacity", "grid", "units", "composition", "parallel", "_core", "_checks", "_text",
-    "errors", "_aliases", "_types", "_version",
+    "__main__", "cli", "__init__", "verification", "foreign", "observing", "analysis", "plotting",
+    "problems", "setups", "simulation", "diagnostics", "output", "stepping", "options", "state",
+    "settings", "opacity", "grid", "units", "composition", "parallel", "_core", "_checks",
+    "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
 # Within a function: a report ends with an image.
 UPWARD = {"reporting.py": {"observing"}}

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
 from koral._types import Array
-from koral.analysis.pictures import contour, draw_depths, frame_panel, paint, side_by_side
-from koral.analysis.style import COLOURS, logarithmic, name_of, new_figure, unit_of
 from koral.diagnostics.interval import Interval, Runs
 from koral.diagnostics.poloidal import Plane, as_average, stored_opacities
 from koral.grid import Grid
+from koral.plotting.pictures import contour, draw_depths, frame_panel, paint, side_by_side
+from koral.plotting.style import COLOURS, logarithmic, name_of, new_figure, unit_of
 
 EXTENT = 40.0
 SHOCK_TIMES, SHOCK_RADIUS = (750.0, 8000.0), 30.0  # the times are those of the paper's Appendix A

@@ -6,7 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral._types import Array
-from koral.analysis.style import (
+from koral.analysis.summary import ARRESTED
+from koral.diagnostics.disc import Disc
+from koral.diagnostics.interval import Interval, Runs
+from koral.plotting.style import (
     COLOURS,
     RADIUS,
     TIME,
@@ -16,9 +19,6 @@ from koral.analysis.style import (
     positive,
     unit_of,
 )
-from koral.analysis.summary import ARRESTED
-from koral.diagnostics.disc import Disc
-from koral.diagnostics.interval import Interval, Runs
 
 OUTERMOST = 60.0  # well beyond inflow equilibrium
 SMOOTHING = 500.0

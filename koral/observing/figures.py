@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap, LogNorm
 
-from koral.analysis.figure import Figure
-from koral.analysis.style import COLOURS, TIME, logarithmic, new_figure, positive
 from koral.observing.quality import MOST_CUT
 from koral.observing.results import Beaming, Image, LightCurve, Result, Spectrum
+from koral.plotting.figure import Figure
+from koral.plotting.style import COLOURS, TIME, logarithmic, new_figure, positive
 
 DECADES = 3
 LUMINOSITY = {"code": "code units", "cgs": "erg s$^{-1}$", "eddington": r"$L_{\rm Edd}$"}

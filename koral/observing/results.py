@@ -18,7 +18,7 @@ from koral.observing.quality import Quality
 from koral.output import disk
 
 if TYPE_CHECKING:
-    from koral.analysis.figure import Figure
+    from koral.plotting.figure import Figure
 
 DPI = 200
 

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from koral.analysis.figure import Figure
 from koral.diagnostics.interval import Interval
 from koral.diagnostics.poloidal import stored_opacities
 from koral.errors import ArgumentError
@@ -13,6 +12,7 @@ from koral.observing.medium import check_grid
 from koral.observing.quality import GUESS
 from koral.observing.results import Result
 from koral.observing.source import Source
+from koral.plotting.figure import Figure
 
 CAMERA = Camera(math.radians(2), width=200, pixels=160)
 CAPTION = (

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from koral.analysis import figure as shown
+from koral.plotting import figure as shown
 from koral.verification import (
     accretion,
     across_the_pole,

@@ -17,11 +17,11 @@ from hypothesis import strategies as st
 import koral
 from koral import observing
 from koral._core import tracing as kernel
-from koral.analysis.figure import Figure
 from koral.observing import Camera, camera, files, observation, products
 from koral.output import disk
 from koral.output.products import OBSERVED
 from koral.output.records import from_record
+from koral.plotting.figure import Figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 CAMERA = Camera(0.5, 30, 2)

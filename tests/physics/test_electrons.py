@@ -19,7 +19,7 @@ import koral
 from koral import units as cgs
 from koral._core import pointwise
 from koral._core.on_cells import on_cells
-from koral.analysis.pictures import common_scale
+from koral.plotting.pictures import common_scale
 from koral.verification.plasma import UNITS, one_zone
 
 SHARES = {"howes": 0.0768, "kawazura": 0.0728, "werner": 0.2579, "rowan": 0.4189, "chael": 0.2567}

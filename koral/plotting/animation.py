@@ -15,7 +15,6 @@ from pathlib import Path
 from PIL import GifImagePlugin, Image
 
 from koral import _checks
-from koral.analysis.pictures import common_scale, draw_disc, draw_keys, with_keys
 from koral.diagnostics.poloidal import (
     RunOrFolder,
     as_run,
@@ -27,6 +26,7 @@ from koral.output import disk, read_snapshot
 from koral.output.folder import Folder
 from koral.output.products import MOVIE_NAME, SIGNATURE
 from koral.parallel import world
+from koral.plotting.pictures import common_scale, draw_disc, draw_keys, with_keys
 
 DPI = 110
 

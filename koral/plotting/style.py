@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from koral._types import Array
-from koral.analysis.figure import Figure
 from koral.diagnostics.interval import Interval
+from koral.plotting.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73")  # of Okabe and Ito, for any colour vision
 RADIUS, TIME = "$R$ ($GM/c^2$)", "$t$ ($GM/c^3$)"

@@ -26,7 +26,7 @@ from koral.output import Average
 from koral.settings.radiation import Radiation
 
 if TYPE_CHECKING:
-    from koral.analysis.figure import Figure
+    from koral.plotting.figure import Figure
 
 DEPTHS, DEPTH_COLOURS = [1, 10, 100, 1000], ["white", "#9ecae1", "#3182bd", "#08306b"]
 DECADES, DPI = 7, 110
@@ -118,7 +118,7 @@ def draw_disc(
 
 def with_keys(panels: int) -> tuple["Figure", Any, Any]:
     """A figure, its row of panels, and room below them for the two colour bars."""
-    from koral.analysis.figure import Figure
+    from koral.plotting.figure import Figure
 
     figure = Figure(figsize=(max(4.4 * panels, 5.6), 5.8), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=[6, 0.9])

@@ -15,7 +15,7 @@ from koral.state import State
 from koral.state.catalogue import catalogue
 
 if TYPE_CHECKING:
-    from koral.analysis.figure import Figure
+    from koral.plotting.figure import Figure
 
 DECADES = 8
 CGS = {
@@ -66,7 +66,7 @@ def plot(
     axes: Matplotlib's to draw on. In 3D they get the first cut alone.
     `style` goes to Matplotlib, as `cmap`, `vmin` and `vmax` do.
     """
-    from koral.analysis.figure import Figure  # Matplotlib is slow to import
+    from koral.plotting.figure import Figure  # Matplotlib is slow to import
 
     state = _checks.instance("state", state, State)
     units = _checks.choice("units", units or ("cgs" if state.units else "code"), ["cgs", "code"])
