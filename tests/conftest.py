@@ -34,8 +34,8 @@ def pytest_collection_finish():
 @pytest.fixture
 def rough_pictures(monkeypatch):
     """Figures are drawn whole, but small and without their layout, which takes most of the time."""
-    from koral.analysis import reporting
     from koral.plotting import figure
+    from koral.report import reporting
 
     encoded = figure.Figure.encoded
 
@@ -50,7 +50,7 @@ def rough_pictures(monkeypatch):
 @pytest.fixture
 def one_picture(rough_pictures, monkeypatch):
     """For tests of a report's words, numbers and files."""
-    from koral.analysis import reporting
+    from koral.report import reporting
 
     pictures = reporting._pictures
     monkeypatch.setattr(reporting, "_pictures", lambda runs: islice(pictures(runs), 1))

@@ -15,13 +15,11 @@ from koral import _aliases
 
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
-    "__main__", "cli", "__init__", "verification", "foreign", "observing", "analysis", "plotting",
-    "problems", "setups", "simulation", "diagnostics", "output", "stepping", "options", "state",
-    "settings", "opacity", "grid", "units", "composition", "parallel", "_core", "_checks",
-    "_text", "errors", "_aliases", "_types", "_version",
+    "__main__", "cli", "__init__", "verification", "foreign", "analysis", "report", "observing",
+    "plotting", "problems", "setups", "simulation", "diagnostics", "output", "stepping", "options",
+    "state", "settings", "opacity", "grid", "units", "composition", "parallel", "_core",
+    "_checks", "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
-# Within a function: a report ends with an image.
-UPWARD = {"reporting.py": {"observing"}}
 CORE_LAYERS = ["rays", "explicit", "local", "cells", "physics", "model", "lanes"]
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "
@@ -48,8 +46,7 @@ def imported_layers(path):
 def test_imports_point_down():
     for path in PACKAGE.rglob("*.py"):
         own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        gathered = UPWARD.get(path.name, set())
-        assert set(imported_layers(path)) & set(LAYERS[:own]) == gathered, path
+        assert not set(imported_layers(path)) & set(LAYERS[:own]), path
 
 
 def test_the_cores_imports_point_down():

@@ -1,13 +1,13 @@
 """Diagnostics, pictures and reports of a disc, from a live simulation or from files."""
 
 from koral import _aliases
-from koral.analysis.reporting import report
 from koral.diagnostics.disc import Disc
 from koral.diagnostics.poloidal import field_lines, optical_depth
 from koral.diagnostics.series import Accretion
 from koral.plotting.animation import movie
 from koral.plotting.pictures import draw_disc, picture
 from koral.plotting.slices import plot
+from koral.report.reporting import report
 
 __all__ = [
     "Accretion",

@@ -15,7 +15,6 @@ from typer import Argument, Option
 
 import koral
 from koral import _checks, _core
-from koral.analysis.page import table, verdicts
 from koral.cli import flags, overrides
 from koral.cli.common import (
     Every,
@@ -34,6 +33,7 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.parallel.threads import default_threads
+from koral.report.page import table, verdicts
 from koral.settings.choices import CHOICES
 from koral.setups.entries import as_choices, in_python
 from koral.setups.spelling import cells_in

@@ -1,5 +1,6 @@
 """What a telescope would see: images, spectra, beaming and light curves, by rays traced back."""
 
+from koral import _aliases
 from koral.observing.camera import Camera
 from koral.observing.observation import observe
 from koral.observing.products import beaming, image, light_curve, spectrum
@@ -19,3 +20,5 @@ __all__ = [
     "observe",
     "spectrum",
 ]
+
+_aliases.keep_attributes(__name__)

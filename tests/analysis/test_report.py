@@ -11,11 +11,12 @@ from helpers import small_torus
 from PIL import Image
 
 import koral
-from koral.analysis import Accretion, Disc, movie, report, reporting
-from koral.analysis.page import with_scatter
-from koral.analysis.summary import summary
+from koral.analysis import Accretion, Disc, movie, report
 from koral.diagnostics.interval import Interval
 from koral.problems import michel
+from koral.report import reporting
+from koral.report.page import with_scatter
+from koral.report.summary import summary
 
 AWKWARD = r"<b>$\x$ & 'co'"
 

@@ -9,8 +9,8 @@ import pytest
 from helpers import VERSION_1, same_bits, small_torus
 
 import koral
-from koral.analysis.page import table
 from koral.output import files
+from koral.report.page import table
 
 
 @pytest.fixture

@@ -127,7 +127,7 @@ def test_optical_depths_are_those_of_the_processes():
     kelvins = state.temperature, state.radiation_temperature
     means = sim.radiation.means(units, units.to_cgs(state.density, "density"), *kelvins)
     exact = state.four_velocity[0] * state.density * units.from_cgs(means.extinction, "opacity")
-    found = koral.analysis.poloidal.as_average(state, sim.radiation)["extinction"]
+    found = koral.diagnostics.poloidal.as_average(state, sim.radiation)["extinction"]
     assert found == pytest.approx(exact, rel=1e-9)
 
 

@@ -8,9 +8,9 @@ from html import escape
 from typing import Any, NamedTuple
 
 from koral._version import __version__
-from koral.analysis.summary import ARRESTED, NUMBERS, PHI
 from koral.output import Change, Verdict
 from koral.output.products import SIGNATURE
+from koral.report.summary import ARRESTED, NUMBERS, PHI
 
 STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }

@@ -9,8 +9,6 @@ from typing import Any
 
 from koral import _checks
 from koral._version import __version__
-from koral.analysis.page import Picture, page
-from koral.analysis.summary import summary, thinned_history
 from koral.diagnostics.interval import Interval
 from koral.diagnostics.poloidal import RunOrFolder, as_run
 from koral.errors import ArgumentError
@@ -18,6 +16,8 @@ from koral.output import disk
 from koral.output.folder import Folder
 from koral.output.products import REPORT, is_signed
 from koral.parallel import world
+from koral.report.page import Picture, page
+from koral.report.summary import summary, thinned_history
 
 FORMAT_VERSION = 1
 DPI = 150
@@ -96,8 +96,7 @@ def _indented(value: Any, depth: int = 0) -> str:
 
 
 def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
-    from koral.analysis import maps, plots  # Matplotlib is slow to import
-    from koral.observing.section import telescope_view
+    from koral.report import maps, plots, telescope  # Matplotlib is slow to import
 
     def drawn(draw: Callable[[Any], Any], subject: Any, number: int = 1) -> Picture:
         name = draw.__name__ + (f"_{number}" if number > 1 else "")
@@ -125,6 +124,6 @@ def _pictures(intervals: Sequence[Interval]) -> Iterator[Picture]:
         if interval.radiative and interval.run.snapshots:
             yield drawn(maps.axis_shock, interval, number)
     for number, interval in enumerate(intervals, start=1):
-        if seen := telescope_view(interval):
+        if seen := telescope.telescope_view(interval):
             name = "telescope" + (f"_{number}" if number > 1 else "")
             yield Picture(name, seen.caption, seen.figure.encoded("png", DPI))

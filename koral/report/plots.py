@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from koral._types import Array
-from koral.analysis.summary import ARRESTED
 from koral.diagnostics.disc import Disc
 from koral.diagnostics.interval import Interval, Runs
 from koral.plotting.style import (
@@ -19,6 +18,7 @@ from koral.plotting.style import (
     positive,
     unit_of,
 )
+from koral.report.summary import ARRESTED
 
 OUTERMOST = 60.0  # well beyond inflow equilibrium
 SMOOTHING = 500.0

@@ -1,0 +1,1 @@
+"""The report of a run: its numbers, its figures, and the page that holds them."""
