@@ -14,7 +14,7 @@ from koral.parallel import alone
 from koral.state import State
 
 if TYPE_CHECKING:
-    from koral.simulation.simulation import Simulation
+    from koral.simulation.runnable import Runnable as Simulation
 
 USUAL_SPAN = 1000.0
 PROBE_SHAPE, PROBE_STEPS = (32, 96), 6

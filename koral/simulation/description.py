@@ -13,8 +13,8 @@ from koral.diagnostics.disc import Disc
 from koral.diagnostics.poloidal import Plane, as_average, hemispheres_per_grid
 from koral.grid import Grid
 from koral.output import Average
-from koral.simulation import Simulation
 from koral.simulation.costs import Costs, costs_of
+from koral.simulation.runnable import Runnable
 from koral.units import Units
 
 SOLAR_MASS = 1.989e33
@@ -117,7 +117,7 @@ def _outline(mean: Average, densest: float) -> Outline:
     )
 
 
-def described(simulation: Simulation, until: float | None) -> Description:
+def described(simulation: Runnable, until: float | None) -> Description:
     """As `Simulation.describe` says."""
     state, grid, disc = simulation._live_state(), simulation.grid, None
     if grid.horizon and grid.names[:2] == ("r", "theta"):

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from time import monotonic
-from typing import TYPE_CHECKING, Any, Literal, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -36,18 +36,15 @@ from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
 from koral.simulation import changing, resuming, saving
-from koral.simulation.assembly import Assembly
 from koral.simulation.choosing import chosen_settings
+from koral.simulation.description import Description, described
 from koral.simulation.display import ProgressDisplay
 from koral.simulation.goal import Goal
 from koral.simulation.interrupts import Interrupts
+from koral.simulation.runnable import Runnable
 from koral.state.state import State
 from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.walls import wall_fields
-
-if TYPE_CHECKING:
-    from koral.simulation.description import Description
-
 
 RESUMED_OUTPUT = ("columns", *CADENCES, "checkpoint_minutes")
 
@@ -56,7 +53,7 @@ def _picked(arguments: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any
     return {name: arguments[name] for name in names}
 
 
-class Simulation(Assembly):
+class Simulation(Runnable):
     """Advances a State in time. The state that it is given is left as it is.
 
     boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
@@ -180,15 +177,13 @@ class Simulation(Assembly):
         changing.warn_of_reversals(course, given if change else {})
         return self
 
-    def describe(self, until: float | None = None) -> "Description":
+    def describe(self, until: float | None = None) -> Description:
         """The disc's radii, mass, thickness, optical depth and field, and what the run will take.
 
         until: the time to which wall time and disk are estimated; by default `self.until`.
 
         Print the result, or read its `disc` and `costs`. The simulation is left as it is.
         """
-        from koral.simulation.description import described
-
         return described(self, self.until if until is None else _checks.number("until", until))
 
     @_checks.spell_checked
