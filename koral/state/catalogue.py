@@ -1,16 +1,14 @@
 """The fields that figures, yt and exported files show, with the kind of unit that each has."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from koral._types import Array
 from koral.grid import Grid
 from koral.settings.variables import TRACER
-
-if TYPE_CHECKING:
-    from koral.state.state import State
+from koral.state.stored import StoredState
 
 UNITS = {  # as yt writes them, in code units and in cgs
     "density": ("code_mass/code_length**3", "g/cm**3"),
@@ -40,7 +38,7 @@ def lengths(grid: Grid) -> Array:
     return np.array([np.broadcast_to(scale, grid.shape) for scale in scales])
 
 
-def catalogue(state: "State") -> dict[str, Entry]:
+def catalogue(state: StoredState) -> dict[str, Entry]:
     """What this state has. Vectors are along unit axes, so that streamlines are true."""
 
     def own(name: str, kind: str | None) -> dict[str, Entry]:

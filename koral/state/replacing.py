@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +17,8 @@ from koral.settings.electrons import Species
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
 from koral.state.fields import Fields
+from koral.state.stored import StoredState
 from koral.units import Units
-
-if TYPE_CHECKING:
-    from koral.state.state import State
 
 FIELDS = (*inputs.SCALARS, *inputs.VECTORS)
 NAMES = (*FIELDS, "vector_potential", "tracers", "units", "gamma", "time", "clean_divergence")
@@ -33,7 +31,7 @@ SLOTS: dict[str, list[int]] = {
 }
 
 
-def replaced(state: "State", changes: dict[str, Any]) -> "State":
+def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
     """As `State.replace` describes."""
     _check_names(state, changes)
     gamma = _checks.number("gamma", changes.get("gamma", state.gamma), above=1, at_most=2)
@@ -64,13 +62,15 @@ def replaced(state: "State", changes: dict[str, Any]) -> "State":
         given = {name: field for name, field in tracers.items() if field is not None}
         for name, fraction in inputs.tracer_values(given, points, piece).items():
             cells[variables.passive[variables.tracers.index(name)].slot] = fraction
-        result = state._from_storage(piece, storage, variables, gamma, units, time, state._poles)
+        result = StoredState._from_storage(
+            piece, storage, variables, gamma, units, time, state._poles
+        )
         if "magnetic_field" in changes:
             result._check_divergence()
     return _following(state, result)
 
 
-def _check_names(state: "State", changes: Mapping[str, Any]) -> None:
+def _check_names(state: StoredState, changes: Mapping[str, Any]) -> None:
     for name, value in changes.items():
         if name not in NAMES:
             raise ArgumentTypeError(
@@ -85,7 +85,7 @@ def _check_names(state: "State", changes: Mapping[str, Any]) -> None:
         raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
 
 
-def _table(state: "State", changes: Mapping[str, Any]) -> Variables:
+def _table(state: StoredState, changes: Mapping[str, Any]) -> Variables:
     old, tracers = state._variables, changes.get("tracers")
     tracers = {} if tracers is None else tracers
     names = dict.fromkeys([*old.tracers, *inputs.tracer_names(tracers)])
@@ -105,7 +105,7 @@ def _write(
     values: Mapping[str, Array],
     cells: Array,
     piece: Piece,
-    state: "State",
+    state: StoredState,
     variables: Variables,
     gamma: float,
 ) -> None:
@@ -135,7 +135,7 @@ def _write(
         cells[variables.electron_slot] = values["electron_fraction"]
 
 
-def _following(state: "State", result: "State", scale: float = 1.0) -> "State":
+def _following(state: StoredState, result: StoredState, scale: float = 1.0) -> StoredState:
     """The result still belongs to the run that `state` does."""
     if origin := state._origin:
         result._origin = dataclasses.replace(origin, scale=(origin.scale or 1.0) * scale)
@@ -144,8 +144,8 @@ def _following(state: "State", result: "State", scale: float = 1.0) -> "State":
 
 
 def with_radiation(
-    state: "State", peak_density: float, units: Units | None, equilibrium: str | None
-) -> "State":
+    state: StoredState, peak_density: float, units: Units | None, equilibrium: str | None
+) -> StoredState:
     """As `State.with_radiation` describes."""
     if state.radiative:
         raise ArgumentError(
@@ -189,7 +189,9 @@ def with_radiation(
         own = share * electrons + (1 - share) * fraction * pressure
         np.divide(own, gas, out=fraction, where=gas > 0)
     _write(values, cells, piece, state, variables, gamma)
-    result = state._from_storage(piece, storage, variables, gamma, units, state.time, state._poles)
+    result = StoredState._from_storage(
+        piece, storage, variables, gamma, units, state.time, state._poles
+    )
     return _following(state, result, scale)
 
 

@@ -1,20 +1,18 @@
 """A state as a dataset of yt."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from koral._types import Array
 from koral.state.catalogue import UNITS, catalogue, faces_in_3d, in_3d
-
-if TYPE_CHECKING:
-    from koral.state.state import State
+from koral.state.stored import StoredState
 
 COPIES = 2  # along a coordinate that is no axis, since yt selects little in fewer dimensions
 
 
-def as_dataset(state: "State") -> Any:
+def as_dataset(state: StoredState) -> Any:
     """As `State.to_yt` describes."""
     try:
         import yt
