@@ -4,16 +4,30 @@ import importlib.util
 import io
 import json
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from koral import units as cgs
+from koral._types import Array
 from koral._version import __version__
-from koral.observing.quality import GUESS
-from koral.observing.results import Beaming, Image, LightCurve, Result, Spectrum
+from koral.observing.camera import Camera
+from koral.observing.quality import GUESS, Quality
+from koral.observing.setting import Setting
 from koral.output.records import Record, from_record
 
 FORMAT_VERSION = 1
 NEEDS_ASTROPY = 'FITS and ECSV files need astropy: run `pip install ".[observing]"` in the clone.'
+Column = tuple[str, Array, str | None]  # a name, values and a unit
+Keywords = Mapping[str, tuple[Any, str]]  # a value and a comment for each
+
+
+class Header(NamedTuple):
+    """What a file says beside its values. `distance` is in parsecs."""
+
+    setting: Setting
+    quality: Quality
+    distance: float | None
+    inclination: float | None
 
 
 def can_write() -> bool:
@@ -21,15 +35,14 @@ def can_write() -> bool:
     return importlib.util.find_spec("astropy") is not None
 
 
-def encoded(result: Result, distance: float | None) -> bytes:
-    """The content of its file."""
+def _check_astropy() -> None:
     if not can_write():
         raise ImportError(NEEDS_ASTROPY)
-    return _fits(result, distance) if isinstance(result, Image) else _ecsv(result, distance)
 
 
-def _keywords(result: Result, distance: float | None) -> dict[str, tuple[Any, str]]:
-    setting, quality, ratio = result.setting, result.quality, result.quality.luminosity_ratio
+def _keywords(header: Header) -> Keywords:
+    setting, quality, distance, inclination = header
+    ratio = quality.luminosity_ratio
     words: dict[str, tuple[Any, str]] = {
         "CREATOR": (f"koral {__version__}", ""),
         "FORMATV": (FORMAT_VERSION, "the version of this layout"),
@@ -43,8 +56,8 @@ def _keywords(result: Result, distance: float | None) -> dict[str, tuple[Any, st
         "SOUND": (quality.is_sound, "the verdict of the run"),
         **_headlines(setting.record),
     }
-    if isinstance(result, Image | Spectrum | LightCurve):
-        words["INCLIN"] = (math.degrees(result.inclination), "[deg] from the north pole")
+    if inclination is not None:
+        words["INCLIN"] = (math.degrees(inclination), "[deg] from the north pole")
     if units := setting.physical:
         words["MASS"] = (units.mass, "[solMass] of the black hole")
         words["LEDD"] = (units.to_cgs(units.eddington_luminosity, "luminosity"), "[erg/s]")
@@ -53,7 +66,7 @@ def _keywords(result: Result, distance: float | None) -> dict[str, tuple[Any, st
     return words | ({"DISTANCE": (distance, "[pc]")} if distance else {})
 
 
-def _headlines(record: Record) -> dict[str, tuple[Any, str]]:
+def _headlines(record: Record) -> Keywords:
     """The settings that are most often looked for. A result of the user's making may have none."""
     if not record:
         return {}
@@ -74,21 +87,25 @@ def _headlines(record: Record) -> dict[str, tuple[Any, str]]:
     return words
 
 
-def _settings(result: Result) -> str:
+def _settings(setting: Setting) -> str:
     """As JSON, without the characters that mean something where a long string is continued."""
-    text = json.dumps(result.setting.record, separators=(",", ":"))
+    text = json.dumps(setting.record, separators=(",", ":"))
     return text.translate({ord(each): f"\\u{ord(each):04x}" for each in "'& \x7f"})
 
 
-def _remarks(result: Result) -> list[str]:
-    unscaled = ["Values are in code units, with G = c = M = 1."] * (not result.setting.physical)
-    return [*result.quality.doubts, *[GUESS] * result.quality.is_guess, *unscaled]
+def _remarks(header: Header) -> list[str]:
+    unscaled = ["Values are in code units, with G = c = M = 1."] * (not header.setting.physical)
+    return [*header.quality.doubts, *[GUESS] * header.quality.is_guess, *unscaled]
 
 
-def _fits(image: Image, distance: float | None) -> bytes:
+def fits_image(
+    header: Header, camera: Camera, intensity: Array, totals: Keywords, masks: Mapping[str, Any]
+) -> bytes:
+    """The content of a FITS file: the intensity in cgs, and an extension for each mask."""
+    _check_astropy()
     from astropy.io import fits
 
-    setting, camera, axes = image.setting, image.camera, fits.Header()
+    setting, distance, axes = header.setting, header.distance, fits.Header()
     pixel = (
         camera.width / camera.pixels * (setting.physical.size("length") if setting.physical else 1)
     )
@@ -98,40 +115,29 @@ def _fits(image: Image, distance: float | None) -> bytes:
     for number, name in enumerate(("XOFFSET", "YOFFSET"), start=1):
         values = {"CTYPE": name, "CUNIT": unit, "CRPIX": (camera.pixels + 1) / 2, "CRVAL": 0.0}
         axes.update({f"{key}{number}": value for key, value in (values | {"CDELT": pixel}).items()})
-    first = fits.PrimaryHDU(image.intensity * setting.to_cgs("energy_flux"), axes.copy())
+    first = fits.PrimaryHDU(intensity * setting.to_cgs("energy_flux"), axes.copy())
     first.header["BUNIT"] = "erg s-1 cm-2 sr-1" if setting.physical else ""
-    first.header.update(_keywords(image, distance))
-    first.header["LISO"] = (image.luminosity * setting.to_cgs(), "isotropic-equivalent luminosity")
-    if distance:
-        first.header["FLUX"] = (image.flux(distance), "[erg/s/cm2]")
+    first.header.update({**_keywords(header), **totals})
     first.header["LONGSTRN"] = ("OGIP 1.0", "long strings go on in CONTINUE cards")
-    first.header["SETTINGS"] = _settings(image)
-    for remark in _remarks(image):
+    first.header["SETTINGS"] = _settings(setting)
+    for remark in _remarks(header):
         first.header.add_comment(remark)
-    masks = [fits.ImageHDU(getattr(image, n).astype("u1"), axes, n) for n in ("captured", "cut")]
+    extensions = [fits.ImageHDU(mask.astype("u1"), axes, name) for name, mask in masks.items()]
     stream = io.BytesIO()
-    fits.HDUList([first, *masks]).writeto(stream)
+    fits.HDUList([first, *extensions]).writeto(stream)
     return stream.getvalue()
 
 
-def _ecsv(result: Result, distance: float | None) -> bytes:
-    from astropy.table import Column, Table
+def ecsv_table(header: Header, *columns: Column) -> bytes:
+    """The content of an ECSV file."""
+    _check_astropy()
+    import astropy.table
 
-    setting, columns = result.setting, list[tuple[str, Any, Any]]()
-    if isinstance(result, Spectrum):
-        columns = [("energy", result.energy, "keV"), ("frequency", result.frequency, "Hz")]
-    elif isinstance(result, Beaming):
-        degrees = result.inclination * (180 / math.pi)
-        columns = [("inclination", degrees, "deg"), ("cut_share", result.cut_share, None)]
-    elif isinstance(result, LightCurve):
-        columns = [("time", result.time * setting.to_cgs("time"), setting.physical and "s")]
-    names = ("nu_L_nu", "nu_F_nu") if isinstance(result, Spectrum) else ("luminosity", "flux")
-    columns.append((names[0], result.luminosity * setting.to_cgs(), setting.physical and "erg / s"))
-    if distance:
-        columns.append((names[1], result.flux(distance), "erg / (s cm2)"))
-    meta = {name: value for name, (value, _) in _keywords(result, distance).items()}
-    table = Table([Column(values, name, unit=unit) for name, values, unit in columns])
-    table.meta.update(meta, SETTINGS=_settings(result), comments=_remarks(result))
+    meta = {name: value for name, (value, _) in _keywords(header).items()}
+    table = astropy.table.Table(
+        [astropy.table.Column(values, name, unit=unit) for name, values, unit in columns]
+    )
+    table.meta.update(meta, SETTINGS=_settings(header.setting), comments=_remarks(header))
     stream = io.StringIO()
     table.write(stream, format="ascii.ecsv")
     return stream.getvalue().encode()

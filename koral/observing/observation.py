@@ -108,7 +108,7 @@ def observe(
         if result is not None:
             contents[f"{name}.png"] = result.plot().encoded("png", DPI)
             if files.can_write():
-                contents[name + result.suffix] = files.encoded(result, distance)
+                contents[name + result.suffix] = result._encoded(distance)
             for doubt in result.quality.doubts:
                 doubts.setdefault(doubt, []).append(name.replace("_", " "))
     if world().is_root:

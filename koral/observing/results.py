@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,11 +11,13 @@ import numpy.typing as npt
 from koral import _checks
 from koral import units as cgs
 from koral._types import Array
-from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError
+from koral.observing import figures, files
 from koral.observing.camera import Camera
 from koral.observing.quality import Quality
+from koral.observing.setting import Setting
 from koral.output import disk
+from koral.plotting.style import new_figure
 
 if TYPE_CHECKING:
     from koral.plotting.figure import Figure
@@ -32,25 +34,6 @@ def checked_distance(distance: Any, scale: cgs.Units | None) -> float:
     return _checks.number("distance (in parsecs)", distance, above=0)
 
 
-@dataclass(frozen=True)
-class Setting:
-    """How a result was taken. `record` has all that it depends on, as plain data."""
-
-    units: str
-    physical: cgs.Units | None
-    span: tuple[float, float]  # of the snapshots' times, in GM/c^3
-    band: tuple[float, float] | None  # in keV
-    record: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
-
-    def scale(self, kind: str = "luminosity") -> float:
-        """From code units to the result's."""
-        return Scales(self.units, self.physical)[kind]
-
-    def to_cgs(self, kind: str = "luminosity") -> float:
-        """From the result's units to cgs, or without a physical scale to code units."""
-        return self.physical.size(kind) / self.scale(kind) if self.physical else 1.0
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
     """luminosity: isotropic equivalent, in the units that were asked for.
@@ -62,6 +45,7 @@ class Result:
     quality: Quality
     setting: Setting
     suffix: ClassVar[str] = ".ecsv"
+    _figure_height: ClassVar[float] = 3.8  # in inches
 
     def flux(self, distance: float) -> Any:
         """The luminosity as erg/s/cm^2, at so many parsecs."""
@@ -70,22 +54,41 @@ class Result:
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw it on Matplotlib axes, or in a figure of its own, and return the figure."""
-        from koral.observing import figures  # Matplotlib is slow to import
+        if axes is None:
+            axes = new_figure(5.2, self._figure_height).subplots()
+        self._draw(axes)
+        figures.add_quality(axes, self.quality)
+        return axes.figure
 
-        return figures.drawn(self, axes)
+    def _draw(self, axes: Any) -> None:
+        raise NotImplementedError
+
+    def _encoded(self, distance: float | None) -> bytes:
+        """The content of the result's FITS or ECSV file."""
+        raise NotImplementedError
+
+    def _header(self, distance: float | None, inclination: float | None = None) -> files.Header:
+        return files.Header(self.setting, self.quality, distance, inclination)
+
+    def _luminosity_columns(
+        self, distance: float | None, names: tuple[str, str] = ("luminosity", "flux")
+    ) -> list[files.Column]:
+        unit = "erg / s" if self.setting.physical else None
+        columns: list[files.Column] = [(names[0], self.luminosity * self.setting.to_cgs(), unit)]
+        if distance:
+            columns.append((names[1], self.flux(distance), "erg / (s cm2)"))
+        return columns
 
     def write(self, path: str | os.PathLike[str], distance: float | None = None) -> None:
         """An image as .fits, the others as .ecsv, in cgs; or the figure, as .png or .pdf.
 
         distance: in parsecs, adds fluxes and angles on the sky.
         """
-        from koral.observing import files
-
         place = _checks.path("path", path)
         if distance is not None:
             distance = checked_distance(distance, self.setting.physical)
         if place.suffix.lower() == self.suffix:
-            disk.write_together({place: files.encoded(self, distance)})
+            disk.write_together({place: self._encoded(distance)})
         elif place.suffix.lower() in (".fits", ".ecsv"):
             raise ArgumentError(f"The path of this result must end in {self.suffix}.")
         else:
@@ -114,11 +117,25 @@ class Image(Result):
     alpha: Array
     beta: Array
     suffix = ".fits"
+    _figure_height = 4.3
 
     @property
     def inclination(self) -> float:
         """The camera's."""
         return self.camera.inclination
+
+    def _draw(self, axes: Any) -> None:
+        figures.draw_image(axes, self.setting, self.camera, self.intensity, self.cut)
+
+    def _encoded(self, distance: float | None) -> bytes:
+        totals = {
+            "LISO": (self.luminosity * self.setting.to_cgs(), "isotropic-equivalent luminosity")
+        }
+        if distance:
+            totals["FLUX"] = (self.flux(distance), "[erg/s/cm2]")
+        header = self._header(distance, self.inclination)
+        masks = {"captured": self.captured, "cut": self.cut}
+        return files.fits_image(header, self.camera, self.intensity, totals, masks)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,6 +156,19 @@ class Spectrum(Result):
         """Whether the run did not count photons, so that its colours are not known."""
         return self.quality.is_guess
 
+    def _draw(self, axes: Any) -> None:
+        figures.draw_spectrum(
+            axes, self.setting, self.inclination, self.energy, self.luminosity, self.is_guess
+        )
+
+    def _encoded(self, distance: float | None) -> bytes:
+        return files.ecsv_table(
+            self._header(distance, self.inclination),
+            ("energy", self.energy, "keV"),
+            ("frequency", self.frequency, "Hz"),
+            *self._luminosity_columns(distance, ("nu_L_nu", "nu_F_nu")),
+        )
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Beaming(Result):
@@ -146,6 +176,17 @@ class Beaming(Result):
 
     inclination: Array
     cut_share: Array
+
+    def _draw(self, axes: Any) -> None:
+        figures.draw_beaming(axes, self.setting, self.inclination, self.luminosity, self.cut_share)
+
+    def _encoded(self, distance: float | None) -> bytes:
+        return files.ecsv_table(
+            self._header(distance),
+            ("inclination", self.inclination * (180 / math.pi), "deg"),
+            ("cut_share", self.cut_share, None),
+            *self._luminosity_columns(distance),
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -155,3 +196,19 @@ class LightCurve(Result):
     inclination: float
     time: Array
     travel_time: bool
+
+    def _draw(self, axes: Any) -> None:
+        figures.draw_light_curve(
+            axes, self.setting, self.inclination, self.time, self.luminosity, self.travel_time
+        )
+
+    def _encoded(self, distance: float | None) -> bytes:
+        return files.ecsv_table(
+            self._header(distance, self.inclination),
+            (
+                "time",
+                self.time * self.setting.to_cgs("time"),
+                "s" if self.setting.physical else None,
+            ),
+            *self._luminosity_columns(distance),
+        )

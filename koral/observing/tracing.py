@@ -14,7 +14,8 @@ from koral.observing.mosaic import Mosaic
 from koral.observing.provenance import recorded
 from koral.observing.quality import Tally
 from koral.observing.rays import Fate, Rays
-from koral.observing.results import Beaming, Image, LightCurve, Setting, Spectrum
+from koral.observing.results import Beaming, Image, LightCurve, Spectrum
+from koral.observing.setting import Setting
 from koral.observing.source import Source
 
 Band = tuple[float, float] | None

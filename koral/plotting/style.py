@@ -1,30 +1,23 @@
-"""What the figures of a report have in common."""
+"""What all figures have in common."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from koral._types import Array
-from koral.diagnostics.interval import Interval
-from koral.plotting.figure import Figure
+
+if TYPE_CHECKING:
+    from koral.plotting.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73")  # of Okabe and Ito, for any colour vision
 RADIUS, TIME = "$R$ ($GM/c^2$)", "$t$ ($GM/c^3$)"
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float) -> "Figure":
     """In inches, without pyplot and its global state."""
+    from koral.plotting.figure import Figure  # Matplotlib is slow to import
+
     return Figure(figsize=(width, height), layout="constrained")
-
-
-def name_of(interval: Interval) -> str:
-    """A folder's name is text, never mathematics."""
-    return interval.label.replace("$", r"\$")
-
-
-def unit_of(interval: Interval, eddington: str) -> str:
-    """In brackets, for an axis."""
-    return rf"(${eddington}_{{\rm Edd}}$)" if interval.units == "eddington" else "(code units)"
 
 
 def positive(values: Array) -> Array:

@@ -12,7 +12,8 @@ from koral.diagnostics.interval import Interval, Runs
 from koral.diagnostics.poloidal import Plane, as_average, stored_opacities
 from koral.grid import Grid
 from koral.plotting.pictures import contour, draw_depths, frame_panel, paint, side_by_side
-from koral.plotting.style import COLOURS, logarithmic, name_of, new_figure, unit_of
+from koral.plotting.style import COLOURS, logarithmic, new_figure
+from koral.report.labels import name_of, unit_of
 
 EXTENT = 40.0
 SHOCK_TIMES, SHOCK_RADIUS = (750.0, 8000.0), 30.0  # the times are those of the paper's Appendix A

@@ -13,11 +13,10 @@ from koral.plotting.style import (
     RADIUS,
     TIME,
     logarithmic,
-    name_of,
     new_figure,
     positive,
-    unit_of,
 )
+from koral.report.labels import name_of, unit_of
 from koral.report.summary import ARRESTED
 
 OUTERMOST = 60.0  # well beyond inflow equilibrium

@@ -6,13 +6,14 @@ from typing import NamedTuple
 from koral.diagnostics.interval import Interval
 from koral.diagnostics.poloidal import stored_opacities
 from koral.errors import ArgumentError
-from koral.observing import figures, tracing
+from koral.observing import tracing
 from koral.observing.camera import Camera
 from koral.observing.medium import check_grid
 from koral.observing.quality import GUESS
 from koral.observing.results import Result
 from koral.observing.source import Source
 from koral.plotting.figure import Figure
+from koral.plotting.style import new_figure
 
 CAMERA = Camera(math.radians(2), width=200, pixels=160)
 CAPTION = (
@@ -27,6 +28,14 @@ class View(NamedTuple):
 
     figure: Figure
     caption: str
+
+
+def _side_by_side(results: list[Result]) -> Figure:
+    figure = new_figure(4.6 * len(results), 4.2)
+    panels = figure.subplots(1, len(results), squeeze=False)[0]
+    for result, axes in zip(results, panels, strict=True):
+        result.plot(axes)
+    return figure
 
 
 def telescope_view(interval: Interval) -> View | None:
@@ -45,4 +54,4 @@ def telescope_view(interval: Interval) -> View | None:
         results.append(tracing.trace_spectrum(source, CAMERA, None, interval.units))
     results.append(tracing.trace_beaming(source, tracing.INCLINATIONS, 0, None, interval.units))
     guess = [GUESS] * any(result.quality.is_guess for result in results)
-    return View(figures.side_by_side(results), " ".join([CAPTION, *image.quality.doubts, *guess]))
+    return View(_side_by_side(results), " ".join([CAPTION, *image.quality.doubts, *guess]))
