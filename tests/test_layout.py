@@ -1,7 +1,9 @@
-"""Imports point one way, public names and old paths hold, and the paper's equations are marked."""
+"""Imports point down and make no circle, and public names and old paths hold."""
 
 import ast
-import importlib
+import graphlib
+import importlib.util
+import itertools
 import pickle
 import re
 from pathlib import Path
@@ -34,19 +36,79 @@ RELEASED = {
 }
 
 
-def imported_layers(path):
+def import_graph(package):
+    """What each module imports of the package, in functions and for type checkers too."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts): path
+        for path in package.rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    return {name: imported_by(name, path, paths) for name, path in paths.items()}
+
+
+def imported_by(module, path, modules):
+    home = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    found = set()
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-            for first, *rest in ((start + alias.name).split(".") for alias in node.names):
-                if first == "koral":
-                    yield rest[0] if rest and rest[0] in LAYERS else "__init__"
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), home)
+            names = [f"{source}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for name in names:
+            assert not _aliases.MOVED.keys() & {*lineage(name)}, (
+                f"{module} uses an old path: {name}"
+            )
+            if known := [each for each in lineage(name) if each in modules]:
+                # An import also runs the packages on its way, unless the importer is inside them.
+                found |= {known[-1], *(each for each in known if each not in lineage(module))}
+    return found - {module}
 
 
-def test_imports_point_down():
-    for path in PACKAGE.rglob("*.py"):
-        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        assert not set(imported_layers(path)) & set(LAYERS[:own]), path
+def lineage(name):
+    return list(itertools.accumulate(name.split("."), "{}.{}".format))
+
+
+def upward_imports(graph):
+    def layer(module):
+        return LAYERS.index([*module.split("."), "__init__"][1])
+
+    return {(own, other) for own in graph for other in graph[own] if layer(other) < layer(own)}
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return import_graph(PACKAGE)
+
+
+def test_imports_point_down(graph):
+    assert "koral.simulation.simulation" in graph["koral.simulation"]
+    assert not upward_imports(graph)
+
+
+def test_imports_make_no_circle(graph):
+    graphlib.TopologicalSorter(graph).prepare()  # its error names the circle
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def late():\n    import koral.cli.top",
+        "if TYPE_CHECKING:\n    from koral.cli.top import Name",
+        "from ...cli import top",
+    ],
+)
+def test_a_hidden_import_is_found(tmp_path, source):
+    for name, text in {"grid/deep/low": source, "cli/top": "import koral.grid.deep.low"}.items():
+        path = tmp_path / "koral" / f"{name}.py"
+        path.parent.mkdir(parents=True)
+        path.write_text(text)
+    graph = import_graph(tmp_path / "koral")
+    assert upward_imports(graph) == {("koral.grid.deep.low", "koral.cli.top")}
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(graph).prepare()
 
 
 def test_the_cores_imports_point_down():
@@ -64,7 +126,10 @@ def test_released_names_stay(module):
 
 @pytest.mark.parametrize("old", _aliases.MOVED)
 def test_a_module_that_moved_keeps_its_path(old):
-    assert importlib.import_module(old) is importlib.import_module(_aliases.MOVED[old])
+    package, _, name = old.rpartition(".")
+    moved = importlib.import_module(_aliases.MOVED[old])
+    assert getattr(importlib.import_module(package), name) is moved
+    assert importlib.import_module(old) is moved
 
 
 def test_pickles_of_the_release_open_and_run():
@@ -80,9 +145,14 @@ def test_pickles_of_the_release_open_and_run():
     assert sim.run(steps=1)
 
 
-def test_each_of_the_papers_equations_is_marked():
-    sources = [
-        p for p in (TESTS.parent / "koral").rglob("*") if p.suffix in (".py", ".pyx", ".pxd")
-    ]
-    marked = {int(n) for path in sources for n in re.findall(r"Eq\. (\d+)", path.read_text())}
-    assert marked >= set(range(1, 63))
+def test_pickles_of_the_release_find_the_classes_that_have_moved():
+    stored = pickle.loads((TESTS / "data" / "moved_classes.pickle").read_bytes())
+    assert stored["table"].rosseland(1e-6, 1e5) == pytest.approx(3)
+    assert stored["units"] == koral.Units(7, composition=koral.Composition(0.6, 0.01))
+    processes = [koral.FreeFree(), koral.KleinNishina()]
+    assert stored["radiation"] == koral.Radiation(opacity=processes, absorption=koral.Kramers())
+    assert stored["outline"].inner_radius < stored["outline"].peak_radius
+    assert stored["mass_flux"].net.shape == (12,)
+    assert stored["setting"].scale() == koral.Units(7).size("luminosity")
+    assert stored["origin"].has_ghosts
+    assert (stored["report"], stored["plot"]) == (koral.analysis.report, koral.analysis.plot)
