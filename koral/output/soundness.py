@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from koral._types import Array
+from koral.output import ledger
 
 Row = Mapping[str, float]
 
@@ -15,10 +16,9 @@ READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.
 ACCRETING = 1e-4  # Mdot over the peak density, in code units
-FIXES = {"floor": "the floors", "fallback": "the fall-backs", "axis": "the polar fix"}
 COLUMNS = (
     "time", "cell_updates", "implicit_failures", "neighbour_averages", "outside_opacity_table",
-    "accreted_mass", "escaped_energy", *(f"{cause}_energy" for cause in FIXES),
+    "accreted_mass", "escaped_energy", *ledger.columns("energy"),
 )  # fmt: skip
 KEPT = (*COLUMNS, "floor_mass")
 
@@ -124,7 +124,7 @@ class Audit:
             name = f"Mdot c^2 since t = {first['time']:.6g}"
             budgets.append((recent, SHARE_OF_ACCRETION, abs(recent["accreted_mass"]), name))
         for totals, limit, scale, name in budgets:
-            moved = {words: abs(totals[f"{cause}_energy"]) for cause, words in FIXES.items()}
+            moved = {words: abs(totals[name]) for name, words in ledger.columns("energy").items()}
             if sum(moved.values()) > limit * scale > 0:
                 found["energy_budget"] = (
                     f"floors and fixes, chiefly {max(moved, key=moved.__getitem__)}, have added "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from koral.diagnostics.disc import Disc, ratio
 from koral.diagnostics.interval import Interval
 from koral.diagnostics.series import Accretion
 from koral.grid.orbits import innermost_stable_orbit
-from koral.output import Average
+from koral.output import Average, ledger
 
 ARRESTED = 50.0  # phi
 PHI = (
@@ -21,7 +21,6 @@ PHI = (
 )
 HISTORY_ROWS = 400
 PAPER_EQUILIBRIUM = 25.0  # the radius out to which angular momentum is compared
-CAUSES = ("floor", "fallback", "axis")
 RUNGS = ("gas", "radiation", "other_set", "fluid_frame", "entropy")
 
 
@@ -43,9 +42,9 @@ class Sample:
         before, after = np.interp([self.span.start, self.span.end], self.history["time"], total)
         return float(after - before)
 
-    def added(self, what: str) -> float:
+    def added(self, what: Literal["mass", "energy"]) -> float:
         """What floors, fall-backs and the polar fix added, over the mass accreted."""
-        gained = self.gain(*(f"{cause}_{what}" for cause in CAUSES))
+        gained = self.gain(*ledger.columns(what))
         return float(ratio(gained, self.gain("accreted_mass") * self.accretion.accreting))
 
     def solved(self, suffix: str = "") -> float:

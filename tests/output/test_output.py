@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import koral
 from koral.output.cadence import Cadence
+from koral.output.ledger import CAUSES
 from koral.problems import michel
 
 
@@ -115,7 +116,7 @@ def test_history_has_the_fluxes_of_michel_flow_and_its_budget_closes(tmp_path, s
     monopole = michel.INNER**2 * np.sqrt(michel.exact_solution(np.array(michel.INNER))[0])
     assert history["horizon_flux"] == pytest.approx(2 * np.pi * monopole, rel=0.02)
     for name in ("mass", "energy"):
-        added = sum(history[f"{cause}_{name}"] for cause in ("floor", "fallback", "axis"))
+        added = sum(history[f"{cause}_{name}"] for cause in CAUSES)
         total = history[name] + history[f"accreted_{name}"] + history[f"escaped_{name}"] - added
         assert total == pytest.approx(total[0], rel=1e-13)
 

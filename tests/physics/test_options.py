@@ -8,6 +8,7 @@ from helpers import (
 )
 
 import koral
+from koral.output.ledger import CAUSES
 
 SHARP = koral.Scheme(reconstruction="weno_z", flux="hll")
 OPTIONS = {
@@ -37,7 +38,7 @@ def test_with_bands_threads_and_a_resume(name, tmp_path):
     assert end["divergence"] < 1e-13
     for total in ("mass", "energy"):
         gone = end[f"accreted_{total}"] + end[f"escaped_{total}"]
-        gained = sum(end[f"{cause}_{total}"] for cause in ("floor", "fallback", "axis"))
+        gained = sum(end[f"{cause}_{total}"] for cause in CAUSES)
         assert end[total] + gone - gained == pytest.approx(start[total], rel=1e-12, abs=0)
 
 

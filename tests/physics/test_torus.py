@@ -5,6 +5,7 @@ import pytest
 from helpers import small_torus
 
 import koral
+from koral.output.ledger import CAUSES
 from koral.problems.torus_equilibrium import PennaTorus
 from koral.state.replacing import equilibrium_temperature
 
@@ -154,11 +155,11 @@ def test_the_funnel_survives_light_then_gas_then_field():
     assert end["neighbour_averages"] < 1e-4 * end["cell_updates"]
     assert end["divergence"] < 1e-11
     assert end["magnetisation_ceilings"] > 0
-    added = sum(abs(end[f"{cause}_energy"]) for cause in ("floor", "fallback", "axis"))
+    added = sum(abs(end[f"{cause}_energy"]) for cause in CAUSES)
     assert added < 0.01 * start["energy"]
     for name in ("mass", "energy"):
         gone = end[f"accreted_{name}"] + end[f"escaped_{name}"]
-        gained = sum(end[f"{cause}_{name}"] for cause in ("floor", "fallback", "axis"))
+        gained = sum(end[f"{cause}_{name}"] for cause in CAUSES)
         assert end[name] + gone - gained == pytest.approx(start[name], rel=1e-12, abs=0)
 
 

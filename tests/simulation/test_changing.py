@@ -10,6 +10,7 @@ from helpers import VERSION_1, contents, same_bits, small_torus, stirred_box
 
 import koral
 from koral.diagnostics.poloidal import stored_opacities
+from koral.output.ledger import CAUSES
 
 
 @pytest.mark.parametrize("problem", ["torus", "hot_flow", "fishbone_moncrief", "michel_flow"])
@@ -88,7 +89,7 @@ def test_a_change_acts_and_is_recorded_and_the_budgets_close(folder, setting):
     h = run.history
     assert h["setting_changes"].tolist() == [0] * 4 + [len(run.changes)] * 3
     for what in ("mass", "energy"):
-        added = sum(h[f"{cause}_{what}"] for cause in ("floor", "fallback", "axis"))
+        added = sum(h[f"{cause}_{what}"] for cause in CAUSES)
         total = h[what] + h[f"accreted_{what}"] + h[f"escaped_{what}"] - added
         assert np.abs(total / total[0] - 1).max() < 1e-12
     assert (run.average().start, run.average().end) == (0, 6)
