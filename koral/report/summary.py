@@ -1,6 +1,7 @@
 """The numbers of a report, as plain data."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -21,7 +22,7 @@ PHI = (
 )
 HISTORY_ROWS = 400
 PAPER_EQUILIBRIUM = 25.0  # the radius out to which angular momentum is compared
-RUNGS = ("gas", "radiation", "other_set", "fluid_frame", "entropy")
+SOLVER_ITERATIONS = re.compile(r"(implicit_\w+)_iterations")  # a column for each implicit solver
 
 
 class Sample:
@@ -38,7 +39,8 @@ class Sample:
 
     def gain(self, *columns: str) -> float:
         """How much the sum of some of the history's running totals rose."""
-        total = sum(self.history[name] for name in columns)
+        # A total that began at a resume is NaN before it.
+        total = sum(np.nan_to_num(self.history[name]) for name in columns)
         before, after = np.interp([self.span.start, self.span.end], self.history["time"], total)
         return float(after - before)
 
@@ -48,8 +50,9 @@ class Sample:
         return float(ratio(gained, self.gain("accreted_mass") * self.accretion.accreting))
 
     def solved(self, suffix: str = "") -> float:
-        """Cells, or iterations, on all rungs of the implicit solver."""
-        return self.gain(*(f"implicit_{rung}{suffix}" for rung in RUNGS))
+        """Cells, or iterations, of the implicit solver and all its fall-backs."""
+        solvers = filter(None, map(SOLVER_ITERATIONS.fullmatch, self.history))
+        return self.gain(*(solver[1] + suffix for solver in solvers))
 
     def mean_phi(self) -> float:
         """Over time."""

@@ -174,3 +174,17 @@ def test_a_movie_has_a_frame_for_each_snapshot(torus, tmp_path, command):
 def test_an_mp4_without_ffmpeg_says_what_to_do(torus, tmp_path):
     with pytest.raises(ValueError, match="needs ffmpeg"):
         movie(torus, tmp_path / "film.mp4")
+
+
+def test_the_implicit_solves_include_those_of_every_fall_back(torus):
+    interval = Interval.of(koral.open_run(torus), 4, 12)
+    history = interval.run.history
+    for name in history:
+        if name.startswith("implicit_"):
+            history[name] = 0 * history["time"]
+    counts = {"gas": 30, "gas_iterations": 60, "bracketed": 10, "bracketed_iterations": 140}
+    history |= {f"implicit_{name}": count * history["time"] for name, count in counts.items()}
+    history["implicit_entropy"][:8] = np.nan  # as if it had first been counted at a resume
+    numbers = summary(interval)["numbers"]
+    assert numbers["implicit_gas_share"]["value"] == 75
+    assert numbers["implicit_iterations"]["value"] == 5
