@@ -11,7 +11,7 @@ from koral.observing import colours
 from koral.observing.camera import Sky
 from koral.observing.medium import EDGE_DEPTH, Medium
 
-Row, Fate = tracing.Row, tracing.Fate
+Slot, Fate = tracing.Row, tracing.Fate
 BATCH = (
     2400  # a thread's blocks of rays times the cells along the axes, for about a tenth of a second
 )
@@ -41,15 +41,15 @@ class Rays:
     ) -> None:
         self.sky, self.spin, self.threads, count = sky, spin, threads, len(sky.area)
         self.limits = limits(stride)
-        self._all = np.zeros((Row.ROWS, count + -count % tracing.RAYS_IN_BLOCK))
-        self._all[Row.FATE, count:] = Fate.ESCAPED
+        self._all = np.zeros((Slot.ROWS, count + -count % tracing.RAYS_IN_BLOCK))
+        self._all[Slot.FATE, count:] = Fate.ESCAPED
         self._rows = rows = self._all[:, :count]
         alpha, beta, sine, cosine = *sky[:2], np.sin(sky.inclination), np.cos(sky.inclination)
-        rows[Row.DX], rows[Row.PSI], rows[Row.LAG] = -1, sky.azimuth, arrival
-        rows[Row.N], rows[Row.N + 2] = sine, cosine
-        rows[Row.DN : Row.DN + 3] = beta * cosine, -alpha, -beta * sine
-        rows[Row.L], rows[Row.Q] = -alpha * sine, beta**2 + (alpha**2 - spin**2) * cosine**2
-        rows[Row.AREA] = sky.area
+        rows[Slot.DX], rows[Slot.PSI], rows[Slot.LAG] = -1, sky.azimuth, arrival
+        rows[Slot.N], rows[Slot.N + 2] = sine, cosine
+        rows[Slot.DN : Slot.DN + 3] = beta * cosine, -alpha, -beta * sine
+        rows[Slot.L], rows[Slot.Q] = -alpha * sine, beta**2 + (alpha**2 - spin**2) * cosine**2
+        rows[Slot.AREA] = sky.area
 
     def _trace(self, medium: Medium, spectra: Array | None = None, **options: Any) -> None:
         """In batches, between which Python can act on Ctrl-C."""
@@ -82,22 +82,22 @@ class Rays:
 
     def met(self, fate: int) -> Array:
         """Which have ended so."""
-        return self._rows[Row.FATE] == fate
+        return self._rows[Slot.FATE] == fate
 
     @property
     def gathered(self) -> Array:
         """The intensity so far."""
-        return self._rows[Row.INTENSITY].copy()
+        return self._rows[Slot.INTENSITY].copy()
 
     @property
     def intensity(self) -> Array:
         """Zero for those that were cut or lost."""
-        return np.where(self._rows[Row.FATE] < Fate.CUT, self._rows[Row.INTENSITY], 0)
+        return np.where(self._rows[Slot.FATE] < Fate.CUT, self._rows[Slot.INTENSITY], 0)
 
     @property
     def outcome(self) -> Array:
         """The intensities and the fates, as two rows."""
-        return np.array([self.intensity, self._rows[Row.FATE]])
+        return np.array([self.intensity, self._rows[Slot.FATE]])
 
     def luminosities(self, views: int = 1, intensity: Array | None = None) -> Array:
         """The isotropic-equivalent ones of so many equal parts of the sky."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from koral._types import Array
 from koral.output import ledger
 
-Row = Mapping[str, float]
+HistoryRow = Mapping[str, float]
 
 RARE = 1e-4  # of the cell updates
 SHARE_OF_ENERGY = 0.03  # that floors and fixes may add and remove in a whole run
@@ -81,11 +81,11 @@ class Audit:
                 audit.add_reading(row, density)
         return audit
 
-    def reading_is_due(self, row: Row) -> bool:
+    def reading_is_due(self, row: HistoryRow) -> bool:
         """Whether `add_reading` should be called."""
         return self.has_hole and row["time"] >= self.readings[-1]["time"] + PERIOD
 
-    def add_reading(self, row: Row, peak_density: float) -> None:
+    def add_reading(self, row: HistoryRow, peak_density: float) -> None:
         """Move the start of the recent past on."""
         last = self.readings[-1]
         # What a floor supplies is an atmosphere, however dense. Older readings lack it.
@@ -96,7 +96,7 @@ class Audit:
             self.accreting_since = last["time"]
         self.readings = [*self.readings[-READINGS:], {name: row[name] for name in KEPT}]
 
-    def troubles(self, row: Row, energy: float, over_ceiling: float = 0.0) -> list[Trouble]:
+    def troubles(self, row: HistoryRow, energy: float, over_ceiling: float = 0.0) -> list[Trouble]:
         """Those not found before. `energy` is the scale of the grid's own."""
         first = self.readings[0]
         recent = {name: row[name] - first[name] for name in COLUMNS}

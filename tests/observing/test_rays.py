@@ -14,7 +14,7 @@ from koral import observing
 from koral.observing import Camera, colours
 from koral.observing.camera import Sky
 from koral.observing.medium import Medium
-from koral.observing.rays import Fate, Rays, Row
+from koral.observing.rays import Fate, Rays, Slot
 
 pytestmark = pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 UNITS = koral.Units(mass=10)
@@ -68,11 +68,12 @@ def test_hamiltons_equations_lead_from_a_rays_end_to_the_camera_on_time(spin, al
     rays.back_to(early, late, None)
     assert rays.met(Fate.ABSORBED).all()
     end = rays._rows[:, 0]
-    r, (n_x, n_y, n_z), ell = 1 / end[Row.X], end[Row.N : Row.N + 3], end[Row.L]
-    k_r = (2 * r - spin * ell - end[Row.DX] * r**2) / (r**2 - 2 * r + spin**2)
+    r, (n_x, n_y, n_z), ell = 1 / end[Slot.X], end[Slot.N : Slot.N + 3], end[Slot.L]
+    k_r = (2 * r - spin * ell - end[Slot.DX] * r**2) / (r**2 - 2 * r + spin**2)
     start = [
-        end[Row.LAG] + r + 4 * math.log(r), r, math.acos(n_z), math.atan2(n_y, n_x) + end[Row.PSI],
-        -1, k_r, -end[Row.DN + 2] / math.hypot(n_x, n_y), ell,
+        end[Slot.LAG] + r + 4 * math.log(r), r, math.acos(n_z),
+        math.atan2(n_y, n_x) + end[Slot.PSI],
+        -1, k_r, -end[Slot.DN + 2] / math.hypot(n_x, n_y), ell,
     ]  # fmt: skip
 
     def far(_, y):

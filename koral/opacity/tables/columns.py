@@ -33,7 +33,7 @@ EXAMPLE = "such as 'rho, T, kappa' or 'log rho, T [keV], kappa_R, kappa_P'"
 MOST_TITLES, LONGEST_HEADING = 500, 2000
 
 
-class Row(NamedTuple):
+class SplitLine(NamedTuple):
     """A line and its cells."""
 
     line: Line
@@ -61,8 +61,8 @@ def _numbers(cells: Iterable[str]) -> int:
     return sum(bool(NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
 
 
-def _row(line: Line, separator: str) -> Row:
-    return Row(line, _cells(REMARK.sub("", line.raw), separator))
+def _split(line: Line, separator: str) -> SplitLine:
+    return SplitLine(line, _cells(REMARK.sub("", line.raw), separator))
 
 
 def _score(cells: Sequence[str]) -> tuple[int, int]:
@@ -102,7 +102,7 @@ def fit(lines: Sequence[Line]) -> bool:
     """Whether its numbers also have as many columns as it names, as a mere title would not."""
     heading = _heading(lines)
     last = next((line for line in reversed(lines) if not line.is_prose), lines[-1])
-    return heading is not None and len(heading[1]) == len(_row(last, SPACE).cells)
+    return heading is not None and len(heading[1]) == len(_split(last, SPACE).cells)
 
 
 def read(lines: Sequence[Line]) -> Content:
@@ -136,15 +136,15 @@ def read(lines: Sequence[Line]) -> Content:
     return content._replace(composition=mix)
 
 
-def _rows(lines: Sequence[Line], names: list[str], heading: Line) -> list[Row]:
+def _rows(lines: Sequence[Line], names: list[str], heading: Line) -> list[SplitLine]:
     """Without comments, rules, repeats of the heading and notes at the end."""
 
     def fitness(separator: str) -> tuple[int, int]:
-        sample = [_row(line, separator).cells for line in lines[:20]]
+        sample = [_split(line, separator).cells for line in lines[:20]]
         return sum(map(_numbers, sample)), sum(len(cells) == len(names) for cells in sample)
 
     separator = max(MARKS + SPACES, key=fitness)
-    rows = [_row(line, separator) for line in lines if line.text != heading.text]
+    rows = [_split(line, separator) for line in lines if line.text != heading.text]
     rows = [row for row in rows if re.search(r"\w", "".join(row.cells))]
     while rows and _numbers(rows[-1].cells) < 2 and rows[-1].line.is_prose:
         rows.pop()
@@ -212,7 +212,7 @@ def _places(heading: Line, names: Sequence[str]) -> dict[str, tuple[int, Heading
     return places
 
 
-def _check_whole(rows: Sequence[Row]) -> None:
+def _check_whole(rows: Sequence[SplitLine]) -> None:
     """A file that is cut off has a last row unlike all others."""
     *others, last = rows
     shapes = {(len(cells), len(cells[-1].partition(".")[2])) for _, cells in others}
@@ -224,7 +224,7 @@ def _check_whole(rows: Sequence[Row]) -> None:
         )
 
 
-def _check_marks(rows: Sequence[Row], places: Sequence[int]) -> None:
+def _check_marks(rows: Sequence[SplitLine], places: Sequence[int]) -> None:
     """Refuse a column with a comma or a point that could group thousands."""
     columns = [[(line, own[i]) for line, own in rows if i < len(own)] for i in places]
     decimal = set()  # the marks that surely are
@@ -239,7 +239,7 @@ def _check_marks(rows: Sequence[Row], places: Sequence[int]) -> None:
                 )
 
 
-def _column(rows: Sequence[Row], place: int, name: str, own: Heading) -> Array:
+def _column(rows: Sequence[SplitLine], place: int, name: str, own: Heading) -> Array:
     """Decimal logarithms in cgs, with NaN for holes; but fractions as they are."""
     values = np.full(len(rows), np.nan)
     for index, (line, cells) in enumerate(rows):
