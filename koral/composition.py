@@ -28,27 +28,27 @@ class Composition:
 
     @property
     def helium(self) -> float:
-        """Its fraction of the mass."""
+        """The mass fraction of helium, Y = 1 - X - Z."""
         return max(1 - self.hydrogen - self.metals, 0.0)
 
     @property
     def electron_weight(self) -> float:
-        """Proton masses for each electron."""
+        """The molecular weight per electron, mu_e, in proton masses."""
         return 2 / (1 + self.hydrogen)
 
     @property
     def ion_weight(self) -> float:
-        """Likewise for each ion."""
+        """The molecular weight per ion, mu_i, in proton masses."""
         return 1 / (self.hydrogen + self.helium / 4 + self.metals / 17.5)
 
     @property
     def mean_molecular_weight(self) -> float:
-        """Likewise for each particle."""
+        """The mean molecular weight mu of ions and electrons together, in proton masses."""
         return 1 / (1 / self.electron_weight + 1 / self.ion_weight)
 
     @property
     def scattering(self) -> float:
-        """Thomson's opacity, in cm^2/g."""
+        """The electron-scattering (Thomson) opacity, in cm^2/g."""
         return 0.2 * (1 + self.hydrogen)
 
 

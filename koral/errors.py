@@ -11,7 +11,7 @@ class ArgumentError(ValueError):
 
 
 class ArgumentTypeError(TypeError):
-    """Likewise, for one of the wrong kind."""
+    """An argument is of the wrong type. Unlike any other TypeError, it is known not to be a bug."""
 
 
 class FileFormatError(ValueError):
@@ -35,7 +35,7 @@ class UnsoundRunWarning(UserWarning):
 
 
 class ObservingWarning(UserWarning):
-    """An image, a spectrum or a light curve is not all that a telescope would see."""
+    """A ray-traced image, spectrum or light curve is incomplete or in doubt."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

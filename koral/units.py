@@ -38,8 +38,8 @@ Quantity = TypeVar("Quantity", float, Array)
 class Units:
     """The physical scale of a run.
 
-    mass: of the black hole, in solar masses.
-    mean_molecular_weight: of the gas, in proton masses.
+    mass: the black hole's mass, in solar masses.
+    mean_molecular_weight: the gas's mass per particle, in proton masses.
     composition: a `Composition`, which sets that weight, and those of electrons and ions.
     """
 
@@ -106,7 +106,7 @@ class Units:
 
     @property
     def kelvin(self) -> float:
-        """The temperature at which p / rho = 1."""
+        """The temperature in kelvin at which p / rho = 1 in code units."""
         return self.mean_molecular_weight * PROTON_MASS * SPEED_OF_LIGHT**2 / BOLTZMANN_CONSTANT
 
     @property
@@ -121,16 +121,23 @@ class Units:
 
     @property
     def radiation_constant(self) -> float:
-        """a in E = a (p / rho)^4, in code units."""
+        """The radiation constant a in E = a (p / rho)^4, in code units."""
         per_kelvin = 4 * STEFAN_BOLTZMANN_CONSTANT / SPEED_OF_LIGHT
         return self.from_cgs(per_kelvin, "energy_density") * self.kelvin**4
 
     @property
     def eddington_luminosity(self) -> float:
-        """4 pi G M c / kappa in code units: 1.25e38 erg/s per solar mass (Eq. 58)."""
+        """The Eddington luminosity L_Edd = 4 pi G M c / kappa, in code units (Eq. 58).
+
+        It takes kappa = 0.4 cm^2/g, and is 1.25e38 erg/s per solar mass.
+        """
         return 4 * math.pi / self.from_cgs(EDDINGTON_OPACITY, "opacity")
 
     @property
     def eddington_rate(self) -> float:
-        """L_Edd / (0.057 c^2) in code units: 2.44e18 g/s per solar mass (Eq. 1)."""
+        """The Eddington accretion rate Mdot_Edd = L_Edd / (0.057 c^2), in code units (Eq. 1).
+
+        It assumes an efficiency of 5.7%, and is 2.44e18 g/s per solar mass. Other papers use L_Edd
+        / c^2, which is 17.5 times smaller.
+        """
         return self.eddington_luminosity / EDDINGTON_EFFICIENCY

@@ -68,7 +68,10 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _common_options(
     version: Annotated[
-        bool, Option("--version", callback=_show_version, is_eager=True, help="Show it and exit.")
+        bool,
+        Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
     ] = False,
 ) -> None:
     pass
@@ -80,7 +83,9 @@ app.command(cls=flags.RunCommand)(run)
 @app.command()
 def resume(
     folder: Path,
-    until: Annotated[float | None, Option(help="By default where the run was headed.")] = None,
+    until: Annotated[
+        float | None, Option(help="The end time; by default where the run was headed.")
+    ] = None,
     changes: Annotated[
         list[str] | None,
         Option("--set", help="Change a setting from now on, such as floors.lorentz=20. Repeat it."),
@@ -91,7 +96,7 @@ def resume(
     wall_minutes: WallMinutes = None,
     threads: Threads = None,
 ) -> None:
-    """Continue a run from its newest sound checkpoint."""
+    """Restart a run from its newest sound checkpoint."""
     given = as_choices(in_python(overrides.parsed(changes or [])))
     for name in given.keys() - set(CHOICES):
         raise ArgumentError(
@@ -166,9 +171,12 @@ def report(
         float | None, Option("--from", help="Average from this time; by default halfway.")
     ] = None,
     end: Annotated[
-        float | None, Option("--to", help="To this time; by default as far as the run has come.")
+        float | None,
+        Option("--to", help="Average to this time; by default as far as the run has come."),
     ] = None,
-    output: Annotated[Path | None, Option(help="By default FOLDER/report.")] = None,
+    output: Annotated[
+        Path | None, Option(help="The folder to write to; by default FOLDER/report.")
+    ] = None,
 ) -> None:
     """Write the figures and numbers of the paper's Section 5 as a web page, PNG and JSON."""
     page = koral.analysis.report(folder, other, start=start, end=end, output=output)
@@ -183,24 +191,33 @@ def report(
 @app.command()
 def observe(
     folder: Path,
-    inclination: Annotated[float, Option(min=0, max=180, help="From the pole, in degrees.")] = 10,
-    start: Annotated[float | None, Option("--from", help="By default halfway.")] = None,
-    end: Annotated[float | None, Option("--to", help="By default the run's end.")] = None,
-    width: Annotated[float, Option(help="Of the image, in GM/c^2.")] = 200,
-    pixels: Annotated[int, Option(help="Along each side.")] = 256,
-    azimuth: Annotated[float, Option(help="In degrees, for a 3D run.")] = 0,
+    inclination: Annotated[
+        float, Option(min=0, max=180, help="The camera's angle from the north pole, in degrees.")
+    ] = 10,
+    start: Annotated[
+        float | None, Option("--from", help="The first time to use; by default halfway.")
+    ] = None,
+    end: Annotated[
+        float | None, Option("--to", help="The last time to use; by default the run's end.")
+    ] = None,
+    width: Annotated[float, Option(help="The width of the image, in GM/c^2.")] = 200,
+    pixels: Annotated[int, Option(help="The pixels along each side.")] = 256,
+    azimuth: Annotated[float, Option(help="The camera's phi in degrees, for a 3D run.")] = 0,
     band: Annotated[
-        tuple[float, float] | None, Option(metavar="LOW HIGH", help="In keV; by default all light.")
+        tuple[float, float] | None,
+        Option(metavar="LOW HIGH", help="The energy band in keV; by default all energies."),
     ] = None,
     travel_time: Annotated[
-        bool, Option("--travel-time", help="Count it in the light curve.")
+        bool, Option("--travel-time", help="Trace the light curve with slow light.")
     ] = False,
-    distance: Annotated[float | None, Option(help="In parsecs, for fluxes.")] = None,
-    units: Annotated[str | None, Option(help="eddington, cgs or code")] = None,
-    output: Annotated[Path | None, Option(help="By default FOLDER/observed.")] = None,
+    distance: Annotated[float | None, Option(help="The distance in parsecs, for fluxes.")] = None,
+    units: Annotated[str | None, Option(help="The units: eddington, cgs or code.")] = None,
+    output: Annotated[
+        Path | None, Option(help="The folder to write to; by default FOLDER/observed.")
+    ] = None,
     threads: Threads = None,
 ) -> None:
-    """Trace an image, a spectrum, the beaming and a light curve."""
+    """Ray-trace an image, a spectrum, the beaming and a light curve."""
     camera = koral.observing.Camera(math.radians(inclination), width, pixels, math.radians(azimuth))
     found = koral.observing.observe(
         folder, camera=camera, band=band, travel_time=travel_time, distance=distance, start=start,
@@ -229,11 +246,15 @@ def movie(
 @app.command()
 def export(
     folder: Path,
-    output: Annotated[Path | None, Option(help="By default FOLDER/vtk or FOLDER/iharm.")] = None,
-    fields: Annotated[str | None, Option(help="Such as density,velocity; by default all.")] = None,
+    output: Annotated[
+        Path | None, Option(help="The folder to write to; by default FOLDER/vtk or FOLDER/iharm.")
+    ] = None,
+    fields: Annotated[
+        str | None, Option(help="The fields, such as density,velocity; by default all.")
+    ] = None,
     start: Annotated[float | None, Option("--from", help="The first time to take.")] = None,
     end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
-    units: Annotated[str | None, Option(help="Of the fields: cgs or code.")] = None,
+    units: Annotated[str | None, Option(help="The units of the fields: cgs or code.")] = None,
     format: Annotated[str, Option(help="vtk, or iharm for dumps of the whole sphere.")] = "vtk",
 ) -> None:
     """Write a run's snapshots as a time series for ParaView and VisIt, or for ipole and pyharm."""
@@ -264,7 +285,9 @@ def info() -> None:
 
 @app.command()
 def verify(
-    names: Annotated[list[str] | None, Argument(help="By default all.")] = None,
+    names: Annotated[
+        list[str] | None, Argument(help="The problems to run; by default all.")
+    ] = None,
     output: Annotated[Path, Option(help="Where the figures and the table go.")] = Path(
         "verification"
     ),
@@ -303,13 +326,13 @@ def verify(
 @app.command()
 def bench(
     rounds: Annotated[int, Option(min=1, help="Bursts of each case.")] = 9,
-    threads: Annotated[int, Option(min=1, help="To compare with one.")] = 2,
+    threads: Annotated[int, Option(min=1, help="The threads to compare with one.")] = 2,
     large: Annotated[bool, Option(help="Also time ten times the cells (1 GB).")] = True,
     developed: Annotated[
         Path | None, Option(help="A 300x200 torus run that has become turbulent.")
     ] = None,
     options: Annotated[
-        bool, Option("--options", help="Time what goes beyond the paper instead.")
+        bool, Option("--options", help="Time the optional physics and schemes instead.")
     ] = False,
     poles: Annotated[
         bool, Option("--poles", help="Time the ring average in 3D instead (2 GB).")

@@ -6,16 +6,18 @@ from typer import Option
 
 import koral
 
-Threads = Annotated[int | None, Option(help="By default OMP_NUM_THREADS, or all cores.")]
-WallMinutes = Annotated[float | None, Option(help="Stop and save after this long.")]
-Every = Annotated[float | None, Option(help="In GM/c^3.")]
+Threads = Annotated[int | None, Option(help="Threads; by default OMP_NUM_THREADS, or all cores.")]
+WallMinutes = Annotated[
+    float | None, Option(help="Write a checkpoint and stop after so many minutes.")
+]
+Every = Annotated[float | None, Option(help="The time between such outputs, in GM/c^3.")]
 Shape = Annotated[str, Option(help="Cells in r, theta and perhaps phi.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Delete the folder's results.")]
 Wedge = Annotated[float | None, Option(help="The extent in phi, in radians; by default 2 pi.")]
 Perturbation = Annotated[
     float | None, Option(help="Noise in the pressure; by default 0.02 for a new 3D grid.")
 ]
-Seed = Annotated[int, Option(help="Of that noise.")]
+Seed = Annotated[int, Option(help="The seed of the noise in the pressure.")]
 
 
 def advance(

@@ -84,6 +84,6 @@ def _show_for(problem: Problem, option: Any) -> None:
     if option.name in problem.parameters:
         option.help = _help(problem, option.name)
     elif other in problem.parameters:
-        option.help = f"The same as --{other}."
+        option.help = f"Another name for --{other}."
     else:
         option.hidden = True

@@ -22,8 +22,9 @@ from koral.setups.problem import PROBLEMS, Problem
 from koral.setups.spelling import OTHER_NAMES
 
 SET = (
-    "Such as scheme.courant=0.5, for a field of scheme, floors, radiation, electrons, dynamo, "
-    "boundaries, composition, tracers or output; or dynamo=false. Repeat it."
+    "Change a setting, such as the CFL number with scheme.courant=0.5. It takes a field of scheme, "
+    "floors, radiation, electrons, dynamo, boundaries, composition, tracers or output; or "
+    "dynamo=false. Repeat it."
 )
 
 
@@ -38,12 +39,18 @@ def run(
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only describe the run.")] = False,
     changes: Annotated[list[str] | None, Option("--set", help=SET, show_default=False)] = None,
-    dynamo: Annotated[bool, Option("--dynamo", help="Keep a 2D disc turbulent.")] = False,
-    electrons: Annotated[
-        bool, Option("--electrons", help="Give them their own temperature.")
+    dynamo: Annotated[
+        bool, Option("--dynamo", help="Keep a 2D disc turbulent with a mean-field dynamo.")
     ] = False,
-    snapshot_every: Annotated[float | None, Option(help="In GM/c^3; for discs 100.")] = None,
-    history_every: Annotated[float | None, Option(help="In GM/c^3; for discs 10.")] = None,
+    electrons: Annotated[
+        bool, Option("--electrons", help="Give the electrons their own temperature.")
+    ] = False,
+    snapshot_every: Annotated[
+        float | None, Option(help="The time between snapshots, in GM/c^3; for discs 100.")
+    ] = None,
+    history_every: Annotated[
+        float | None, Option(help="The time between history rows, in GM/c^3; for discs 10.")
+    ] = None,
     checkpoint_every: Every = None,
     wall_minutes: WallMinutes = None,
     threads: Threads = None,

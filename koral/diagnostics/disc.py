@@ -65,7 +65,7 @@ def ratio(top: Array | float, bottom: Array | float) -> Array:
 
 
 def flux_parameter(flux: Array | float, accretion_rate: float) -> Array:
-    """phi in the Gaussian convention, where discs are arrested at 50; NaN without accretion."""
+    """phi in the Gaussian convention, where a MAD has 50; NaN without accretion."""
     return ratio(math.sqrt(4 * math.pi) * flux, math.sqrt(max(accretion_rate, 0)))
 
 
@@ -80,7 +80,9 @@ def reference_rate(rate: float, accreting: bool, blank: bool) -> float:
 
 
 class Disc:
-    """Profiles are arrays against `r`, and maps are arrays against `r` and `theta`.
+    """The diagnostics of an accretion disc, for one snapshot or one time average.
+
+    Profiles are arrays against `r`, and maps are arrays against `r` and `theta`.
 
     flow: a State or an Average on a grid in r and theta. A 3D State is averaged over phi first,
         a wedge stands for the full circle, and a hemisphere for the sphere.
@@ -167,12 +169,14 @@ class Disc:
 
     @property
     def accretion_rate(self) -> float:
-        """Inward through the horizon (Eq. 56), or else through the innermost cells."""
+        """The mass flux inward through the horizon (Eq. 56), or else the innermost cells."""
         return self._accretion_rate() * self._scales["mass_rate"]
 
     @property
     def phi(self) -> float:
-        """sqrt(4 pi / Mdot) times half the integral of |B^r| there (Eq. 55).
+        """The magnetic flux on the horizon: sqrt(4 pi / Mdot) times half the integral of |B^r|.
+
+        A magnetically arrested disc (MAD) has about 50 in this Gaussian convention (Eq. 55).
 
         An Average holds the mean of B^r over time and phi, in which a field that changes sign
         cancels. So this is less than the mean of `Accretion.phi`, which takes |B^r| first.
@@ -182,7 +186,10 @@ class Disc:
 
     @property
     def mass_flux(self) -> ByRegion:
-        """Net (Eq. 57) = inflow - outflow, so all three are positive in an accreting disc."""
+        """The mass flux through spheres against radius, as net (Eq. 57) = inflow - outflow.
+
+        All three are positive in an accreting disc.
+        """
         net, inflow, outflow = self._through_spheres("mass") * self._scales["mass_rate"]
         return ByRegion(-net, -inflow, outflow)
 
@@ -212,7 +219,7 @@ class Disc:
 
     @property
     def optical_depth(self) -> Array:
-        """A map of the depth along theta from the nearer pole (Eq. 54)."""
+        """A map of the optical depth along theta from the nearer pole (Eq. 54)."""
         return optical_depth(self._mean)
 
     def _thin_share(self) -> Array:
@@ -230,7 +237,7 @@ class Disc:
 
     @property
     def luminosity(self) -> Luminosity:
-        """The integral of -R^r_t over spheres, and over parts of them."""
+        """The radiative luminosity: the integral of -R^r_t over spheres, and over parts of them."""
         cells = self._current("radiation")[1] * self._area * self._scales["luminosity"]
         sides = self._thin_share()
         thin = sides.sum(axis=0)
@@ -249,7 +256,7 @@ class Disc:
 
     @property
     def surface_density(self) -> Array:
-        """The column from a pole to the equator, as the mean of the hemispheres."""
+        """The column density from a pole to the equator, as the mean of the hemispheres."""
         hemispheres = self._plane.sides.any(axis=(1, 2)).sum()
         return (
             self._columns(self._mean["density"])[0] * self._scales["surface_density"] / hemispheres
@@ -257,7 +264,7 @@ class Disc:
 
     @property
     def angular_momentum(self) -> Array:
-        """The density-weighted u_phi (Eq. 60)."""
+        """The specific angular momentum against radius: the density-weighted u_phi (Eq. 60)."""
         scale = self._scales["specific_angular_momentum"]
         return self._weighted(self._mean["momentum_density"][3])[0] * scale
 
@@ -276,17 +283,20 @@ class Disc:
 
     @property
     def tilt(self) -> Array:
-        """The angle in radians between that and the hole's axis."""
+        """The angle in radians between each shell's angular momentum and the black hole's spin."""
         return orientation(self._spin).tilt
 
     @property
     def twist(self) -> Array:
-        """The phi towards which it leans, from -pi to pi. Precession with the hole raises it."""
+        """The azimuth towards which each shell's angular momentum leans, from -pi to pi.
+
+        Precession in the sense of the black hole's spin raises it.
+        """
         return orientation(self._spin).twist
 
     @property
     def keplerian_angular_momentum(self) -> Array:
-        """u_phi of circular orbits in the equatorial plane."""
+        """The specific angular momentum u_phi of circular orbits in the equatorial plane."""
         grid = self._mean.grid
         if grid.horizon is None:
             raise ArgumentError("Flat space has no Keplerian orbits; this needs a Grid.kerr.")
@@ -295,7 +305,7 @@ class Disc:
 
     @property
     def radial_velocity(self) -> ByRegion:
-        """V, as a corotating observer measures it: -c at the horizon, and NaN inside.
+        """The radial velocity V for a corotating observer: -c at the horizon, and NaN inside.
 
         V^2 = u^r u_r / (1 + u^r u_r) (Eq. 61), with density-weighted Boyer-Lindquist components
         (Eq. 62).
@@ -323,17 +333,21 @@ class Disc:
 
     @property
     def electron_temperature(self) -> Array:
-        """Weighted by density; in kelvin if the run has units."""
+        """The density-weighted electron temperature against radius; in kelvin with units."""
         return self._temperature("electron")
 
     @property
     def ion_temperature(self) -> Array:
-        """Likewise."""
+        """The density-weighted ion temperature against radius; in kelvin with units."""
         return self._temperature("ion")
 
     @property
     def q_theta(self) -> Array:
-        """A map of the cells per wavelength of the fastest magnetorotational mode (Eq. 53)."""
+        """A map of the MRI quality factor Q_theta (Eq. 53).
+
+        It is the number of cells per wavelength of the fastest mode of the magnetorotational
+        instability.
+        """
         mean = self._mean
         omega = np.abs(mean["mass_current"][3] / mean["mass_current"][0])
         alfven_rate = mean["b_theta_magnitude"] / (np.sqrt(mean["density"]) * self._plane.width)
@@ -341,13 +355,16 @@ class Disc:
 
     @property
     def plasma_beta(self) -> Array:
-        """A map of the pressure of gas and radiation over b^2 / 2."""
+        """A map of the plasma beta: the pressure of gas and radiation over b^2 / 2."""
         pressure = self._mean["pressure"] + self._light("radiation_energy") / 3
         return ratio(2 * pressure, self._mean["b_squared"])
 
     @property
     def bernoulli(self) -> Array:
-        """A map of -h u_t - 1, where h is the enthalpy per unit mass of gas, field and light."""
+        """A map of the Bernoulli parameter -h u_t - 1.
+
+        h is the enthalpy per unit mass of gas, magnetic field and radiation.
+        """
         mean, density = self._mean, self._mean["density"]
         heat = mean.gamma / (mean.gamma - 1) * mean["pressure"] + mean["b_squared"]
         heat = heat + 4 / 3 * self._light("radiation_energy")

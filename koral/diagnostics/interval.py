@@ -97,7 +97,7 @@ class Interval:
         return disc
 
     def accretion(self, part: Average | None = None) -> Accretion:
-        """Likewise, from the history."""
+        """The accretion over the interval or a part of it, from the history."""
         span = part or self.mean
         accretion = Accretion(self.run, span.start, span.end, units=self.units)
         accretion._blank_early_ratios = True

@@ -120,7 +120,9 @@ def snapshots_between(run: Run, start: float, end: float) -> list[Path]:
 
 
 def optical_depth(flow: Flow, radiation: Radiation | None = None) -> Array:
-    """The integral of rho u^t (kappa_a + kappa_es) sqrt(g_theta_theta) from the nearer pole.
+    """A map of the optical depth along theta from the nearer pole.
+
+    It is the integral of rho u^t (kappa_a + kappa_es) sqrt(g_theta_theta).
 
     A State needs the run's `radiation`; an Average holds its own opacity.
     """
@@ -135,6 +137,9 @@ def optical_depth(flow: Flow, radiation: Radiation | None = None) -> Array:
 
 
 def field_lines(flow: Flow) -> Array:
-    """A_phi, the magnetic flux north of each cell over 2 pi. Its contours are the field lines."""
+    """The vector potential A_phi, whose contours are the poloidal magnetic field lines.
+
+    It is the magnetic flux north of each cell, over 2 pi.
+    """
     flux = as_average(flow)["magnetic_field"][0] * Plane(flow.grid).area / (2 * np.pi)
     return flux.cumsum(axis=1) - flux / 2

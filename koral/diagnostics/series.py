@@ -21,7 +21,9 @@ from koral.output.soundness import is_accreting
 
 
 class Accretion:
-    """Arrays against `time`, from the scheme's own fluxes.
+    """The accretion rate and the magnetic flux on the horizon, as arrays against `time`.
+
+    They come from the scheme's own fluxes, in the run's history.
 
     run: a run or its folder. A wedge stands for the full circle, and a hemisphere for the sphere.
     start, end: the times, in GM/c^3, between which `mean_rate` is taken; by default the whole run.
@@ -65,7 +67,7 @@ class Accretion:
 
     @cached_property
     def accreting(self) -> bool:
-        """False while only an atmosphere falls in. Then `phi` and `mean_efficiency` warn.
+        """Whether the disc accretes. If only an atmosphere does, `phi` and `mean_efficiency` warn.
 
         What the floors supply counts as an atmosphere, however dense.
         """
@@ -101,21 +103,27 @@ class Accretion:
 
     @property
     def mean_rate(self) -> float:
-        """The accretion rate between `start` and `end`."""
+        """The mean accretion rate between `start` and `end`."""
         return self._mean * self._scales["mass_rate"]
 
     @property
     def mean_efficiency(self) -> float:
-        """The energy that leaves the horizon then, without rest mass, over the mass that enters."""
+        """The energy that leaves the horizon, without rest mass, over the mass that enters it.
+
+        Both are taken between `start` and `end`.
+        """
         return float(ratio(-self._rate_of("accreted_energy", *self._span), self._reference_rate()))
 
     @property
     def phi(self) -> Array:
-        """The magnetic flux on the horizon, times sqrt(4 pi / `mean_rate`)."""
+        """The magnetic flux on the horizon, times sqrt(4 pi / `mean_rate`).
+
+        A magnetically arrested disc (MAD) has about 50 in this Gaussian convention.
+        """
         return flux_parameter(self._history["horizon_flux"] * self._circle, self._reference_rate())
 
     def thinned(self, rows: int) -> dict[str, Array]:
-        """At most so many rows. Each rate is the mean since the row before, so nothing is lost."""
+        """The time series in at most so many rows. Each rate is the mean since the row before."""
         last, rows = len(self._time) - 1, _checks.integer("rows", rows, at_least=2)
         kept = np.array([*range(0, last, math.ceil(last / (rows - 1))), last])
         spans = self._time[kept[:-1]], self._time[kept[1:]]

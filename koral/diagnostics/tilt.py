@@ -10,7 +10,7 @@ from koral.state import State
 
 
 class Orientation(NamedTuple):
-    """In radians: the angle from the hole's axis, and the phi towards which the disc's leans."""
+    """The disc axis's angle from the black hole's spin, and the phi that it leans to (radians)."""
 
     tilt: Array
     twist: Array
@@ -24,7 +24,7 @@ def can_lean(grid: Grid) -> bool:
 def spin_of_shells(state: State) -> Array:
     """The angular momentum of gas and field along (x, y, z), for each index in r.
 
-    Around a spinning hole only the last is conserved. The others are as they would be without spin.
+    Around a spinning black hole only the last is conserved. The others are as without spin.
     """
     grid = state.grid
     _, theta, phi = grid.points().position

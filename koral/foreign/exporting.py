@@ -33,16 +33,19 @@ def export(
     units: str | None = None,
     progress: bool = True,
 ) -> Path:
-    """Write a file for each snapshot, and a list of them. A stopped export changes no earlier one.
+    """Write a run's snapshots for ParaView and VisIt, or for ipole and pyharm.
+
+    Each snapshot gets a file, and one more file lists them. An export that is stopped changes no
+    earlier one.
 
     output: a folder, by default "vtk" or "iharm" in the run's.
     format: "vtk" gives .vts files, with series.pvd for ParaView and series.visit for VisIt.
         "iharm" gives dumps of the whole sphere for ipole and pyharm, with series.json: a wedge is
         repeated and a hemisphere is mirrored.
-    fields: for VTK, their names; by default all.
+    fields: for VTK, their names; by default all. They are defined as for `analysis.plot`.
     start, end: the times to take; by default all.
-    units: of VTK's fields, "cgs" or "code"; by default cgs if the run has a physical scale.
-        Positions and times are always in GM/c^2 and GM/c^3.
+    units: the units of VTK's fields, "cgs" or "code"; by default cgs if the run has a physical
+        scale. Positions and times are always in GM/c^2 and GM/c^3.
 
     Returns the path of series.pvd or series.json. Under MPI rank 0 writes it, and the others return
     at once.

@@ -85,7 +85,7 @@ def read_dump(
     electrons: bool | str = False,
     ignore: Sequence[str] = (),
 ) -> Imported:
-    """A dump of iharm3d or KHARMA, in MKS or FMKS, as a State without radiation or units.
+    """Read a dump of iharm3d or KHARMA, in MKS or FMKS, as a State without radiation or units.
 
     shape: the cells in r, theta and, for a 3D dump, phi; by default the dump's.
     hslope: as for `Grid.kerr`; by default the dump's.
@@ -151,7 +151,7 @@ def _electron_energy(dump: Dump, own: DumpElectrons) -> Array:
     if (moved := np.count_nonzero(allowed != given)) and world().is_root:
         warn(
             f"In {moved:,} of the dump's {given.size:,} cells the electrons or the ions have less "
-            f"than {least:g} of the gas's heat. They get that much."
+            f"than {least:g} of the gas's internal energy. They get that much."
         )
     return allowed
 

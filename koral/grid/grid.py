@@ -24,7 +24,7 @@ POLAR_CAP = 0.05  # an edge in theta this close to a pole is taken for the axis
 
 @dataclass(frozen=True)
 class Grid:
-    """Make one with `Grid.cartesian`, `Grid.spherical` or `Grid.kerr`.
+    """The cells and their spacetime. Make one with `Grid.cartesian`, `spherical` or `kerr`.
 
     An axis is given as (low face, high face, cells), and only the axes given exist.
     """
@@ -95,7 +95,7 @@ class Grid:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Cells along each axis."""
+        """The number of cells along each axis."""
         return tuple(axis.cells for axis in self.axes)
 
     @property
@@ -131,12 +131,12 @@ class Grid:
     def _centres(self, name: str) -> Array:
         return _checks.read_only(self.points().coordinates[self._index(name)])
 
-    x = property(lambda self: self._centres("x"), doc="Cell centres, of the grid's shape.")
-    y = property(lambda self: self._centres("y"), doc=x.__doc__)
-    z = property(lambda self: self._centres("z"), doc=x.__doc__)
-    r = property(lambda self: self._centres("r"), doc=x.__doc__)
-    theta = property(lambda self: self._centres("theta"), doc=x.__doc__)
-    phi = property(lambda self: self._centres("phi"), doc=x.__doc__)
+    x = property(lambda self: self._centres("x"), doc="The x of every cell centre.")
+    y = property(lambda self: self._centres("y"), doc="The y of every cell centre.")
+    z = property(lambda self: self._centres("z"), doc="The z of every cell centre.")
+    r = property(lambda self: self._centres("r"), doc="The radius of every cell centre.")
+    theta = property(lambda self: self._centres("theta"), doc="The theta of every cell centre.")
+    phi = property(lambda self: self._centres("phi"), doc="The phi of every cell centre.")
 
     def faces(self, name: str) -> Array:
         """The coordinates of the faces along one axis."""
@@ -145,7 +145,7 @@ class Grid:
 
     @property
     def volume(self) -> Array:
-        """sqrt(-g) times each cell's coordinate volume. Absent angles count in full."""
+        """Each cell's coordinate volume times sqrt(-g). Absent angles count in full."""
         sqrtg = self.points().code_frame.sqrtg
         return _checks.read_only(np.broadcast_to(sqrtg * self.code_volume, self.shape))
 
@@ -166,7 +166,7 @@ class Grid:
 
     @property
     def on_axis(self) -> tuple[bool, bool]:
-        """Whether it does so without a gap."""
+        """Whether the grid reaches the north and the south pole without a gap."""
         if "theta" not in self.names:
             return False, False
         return self.axes[1].low == 0, math.isclose(self.axes[1].high, math.pi, rel_tol=1e-6)

@@ -59,7 +59,7 @@ class Layout:
         return self.first[SHELL], self.stop[SHELL]
 
     def with_ghosts(self, shells: tuple[int, int]) -> tuple[int, int]:
-        """These shells, and the ghosts at those of the grid's ends that they reach."""
+        """A range of shells, widened by the ghosts at each end of the grid that it reaches."""
         first, stop = shells
         return 0 if first == self.shells[0] else first, (
             self.extent[SHELL] if stop == self.shells[1] else stop

@@ -1,6 +1,6 @@
 """Piece: the cells of a grid that one rank holds.
 
-Grids are cut across their second and third axes, so that each rank holds every radial band.
+Grids are cut across their second and third axes, so that each rank holds every radius.
 """
 
 import math
@@ -56,7 +56,7 @@ class Piece:
         return self.block_of(self.team.rank)
 
     def block_of(self, rank: int) -> Block:
-        """Likewise for any rank's piece."""
+        """The indices in the grid of any rank's cells."""
         places = map(int, np.unravel_index(rank, self.counts))
         return tuple(
             slice(ends[place], ends[place + 1])

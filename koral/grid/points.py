@@ -115,23 +115,23 @@ class Points:
 
     @cached_property
     def metric(self) -> Metric:
-        """In the user's coordinates."""
+        """The metric in the user's coordinates."""
         return self.spacetime.metric(*self.position[:2])
 
     @cached_property
     def code_metric(self) -> Metric:
-        """In the code's coordinates."""
+        """The metric in the code's coordinates."""
         g, (x, y, z) = self.metric, self.stretch
         return Metric(g.tt, g.tx * x, g.tz * z, g.xx * x**2, g.xz * x * z, g.yy * y**2, g.zz * z**2)
 
     @cached_property
     def frame(self) -> Frame:
-        """In the user's coordinates."""
+        """The normal observer's orthonormal frame, in the user's coordinates."""
         return Frame.of(self.metric)
 
     @cached_property
     def code_frame(self) -> Frame:
-        """In the code's coordinates."""
+        """The normal observer's orthonormal frame, in the code's coordinates."""
         return Frame.of(self.code_metric)
 
     def to_user(self, vector: Array) -> Array:

@@ -1,4 +1,4 @@
-"""What a telescope would see: images, spectra, beaming and light curves, by rays traced back."""
+"""Ray tracing: images, spectra, beaming and light curves, by geodesics from a camera."""
 
 from koral import _aliases
 from koral.observing.camera import Camera

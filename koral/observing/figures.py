@@ -99,7 +99,7 @@ def draw_light_curve(
     """The luminosity against time."""
     axes.plot(time, luminosity, ".-", color=COLOURS[0])
     _luminosity_axis(axes, setting)
-    title = _title(setting, inclination, timed=False) + ", with travel time" * travel_time
+    title = _title(setting, inclination, timed=False) + ", slow light" * travel_time
     axes.set(xlabel="$t$ (s)" if setting.units == "cgs" else TIME, title=title)
     axes.set_ylim(bottom=0)
 

@@ -1,4 +1,4 @@
-"""All that a telescope would see of a run, written to a folder."""
+"""A run's ray-traced image, spectrum, beaming and light curve, written to a folder."""
 
 import os
 from pathlib import Path
@@ -25,13 +25,13 @@ from koral.settings.radiation import Radiation
 
 MOST_OVER_WHOLE = 1.1  # the image's luminosity over that of the whole grid
 MISSED = (
-    "The image holds more light than the rays that take in the whole grid, so those miss a small "
+    "The image is brighter than the rays that take in the whole grid, so those miss a small "
     "source. Give `spectrum` and `light_curve` a camera, whose pixels are refined."
 )
 
 
 class Observation(NamedTuple):
-    """A run without a physical scale has no spectrum."""
+    """The results of `observe`, and their folder. Without a physical scale there is no spectrum."""
 
     image: Image
     spectrum: Spectrum | None
@@ -77,7 +77,8 @@ def observe(
     The spectrum and the light curve are those of the whole grid, from the camera's direction.
 
     distance: in parsecs, adds fluxes to the files.
-    units: of the results and their figures; by default Eddington's, if the run has a scale.
+    units: the units of the results and their figures; by default Eddington's, if the run has a
+        scale.
     output: a folder, by default "observed" in the run's. Earlier results there are replaced.
 
     Other arguments are as for `image` and `light_curve`.

@@ -61,11 +61,11 @@ def image(
     threads: int | None = None,
     progress: bool = True,
 ) -> Image:
-    """The mean intensity over each of a camera's pixels.
+    """Trace an image: the mean intensity over each of a camera's pixels.
 
     source: a State, a snapshot's file, or a run or its folder, whose snapshots are averaged over.
     radiation: the opacities; by default those of the source's run.
-    band: (low, high) in keV, as received; by default all light.
+    band: (low, high) in keV, as received; by default all energies.
     start, end: the times of a run to use; by default its second half.
     units: "code", "cgs", or "eddington" for luminosities in L_Edd.
     """
@@ -89,9 +89,9 @@ def spectrum(
     threads: int | None = None,
     progress: bool = True,
 ) -> Spectrum:
-    """The isotropic-equivalent nu L_nu. Other arguments are as for `image`.
+    """Trace a spectrum: the isotropic-equivalent nu L_nu. Other arguments are as for `image`.
 
-    camera: takes only the light in its field.
+    camera: takes only the radiation in its field of view.
     inclination, azimuth: in its place take all of the grid, seen from there, in radians.
     energies: in keV; by default wherever the spectrum is within 1e-4 of its peak.
     """
@@ -149,8 +149,8 @@ def light_curve(
 ) -> LightCurve:
     """The isotropic-equivalent luminosity at each snapshot's time, by default of the whole run.
 
-    travel_time: rays meet the flow as it was when they passed, between the snapshots. Times whose
-        light the snapshots do not cover are left out.
+    travel_time: slow light, in which rays meet the flow as it was when they passed, between the
+        snapshots. Times that the snapshots do not cover are left out. False is fast light.
 
     Other arguments are as for `spectrum` and `image`.
     """

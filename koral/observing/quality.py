@@ -14,7 +14,7 @@ from koral.observing.rays import Fate, Rays
 MOST_CUT, FAIR_RATIOS, MOST_PIXEL_ERROR = 0.05, (0.8, 1.25), 0.02
 DIRECTIONS, RAYS_EACH = 32, 512
 GUESS = (
-    "The colours are a guess: the run did not count photons, so scattered light is given "
+    "The colours are a guess: the run did not count photons, so scattered radiation is given "
     f"{COLOUR_FACTOR} times its blackbody temperature. Run with comptonisation='photon_conserving'."
 )
 
@@ -35,14 +35,15 @@ class Tally(NamedTuple):
 
 @dataclass(frozen=True)
 class Quality:
-    """What every result carries.
+    """How far a ray-traced result can be trusted.
 
-    cut_share: of the rays, by area, that begin on the grid's cut edge. They are left dark.
+    cut_share: the share of the rays, by area, that begin on the grid's cut edge, where its boundary
+        cuts through opaque gas. They are left dark.
     luminosity_ratio: the traced luminosity in all directions over that of M1.
     lost_rays: how many could not be followed. They are left dark too.
     is_guess: whether it depends on colours that the run does not know.
     is_sound: the verdict of its run, if it is from one.
-    pixel_error: the share of the light that the spacing of the pixels or rays leaves in doubt.
+    pixel_error: the share of the luminosity that the spacing of pixels or rays leaves in doubt.
     """
 
     cut_share: float
@@ -54,7 +55,7 @@ class Quality:
 
     @property
     def doubts(self) -> list[str]:
-        """A sentence or two for each thing that is poor."""
+        """A sentence or two for each thing that puts the result in doubt."""
         doubts = []
         if self.cut_share > MOST_CUT:
             doubts.append(
@@ -65,10 +66,10 @@ class Quality:
         if not FAIR_RATIOS[0] <= self.luminosity_ratio <= FAIR_RATIOS[1]:
             found = f"The rays carry {self.luminosity_ratio:.2g} times the luminosity of M1"
             if math.isnan(self.luminosity_ratio):
-                found = "M1 carries no light out of the grid, so nothing confirms the rays"
+                found = "M1 carries no radiation out of the grid, so nothing confirms the rays"
             doubts.append(
                 f"{found}. The photosphere may be too coarse or cut by the grid's edge, or the "
-                "flow may change faster than light leaves it."
+                "flow may change faster than radiation leaves it."
             )
         if self.pixel_error > MOST_PIXEL_ERROR:
             doubts.append(

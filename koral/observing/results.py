@@ -36,8 +36,9 @@ def checked_distance(distance: Any, scale: cgs.Units | None) -> float:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """luminosity: isotropic equivalent, in the units that were asked for.
+    """What images, spectra, beaming curves and light curves have in common.
 
+    luminosity: the isotropic equivalent, in the units that were asked for.
     quality: how far to trust it.
     """
 
@@ -48,12 +49,12 @@ class Result:
     _figure_height: ClassVar[float] = 3.8  # in inches
 
     def flux(self, distance: float) -> Any:
-        """The luminosity as erg/s/cm^2, at so many parsecs."""
+        """The flux in erg/s/cm^2 at a distance in parsecs."""
         centimetres = cgs.PARSEC * checked_distance(distance, self.setting.physical)
         return self.luminosity * self.setting.to_cgs() / (4 * math.pi * centimetres**2)
 
     def plot(self, axes: Any = None) -> "Figure":
-        """Draw it on Matplotlib axes, or in a figure of its own, and return the figure."""
+        """Draw the result on Matplotlib axes, or in a figure of its own, and return the figure."""
         if axes is None:
             axes = new_figure(5.2, self._figure_height).subplots()
         self._draw(axes)
@@ -80,7 +81,7 @@ class Result:
         return columns
 
     def write(self, path: str | os.PathLike[str], distance: float | None = None) -> None:
-        """An image as .fits, the others as .ecsv, in cgs; or the figure, as .png or .pdf.
+        """Write an image as .fits and other results as .ecsv, in cgs; or a .png or .pdf figure.
 
         distance: in parsecs, adds fluxes and angles on the sky.
         """
@@ -102,11 +103,14 @@ class Result:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Image(Result):
-    """Maps are indexed [up, right], from the bottom left. `luminosity` is that of the whole field.
+    """A ray-traced image, whose `luminosity` is that of the whole field of view.
+
+    Its maps are indexed [up, right], from the bottom left.
 
     intensity: the mean over each pixel, per steradian; in Eddington units, L_Edd per (GM/c^2)^2.
     captured: the pixels most of whose rays, over their area and the snapshots, end on the horizon.
-    cut: likewise those whose rays begin on the grid's cut edge.
+    cut: the pixels most of whose rays begin on the grid's cut edge, where its boundary cuts through
+        opaque gas.
     alpha, beta: the pixels' places to the right and up, in GM/c^2.
     """
 
@@ -121,7 +125,7 @@ class Image(Result):
 
     @property
     def inclination(self) -> float:
-        """The camera's."""
+        """The camera's inclination from the north pole, in radians."""
         return self.camera.inclination
 
     def _draw(self, axes: Any) -> None:
@@ -140,7 +144,10 @@ class Image(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum(Result):
-    """`luminosity` is nu L_nu at each `energy`, in keV. `total` is its integral over ln nu."""
+    """A ray-traced spectrum, whose `luminosity` is nu L_nu at each `energy`, in keV.
+
+    `total` is its integral over ln nu.
+    """
 
     inclination: float
     energy: Array
@@ -148,7 +155,7 @@ class Spectrum(Result):
 
     @property
     def frequency(self) -> Array:
-        """In hertz."""
+        """The frequency of each `energy`, in hertz."""
         return self.energy * cgs.KILOELECTRONVOLT / cgs.PLANCK_CONSTANT
 
     @property
@@ -172,7 +179,7 @@ class Spectrum(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Beaming(Result):
-    """`luminosity` and `cut_share` at each `inclination`, in radians."""
+    """The beaming pattern: `luminosity` and `cut_share` at each `inclination`, in radians."""
 
     inclination: Array
     cut_share: Array
@@ -191,7 +198,10 @@ class Beaming(Result):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LightCurve(Result):
-    """`luminosity` at each `time`, which is in seconds for cgs, and else in GM/c^3."""
+    """A light curve: `luminosity` at each `time`, in seconds for cgs, and else in GM/c^3.
+
+    `travel_time` says whether it was traced with slow light.
+    """
 
     inclination: float
     time: Array

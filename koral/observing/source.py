@@ -166,7 +166,7 @@ def _chosen(run: Run, start: float | None, end: float | None) -> list[int]:
 def _radiation_of(state: State, given: Radiation | None) -> Radiation:
     if not state.radiative:
         raise ArgumentError(
-            "This flow has no radiation, and the rays take their light from it. For synchrotron "
+            "This flow has no radiation, and the rays take their source from it. For synchrotron "
             "images use ipole, which reads koral's snapshots as they are."
         )
     origin = None if state._needs_opacities else state._origin

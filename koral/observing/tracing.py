@@ -182,7 +182,7 @@ def _with_travel_time(
     known = unrecorded <= MOST_UNRECORDED * values
     if not known.any():
         raise ArgumentError(
-            f"At each time over {MOST_UNRECORDED:.0%} of the light set out before the first "
+            f"At each time over {MOST_UNRECORDED:.0%} of the radiation set out before the first "
             "snapshot or after the last. Run for longer, or leave out travel_time."
         )
     tallies = [

@@ -42,7 +42,7 @@ ABSENT = {
 
 
 class Means(NamedTuple):
-    """The opacity's means. The extinction acts on the flux, and holds the scattering."""
+    """The mean opacities. The extinction acts on the radiation's flux, and includes scattering."""
 
     emission: Array
     absorption: Array
@@ -62,7 +62,7 @@ class CompiledProcesses:
 
     @property
     def needs_surroundings(self) -> bool:
-        """Whether the light's colour or the field matters."""
+        """Whether the radiation's temperature or the magnetic field matters."""
         return any(map(self.numbers.get, ("free_free", "synchrotron", "klein_nishina", "has_cut")))
 
     def rates(self, density: Array, heat: Array, colour: Array, b_squared: Array) -> Means:

@@ -21,7 +21,7 @@ TABLE_MARGIN = 1e8
 @_checks.settings_class
 @dataclass(frozen=True)
 class PowerLaw:
-    """kappa = coefficient rho^density_power T^temperature_power.
+    """A grey opacity kappa = coefficient rho^density_power T^temperature_power.
 
     In cm^2/g, g/cm^3 and kelvin; with cgs=False, in code units and `State.temperature`.
     """
@@ -46,12 +46,12 @@ class PowerLaw:
 
 
 def Thomson(coefficient: float = 0.34) -> PowerLaw:
-    """Electron scattering, in cm^2/g."""
+    """A constant electron-scattering (Thomson) opacity, in cm^2/g."""
     return PowerLaw(coefficient)
 
 
 def Kramers(coefficient: float = 6.4e22) -> PowerLaw:
-    """Free-free absorption, coefficient rho T^-3.5 in cgs."""
+    """Kramers's law of free-free absorption (bremsstrahlung): coefficient rho T^-3.5, in cgs."""
     return PowerLaw(coefficient, density_power=1, temperature_power=-3.5)
 
 

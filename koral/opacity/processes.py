@@ -18,24 +18,25 @@ KLEIN_NISHINA_KELVIN = 4.5e8
 
 @dataclass(frozen=True)
 class FreeFree:
-    """Bremsstrahlung of ionised gas, with a Gaunt factor of 1.2."""
+    """Bremsstrahlung (free-free emission and absorption), with a Gaunt factor of 1.2."""
 
     @staticmethod
     def coefficient(mix: Composition) -> float:
-        """Of rho T^-3.5 in the Planck mean, in cgs."""
+        """The coefficient of rho T^-3.5 in the Planck mean of bremsstrahlung, in cgs."""
         return 2.70e24 * (mix.hydrogen + mix.helium + 5.1 * mix.metals) / mix.electron_weight
 
     def planck(self, density: Array, temperature: Array, mix: Composition = SOLAR) -> Array:
-        """The Planck mean, in cgs."""
+        """The Planck mean of bremsstrahlung in cm^2/g, at these g/cm^3 and kelvin."""
         rise = 1 + FREE_FREE_RISE * temperature
         return self.coefficient(mix) * density * temperature**-3.5 * rise
 
 
 @dataclass(frozen=True)
 class SolarFit:
-    """Smooth fits to OPAL and Los Alamos for X = 0.7, from 1e4 to 1e8 K. They hold free-free.
+    """Smooth fits to the OPAL and Los Alamos opacities for X = 0.7, from 1e4 to 1e8 K.
 
-    They follow the composition's metals, and have neither an iron bump nor recombination.
+    They include bremsstrahlung and follow the composition's metals, and have neither an iron bump
+    nor recombination.
     """
 
     @staticmethod
@@ -58,10 +59,11 @@ class SolarFit:
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Synchrotron:
-    """Of thermal electrons.
+    """Synchrotron emission and absorption by thermal electrons.
 
-    self_absorption: needs comptonisation="photon_conserving", for the colour of the light.
-    damped: by theta^2 / (1 + theta^2), lest grey cyclotron light thermalise cold gas.
+    self_absorption: needs comptonisation="photon_conserving", for the radiation's temperature.
+    damped: multiplies the rate by theta^2 / (1 + theta^2), with theta = k T_e / (m_e c^2), so that
+        grey cyclotron radiation does not thermalise cold gas.
     """
 
     self_absorption: bool = True
@@ -75,7 +77,7 @@ class Synchrotron:
 
 @dataclass(frozen=True)
 class KleinNishina:
-    """Hard light scatters less, and gains less from Comptonisation."""
+    """The Klein-Nishina correction: hard photons scatter less, and gain less by Comptonisation."""
 
 
 Process = FreeFree | SolarFit | Synchrotron | KleinNishina | OpacityTable

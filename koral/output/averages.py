@@ -27,7 +27,7 @@ SAMPLES_PER_WINDOW = 20
 
 @dataclass(frozen=True)
 class Average:
-    """The mean from `start` to `end` of each quantity, by name: `average["mass_current"]`."""
+    """Time averages from `start` to `end`, by name, as in `average["mass_current"]`."""
 
     grid: Grid
     gamma: float
@@ -43,7 +43,7 @@ class Average:
 
     @property
     def tracers(self) -> dict[str, Array]:
-        """The mean of each tracer, by its own name."""
+        """The time average of each passive scalar (tracer), by its own name."""
         names = (name for name in self.quantities if name.startswith(TRACER))
         return {name.removeprefix(TRACER): self[name] for name in names}
 

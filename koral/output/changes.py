@@ -8,7 +8,7 @@ from koral.output.records import to_record, without_function_names
 
 
 class Change(NamedTuple):
-    """From `time` and `step` on, `setting` has been `after` instead of `before`.
+    """A change of one setting: from `time` and `step` on, it is `after` instead of `before`.
 
     setting: such as "floors.lorentz", "boundaries.r" or "dynamo".
     before, after: numbers, flags and None as they are, and anything else in words.

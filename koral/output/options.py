@@ -17,7 +17,9 @@ STORED_OPTIONS = (*CADENCES, "checkpoint_minutes", "keep_checkpoints")
 @_checks.settings_class
 @dataclass(frozen=True)
 class Output:
-    """A run's folder. Cadences are in GM/c^3, and outputs fall exactly on their multiples.
+    """Where and how often a run writes. Outputs fall exactly on multiples of their cadences.
+
+    Cadences are in GM/c^3.
 
     snapshot_every: without it, a snapshot is written at the start and the end of each `run`.
     history_every: by default with each snapshot.

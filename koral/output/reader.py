@@ -62,7 +62,7 @@ class StoredHistory(NamedTuple):
 
 
 class Run:
-    """What a folder held when it was opened.
+    """A run's snapshots, history and averages, as its folder held them when it was opened.
 
     snapshots: States, in order of time.
     averages: the finished windows of time averages.
@@ -96,7 +96,7 @@ class Run:
         return not self._with_end and times > 2
 
     def with_end(self) -> "Run":
-        """With a snapshot, a window and a row of the history at the time at which it has stopped.
+        """The run with a snapshot, a window and a history row at the time at which it stopped.
 
         They are replaced when the run goes on. Reports, pictures and `Accretion` use them.
         """
@@ -127,7 +127,10 @@ class Run:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """What the run has warned of. For files that do not hold that, what the history shows."""
+        """Whether the run is sound, and what it has warned of.
+
+        For files that do not hold a verdict, it is what the history shows.
+        """
         columns, _, findings = self._stored_history
         if findings is None:
             grid = from_record(self.settings["grid"])

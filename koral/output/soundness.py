@@ -11,7 +11,9 @@ HistoryRow = Mapping[str, float]
 
 RARE = 1e-4  # of the cell updates
 SHARE_OF_ENERGY = 0.03  # that floors and fixes may add and remove in a whole run
-SHARE_OF_ACCRETION = 0.15  # likewise, of Mdot c^2 over the last READINGS * PERIOD
+SHARE_OF_ACCRETION = (
+    0.15  # that they may add and remove, of Mdot c^2 over the last READINGS * PERIOD
+)
 READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.
@@ -28,7 +30,7 @@ SAFER = (
 )
 REMEDIES = {
     "implicit_failures": "Those cells take their neighbours' mean, which does not conserve energy. "
-    "Try Scheme(bracketed_implicit=True), a lower Courant number, or a smoother opacity.",
+    "Try Scheme(bracketed_implicit=True), a lower CFL number (courant), or a smoother opacity.",
     "neighbour_averages": f"That makes or destroys mass and energy. {SAFER}",
     "energy_budget": f"Energies and efficiencies are uncertain by as much. {SAFER}",
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
@@ -57,7 +59,7 @@ def is_accreting(rate: float, peak_density: float) -> bool:
 
 @dataclass
 class Audit:
-    """Plain data, for a checkpoint. A run around a hole is also judged by its recent past."""
+    """Plain data, for a checkpoint. A run around a black hole is also judged by its recent past."""
 
     has_hole: bool
     readings: list[dict[str, float]]  # earlier rows, PERIOD apart

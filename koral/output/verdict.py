@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Verdict:
-    """`findings` has a message for each cause, with the time, the place and a remedy.
+    """Whether a run is sound, and what has put its results in doubt.
+
+    `findings` has a message for each cause, with the time, the place and a remedy.
 
     The causes are "implicit_failures", "neighbour_averages", "energy_budget", "ceiling" and
     "opacity_table".
@@ -16,12 +18,12 @@ class Verdict:
 
     @property
     def sound(self) -> bool:
-        """Whether there are none."""
+        """Whether the run has no findings against it."""
         return not self.findings
 
     @property
     def headline(self) -> str:
-        """In one sentence."""
+        """The verdict in one sentence."""
         if self.sound:
             return (
                 "The run is sound: its solvers, floors and fixes have stayed within their limits."

@@ -35,7 +35,7 @@ class Team:
         return flag
 
     def total(self, values: npt.NDArray[Any]) -> npt.NDArray[Any]:
-        """Likewise, the sum."""
+        """The sum over all ranks."""
         return values
 
     def everyones(self, item: Item) -> list[Item]:

@@ -41,7 +41,9 @@ def movie(
     extent: float = 60.0,
     fps: int = 12,
 ) -> Path:
-    """One frame of `draw_disc` for each snapshot, all on one colour scale; return the file's path.
+    """Write a movie of a run's snapshots, all on one colour scale; return the file's path.
+
+    Each frame is drawn by `draw_disc`.
 
     output: a .gif, or with ffmpeg installed an .mp4. By default movie.gif in the run's folder.
     start, end: the times of the first and last frame; by default all.

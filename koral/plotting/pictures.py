@@ -85,7 +85,7 @@ def draw_disc(
     extent: float = 60.0,
     reference: Flow | None = None,
 ) -> list[Any]:
-    """Draw one panel on Matplotlib axes, and return the two halves' meshes for colour bars.
+    """Draw a flow on Matplotlib axes, and return the two halves' meshes for colour bars.
 
     Left: radiation energy, with optical depths 1 (white), 10, 100 and 1000. Right: density, with
     field lines. Colours and field lines are scaled to `reference`, by default the flow itself.
@@ -133,7 +133,7 @@ def draw_keys(meshes: Sequence[Any], keys: Any) -> None:
 
 
 def common_scale(first: Flow, last: Flow, radiation: Radiation | None) -> Average:
-    """The first flow, but with the last one's light if it began all but dark."""
+    """The first flow, but with the last one's radiation if it began all but dark."""
     early, late = (as_average(flow, radiation) for flow in (first, last))
     name = "radiation_energy"
     if name in early.quantities and late[name].max() > 100 * early[name].max():
@@ -155,7 +155,7 @@ def side_by_side(flows: Sequence[Flow], extent: float) -> "Figure":
 def picture(
     run: RunOrFolder, path: str | os.PathLike[str] | IO[bytes] | None = None, extent: float = 60.0
 ) -> "Figure":
-    """The first snapshot, the last, and the mean over the second half of the run, side by side.
+    """A figure of a run's first snapshot, its last, and the mean over its second half.
 
     run: a run or its folder.
     path: a file to save it in, such as "disc.png".

@@ -65,6 +65,11 @@ def plot(
     units: "cgs" or "code"; by default cgs if the state has a physical scale.
     axes: Matplotlib's to draw on. In 3D they get the first cut alone.
     `style` goes to Matplotlib, as `cmap`, `vmin` and `vmax` do.
+
+    Three fields differ from what has their name elsewhere. "magnetisation" is sigma = b^2 / rho,
+    twice what `Floors.magnetisation` limits. "velocity" is the three-velocity u^i / u^t, where
+    `State.velocity` is a four-velocity. "radiation_flux" is -R^i_t, in the coordinate frame, where
+    `State.radiation_flux` is in the gas's frame. Vectors are given along unit axes.
     """
     from koral.plotting.figure import Figure  # Matplotlib is slow to import
 

@@ -32,7 +32,12 @@ def exact_fields(x: Array, y: Array, z: Array, time: float = 0.0) -> dict[str, A
 
 @ready(until=PERIOD)
 def alfven_wave(cells: int = 32, **options: Any) -> Simulation:
-    """It returns to its start after PERIOD. `options` go to Simulation."""
+    """A circularly polarised Alfven wave of large amplitude, across a periodic cube.
+
+    cells: the number of cells along each side.
+
+    The wave returns to its start after `koral.problems.alfven.PERIOD`. `options` go to Simulation.
+    """
     grid = Grid.cartesian(x=(0, 1, cells), y=(0, 1, cells), z=(0, 1, cells))
     state = State(grid, gamma=GAMMA, **exact_fields(grid.x, grid.y, grid.z))
     return simulation_of(state, options, boundaries="periodic")

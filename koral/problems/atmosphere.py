@@ -25,7 +25,13 @@ def exact_density(r: Array, luminosity: float) -> Array:
 
 @ready(until=2e9)
 def radiative_atmosphere(luminosity: float = 0.5, cells: int = 40, **options: Any) -> Simulation:
-    """`luminosity` is in Eddington units. `options` go to Simulation."""
+    """A static atmosphere that radiation helps to hold up, far from a black hole.
+
+    luminosity: the luminosity in Eddington units.
+    cells: the number of cells in r.
+
+    `options` go to Simulation.
+    """
     _checks.number("luminosity", luminosity, above=0)
     state = State(
         exterior_grid(r=(BASE, TOP, cells)),

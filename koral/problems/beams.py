@@ -1,4 +1,4 @@
-"""A beam of light that sets off sideways in the equatorial plane of a non-rotating black hole."""
+"""A beam of radiation that sets off sideways in the equatorial plane of a black hole."""
 
 import math
 from typing import Any
@@ -22,7 +22,13 @@ BEAMS = {3: (0.1, (2.6, 3.5)), 6: (0.2, (5.5, 7.5)), 16: (0.5, (14.5, 20.5))}
 
 @ready(until=lambda given: 3 * _checks.number("radius", given["radius"]))
 def light_beam(radius: int = 3, shape: tuple[int, int] = (30, 60), **options: Any) -> Simulation:
-    """Steady by t = 3 radius. `options` go to Simulation."""
+    """A beam of radiation that bends around a non-rotating black hole; steady by t = 3 radius.
+
+    radius: the radius at which the beam sets off sideways.
+    shape: the cells in (r, phi).
+
+    `options` go to Simulation.
+    """
     if radius not in BEAMS:
         raise ArgumentError(f"radius must be one of {list(BEAMS)}, not {radius!r}.")
     half_width, extent = BEAMS[radius]

@@ -13,7 +13,13 @@ from koral.state import State
 
 @ready(until=4)
 def cylindrical_blast(cells: int = 200, field: float = 1.0, **options: Any) -> Simulation:
-    """To be run to t = 4. Outside it b^2 / rho is 1e4 `field`^2. `options` go to Simulation."""
+    """The cylindrical explosion of Komissarov (1999) in a uniform field, to be run to t = 4.
+
+    cells: the number of cells along each side.
+    field: the magnetic field B^x. Outside the blast b^2 / rho is 1e4 times its square.
+
+    `options` go to Simulation.
+    """
     grid = Grid.cartesian(x=(-6, 6, cells), y=(-6, 6, cells))
 
     def falling(inside: float, outside: float) -> Any:

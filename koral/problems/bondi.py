@@ -28,10 +28,11 @@ def radiative_bondi(
     cells: int = 512,
     **options: Any,
 ) -> Simulation:
-    """The set-up of Fragile et al. (2012). `options` go to Simulation.
+    """Radiative Bondi accretion, as set up by Fragile et al. (2012). `options` go to Simulation.
 
-    accretion_rate: in units of L_Edd / c^2.
-    outer_temperature: in kelvin, at r = 20000.
+    accretion_rate: the accretion rate in units of L_Edd / c^2.
+    outer_temperature: the gas temperature in kelvin at r = 20000.
+    cells: the number of cells in r.
     pressure_ratio: radiation over gas pressure at the start; it sets the adiabatic index.
     """
     rate = _checks.number("accretion_rate", accretion_rate, above=0) * UNITS.eddington_luminosity

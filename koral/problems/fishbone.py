@@ -26,7 +26,7 @@ GRID_EDGES, FARTHEST = (1.2, 50.0), 1000.0
 
 @dataclass(frozen=True)
 class FishboneTorus:
-    """Gas of constant u^t u_phi and entropy, about the hole's own axis."""
+    """Gas of constant u^t u_phi and entropy, about the black hole's own axis."""
 
     spin: float = SPIN
     inner_edge: float = INNER_EDGE
@@ -113,17 +113,17 @@ def fishbone_moncrief(
 
     shape: cells in (r, theta) or (r, theta, phi).
     beta: the peak gas over the peak magnetic pressure. Without a field the torus is steady.
-    spin: of the black hole, between -1 and 1.
-    inner_edge: the radius at which the torus begins. Magnetically arrested discs have 20.
-    centre: the radius of the densest gas. Magnetically arrested discs have 41.
-    tilt: in radians, of the torus's axis from the hole's, towards phi = 0. It needs 3D, and is an
-        equilibrium only without spin.
-    field: "sane" has A_phi = max(rho - 0.2, 0). "mad" has the flux for an arrested disc, with rho
-        times (r sin(theta) / inner_edge)^3 exp(-r / 400) in place of rho.
-    outer_radius: of the grid; by default 50, or beyond a larger torus, up to 1000.
+    spin: the black hole's spin, between -1 and 1.
+    inner_edge: the radius at which the torus begins. Magnetically arrested discs (MADs) have 20.
+    centre: the radius of the densest gas. MADs have 41.
+    tilt: the angle in radians between the torus's axis and the black hole's spin, towards phi = 0.
+        It needs 3D, and is an equilibrium only without spin.
+    field: "sane" has A_phi = max(rho - 0.2, 0). "mad" has the flux for a magnetically arrested disc
+        (MAD), with rho times (r sin(theta) / inner_edge)^3 exp(-r / 400) in place of rho.
+    outer_radius: the grid's outer radius; by default 50, or beyond a larger torus, up to 1000.
     hslope: midplane cells over uniform ones; by default 0.3 in 3D without a tilt, and else 1.
     perturbation: relative noise in the pressure; by default 0.02 in 3D with a field, and else 0.
-    seed: of that noise.
+    seed: the seed of the noise in the pressure.
 
     `options` go to Simulation.
     """

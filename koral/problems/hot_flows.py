@@ -23,7 +23,7 @@ from koral.units import Units
 
 RATE_OVER_PEAK = 5.0  # what this torus accretes, over its peak density, in code units
 ELECTRON_FRACTION = 0.01
-FAINT = 1e-12  # the first light, over the peak density
+FAINT = 1e-12  # the first radiation energy, over the peak density
 HOT_ELECTRONS = Electrons(heating="howes", coulomb=True)
 HOT_RADIATION = Radiation(opacity="hot", emission_cut=1.0)
 SHAPE_OF_TORUS: dict[str, Any] = {
@@ -42,14 +42,14 @@ def hot_flow(
     composition: Composition | Fields = HYDROGEN,
     **options: Any,
 ) -> Simulation:
-    """A hot accretion flow of two temperatures, which in 2D a dynamo keeps turbulent.
+    """A two-temperature hot accretion flow (RIAF), which in 2D a dynamo keeps turbulent.
 
-    accretion_rate: aimed at, in units of the Eddington rate. It only scales the density, so
-        the run's own rate differs by a factor of up to a few.
-    spin: of the black hole, between -1 and 1.
-    mass: of the black hole, in solar masses.
+    accretion_rate: the rate that is aimed at, in units of the Eddington rate. It only scales the
+        density, so the run's own rate differs by a factor of up to a few.
+    spin: the black hole's spin, between -1 and 1.
+    mass: the black hole's mass, in solar masses.
     shape: cells in (r, theta) or (r, theta, phi).
-    composition: of the gas; by default hydrogen.
+    composition: the gas's composition; by default hydrogen.
 
     `options` go to Simulation. Its own are Electrons(heating="howes", coulomb=True) and
     Radiation(opacity="hot", emission_cut=1).

@@ -25,7 +25,7 @@ VARIABLES = ("rho", "u", "ux", "uy", "By", "E", "Fx", "Fy")  # E and F in the ga
 @_checks.settings_class
 @dataclass(frozen=True)
 class LinearWave:
-    """A wave of unit length that moves along +x through gas at rest with unit density.
+    """A linear wave of unit length that moves along +x through gas at rest with unit density.
 
     mode: "sonic" (without a field), "fast" or "slow".
     pressure_ratio: radiation over gas pressure; zero leaves radiation out.
@@ -56,7 +56,7 @@ class LinearWave:
 
     @cached_property
     def background(self) -> dict[str, float]:
-        """The unperturbed VARIABLES, and Bx."""
+        """The unperturbed value of each variable by name, and of Bx."""
         energy = self.sound_speed**2 / (GAMMA * (GAMMA - 1 - self.sound_speed**2))
         strength = 0.0 if self.mode == "sonic" else 0.1 * math.sqrt(1 + GAMMA * energy)
         bx, by = self.field or (strength, strength)
@@ -94,7 +94,7 @@ class LinearWave:
     def _eigenmode(self) -> tuple[complex, Any]:
         a, b, c = self._equations()
         frequencies, vectors = scipy.linalg.eig(WAVENUMBER * b - 1j * c, a)
-        # The others that travel are waves of light, which hardly move the gas.
+        # The others that travel are waves of radiation, which hardly move the gas.
         kinetic = (np.abs(vectors[2:4]) ** 2).sum(axis=0)
         radiative = (np.abs(vectors[6:]) ** 2).sum(axis=0) / (self.background["E"] or 1)
         travelling = np.flatnonzero(frequencies.real > 1e-9)
@@ -111,7 +111,7 @@ class LinearWave:
 
     @property
     def frequency(self) -> complex:
-        """omega in exp(i (omega t - k x)); its imaginary part is the rate of damping."""
+        """The complex frequency omega in exp(i (omega t - k x)), whose imaginary part damps."""
         return complex(self._eigenmode[0])
 
     @property
@@ -121,7 +121,7 @@ class LinearWave:
 
     @property
     def perturbation(self) -> dict[str, complex]:
-        """The complex amplitude of each of VARIABLES."""
+        """The complex amplitude of each variable, by name."""
         return dict(zip(VARIABLES, self._eigenmode[1].tolist(), strict=True))
 
     def fields(self, x: Array, time: float = 0.0) -> dict[str, Any]:
@@ -142,7 +142,7 @@ class LinearWave:
 
     @property
     def radiation(self) -> Radiation | None:
-        """Opacities, and the emission that keeps the background in equilibrium."""
+        """The opacities, and the emission that keeps the background in equilibrium."""
         if not self.pressure_ratio:
             return None
         constant = self.background["E"] / ((GAMMA - 1) * self.background["u"]) ** 4
@@ -155,7 +155,13 @@ def _checked(wave: Any) -> LinearWave:
 
 @ready(until=lambda given: _checked(given["wave"]).period)
 def linear_wave(wave: LinearWave | None = None, cells: int = 64, **options: Any) -> Simulation:
-    """One wavelength in a periodic box. `options` go to Simulation."""
+    """A linear wave of radiation MHD, with one wavelength in a periodic box.
+
+    wave: a LinearWave; by default LinearWave().
+    cells: the number of cells in the wavelength.
+
+    `options` go to Simulation.
+    """
     wave = _checked(wave)
     grid = Grid.cartesian(x=(0, 1, cells))
     state = State(grid, gamma=GAMMA, **wave.fields(grid.x))

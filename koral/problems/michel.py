@@ -42,9 +42,12 @@ def exact_solution(r: Array) -> tuple[Array, Array, Array]:
 def michel_flow(
     shape: Sequence[int] = (64, 32), magnetisation: float = 10.0, **options: Any
 ) -> Simulation:
-    """`shape` is the cells in r, and perhaps theta and phi. `options` go to Simulation.
+    """Michel's steady spherical accretion onto a non-rotating black hole, along a radial field.
 
-    `magnetisation` is b^2 / rho at the inner edge.
+    shape: the cells in r, and perhaps theta and phi.
+    magnetisation: b^2 / rho at the inner edge. `Floors.magnetisation` limits half of that.
+
+    `options` go to Simulation.
     """
     _checks.number("magnetisation", magnetisation, at_least=0)
     if not 1 <= len(shape) <= 3:

@@ -26,7 +26,13 @@ def exact_power(spin: float) -> float:
 def spinning_monopole(
     spin: float = 0.3, shape: Sequence[int] = (96, 48), **options: Any
 ) -> Simulation:
-    """The field starts radial and untwisted. `options` go to Simulation."""
+    """A magnetic monopole that draws on a black hole's spin (Blandford & Znajek 1977).
+
+    spin: the black hole's spin, between -1 and 1.
+    shape: the cells in (r, theta).
+
+    The field starts radial and untwisted. `options` go to Simulation.
+    """
     radial, polar = _checks.items("shape", shape, "(cells in r, cells in theta)")
     grid = Grid.kerr(spin, r=(0.8 * Kerr(spin).horizon, 60, radial), theta=(0, math.pi, polar))
     state = State(

@@ -33,7 +33,12 @@ def _pulse(grid: Grid, scattering: float, courant: float, options: dict[str, Any
 
 @ready(until=35)
 def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
-    """A shell of light expands at the speed of light. `options` go to Simulation."""
+    """A pulse of radiation in optically thin gas, which expands as a shell at the speed of light.
+
+    cells: the number of cells along each side of the cube.
+
+    `options` go to Simulation.
+    """
     span = (-50, 50, cells)
     # The original's Courant number.
     return _pulse(Grid.cartesian(x=span, y=span, z=span), 1e-6, 0.5, options)
@@ -41,7 +46,12 @@ def thin_pulse(cells: int = 51, **options: Any) -> Simulation:
 
 @ready(until=3e3)
 def thick_pulse(cells: int = 101, **options: Any) -> Simulation:
-    """It follows `diffused_energy`. `options` go to Simulation."""
+    """A pulse of radiation that diffuses through optically thick gas.
+
+    cells: the number of cells in x.
+
+    `koral.problems.pulses.diffused_energy` is the exact answer. `options` go to Simulation.
+    """
     return _pulse(Grid.cartesian(x=(-50, 50, cells)), THICK_OPACITY, 0.8, options)
 
 

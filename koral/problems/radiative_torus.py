@@ -75,27 +75,31 @@ def torus(
     seed: int = 0,
     **options: Any,
 ) -> Simulation:
-    """The radiation-dominated torus of Sadowski et al. (2014), by default on the paper's grid.
+    """The radiation-dominated torus of Sadowski et al. (2014), for super-Eddington accretion.
 
-    spin: of the black hole, between -1 and 1.
-    mass: of the black hole, in solar masses. Densities are given for 10, and scaled with the mass
-        so that the optical depth and the Eddington ratio stay the same.
+    By default it is on that paper's grid.
+
+    spin: the black hole's spin, between -1 and 1.
+    mass: the black hole's mass, in solar masses. Densities are given for 10, and scaled with the
+        mass so that the optical depth and the Eddington ratio stay the same.
     shape: cells in (r, theta) or (r, theta, phi).
     pressure_factor: 1 is the equilibrium that the paper describes; its runs used 2.
-    peak_density: in g/cm^3, for this mass. The paper's is 0.03 at 10 solar masses, and the
-        accretion rate is about proportional to it. The field follows it, and so do a thinner
-        atmosphere and lower floors. It takes the place of `entropy`.
-    peak_radius: of the densest gas; the paper's is 26. It takes the place of `break_radii`, and the
-        default `inner_edge` moves with it.
-    inner_edge: R_in of the paper's Table 4; by default 15.
+    peak_density: the largest density in g/cm^3, for this mass. The paper's is 0.03 at 10 solar
+        masses, and the accretion rate is about proportional to it. The field follows it, and so do
+        a thinner atmosphere and lower floors. It takes the place of `entropy`.
+    peak_radius: the radius of the densest gas; the paper's is 26. It takes the place of
+        `break_radii`, and the default `inner_edge` moves with it.
+    inner_edge: the radius at which the torus begins, R_in of the paper's Table 4; by default 15.
     break_radii: R_1 and R_2, between which the rotation follows Kepler's; by default 31.75 and 200.
-    keplerian_fraction: xi, the angular momentum there over Kepler's.
-    entropy: kappa; by default 1500. The density goes as entropy^-3, and changes steeply with the
-        three arguments before, unless `peak_density` holds it.
+    keplerian_fraction: xi, the angular momentum between the break radii over Kepler's.
+    entropy: the polytropic constant kappa; by default 1500. The density goes as entropy^-3, and
+        changes steeply with `inner_edge`, `break_radii` and `keplerian_fraction`, unless
+        `peak_density` holds it.
     gamma: the adiabatic index of the gas.
     beta: the least total over magnetic pressure along the equator; infinity for no field.
-    field_cutoff: in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
-    loops: of the field. They alternate in sign, evenly in ln r from the inner edge outward.
+    field_cutoff: the cutoff in A_phi = max(1e40 r^4 rho^2 - cutoff, 0) sin^4 theta.
+    loops: the number of loops of the magnetic field. They alternate in sign, evenly in ln r from
+        the inner edge outward.
     radiative: without radiation the gas has all the pressure.
     opacity: "solar", "hot", the file of a table, or whatever `Radiation` takes. It takes the place
         of Kramers's law and Thomson scattering. Several files are joined.
@@ -103,14 +107,14 @@ def torus(
         With an `opacity` it is by default a table's or the Sun's.
     absorption, scattering: grey laws, as for `Radiation`.
     comptonisation: "blackbody" or "photon_conserving"; by default there is none.
-    viscosity: of the radiation; 0.1 is usual.
-    atmosphere_density: in code units at r = 2, falling as r^-1.5.
-    atmosphere_temperature: in kelvin at r = 2, falling as 1 / r.
-    atmosphere_radiation: its radiation energy density, in code units.
+    viscosity: the radiative viscosity; 0.1 is usual.
+    atmosphere_density: the atmosphere's density in code units at r = 2, falling as r^-1.5.
+    atmosphere_temperature: the atmosphere's temperature in kelvin at r = 2, falling as 1 / r.
+    atmosphere_radiation: the atmosphere's radiation energy density, in code units.
     floor_fraction: absolute floors on rho and E_R, as a fraction of the atmosphere at r = 2, which
         keep the funnel from draining.
-    inner_radius: of the grid; by default just inside the horizon.
-    outer_radius: of the grid.
+    inner_radius: the grid's inner radius; by default just inside the horizon.
+    outer_radius: the grid's outer radius.
     polar_gap: 0.005 gives the paper's grid and polar fix. Without a gap the poles transmit.
     hemisphere: the grid ends in a mirror plane at the equator, so that half as many cells in theta
         give the same resolution. Nothing can cross the plane.
@@ -118,7 +122,7 @@ def torus(
     wedge: the extent in phi of a 3D grid, in radians; by default the full circle.
     perturbation: each cell's pressures are off by a random fraction up to this; by default 0 in 2D
         and 0.02 in 3D.
-    seed: of that noise.
+    seed: the seed of the noise in the pressures.
 
     `options` go to Simulation, and `tracers` among them to State. The torus's own scheme is
     Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4). A dict changes some

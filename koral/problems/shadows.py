@@ -1,4 +1,4 @@
-"""Beams of light that fall on an opaque blob."""
+"""Beams of radiation that fall on an opaque blob."""
 
 import math
 from collections.abc import Callable
@@ -55,7 +55,13 @@ def _lit_blob(
 def single_shadow(
     shape: tuple[int, int] = (100, 50), viscosity: float = 0.0, **options: Any
 ) -> Simulation:
-    """A beam along +x; steady by t = 10. `options` go to Simulation."""
+    """A beam along +x that casts the shadow of an opaque blob; steady by t = 10.
+
+    shape: the cells in (x, y).
+    viscosity: the radiative viscosity, as for `Radiation`.
+
+    `options` go to Simulation.
+    """
     grid = Grid.cartesian(x=(-1, 3, shape[0]), y=(-1, 1, shape[1]))
     sides, scheme = {"x": ("fixed", "outflow"), "y": "outflow"}, Scheme(limiter_theta=1)
     return _lit_blob(
@@ -67,7 +73,9 @@ def single_shadow(
 def double_shadow(shape: tuple[int, int] = (180, 30), **options: Any) -> Simulation:
     """A slanting beam and its mirror image, which M1 merges into an unsteady flow.
 
-    To be run to t = 20. `options` go to Simulation.
+    shape: the cells in (x, y).
+
+    It is to be run to t = 20. `options` go to Simulation.
     """
     grid = Grid.cartesian(x=(-6, 3, shape[0]), y=(0, 1.5, shape[1]))
     sides = {"x": ("fixed", "outflow"), "y": ("reflecting", "fixed")}

@@ -127,7 +127,13 @@ def _chosen(tube: str | Tube) -> Tube:
 def shock_tube(
     tube: str | Tube = "ryu_jones_2a", cells: int | None = None, **options: Any
 ) -> Simulation:
-    """One of TUBES, or your own, to be run to its `end_time`. `options` go to Simulation."""
+    """A shock tube: two uniform states that meet, to be run to the tube's `end_time`.
+
+    tube: a name in TUBES, or a Tube of your own.
+    cells: the number of cells; by default the tube's.
+
+    `options` go to Simulation.
+    """
     tube = _chosen(tube)
     grid = Grid.cartesian(x=(*tube.extent, tube.cells if cells is None else cells))
     is_left = grid.x < sum(tube.extent) / 2

@@ -16,7 +16,13 @@ SCALE = 100  # the speed of light in the units of the Newtonian problem
 
 @ready(until=50)
 def orszag_tang(cells: int = 640, gamma: float = 5 / 3, **options: Any) -> Simulation:
-    """To be run to t = 50. `options` go to Simulation."""
+    """The Orszag-Tang vortex, slowed down for a relativistic code, to be run to t = 50.
+
+    cells: the number of cells along each side.
+    gamma: the adiabatic index of the gas.
+
+    `options` go to Simulation.
+    """
     k, field = 2 * math.pi, 1 / (math.sqrt(4 * math.pi) * SCALE)
 
     def potential(x: Array, y: Array) -> tuple[float, float, Array]:

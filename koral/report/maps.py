@@ -59,7 +59,7 @@ def _arrows(axes: Any, grid: Grid, vector: Array, side: int, extent: float, unit
 
 
 def _brightest(size: Array, r: Array, extent: float) -> float:
-    """The top of a colour scale, which leaves out the peak beside the hole."""
+    """The top of a colour scale, which leaves out the peak beside the black hole."""
     return float(size[(r > extent / 10) & (r < extent)].max(initial=0)) or 1.0
 
 
@@ -133,8 +133,8 @@ def conditions(runs: Runs) -> Figure:
 def axis_shock(interval: Interval) -> Figure:
     """Radiation energy in the gas's frame, early and late, with optical depths 1 (white) to 1000.
 
-    Arrows are the velocity of the radiation's rest frame. M1 can keep light that circles the axis
-    from reaching it: a dark cylinder with a sharp edge, and a step in the profile on the right.
+    Arrows are the velocity of the radiation's rest frame. M1 can keep radiation that circles the
+    axis from reaching it: a dark cylinder with a sharp edge, and a step in the right-hand profile.
     """
     figure = new_figure(13, 5)
     *panels, cut = figure.subplots(1, 3, width_ratios=[1, 1, 1.4])

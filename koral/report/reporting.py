@@ -34,7 +34,7 @@ def report(
 ) -> Path:
     """Write report.html, with its figures as PNG and its numbers as JSON; return the page's path.
 
-    run, other: finished or in progress. Two are set side by side.
+    run, other: runs or their folders, finished or in progress. Two are set side by side.
     start, end: the times to average between. By default the end is as far as each run has come, and
         the start is halfway there.
     output: a folder, by default "report" in the first run's. An earlier report there is replaced.

@@ -93,13 +93,13 @@ NUMBERS = {
         needs_light=True,
     ),
     "north_luminosity": Number(
-        "That of the northern funnel",
+        "Luminosity of the northern funnel",
         "luminosity",
         lambda s: s.at(100, s.disc.luminosity.north),
         needs_light=True,
     ),
     "south_luminosity": Number(
-        "That of the southern funnel",
+        "Luminosity of the southern funnel",
         "luminosity",
         lambda s: s.at(100, s.disc.luminosity.south),
         needs_light=True,
@@ -116,7 +116,7 @@ NUMBERS = {
         lambda s: s.at(20, s.disc.luminosity.trapped),
         needs_light=True,
     ),
-    "phi": Number("Mean phi (Gaussian: arrested at 50)", "", Sample.mean_phi),
+    "phi": Number("Mean phi (Gaussian: a MAD has 50)", "", Sample.mean_phi),
     "equilibrium_radius": Number(
         "Inflow equilibrium, within 20%, out to R", "GM/c^2", lambda s: s.disc.equilibrium_radius()
     ),
@@ -139,7 +139,9 @@ NUMBERS = {
         "Mass added by floors and fixes, over that accreted", "%", lambda s: 100 * s.added("mass")
     ),
     "added_energy": Number(
-        "Energy added likewise, over the mass accreted", "%", lambda s: 100 * s.added("energy")
+        "Energy added by floors and fixes, over the mass accreted",
+        "%",
+        lambda s: 100 * s.added("energy"),
     ),
 }
 

@@ -1,4 +1,4 @@
-"""The section of a report that shows what a telescope would see."""
+"""The section of a report with the ray-traced image, spectrum and beaming."""
 
 import math
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from koral.plotting.style import new_figure
 
 CAMERA = Camera(math.radians(2), width=200, pixels=160)
 CAPTION = (
-    "What a telescope would see of one snapshot: the image down the funnel, with rays that begin "
-    "on the grid's cut edge in grey, the spectrum of its light, and the isotropic-equivalent "
+    "Ray tracing of one snapshot: the image down the funnel, with rays that begin "
+    "on the grid's cut edge in grey, the spectrum, and the isotropic-equivalent "
     "luminosity against inclination. `koral observe` takes any view, and means over time."
 )
 
@@ -39,7 +39,7 @@ def _side_by_side(results: list[Result]) -> Figure:
 
 
 def telescope_view(interval: Interval) -> View | None:
-    """Of its last snapshot, if that can be observed."""
+    """The ray-traced view of the interval's last snapshot, if that can be observed."""
     state = interval.snapshot_near() if interval.radiative and interval.run.snapshots else None
     if not (state and (radiation := stored_opacities(state))):
         return None

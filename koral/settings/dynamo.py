@@ -11,13 +11,17 @@ THICKEST = 0.9 * math.pi / 2
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Dynamo:
-    """Regenerates the poloidal field of an axisymmetric disc (Sadowski et al. 2015).
+    """A mean-field dynamo, which regenerates the poloidal field of an axisymmetric disc.
+
+    It follows Sadowski et al. (2015), and keeps up the turbulence of the magnetorotational
+    instability (MRI), which would decay in 2D.
 
     growth: how fast toroidal field turns into poloidal field, per orbit.
     damping: how fast excess toroidal field decays, per orbit.
     tilt: the -b^r b^phi / b^2, in orthonormal components, at which the growth stops.
     pressure_ratio: the magnetic over the other pressure, above which the damping acts.
-    thickness: of the disc, in radians; by default the density-weighted rms at each radius.
+    thickness: the disc's half-angle, in radians; by default the density-weighted rms at each
+        radius.
     """
 
     growth: float = 0.314

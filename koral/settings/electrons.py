@@ -21,13 +21,18 @@ PRESCRIPTIONS = ("howes", "kawazura", "werner", "rowan", "chael")
 @_checks.settings_class
 @dataclass(frozen=True)
 class Electrons:
-    """They take a share of the dissipation, and all of the exchange with light.
+    """A two-temperature plasma, in which the electrons have a temperature of their own.
+
+    The electrons take a share of the dissipation, and all of the exchange with the radiation.
 
     heating: that share, or a prescription for it: "howes" or "kawazura" for turbulence, and
         "werner", "rowan" or "chael" for reconnection.
-    coulomb: lets them trade heat with the ions. It needs a state with units.
-    gamma: their adiabatic index. By default it falls from 5/3 to 4/3 as they turn relativistic.
-    least_fraction: of the gas's heat, which both they and the ions keep.
+    coulomb: lets electrons and ions exchange energy by Coulomb collisions. It needs a state with
+        units.
+    gamma: the electrons' adiabatic index. By default it falls from 5/3 to 4/3 as they turn
+        relativistic.
+    coulomb_logarithm: ln Lambda in the rate of Coulomb collisions.
+    least_fraction: the share of the gas's internal energy that electrons and ions each keep.
     """
 
     heating: float | str = 0.5
@@ -98,12 +103,12 @@ class Species:
         return 1.5 * cgs.ELECTRON_MASS / cgs.PROTON_MASS * depth / self.mass_ratio
 
     def theta(self, heat: Array, gamma: float | None) -> Array:
-        """From u_e / rho."""
+        """The electrons' theta, from u_e / rho."""
         numbers = Electrons(gamma=gamma)._numbers(self.units)
         return on_cells(pointwise.electron_thetas, [heat], 1, numbers)[0]
 
     def heat(self, theta: Array, gamma: float | None) -> Array:
-        """Its inverse."""
+        """The electrons' u_e / rho, from their theta."""
         if gamma:
             return theta / (gamma - 1) / self.mass_ratio
         return (

@@ -8,13 +8,18 @@ from koral import _checks
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Floors:
-    """The limits of the paper's Section 3.4, and absolute floors, which are off by default.
+    """Floors and ceilings, which keep each cell within the range that the scheme can follow.
 
-    coldest, hottest: bounds on u / rho.
-    magnetisation: the ceiling on b^2 / (2 rho), met by adding mass of the same temperature.
+    They are those of Sadowski et al. (2014, Section 3.4), and absolute floors, which are off by
+    default.
+
+    coldest, hottest: bounds on the specific internal energy u / rho.
+    magnetisation: the ceiling on b^2 / (2 rho), met by adding mass of the same temperature. This is
+        half of sigma = b^2 / rho, which plots, yt and VTK files call "magnetisation". So a ceiling
+        of 50 shows there as 100.
     mass_frame: how that mass, and the density floor's, moves. "drift" keeps the speed across a
         strong field and the momentum along it. "gas" keeps the velocity. "zamo", as in the paper,
-        is at rest for the normal observer; in fast gas it misses the ceiling, and makes heat.
+        is at rest for the normal observer; in fast gas it misses the ceiling, and heats it.
     lorentz, radiation_lorentz: ceilings on the Lorentz factors of the gas and of the radiation's
         rest frame.
     radiation_limit: how the latter is met. "keep_energy" cuts the flux; "keep_flux", as in the

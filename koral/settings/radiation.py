@@ -36,19 +36,20 @@ COMPTONISATION = ("blackbody", "photon_conserving")
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Radiation:
-    """Absorption, emission and scattering.
+    """How gas and radiation interact: absorption, emission and scattering.
 
     opacity: physical processes, which need a state with units: an OpacityTable; "solar" for discs;
-        "hot" for hot flows, with photon-conserving Comptonisation; or a list of FreeFree(),
-        SolarFit(), Synchrotron(), KleinNishina() and a table. The composition sets their
-        scattering, unless that is given, and a grey absorption adds to them.
+        "hot" for hot accretion flows (RIAFs), with photon-conserving Comptonisation; or a list of
+        FreeFree(), SolarFit(), Synchrotron(), KleinNishina() and a table. The composition sets
+        their scattering, unless that is given, and a grey absorption adds to them.
     absorption, scattering: opacities per unit mass. A bare number or a bare function of (rho, T)
         is in code units; PowerLaw, Thomson, Kramers and Tabulated are in cgs.
     constant: emission is constant (p / rho)^4. A state with units supplies it.
     comptonisation: lets scattering exchange energy, with radiation that is a "blackbody" or is
         "photon_conserving". It needs a state with units.
     viscosity: the radiation's shear viscosity over its mean free path; 0.1 is usual.
-    emission_cut: the b^2 / rho beyond which gas only scatters, since its heat there is noise.
+    emission_cut: the sigma = b^2 / rho beyond which gas only scatters, since its internal energy
+        there is mostly truncation error.
     """
 
     opacity: Processes = ()
@@ -93,7 +94,7 @@ class Radiation:
 
     @property
     def processes(self) -> tuple[Process, ...]:
-        """Those of `opacity`."""
+        """The physical processes that `opacity` stands for, as a tuple."""
         return as_processes(self.opacity)
 
     @property
@@ -102,7 +103,7 @@ class Radiation:
         return {name: as_law(name, getattr(self, name)) for name in ("absorption", "scattering")}
 
     def emission_constant(self, units: Units | None) -> float:
-        """The constant in use."""
+        """The radiation constant a in E = a (p / rho)^4: `constant`, or else that of the units."""
         if self.constant is not None:
             return self.constant
         if units is not None:
@@ -148,7 +149,7 @@ class Radiation:
     def total_opacity(self, density: Array, pressure: Array, units: Units | None) -> Array:
         """Absorption plus scattering in code units, as a run that starts from this gas has them.
 
-        Processes are taken without a field, in light of the gas's temperature.
+        Processes are taken without a magnetic field, in radiation of the gas's temperature.
         """
         density, pressure = np.broadcast_arrays(density, pressure)
         heat = pressure / density
@@ -163,9 +164,9 @@ class Radiation:
         radiation_temperature: npt.ArrayLike | None = None,
         field: npt.ArrayLike = 0.0,
     ) -> Means:
-        """The means in cm^2/g, as a run has them at these g/cm^3, kelvin and gauss.
+        """The mean opacities in cm^2/g, as a run has them at these g/cm^3, kelvin and gauss.
 
-        temperature: the electrons', and by default the light's too.
+        temperature: the electrons' temperature, and by default the radiation's too.
         """
         units = _checks.instance("units", units, Units)
         colour = temperature if radiation_temperature is None else radiation_temperature

@@ -50,7 +50,7 @@ class Settings:
 
     @cached_property
     def processes(self) -> CompiledProcesses:
-        """Likewise, with all that adds to them."""
+        """The opacities in code units, with all the processes that add to them."""
         return (self.radiation or Radiation())._compiled_processes(self.units, self.opacities)
 
     @property
@@ -69,7 +69,7 @@ class Settings:
         )  # fmt: skip
 
     def is_one_way(self, condition: Condition) -> bool:
-        """Whether such a side bars the fluxes that would bring mass or light in."""
+        """Whether such a side bars the fluxes that would bring mass or radiation in."""
         return condition == "vacuum" or (condition == "no_inflow" and self.scheme.tight_boundaries)
 
     def theta_ends(self, *conditions: str) -> tuple[bool, bool]:

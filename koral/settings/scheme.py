@@ -12,23 +12,26 @@ WENO_COURANT = 0.4
 @_checks.settings_class
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """How the equations are advanced.
+    """The numerical method: reconstruction, fluxes, time integration and their fall-backs.
 
-    courant: the time step over the time in which signals cross a cell, summed over directions.
-        By default 0.8, or 0.4 with "weno_z", which is unstable in longer steps.
-    limiter_theta: of the minmod family, from 1 (most diffusive) to 2.
+    courant: the CFL (Courant) number: the time step over the time in which signals cross a cell,
+        summed over directions. By default 0.8, or 0.4 with "weno_z", which is unstable in longer
+        steps.
+    limiter_theta: the parameter of the generalised minmod limiter, from 1 (most diffusive) to 2.
     integrator: "imex" is ARS(2,2,2). "three_stage" takes steps up to twice as long, and is faster
         where cells are about square. "midpoint" is the paper's, first order in thick gas.
-    local_steps: let radial bands take time steps of their own. False is one global step.
+    local_steps: local time stepping, in which ranges of radii take time steps of their own. False
+        is one global time step.
     inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
         gas by truncation error, but misses the heating in shocks.
     implicit_tolerance: the relative error left by the implicit step.
     reconstruction: "linear", or "weno_z", which is fifth order on smooth waves.
     flux: "lax_friedrichs", or "hll", which is less diffusive in fast flows.
-    flux_limiting: keep cells physical by giving their faces first-order fluxes. By default it is
-        on, except with "midpoint" or with `flux_correction`.
-    flux_correction: a slower and weaker form of that, which tries each update in a sweep of its
-        own. By default it is on only where "weno_z" or "hll" runs without `flux_limiting`.
+    flux_limiting: first-order flux correction (FOFC), which keeps cells physical by giving their
+        faces first-order fluxes. It is not flux-limited diffusion. By default it is on, except with
+        "midpoint" or with `flux_correction`.
+    flux_correction: an earlier, slower and weaker form of FOFC, which tries each update in a sweep
+        of its own. By default it is on only where "weno_z" or "hll" runs without `flux_limiting`.
     bracketed_inversion: after the usual inversion fails, try that of Kastaun et al. (2021), which
         always finds a physical state.
     bracketed_implicit: where Newton's method fails in the implicit step, bracket the temperature.
@@ -88,7 +91,10 @@ class Scheme:
             self, **{name: _checks.flag(name, getattr(self, name)) for name in flags}
         )
         if self.flux_correction and self.flux_limiting:
-            raise ArgumentError("flux_limiting takes the place of flux_correction; leave that out.")
+            raise ArgumentError(
+                "flux_limiting takes the place of flux_correction, the earlier form of first-order "
+                "flux correction (FOFC); leave that out."
+            )
         if self.bracketed_inversion and self.inversion == "entropy":
             raise ArgumentError(
                 "bracketed_inversion solves the energy equation, which inversion='entropy' never "

@@ -100,7 +100,7 @@ class Setup:
     def simulation(
         self, threads: int | None = None, folder: str | os.PathLike[str] | None = None
     ) -> Simulation:
-        """Built, and ready for `run(setup.until, steps=setup.steps)`.
+        """Build the simulation, ready for `run(setup.until, steps=setup.steps)`.
 
         folder: takes the place of the set-up's. Without either, nothing is written.
         """

@@ -62,10 +62,14 @@ def _coefficient_of(name: str, law: Callable[[float], PowerLaw], meaning: str) -
 SPELLINGS = {
     "shape": Spelling(cells_in, lambda shape: shape),
     "tilt": Spelling(
-        _radians, _degrees, "in degrees, of the disc's axis from the hole's. It needs 3D."
+        _radians,
+        _degrees,
+        "the angle between disc axis and black hole spin, in degrees. It needs 3D.",
     ),
     "absorption": _coefficient_of(
         "absorption", Kramers, "the coefficient of Kramers's law in cgs; by default 6.4e22."
     ),
-    "scattering": _coefficient_of("scattering", Thomson, "in cm^2/g; by default 0.34."),
+    "scattering": _coefficient_of(
+        "scattering", Thomson, "the scattering opacity in cm^2/g; by default 0.34."
+    ),
 }

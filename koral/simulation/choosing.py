@@ -108,7 +108,9 @@ def _without_what_no_file_holds(
     if chosen.radiation is stored.radiation and (
         names := functions_in(to_record(stored.radiation))
     ):
-        lost.append(f"the opacities ({', '.join(names)}), so light streams freely. Pass radiation=")
+        lost.append(
+            f"the opacities ({', '.join(names)}), so radiation streams freely. Pass radiation="
+        )
         chosen = dataclasses.replace(chosen, radiation=Radiation())
     sides = dict(chosen.boundaries)
     for axis, pair in chosen.boundaries.items():

@@ -22,7 +22,7 @@ EDGE = 1e-4  # of the peak density
 
 
 class Outline(NamedTuple):
-    """A disc, averaged over phi. Lengths are in GM/c^2, and the rest in code units."""
+    """A disc's size, mass and field, averaged over phi, in code units (lengths in GM/c^2)."""
 
     inner_radius: float  # of the gas above 1e-4 of the peak density
     peak_radius: float
@@ -32,12 +32,15 @@ class Outline(NamedTuple):
     thickness: float  # H / R at the peak: the angle from the midplane, weighted by density
     optical_depth: float  # from a pole to the midplane there
     beta: float  # the median, by mass, of the magnetised gas within twice the peak's radius
-    q_theta: float  # likewise
+    q_theta: float  # the MRI quality factor, as the same median
 
 
 @dataclass(frozen=True, repr=False)
 class Description:
-    """Print it, or read its parts. `disc` is None unless the grid has r and theta round a hole."""
+    """A simulation's disc and the cost of running it. Print it, or read its parts.
+
+    `disc` is None unless the grid has r and theta around a black hole.
+    """
 
     grid: Grid
     units: Units | None

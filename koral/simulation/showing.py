@@ -83,7 +83,7 @@ class ShownSettings:
 
     @property
     def grid(self) -> Grid:
-        """The grid."""
+        """The grid that the simulation runs on."""
         return self._settings.grid
 
     @property

@@ -54,7 +54,7 @@ def _picked(arguments: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any
 
 
 class Simulation(Runnable):
-    """Advances a State in time. The state that it is given is left as it is.
+    """A run, which advances a State in time. The state that it is given is left as it is.
 
     boundaries: a word or function for every side, or {axis: one, or (low, high)}. The words are
         "periodic", "outflow", "no_inflow", "vacuum", "reflecting", "symmetric", "fixed",
@@ -62,9 +62,10 @@ class Simulation(Runnable):
         returns fields by name. By default r is ("outflow", "no_inflow"); theta is "transmitting"
         at a pole, "axis" just short of one and else "reflecting"; and the rest is "periodic".
     radiation: the opacities; without them radiation streams freely.
-    electrons: gives them a temperature of their own. A state without an `electron_fraction` starts
-        with them as hot as the ions, and one that has it gets Electrons() by default.
-    dynamo: keeps an axisymmetric disc turbulent.
+    electrons: gives the electrons a temperature of their own. A state without an
+        `electron_fraction` starts with them as hot as the ions, and one that has it gets
+        Electrons() by default.
+    dynamo: a mean-field dynamo, which keeps an axisymmetric disc turbulent.
     output: where to write; without it nothing is written.
     threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
         The result does not depend on it.
@@ -132,7 +133,7 @@ class Simulation(Runnable):
         checkpoint_every: float | None = None,
         checkpoint_minutes: float | None = None,
     ) -> "Simulation":
-        """Continue bit for bit from a folder's newest sound checkpoint, on any number of ranks.
+        """Restart bit for bit from a folder's newest sound checkpoint, on any number of ranks.
 
         change: lets the settings that are given differ from the run's. It goes on in its folder
             with them, and its files and its report say what changed when.
@@ -313,7 +314,7 @@ class Simulation(Runnable):
             recorder.write_state(recorder.folder.last_good, last_good)
             recorder.flush_history(self)
             message += f" The state at t = {last_good_time:.9g} is in {recorder.folder.last_good}."
-        remedy = "A lower Courant number or limiter_theta, or tighter Floors, may get past this."
+        remedy = "A lower CFL number (courant) or limiter_theta, or tighter Floors, may help."
         raise self._team.shared(SimulationError(f"{message} {remedy}", last_good))
 
     def _check_ghosts(self) -> None:

@@ -82,12 +82,12 @@ class Fields:
 
     @property
     def internal_energy(self) -> Array:
-        """u, per unit volume in the gas's frame."""
+        """The gas's internal energy u, per unit volume in its own frame."""
         return self._result(self._cells[Variable.ENERGY])
 
     @property
     def pressure(self) -> Array:
-        """Gas pressure."""
+        """The gas pressure, (gamma - 1) u."""
         return self._result((self.gamma - 1) * self._cells[Variable.ENERGY])
 
     @property
@@ -99,7 +99,7 @@ class Fields:
 
     @property
     def two_temperatures(self) -> bool:
-        """Whether the electrons have one of their own. Otherwise they share the gas's."""
+        """Whether the electrons have a temperature of their own, and not the gas's."""
         return self._variables.electrons
 
     def _heat(self) -> Array:
@@ -121,35 +121,41 @@ class Fields:
 
     @property
     def electron_fraction(self) -> Array:
-        """u_e / u, the electrons' share of the internal energy."""
+        """The electrons' share of the internal energy, u_e / u."""
         return self._result(self._electron_fraction())
 
     @property
     def electron_temperature(self) -> Array:
-        """In the unit of `temperature`."""
+        """The electron temperature, in the unit of `temperature`: kelvin if the state has units."""
         return self._result(self._electron_heat() * (self.units.kelvin if self.units else 1))
 
     @property
     def ion_temperature(self) -> Array:
-        """Likewise. The ions hold the rest of the internal energy, with the gas's gamma."""
+        """The ion temperature, in the unit of `temperature`: kelvin if the state has units.
+
+        The ions hold the internal energy that the electrons do not, with the gas's gamma.
+        """
         species, unit = Species(self.units), self.units.kelvin if self.units else 1
         pressure = (self.gamma - 1) * (1 - self._electron_fraction()) * self._heat()
         return self._result(pressure * species.ion_mass_ratio / species.theta_unit * unit)
 
     @property
     def tracers(self) -> Mapping[str, Array]:
-        """The passive tracers by name, as fractions of the mass."""
+        """The passive scalars (tracers) by name, as fractions of the mass."""
         rows = zip(self._variables.tracers, self._variables.passive, strict=True)
         return MappingProxyType({name: self._result(self._cells[row.slot]) for name, row in rows})
 
     @property
     def velocity(self) -> Array:
-        """utilde^i, the four-velocity relative to the normal observer."""
+        """The gas's four-velocity relative to the normal observer, utilde^i; u^i in flat space.
+
+        It can exceed 1. The "velocity" of plots, yt and VTK files is the three-velocity u^i / u^t.
+        """
         return self._result(self._points.to_user(self._stored(Variable.VELOCITY)))
 
     @property
     def lorentz_factor(self) -> Array:
-        """Of the gas, for the normal observer."""
+        """The gas's Lorentz factor, as the normal observer measures it."""
         return self._result(lorentz_factor(self._in_frame(Variable.VELOCITY)))
 
     def _four_velocity_in_frame(self) -> Array:
@@ -158,17 +164,17 @@ class Fields:
 
     @property
     def four_velocity(self) -> Array:
-        """u^mu."""
+        """The gas's four-velocity u^mu."""
         return self._result(self._points.frame.vector(self._four_velocity_in_frame()))
 
     @property
     def covariant_velocity(self) -> Array:
-        """u_mu."""
+        """The gas's four-velocity with a lower index, u_mu."""
         return self._result(self._points.frame.one_form(self._four_velocity_in_frame()))
 
     @property
     def magnetic_field(self) -> Array:
-        """B^i; the magnetic pressure is b^2 / 2, with no 4 pi."""
+        """The magnetic field B^i. The magnetic pressure is b^2 / 2, with no 4 pi."""
         return self._result(self._points.to_user(self._stored(Variable.FIELD)))
 
     def _described_gas(self) -> list[Array]:
@@ -180,17 +186,17 @@ class Fields:
 
     @property
     def b_squared(self) -> Array:
-        """b^mu b_mu, twice the magnetic pressure."""
+        """Twice the magnetic pressure, b^2 = b^mu b_mu."""
         return self._result(self._described_gas()[0][0])
 
     @property
     def magnetic_four_vector(self) -> Array:
-        """b^mu, the field in the gas's frame."""
+        """The magnetic field in the gas's frame, as the four-vector b^mu."""
         return self._result(self._points.frame.vector(self._described_gas()[1]))
 
     @property
     def gas_stress(self) -> Array:
-        """T^mu_nu of gas and field, indexed [mu, nu]."""
+        """The stress-energy tensor T^mu_nu of gas and magnetic field, indexed [mu, nu]."""
         stress = self._described_gas()[2].reshape(4, 4, *self._points.shape)
         return self._result(self._points.frame.mixed(stress))
 
@@ -204,7 +210,7 @@ class Fields:
 
     @property
     def radiation_stress(self) -> Array:
-        """R^mu_nu, indexed [mu, nu]."""
+        """The radiation's stress-energy tensor R^mu_nu, indexed [mu, nu]."""
         stress = self._light_stress(self._in_frame(Variable.RADIATION_VELOCITY))
         return self._result(self._points.frame.mixed(stress))
 
@@ -214,22 +220,26 @@ class Fields:
 
     @property
     def radiation_energy(self) -> Array:
-        """Energy density in the gas's frame."""
+        """The radiation's energy density in the gas's frame."""
         return self._result(self._gas_frame_moments()[0])
 
     @property
     def radiation_flux(self) -> Array:
-        """Flux in the gas's frame, along the normal observer's triad boosted to the gas."""
+        """The radiation's flux in the gas's frame, along the normal observer's boosted triad.
+
+        The "radiation_flux" of plots, yt and VTK files is -R^i_t instead, the flux in the
+        coordinate frame, which includes the radiation that the gas carries along.
+        """
         return self._result(self._gas_frame_moments()[1:])
 
     @property
     def radiation_rest_energy(self) -> Array:
-        """E_R, the energy density in the radiation's own rest frame."""
+        """The radiation's energy density E_R in its own rest frame."""
         return self._result(self._rest_energy())
 
     @property
     def radiation_velocity(self) -> Array:
-        """utilde^i of the radiation's rest frame."""
+        """The four-velocity utilde^i of the radiation's rest frame, for the normal observer."""
         return self._result(self._points.to_user(self._stored(Variable.RADIATION_VELOCITY)))
 
     def _blackbody_temperature(self) -> Array:
@@ -247,7 +257,10 @@ class Fields:
 
     @property
     def radiation_temperature(self) -> Array:
-        """In the gas's frame, in kelvin: from the photon number, or without it as a blackbody."""
+        """The radiation's temperature in the gas's frame, in kelvin.
+
+        It follows from the photon number, or without that is a blackbody's.
+        """
         return self._result(self._colour())
 
     def _colour(self) -> Array:
@@ -258,7 +271,7 @@ class Fields:
         return self.units.kelvin * self._gas_frame_moments()[0] / seen
 
     def _extinction(self, processes: CompiledProcesses) -> Array:
-        """rho kappa of all that takes the light's flux."""
+        """rho kappa of all that takes the radiation's flux."""
         return self._rates(processes).extinction
 
     def _rates(self, processes: CompiledProcesses) -> Means:

@@ -1,4 +1,4 @@
-"""How much light a flow is given, by how opaque it is."""
+"""How much radiation a flow is given, by how opaque it is."""
 
 from typing import Any
 
@@ -11,14 +11,14 @@ from koral.opacity.laws import Thomson
 from koral.units import Units
 
 EQUILIBRIA = ("everywhere", "where_opaque")
-THIN, OPAQUE = 1.0, 10.0  # optical depths; light that leaks out within an orbit holds nothing up
-FAINT = 1e-6  # transparent gas gets this much of the light that it would have in equilibrium
+THIN, OPAQUE = 1.0, 10.0  # optical depths; radiation that leaks out in an orbit holds nothing up
+FAINT = 1e-6  # transparent gas gets this much of the radiation that it has in equilibrium
 
 
 def light_share(grid: Grid, density: Array, units: Units, may_choose: bool, speaks: bool) -> Array:
-    """For each cell, the part that it gets of the light of equilibrium.
+    """For each cell, the part that it gets of the radiation of equilibrium.
 
-    may_choose: a flow with most of its mass opaque gets all of that light everywhere.
+    may_choose: a flow with most of its mass opaque gets all of that radiation everywhere.
     """
     opacity = units.composition.scattering if units.composition else Thomson().coefficient
     depth = escape_depth(grid, units.from_cgs(opacity, "opacity") * density)
@@ -31,9 +31,9 @@ def light_share(grid: Grid, density: Array, units: Units, may_choose: bool, spea
         found = "transparent" if depth.max() <= THIN else partly
         warn(
             f"This flow is {found}: its optical depth to scattering is at most {depth.max():.2g}. "
-            "So its thin gas keeps its temperature, and starts with faint light. Pass "
-            "equilibrium='where_opaque' if that is meant, or 'everywhere' to give gas and light "
-            "one temperature."
+            "So its thin gas keeps its temperature, and starts with faint radiation. Pass "
+            "equilibrium='where_opaque' if that is meant, or 'everywhere' to give gas and "
+            "radiation one temperature."
         )
     return (np.log(depth.clip(THIN, OPAQUE) / THIN) / np.log(OPAQUE / THIN)).clip(FAINT, 1)
 
@@ -41,7 +41,7 @@ def light_share(grid: Grid, density: Array, units: Units, may_choose: bool, spea
 def escape_depth(grid: Grid, extinction: Array) -> Array:
     """The least optical depth from each cell's centre to the outside, along the grid's axes.
 
-    Light leaves through the outer radius, or through the ends of a box's longest side.
+    Radiation leaves through the outer radius, or through the ends of a box's longest side.
     """
     scales = grid.points().code_frame.scale
     steps = [extinction * scales[axis.direction] * axis.spacing for axis in grid.axes]

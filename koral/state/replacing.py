@@ -154,7 +154,7 @@ def with_radiation(
     units = _checks.optional("units", units, Units) or state.units
     if units is None:
         raise ArgumentError(
-            "with_radiation needs the hole's mass: give units=koral.Units(mass=...)."
+            "with_radiation needs the black hole's mass: give units=koral.Units(mass=...)."
         )
     if equilibrium is not None:
         _checks.choice("equilibrium", equilibrium, lighting.EQUILIBRIA)
@@ -198,7 +198,7 @@ def with_radiation(
 def _both_kinds(
     density: Array, pressure: Array, heat: Array, units: Units, gamma: float, variables: Variables
 ) -> tuple[Array, Array, Array]:
-    """The temperature that ions, electrons and light share, and (Gamma - 1) u of the two kinds."""
+    """The one temperature of ions, electrons and radiation, and (Gamma - 1) u of the two kinds."""
     species = Species(units)
     ions = density * species.theta_unit / species.ion_mass_ratio  # these are over the temperature
     for _ in range(20):  # the heat capacity changes so slowly that each round gains about a digit

@@ -25,13 +25,17 @@ class State(StoredState):
     Each field is a number, an array of the grid's shape, or a function of the grid's axes, which
     fills the ghost cells too. A vector is three of those, or one function that returns three.
 
-    velocity: utilde^i, relative to the normal observer; u^i in flat space.
+    velocity: utilde^i, the four-velocity relative to the normal observer; u^i in flat space. Plots,
+        yt and VTK files show the three-velocity u^i / u^t under this name.
     magnetic_field: B^i. Or vector_potential, a function that gives (A_1, A_2, A_3).
     clean_divergence: change magnetic_field as little as takes its divergence to round-off.
-    radiation_energy, radiation_flux: in the gas's frame, the flux in orthonormal axes.
-        Leave them out for a run without radiation.
-    electron_fraction: u_e / u, the electrons' share of the heat, for a gas of two temperatures.
-    tracers: {name: field}, fractions that the mass carries along and that act on nothing.
+    radiation_energy, radiation_flux: measured in the gas's frame, the flux in orthonormal axes.
+        Plots, yt and VTK files show the coordinate frame's flux -R^i_t as "radiation_flux". Leave
+        both out for a run without radiation.
+    electron_fraction: u_e / u, the electrons' share of the internal energy, for a gas of two
+        temperatures.
+    tracers: passive scalars as {name: field}: fractions that the mass carries along and that act on
+        nothing.
     units: a `Units` gives the run a physical scale.
 
     Under MPI each rank holds a piece, and reading a field gathers it: all ranks must do so.
@@ -97,9 +101,9 @@ class State(StoredState):
         the `electron_fraction` or the `units`. `clean_divergence=True` cleans the new field, or
         else the present one.
 
-        All else keeps its value in code units, and light keeps its energy, flux and temperature in
-        the gas's frame. A count of photons goes if `radiation_energy` or `units` changes. The copy
-        brings along the settings of this state's run, if it has one.
+        All else keeps its value in code units, and radiation keeps its energy, flux and temperature
+        in the gas's frame. The photon number goes if `radiation_energy` or `units` changes. The
+        copy brings along the settings of this state's run, if it has one.
         """
         return _as_state(replacing.replaced(self._shared_out(), changes))
 
@@ -107,14 +111,14 @@ class State(StoredState):
     def with_radiation(
         self, peak_density: float, units: Units | None = None, *, equilibrium: str | None = None
     ) -> "State":
-        """A flow without radiation, scaled to a density, with light for part of its pressure.
+        """A copy of a flow without radiation, in which radiation takes over part of the pressure.
 
-        peak_density: in g/cm^3.
-        units: the hole's mass and the gas's composition; by default this state's.
-        equilibrium: gas and light get one temperature "everywhere", or only "where_opaque" to
+        peak_density: the density in g/cm^3 to which the flow's peak is scaled.
+        units: the black hole's mass and the gas's composition; by default this state's.
+        equilibrium: gas and radiation get one temperature "everywhere", or only "where_opaque" to
             electron scattering, while transparent gas keeps its own. By default the first if most
-            of the mass is opaque, and else the second, with a warning. Electrons and ions both
-            get the light's temperature, or both keep their own.
+            of the mass is opaque, and else the second, with a warning. Electrons and ions both get
+            the radiation's temperature, or both keep their own.
 
         Speeds, beta and the total pressure over the density stay. Its run's floors are scaled too.
         """
@@ -127,6 +131,9 @@ class State(StoredState):
 
         Its "mass" and "volume" are those of the curved spacetime, so sums and weighted means are
         right. Kerr-Schild coordinates are drawn as if they were spherical ones.
+
+        As in plots, "magnetisation" is b^2 / rho, "velocity" is u^i / u^t and "radiation_flux" is
+        -R^i_t. So the last two differ from the state's attributes of the same names.
         """
         return yt_dataset.as_dataset(self)
 

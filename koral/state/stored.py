@@ -110,7 +110,7 @@ class StoredState(Fields):
 
     @property
     def grid(self) -> Grid:
-        """The grid."""
+        """The grid that the fields are on."""
         return self._piece.grid
 
     @property
@@ -119,7 +119,7 @@ class StoredState(Fields):
         return self._time
 
     def divergence(self) -> float:
-        """max |div B| over inner and polar corners, relative to max |sqrt(-g) B^i / dx^i|."""
+        """The largest |div B| over inner and polar corners, over max |sqrt(-g) B^i / dx^i|."""
         largest, _, scale = self._divergence(self._poles)
         return float(largest / scale) if scale != 0 else 0.0
 

@@ -71,7 +71,7 @@ def radiative_bondi(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def michel_flow(figure: Figure, full: bool) -> Iterator[Check]:
-    """Magnetised Michel flow, with radial bands."""
+    """Magnetised Michel flow, with local time stepping."""
     cells, errors = [64, 128, 256] if full else [64, 128], []
     for count in cells:
         simulation = michel.michel_flow((count, count // 4))
@@ -91,7 +91,7 @@ def michel_flow(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def fishbone_moncrief(figure: Figure, full: bool) -> Iterator[Check]:
-    """The Fishbone-Moncrief torus holds still, with radial bands."""
+    """The Fishbone-Moncrief torus holds still, with local time stepping."""
     cells, errors = [64, 128, 256] if full else [64, 128], []
     for count in cells:
         state = advanced(fishbone.fishbone_moncrief((count, count)), 50 if full else 10)

@@ -55,7 +55,7 @@ def _static_atmosphere(cells: int) -> Simulation:
 
 
 def walls(figure: Figure, full: bool) -> Iterator[Check]:
-    """Gas stays at rest beside a wall with a field through it, and beside one near a hole."""
+    """Gas stays at rest beside a wall with a field through it, and beside one near a black hole."""
     speed = max(np.abs(advanced(_threaded_box(axis), 1).velocity).max() for axis in "xyz")
     yield Check("oblique field: largest speed, walls across x, y or z", speed, ROUND_OFF, "at rest")
     left, right = figure.subplots(1, 2)
@@ -77,7 +77,7 @@ def walls(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def _infall(cells: int, share: float, **options: Any) -> State:
-    """Gas falls on a hole through a vertical field, over this share of the sphere."""
+    """Gas falls on a black hole through a vertical field, over this share of the sphere."""
     state = State(
         Grid.kerr(0.5, r=(1.5, 30, cells), theta=(0, share * math.pi, int(share * cells))),
         gamma=4 / 3,

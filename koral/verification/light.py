@@ -19,7 +19,7 @@ def _energy(state: State) -> Array:
 
 
 def thin_pulse(figure: Figure, full: bool) -> Iterator[Check]:
-    """A pulse of light that expands freely in 3D."""
+    """A pulse of radiation that expands freely in 3D."""
     simulation = pulses.thin_pulse(51 if full else 35)
     grid = simulation.grid
     radius = np.sqrt(grid.x**2 + grid.y**2 + grid.z**2)
@@ -53,7 +53,7 @@ def thin_pulse(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def thick_pulse(figure: Figure, full: bool) -> Iterator[Check]:
-    """A pulse of light that diffuses, at an optical depth of 1000 in each cell."""
+    """A pulse of radiation that diffuses, at an optical depth of 1000 in each cell."""
     left, right = figure.subplots(1, 2)
     simulation = pulses.thick_pulse()
     x, fine_x = simulation.grid.x, np.linspace(-15, 15, 301)
@@ -130,7 +130,7 @@ def double_shadow(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def light_beams(figure: Figure, full: bool) -> Iterator[Check]:
-    """Beams of light near a black hole, against null geodesics."""
+    """Beams of radiation near a black hole, against null geodesics."""
     radii = (3, 6, 16) if full else (3, 6)
     figure.set_size_inches(11, 3.8)
     for axes, radius in zip(figure.subplots(1, len(radii)), radii, strict=True):

@@ -219,7 +219,7 @@ def synchrotron_cooling(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def compton_cooling(figure: Figure, full: bool) -> Iterator[Check]:
-    """Likewise in soft light. If its photons are few and conserved, both end at one temperature."""
+    """Electrons cool on soft photons. If those are few and conserved, both end equally hot."""
     left, right = figure.subplots(1, 2)
     radiation = Radiation(scattering=Thomson(SIGMA / cgs.PROTON_MASS), comptonisation="blackbody")
     light = A_RAD * 1e5**4

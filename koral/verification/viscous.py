@@ -36,7 +36,7 @@ def _shear_mode(cells: int, viscosity: float, times: Array) -> Array:
 
 
 def _viscous_force(slope: float) -> float:
-    """On light that circles a spinning hole with Omega ~ r^slope."""
+    """On radiation that circles a spinning black hole with Omega ~ r^slope."""
     spin, grid = 0.9, Grid.kerr(0.9, r=(1.3, 8, 32), theta=(0.5, 2, 32))
 
     def circling(r: Array, theta: Array) -> Array:

@@ -54,7 +54,7 @@ class Dump:
         return self.starts[axis] + self.spacings[axis] * cells
 
     def theta(self, x1: Any, x2: Any) -> Any:
-        """Analytic, for complex steps. FMKS blends MKS with a polynomial, most near the hole."""
+        """Analytic, for complex steps. FMKS blends MKS with a polynomial, most near the horizon."""
         plain = Midplane(self.hslope).to_user(math.pi * x2) + 0 * x1
         if self.funky is None:
             return plain

@@ -48,7 +48,7 @@ class Sheet:
 
     @cached_property
     def data(self) -> Array:
-        """Likewise, without those that only fill the file."""
+        """The values, without those that only fill the file."""
         is_data = self.array != self.padding
         if self.spans:
             (first, stop), column = np.array(self.spans).T[..., None], range(len(self.densities))

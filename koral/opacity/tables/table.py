@@ -52,7 +52,7 @@ class OpacityTable:
         hydrogen: float | None = None,
         metals: float | None = None,
     ) -> "OpacityTable":
-        """A file of OPAL, MESA, LANL TOPS or Athena++, or a CSV file of rho, T and kappa.
+        """Read a table of OPAL, MESA, LANL TOPS or Athena++, or a CSV file of rho, T and kappa.
 
         hydrogen, metals: mass fractions, which choose among OPAL's tables or interpolate between
             them. One that is left out is the file's if it has only one, and else the Sun's. They
@@ -93,7 +93,7 @@ class OpacityTable:
         metals: float | None = None,
         name: str = "arrays",
     ) -> "OpacityTable":
-        """From values in g/cm^3, kelvin and cm^2/g, with NaN where a mean is missing.
+        """Make a table from values in g/cm^3, kelvin and cm^2/g, with NaN for a missing mean.
 
         density, temperature: two axes, with `rosseland[i, j]` at `density[i]` and
             `temperature[j]`; or the place of each value, on a grid in T and in rho or R.
@@ -121,11 +121,11 @@ class OpacityTable:
         return "".join(letter if letter.isprintable() else "?" for letter in name)
 
     def rosseland(self, density: npt.ArrayLike, temperature: npt.ArrayLike) -> Array:
-        """In cm^2/g, at g/cm^3 and kelvin; NaN where the table has no value."""
+        """The Rosseland mean in cm^2/g, at g/cm^3 and kelvin; NaN where the table has none."""
         return self._mean("Rosseland", self.rosseland_sheets, density, temperature)
 
     def planck(self, density: npt.ArrayLike, temperature: npt.ArrayLike) -> Array:
-        """Likewise."""
+        """The Planck mean in cm^2/g, at g/cm^3 and kelvin; NaN where the table has none."""
         return self._mean("Planck", self.planck_sheets, density, temperature)
 
     def _mean(
@@ -142,7 +142,7 @@ class OpacityTable:
         return 10 ** found[()]
 
     def joined(self, other: "OpacityTable") -> "OpacityTable":
-        """With a cooler or a hotter table. Across their overlap one fades into the other."""
+        """Join this table to a cooler or a hotter one. They are blended across their overlap."""
         other = self._partner(other)
         rosseland, planck = (
             tuple(sorted(sheets, key=lambda sheet: (sheet.temperatures[-1], sheet.temperatures[0])))
@@ -163,7 +163,7 @@ class OpacityTable:
         return OpacityTable(rosseland, planck, mix, f"{self.name} and {other.name}")
 
     def with_planck(self, other: "OpacityTable") -> "OpacityTable":
-        """Its own Rosseland mean, and the other's Planck mean."""
+        """A table with this one's Rosseland mean and the other's Planck mean."""
         if not self._partner(other).planck_sheets:
             raise ArgumentError(f"other, {other.name}, has no Planck mean. TOPS and Athena++ do.")
         return replace(
@@ -186,7 +186,7 @@ class OpacityTable:
     def plot(
         self, densities: Sequence[float] = (1e-12, 1e-10, 1e-8, 1e-6, 1e-4), axes: Any = None
     ) -> "Figure":
-        """Its means against temperature, at these g/cm^3, in a new pyplot figure or in `axes`."""
+        """Plot the means against temperature at these g/cm^3, in a pyplot figure or in `axes`."""
         from matplotlib import pyplot
 
         densities = [_checks.number("densities", each, above=0) for each in np.ravel(densities)]
