@@ -1,5 +1,6 @@
 """Sphinx's settings for this manual. `make docs` builds it."""
 
+import inspect
 import re
 
 import koral
@@ -8,6 +9,7 @@ project, version, copyright = "koral", koral.__version__, "the koral developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 html_theme, html_title = "furo", "koral"
 myst_heading_anchors = 3
+myst_fence_as_directive = ["math"]  # GitHub renders these fences too
 highlight_language = "none"
 default_role = "literal"
 autodoc_default_options = {"members": True, "inherited-members": "tuple, BaseException, Sequence"}
@@ -16,6 +18,11 @@ autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 maximum_signature_line_length = 120
 toc_object_entries_show_parents = "hide"
+
+# A problem's signature lists more arguments than its source, from which Sphinx would take defaults.
+for problem in vars(koral.problems).values():
+    if inspect.isfunction(problem):
+        vars(problem).pop("__wrapped__", None)
 
 ARGUMENTS = re.compile(r"([a-z_]\w*(?:, [a-z_]\w*)*): ")
 
