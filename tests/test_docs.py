@@ -1,4 +1,4 @@
-"""The manual's Python runs as printed, and its links lead somewhere."""
+"""The manual's Python runs as printed, its links lead somewhere, and its tables match the code."""
 
 import re
 import sys
@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import koral
 from koral import cli
 
 ROOT = Path(__file__).parent.parent
@@ -62,3 +63,29 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", path.read_text().lower())
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_method_explains_every_counter():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/method.md").read_text()))
+    counters = koral.problems.torus(shape=(32, 24)).counters
+    assert {name.removeprefix("face_").removesuffix("_iterations") for name in counters} <= named
+
+
+@pytest.mark.parametrize(
+    ("row", "quantity"),
+    [
+        ("length", "length"),
+        ("time", "time"),
+        ("density", "density"),
+        ("pressure, energy density", "pressure"),
+        ("magnetic field", "magnetic_field"),
+        ("opacity", "opacity"),
+        ("accretion rate", "mass_rate"),
+        ("luminosity", "luminosity"),
+    ],
+)
+def test_the_table_of_units_is_the_codes(row, quantity):
+    page = (ROOT / "docs/equations.md").read_text()
+    size, mass = re.search(rf"(?m)^\| {row} \|.*\| (\S+) (M₁\S*)?", page).groups()
+    power = {None: 0, "M₁": 1, "M₁⁻¹": -1, "M₁⁻²": -2}[mass]
+    assert float(size) * 10**power / koral.Units(mass=10).size(quantity) == pytest.approx(1, 5e-4)
