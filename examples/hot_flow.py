@@ -1,4 +1,4 @@
-"""A faint, hot flow whose electrons are cooler than its ions, after Ryan et al. (2017).
+"""A hot accretion flow (RIAF) whose electrons are cooler than its ions, after Ryan et al. (2017).
 
 About three minutes, on a grid too coarse to publish. Run it with
 `python examples/hot_flow.py`; it replaces the results in runs/hot_flow.
@@ -11,12 +11,12 @@ import koral
 folder = "runs/hot_flow"
 
 sim = koral.problems.hot_flow(
-    accretion_rate=1e-5,  # aimed at, over Eddington's
+    accretion_rate=1e-5,  # the target, in units of the Eddington rate
     spin=0.5,
     mass=1e8,  # solar masses
     shape=(80, 56),
     electrons=koral.Electrons(heating="howes", coulomb=True),
-    # Free-free, synchrotron and Comptonisation, but none from the funnel, whose heat is noise.
+    # Bremsstrahlung, synchrotron and Comptonisation, except in the funnel, where T is noise.
     radiation=koral.Radiation(opacity="hot", emission_cut=1),
     output=koral.Output(folder, snapshot_every=100, history_every=10, overwrite=True),
 )

@@ -1,10 +1,10 @@
-"""A disc near the Eddington rate around a hole of 1e8 suns, where iron's lines rule the opacity.
+"""A disc near the Eddington rate around 1e8 solar masses, where iron lines dominate the opacity.
 
 About two minutes, on a grid too coarse to publish. With the solar fit:
 
     python examples/iron_disc.py
 
-or with the path of your own table of OPAL, MESA, TOPS or Athena++ after it.
+To use an OPAL, MESA, TOPS or Athena++ table instead, give its path as an argument.
 """
 
 import sys
@@ -18,9 +18,9 @@ sim = koral.problems.torus(
     spin=0.5,
     mass=1e8,  # solar masses
     shape=(64, 48),
-    opacity=opacity,  # it brings its composition along
+    opacity=opacity,  # this also sets the composition
     entropy=1e4,  # the density goes as entropy^-3, so it is 0.3% of the paper's
-    field_cutoff=2e-7,  # and this as its square
+    field_cutoff=2e-7,  # scaled with the square of the density
     beta=30,
     hslope=0.5,
     dynamo=koral.Dynamo(),

@@ -1,4 +1,4 @@
-"""A new problem from nothing: two streams of magnetised, radiating gas slide past each other.
+"""A problem set up from scratch: the Kelvin-Helmholtz instability in magnetised, radiating gas.
 
 Half a minute on one core; it writes runs/kelvin_helmholtz. Run it with
 `python examples/kelvin_helmholtz.py`, or put `mpiexec -n 2` in front.
@@ -34,7 +34,7 @@ state = koral.State(
 sim = koral.Simulation(
     state,
     boundaries="periodic",
-    radiation=koral.Radiation(scattering=3000),  # so opaque that the light moves with the gas
+    radiation=koral.Radiation(scattering=3000),  # the radiation is trapped in the gas
     scheme=koral.Scheme(reconstruction="weno_z", flux="hll"),
     output=koral.Output(folder, snapshot_every=2, overwrite=True),
 )

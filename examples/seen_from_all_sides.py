@@ -1,7 +1,7 @@
-"""A disc whose grid holds its whole photosphere, and what a telescope sees of it from any side.
+"""A disc whose grid holds its whole photosphere, so that it can be ray-traced from any side.
 
-The torus ends at r = 53, and the grid at r = 5000, which the wind does not reach. Outer shells take
-long steps, and cost little. About three minutes on one core. Run it with
+The torus ends at r = 53, and the grid at r = 5000, which the wind does not reach. With local
+time stepping the outer cells cost little. About three minutes on one core. Run it with
 `python examples/seen_from_all_sides.py`; it replaces the results in runs/all_sides.
 """
 
@@ -19,7 +19,7 @@ sim = koral.problems.torus(
     keplerian_fraction=0.95,
     beta=30,
     outer_radius=5000,
-    comptonisation="photon_conserving",  # which gives the light its colour
+    comptonisation="photon_conserving",  # which gives the radiation's colour temperature
     output=koral.Output(folder, snapshot_every=100, history_every=10, overwrite=True),
 )
 sim.run(until=2500)

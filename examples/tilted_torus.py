@@ -1,4 +1,4 @@
-"""A magnetised torus, tilted by 30 degrees, precesses around a spinning hole."""
+"""A magnetised torus, tilted by 30 degrees, precesses around a spinning black hole."""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,4 @@
-"""A radiation-dominated torus feeds a spinning black hole, as in Sadowski et al. (2014).
+"""A super-Eddington torus feeds a spinning black hole, as in Sadowski et al. (2014).
 
 The paper's set-up on a coarser grid: about two minutes on two cores. Lengths are in GM/c^2 and
 times in GM/c^3. Run it with `python examples/torus.py`; it replaces the results in runs/torus.

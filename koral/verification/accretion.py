@@ -51,7 +51,7 @@ def radiative_atmosphere(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def radiative_bondi(figure: Figure, full: bool) -> Iterator[Check]:
-    """The luminosity of spherical accretion."""
+    """The luminosity of spherical (Bondi) accretion."""
     left, right = figure.subplots(1, 2)
     for model, expected, source, time in BONDI_MODELS if full else BONDI_MODELS[:1]:
         state = advanced(bondi.radiative_bondi(*model, cells=512 if full else 96), time)
@@ -91,7 +91,7 @@ def michel_flow(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def fishbone_moncrief(figure: Figure, full: bool) -> Iterator[Check]:
-    """The Fishbone-Moncrief torus holds still, with local time stepping."""
+    """The Fishbone-Moncrief torus stays in equilibrium, with local time stepping."""
     cells, errors = [64, 128, 256] if full else [64, 128], []
     for count in cells:
         state = advanced(fishbone.fishbone_moncrief((count, count)), 50 if full else 10)
@@ -140,7 +140,7 @@ def _monopole_ratios(spin: float, cells: int, mass_frame: str) -> tuple[Array, A
 
 
 def blandford_znajek(figure: Figure, full: bool) -> Iterator[Check]:
-    """The efficiency of a slowly spinning monopole."""
+    """The Blandford-Znajek efficiency of a slowly spinning monopole."""
     cells, basis = 192 if full else 96, "lowest order in the spin"
     for axes, spin in zip(figure.subplots(1, 2), (0.3, 0.15) if full else (0.3,), strict=False):
         r, total, gas = _monopole_ratios(spin, cells, "drift")

@@ -173,7 +173,7 @@ def blast_by_pole(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def tilted_field(figure: Figure, full: bool) -> Iterator[Check]:
-    """Gas drags a uniform field into a black hole without spin, at any tilt alike."""
+    """Gas drags a uniform field into a black hole without spin, in the same way at any tilt."""
     cells, strength, axes, times = 48 if full else 20, 0.3, figure.subplots(), range(0, 11, 2)
     radii = 2 * 15 ** (-2 / (cells - 2)), 30, cells  # with a face on the horizon
     grid = Grid.kerr(0, r=radii, theta=(0, math.pi, cells), phi=(0, 2 * math.pi, 2 * cells))
@@ -213,7 +213,7 @@ def _held_torus(cells: int, tilt: float, time: float) -> tuple[State, float]:
 
 
 def tilted_torus(figure: Figure, full: bool) -> Iterator[Check]:
-    """Around a black hole without spin a torus holds still at any tilt, even across the poles."""
+    """Without spin a torus stays in equilibrium at any tilt, even across the poles."""
     cells, time = (48, 30) if full else (32, 5)
     for degrees, axes in zip((45, 90), figure.subplots(1, 2), strict=True):
         tilt, label = math.radians(degrees), f"{degrees} degrees"

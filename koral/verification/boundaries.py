@@ -69,9 +69,11 @@ def walls(figure: Figure, full: bool) -> Iterator[Check]:
         state = advanced(_static_atmosphere(count), 100)
         speeds.append(np.abs(state.four_velocity[1]).max())
         right.plot(state.grid.r, state.four_velocity[1], label=f"{count} cells")
-    yield Check("near a hole: largest u^r, 128 cells", speeds[0], 0.02, "at rest")
+    yield Check("near a black hole: largest u^r, 128 cells", speeds[0], 0.02, "at rest")
     order = math.log(speeds[0] / speeds[1], count / 128)
-    yield Check("near a hole: its order", order, 0.9, "first order at the wall", at_least=True)
+    yield Check(
+        "near a black hole: its order", order, 0.9, "first order at the wall", at_least=True
+    )
     right.set(xlabel="r", ylabel="$u^r$ of a static atmosphere at t = 100")
     right.legend()
 

@@ -1,4 +1,4 @@
-"""Flows in which the electrons' share of the internal energy is known. The gas has gamma = 5/3."""
+"""Flows in which the electrons' share of the heating is known. The gas has gamma = 5/3."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -75,7 +75,7 @@ def parting_streams(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def flash(figure: Figure, full: bool) -> Iterator[Check]:
-    """The thin pulse keeps its energy at the default Courant number."""
+    """The thin pulse keeps its energy at the default CFL number."""
     schemes = {
         "default": Scheme(),
         "limiter_theta=2": Scheme(limiter_theta=2),
@@ -89,14 +89,14 @@ def flash(figure: Figure, full: bool) -> Iterator[Check]:
             abs(advanced(simulation, time).radiation_stress[0, 0].sum() / start - 1)
             for time in times
         ]
-        yield Check(f"{name}: change of the light's energy", max(changes), 1e-4, "conservation")
+        yield Check(f"{name}: change of radiation energy", max(changes), 1e-4, "conservation")
         axes.semilogy(times, np.add(changes, 1e-16), "o-", label=name)
     axes.set(xlabel="t", ylabel="relative change of the light's energy")
     axes.legend()
 
 
 def magnetisation_ceiling(figure: Figure, full: bool) -> Iterator[Check]:
-    """Gas at five times the ceiling, at any speed and angle to the field, after one step."""
+    """One step of gas at five times the magnetisation ceiling, at any speed and angle."""
     grid, heat = Grid.cartesian(x=(0, 1, 4)), 0.01
     speeds = np.geomspace(0.01, 30, 24 if full else 6)
     left, right = figure.subplots(1, 2)

@@ -45,7 +45,7 @@ def _relaxed(radiation: Radiation, cgs: float, kelvin: Array) -> tuple[float, in
 
 
 def iron_bump(figure: Figure, full: bool) -> Iterator[Check]:
-    """Gas and radiation reach one temperature across an iron bump; a torus keeps its energy."""
+    """Gas and radiation equilibrate across an iron opacity bump, and a torus keeps its energy."""
     absorption = Tabulated(_absorption, density=(1e-30, 1), temperature=(1, 1e16))
     radiation = Radiation(absorption=absorption, scattering=Thomson())
     left, right = figure.subplots(1, 2)

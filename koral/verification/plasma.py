@@ -91,7 +91,7 @@ def _conserved(name: str, states: list[State]) -> Check:
 
 
 def opacity_means(figure: Figure, full: bool) -> Iterator[Check]:
-    """Free-free's means, Kirchhoff's law for every process, and a beam into cold gas."""
+    """Bremsstrahlung opacities, Kirchhoff's law for every process, and a beam into cold gas."""
     left, right = figure.subplots(1, 2)
     means = Radiation(opacity=FreeFree()).means(UNITS, 1e-6, 1e7, 1e6)
     found = means.emission, means.absorption, means.extinction - means.scattering
@@ -125,7 +125,7 @@ def opacity_means(figure: Figure, full: bool) -> Iterator[Check]:
         0.99 + 1e-6,
         "its start, and 1e-8 for each solve",
     )
-    yield Check("beam into cold gas: limits on the light", _light_limits(simulation), 0, "exact")
+    yield Check("beam into cold gas: radiation limits", _light_limits(simulation), 0, "exact")
     yield _conserved("beam into cold gas", states)
     energy = np.array([state.radiation_energy[0] for state in states])
     right.plot(seconds, beaming, seconds, energy / energy[0])
@@ -210,7 +210,7 @@ def _cooled(name: str, axes: Any, full: bool, target: float, **zone: Any) -> Ite
 
 
 def synchrotron_cooling(figure: Figure, full: bool) -> Iterator[Check]:
-    """Electrons cool in a field of 100 G, and the ions keep their heat."""
+    """Electrons cool by synchrotron emission in 100 G, and the ions keep their temperature."""
     radiation = Radiation(opacity=Synchrotron(self_absorption=False, damped=False))
     yield from _cooled(
         "synchrotron", figure.subplots(), full, 100**2 / (8 * np.pi), number=1e7,
@@ -219,7 +219,7 @@ def synchrotron_cooling(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def compton_cooling(figure: Figure, full: bool) -> Iterator[Check]:
-    """Electrons cool on soft photons. If those are few and conserved, both end equally hot."""
+    """Electrons Compton-cool on soft photons, to a common temperature if those are conserved."""
     left, right = figure.subplots(1, 2)
     radiation = Radiation(scattering=Thomson(SIGMA / cgs.PROTON_MASS), comptonisation="blackbody")
     light = A_RAD * 1e5**4

@@ -58,7 +58,7 @@ def _added_energies(full: bool, scheme: Scheme) -> list[float]:
 
 
 def cylindrical_blast(figure: Figure, full: bool) -> Iterator[Check]:
-    """A blast into strongly magnetised gas: bare, with the flux correction, and with limiting."""
+    """A blast into strongly magnetised gas: without FOFC, with its earlier form, and with it."""
     bare = replace(SHARP, flux_limiting=False, flux_correction=False)
     schemes = {"bare": bare, "corrected": replace(bare, flux_correction=True), "limited": SHARP}
     events, averages, divergence = {}, {}, 0.0

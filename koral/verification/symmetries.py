@@ -100,7 +100,7 @@ def mirror_torus(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def sharp_mirror_torus(figure: Figure, full: bool) -> Iterator[Check]:
-    """With WENO-Z too, the radiation in the torus's two hemispheres stays alike, cell by cell."""
+    """With WENO-Z too, the radiation in the torus's hemispheres stays alike, cell by cell."""
     cases = [(0.9, (32, 24)), (0.5, (40, 28)), (0.0, (48, 32)), *[(0.9, (96, 64))] * full]
     axes, times = figure.subplots(), range(3, 13, 3)
     for spin, shape in cases:

@@ -168,7 +168,7 @@ def _slab_intensity(cosine: float) -> float:
 
 
 def limb_darkening(figure: Figure, full: bool) -> Iterator[Check]:
-    """A deep scattering atmosphere that holds M1's exact light, and is too thin to be curved."""
+    """A deep scattering atmosphere with M1's exact radiation, thin enough to be planar."""
     height, cosines = 1e-7, np.array([0.01, 0.03, *np.linspace(0.1, 1, 10)])
     r = (1 - 4 * height, 1 + 16 * height, 400 if full else 200)
     grid = Grid.spherical(r=r, theta=(0, math.pi, 2))
@@ -191,7 +191,7 @@ def limb_darkening(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def sum_rule(figure: Figure, full: bool) -> Iterator[Check]:
-    """A sphere of heavy gas scatters a lamp's light; the rays must carry what M1 does."""
+    """A sphere of heavy gas scatters a central source; rays must give M1's luminosity."""
     cells, radiation = 128 if full else 64, Radiation(scattering=90)
     fields: dict[str, Any] = {"gamma": 5 / 3, "radiation_flux": (0, 0, 0)}
     state = State(
