@@ -16,7 +16,7 @@ from setuptools.errors import CompileError, LinkError
 CORE = Path("koral/_core")
 PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
 # The slowest to compile go first, so that no core idles at the end.
-SLOWEST = ("limiting", "plasma", "recovery", "transport")
+SLOWEST = ("fofc", "plasma", "recovery", "transport")
 VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
     key=lambda path: (path.stem not in SLOWEST, path.stem),

@@ -22,7 +22,19 @@ LAYERS = [
     "state", "settings", "opacity", "grid", "units", "composition", "parallel", "_core",
     "_checks", "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
-CORE_LAYERS = ["rays", "explicit", "local", "cells", "physics", "model", "lanes"]
+CORE_LAYERS = [
+    "rays",
+    "explicit",
+    "local",
+    "implicit",
+    "repair",
+    "earlier",
+    "inversion",
+    "cells",
+    "physics",
+    "model",
+    "lanes",
+]
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "
     "LaunchError Output PowerLaw Radiation Run Scheme Simulation "

@@ -55,21 +55,21 @@ if TYPE_CHECKING:
         caps,
         conversion,
         courant,
-        edges,
-        limiting,
-        mixing,
+        flux_correction,
+        fofc,
         plasma,
         pointwise,
         recovery,
+        tracers,
         tracing,
         transport,
-        troubles,
+        walls,
     )  # fmt: skip
 else:
     borrowing, caps = _load("borrowing"), _load("caps")
-    conversion, courant, mixing = _load("conversion"), _load("courant"), _load("mixing")
-    edges, pointwise, recovery = _load("edges"), _load("pointwise"), _load("recovery")
-    limiting, transport, troubles = _load("limiting"), _load("transport"), _load("troubles")
+    conversion, courant, tracers = _load("conversion"), _load("courant"), _load("tracers")
+    walls, pointwise, recovery = _load("walls"), _load("pointwise"), _load("recovery")
+    fofc, transport, flux_correction = _load("fofc"), _load("transport"), _load("flux_correction")
     plasma, tracing = _load("plasma"), _load("tracing")
 
 
@@ -79,7 +79,24 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 
 __all__ = [
-    "INSTRUCTION_SET", "INSTRUCTION_SETS", "borrowing", "caps", "conversion", "courant", "edges",
-    "ghosts", "limiting", "machine", "mixing", "model", "plasma", "pointwise", "recovery", "seams",
-    "term", "tracing", "transport", "troubles",
+    "INSTRUCTION_SET",
+    "INSTRUCTION_SETS",
+    "borrowing",
+    "caps",
+    "conversion",
+    "courant",
+    "flux_correction",
+    "fofc",
+    "ghosts",
+    "machine",
+    "model",
+    "plasma",
+    "pointwise",
+    "recovery",
+    "seams",
+    "term",
+    "tracers",
+    "tracing",
+    "transport",
+    "walls",
 ]  # fmt: skip

@@ -7,7 +7,7 @@ from koral._core.lanes.simd cimport (
     LANES, any_lane, lanes_between, load, mask, positive, store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport load_vector, scaled, store_vector_where
-from koral._core.local.poles cimport failed_poles, treat_poles
+from koral._core.earlier.polar_fix cimport failed_poles, treat_poles
 from koral._core.model cimport (
     AVERAGED_CELLS, CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE,
     NEIGHBOUR_AVERAGES, ROW, Box, Mesh, Model, Setup, counters_of, marks_of, offset_of,

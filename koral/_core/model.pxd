@@ -212,7 +212,7 @@ cdef struct Method:
     double limiter_theta
     bint weno
     bint hll
-    bint limited  # by `limiting.pyx`
+    bint limited  # by `repair/fofc.pyx`
     bint entropy_only  # never invert the energy equation
     bint bracketed
     bint bracketed_implicit
@@ -271,7 +271,7 @@ cdef struct Setup:
     Comptonisation compton
     Processes processes
     Electrons electrons
-    RateFinder plasma_rate  # NULL unless the gas is a plasma, as in `local/plasma_cell.pxd`
+    RateFinder plasma_rate  # NULL unless the gas is a plasma, as in `implicit/plasma_cell.pxd`
     const double* means_table
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike

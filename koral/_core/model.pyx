@@ -2,7 +2,7 @@
 
 from cython.parallel cimport prange
 
-from koral._core.runs cimport MOST_THREADS, Run, next_run, share_out
+from koral._core.work_stealing cimport MOST_THREADS, Run, next_run, share_out
 
 cdef enum:
     MOST_TASKS = 16

@@ -7,7 +7,7 @@ from koral._core.lanes.simd cimport LANES, load, mask, no_lanes, select, splat, 
 from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
-from koral._core.local.bracketing cimport invert_bracketed
+from koral._core.inversion.kastaun cimport invert_bracketed
 from koral._core.model cimport Electrons, Processes, Setup
 from koral._core.physics.closure cimport Light, invert_light, light_stress
 from koral._core.physics.compton cimport thermal_boost

@@ -14,26 +14,26 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_sum, four_zero, load_vector, scaled, store_vector_where,
 )
-from koral._core.local.bracketing cimport invert_bracketed
-from koral._core.local.cold_gas cimport bounded_entropy
-from koral._core.local.coupling cimport Iterate
-from koral._core.local.electron_update cimport (
+from koral._core.inversion.kastaun cimport invert_bracketed
+from koral._core.repair.cold_gas cimport bounded_entropy
+from koral._core.implicit.coupling cimport Iterate
+from koral._core.implicit.electron_update cimport (
     ElectronSlots, share_heat, start_electrons, store_electrons,
 )
-from koral._core.local.first_guess cimport (
+from koral._core.inversion.first_guess cimport (
     Inverted, Times, borrow_from_gas, borrow_from_light, exchange_stride, invert_with_exchange,
     store_exchange,
 )
-from koral._core.local.floors cimport limit_gas, limit_moments
-from koral._core.local.implicit cimport (
+from koral._core.repair.floors cimport limit_gas, limit_moments
+from koral._core.implicit.newton cimport (
     ATTEMPTS, EXACT_ATTEMPTS, Start, attempt_exchange, exchange_implicitly,
 )
-from koral._core.local.inversion cimport invert_gas
-from koral._core.local.photon_update cimport PhotonSlots, finish_photons, starting_photons
-from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell, RatesFinder
-from koral._core.local.plasma_start cimport start_plasma
-from koral._core.local.poles cimport failed_poles, treat_poles
-from koral._core.local.relaxation cimport relax
+from koral._core.inversion.noble cimport invert_gas
+from koral._core.implicit.photon_update cimport PhotonSlots, finish_photons, starting_photons
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA, PlasmaCell, RatesFinder
+from koral._core.implicit.plasma_start cimport start_plasma
+from koral._core.earlier.polar_fix cimport failed_poles, treat_poles
+from koral._core.implicit.relaxation cimport relax
 from koral._core.model cimport (
     BEYOND_TABLE, BRACKETED_INVERSIONS, BRACKETED_REPAIRS, CELL_UPDATES, CENTRE_FRAME, DENSITY,
     DENSITY_FLOOR, ENTROPY, ENTROPY_INVERSIONS, EXCHANGED, FAILED_SOLVES, FALLBACK_MASS, FIELD,

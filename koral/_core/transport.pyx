@@ -21,7 +21,7 @@ from koral._core.model cimport (
     LANE, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Centres, Mesh, Model, Setup, ShellTask, Term,
     offset_of,
 )
-from koral._core.runs cimport MOST_THREADS, Run, claim, next_run, share_out
+from koral._core.work_stealing cimport MOST_THREADS, Run, claim, next_run, share_out
 
 cdef enum:
     OVERHEAD = 1  # of a run, in shells

@@ -1,4 +1,4 @@
-"""Processes and electrons; `_core/local/plasma_cell.pxd` says how they enter a step."""
+"""Processes and electrons; `_core/implicit/plasma_cell.pxd` says how they enter a step."""
 
 from typing import Any
 

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from koral._core import troubles
+from koral._core import flux_correction
 from koral._core.model import Mark, Variable
 from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
@@ -112,7 +112,7 @@ class Watch:
     def _findings(self, row: dict[str, float]) -> dict[str, str]:
         stages, peaks = self.stages, self.peaks
         peaks[...] = 0
-        troubles.magnetisations(stages.model, stages.primitives, peaks)
+        flux_correction.magnetisations(stages.model, stages.primitives, peaks)
         over_ceiling = float(self.piece.team.maximum(peaks.max())) / self.ceiling
         energy, findings = self.first_energy, {}
         if self.audit.troubles(row, energy):  # only then is a pass over the cells worth its cost

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from koral._core import troubles
+from koral._core import flux_correction
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.stepping.bands import Shells
@@ -27,7 +27,7 @@ class FluxCorrection:
         trial = self.trial
         sweep(
             update=Update(trial, 0, shells), draft=draft._replace(result=trial), counted=False,
-            follow_up=troubles.TroubleFinder(self.model, trial, primitives),
+            follow_up=flux_correction.TroubleFinder(self.model, trial, primitives),
         )  # fmt: skip
         if len(trial) > 1:  # what other bands have left there is of another time
             trial[[shells[0] - 1, shells[1]], :, Variable.DENSITY] = 0

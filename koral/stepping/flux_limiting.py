@@ -1,10 +1,10 @@
-"""The rounds in which `_core/limiting.pyx` mends a stage's update."""
+"""The rounds in which `_core/repair/fofc.pyx` mends a stage's update."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from koral._core import limiting
+from koral._core import fofc
 from koral._core.model import ShellTask
 from koral._types import Array
 from koral.grid.layout import LANE
@@ -32,7 +32,7 @@ class FluxLimiter:
             self.halos = Halos(piece, settings.boundaries, FLUIDS, model)
         self.marks = piece.layout.allocate(FLUIDS)
         self.rounds = np.zeros(len(self.marks), dtype=np.uintc)
-        self.kernel = limiting.Limiter(
+        self.kernel = fofc.Limiter(
             model, exchange=exchange, marks=self.marks, rounds=self.rounds,
             ghosts=ghosts.of_scalars(self.marks), scratch=scratch,
         )  # fmt: skip

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral._core import edges, ghosts
+from koral._core import ghosts
+from koral._core import walls as edges
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError

@@ -11,11 +11,11 @@ The list is a cycle. Here it is entered at (iii), so that a step ends on complet
     (viii) geometric sources                                  physics/sources.pxd
     (ix)   the explicit update                                explicit/update.pxd
            the axis and its rings, in 3D      caps.pyx        local/ring_fluid.pxd, ring_field.pxd
-           first order for troubled cells     limiting.pyx    local/triage.pxd
+           first order for troubled cells     repair/fofc.pyx    repair/triage.pxd
            or loans, at a seam                borrowing.pyx
-    (x)    conserved to primitive variables   recovery.pyx    local/inversion.pxd
-    (xi)   the implicit four-force                            local/implicit.pxd
-    (i)    floors, and the polar fix                          local/floors.pxd, poles.pxd
+    (x)    conserved to primitive variables   recovery.pyx    inversion/noble.pxd
+    (xi)   the implicit four-force                            implicit/newton.pxd
+    (i)    floors, and the polar fix                          repair/floors.pxd, poles.pxd
            the mean for cells that failed     conversion.pyx
     (ii)   ghost cells                        ghosts.pyx
 """

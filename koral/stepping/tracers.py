@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from koral._core import mixing
+from koral._core import tracers
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.grid.layout import SHELL
@@ -39,7 +39,7 @@ class Tracers:
         self.masses = layout.allocate(2)
         self.first_mass, self.last_mass = np.moveaxis(self.masses, 2, 0)
         self.rates = np.zeros(layout.extent[SHELL])
-        self.mixer = mixing.Mixer(model, self.mass_flows, self.masses)
+        self.mixer = tracers.Mixer(model, self.mass_flows, self.masses)
 
     def mirror(self) -> None:
         """As `Stages.mirror_primitives`."""

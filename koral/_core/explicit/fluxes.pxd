@@ -11,7 +11,7 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
     vector_sum,
 )
-from koral._core.local.floors cimport limit_gas, limit_light
+from koral._core.repair.floors cimport limit_gas, limit_light
 from koral._core.model cimport (
     DENSITY, ENERGY, ENTROPY, FIELD, PHOTONS, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
 )

@@ -1,8 +1,8 @@
-"""The recovery of a plasma, as `local/plasma_cell.pxd` explains, and its opacities for the rest."""
+"""The recovery of a plasma, as `implicit/plasma_cell.pxd` explains, and its opacities for the rest."""
 
 from koral._core.lanes.simd cimport maximum, store as store_lanes
-from koral._core.local.plasma_cell cimport Conditions, Rates
-from koral._core.local.plasma_rates cimport plasma_rates, stored_extinction, surroundings_at
+from koral._core.implicit.plasma_cell cimport Conditions, Rates
+from koral._core.implicit.plasma_rates cimport plasma_rates, stored_extinction, surroundings_at
 from koral._core.physics.means cimport Means
 from koral._core.physics.opacity cimport ABSORPTION, EXTINCTION
 from koral._core.physics.processes cimport means_at

@@ -4,8 +4,8 @@ from koral._core.lanes.simd cimport (
     count, less, load, magnitude, mask, real, reciprocal, select, splat, store_where,
 )
 from koral._core.lanes.vectors cimport FourVector
-from koral._core.local.first_guess cimport Inverted, Times, carried_change, depth, store_rate
-from koral._core.local.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, number_at
+from koral._core.inversion.first_guess cimport Inverted, Times, carried_change, depth, store_rate
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, number_at
 from koral._core.model cimport PHOTON_LIMITS, Setup
 from koral._core.physics.closure cimport Comoving, seen_by_gas
 from koral._core.physics.gas cimport motion_of, temperature_of

@@ -10,8 +10,8 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport (
     Vector, four_plus, four_scaled, load_four, load_vector, scaled,
 )
-from koral._core.local.cold_gas cimport suits_entropy
-from koral._core.local.first_guess cimport Times, exchange_stride, moved_to_gas
+from koral._core.repair.cold_gas cimport suits_entropy
+from koral._core.inversion.first_guess cimport Times, exchange_stride, moved_to_gas
 from koral._core.model cimport (
     CENTRE_FRAME, FIELD, GAS_FLUX_LIMITS, LANE, Mesh, Setup, counters_of, offset_of,
 )

@@ -12,9 +12,9 @@ from koral._core.lanes.simd cimport (
     select, splat, store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport FourVector, squared_lorentz, uniform
-from koral._core.local.first_guess cimport Times
-from koral._core.local.floors cimport needed_density
-from koral._core.local.triage cimport Triage, Troubled, troubles_at
+from koral._core.inversion.first_guess cimport Times
+from koral._core.repair.floors cimport needed_density
+from koral._core.repair.triage cimport Triage, Troubled, troubles_at
 from koral._core.model cimport (
     CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, ROW, SEAM_LOANS, SHELL, Mesh,
     Model, Setup, counters_of, offset_of,

@@ -23,8 +23,8 @@ from koral._core.lanes.simd cimport (
     LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive,
     rarely, real, splat, store, vectors_over,
 )
-from koral._core.local.first_guess cimport Times
-from koral._core.local.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
+from koral._core.inversion.first_guess cimport Times
+from koral._core.repair.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
 from koral._core.model cimport (
     DENSITY, LANE, RADIATION, ROW, SHELL, Box, Mesh, Model, Setup, ShellTask, offset_of,
 )

@@ -9,8 +9,8 @@ from koral._core.lanes.simd cimport (
     splat,
 )
 from koral._core.lanes.vectors cimport FourVector
-from koral._core.local.heat_sharing cimport Split, split_heat
-from koral._core.local.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
+from koral._core.implicit.heat_sharing cimport Split, split_heat
+from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
 from koral._core.model cimport CENTRE_FRAME, DENSITY, ENERGY, PHOTONS, RADIATION, Processes, Setup
 from koral._core.physics.closure cimport Comoving, light_moments, seen_by_gas
 from koral._core.physics.compton cimport Scattered, scattered_heat

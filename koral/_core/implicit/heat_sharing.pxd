@@ -8,7 +8,7 @@ from koral._core.lanes.simd cimport (
     any_lane, at_most, clamp, less, mask, maximum, minimum, positive, real, reciprocal,
     select, splat, sqrt,
 )
-from koral._core.local.plasma_cell cimport PlasmaCell
+from koral._core.implicit.plasma_cell cimport PlasmaCell
 from koral._core.model cimport Electrons, Setup
 from koral._core.physics.electrons cimport Coulomb, Theta, coulomb, electron_theta
 

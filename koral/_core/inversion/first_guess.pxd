@@ -14,8 +14,8 @@ from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_plus, four_scaled, four_sum, four_zero, load_four,
     select_four, store_four,
 )
-from koral._core.local.inversion cimport invert_gas
-from koral._core.local.plasma_cell cimport WITH_PLASMA
+from koral._core.inversion.noble cimport invert_gas
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA
 from koral._core.model cimport EXCHANGED, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, has_state, temperature_of

@@ -12,11 +12,11 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport (
     FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero,
 )
-from koral._core.local.coupling cimport Iterate, Point, point_at
-from koral._core.local.implicit cimport (
+from koral._core.implicit.coupling cimport Iterate, Point, point_at
+from koral._core.implicit.newton cimport (
     EXACT_ATTEMPTS, Start, exchange_implicitly, heated, select_iterate,
 )
-from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
     CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
     Setup,

@@ -11,9 +11,9 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, four_scaled, four_sum, four_zero, mixed, plus, scaled,
     select_four, select_vector, uniform,
 )
-from koral._core.local.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
-from koral._core.local.inversion cimport invert_gas
-from koral._core.local.plasma_cell cimport WITH_PLASMA, PlasmaCell
+from koral._core.implicit.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
+from koral._core.inversion.noble cimport invert_gas
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
     IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
     IMPLICIT_RADIATION, Setup,

@@ -11,9 +11,9 @@ from koral._core.lanes.simd cimport (
     splat, store_where,
 )
 from koral._core.lanes.vectors cimport FourVector, dot, four_difference, four_zero, select_four
-from koral._core.local.first_guess cimport Inverted, Times, carried_change, invert_after, store_rate
-from koral._core.local.heat_sharing cimport Split, split_heat
-from koral._core.local.plasma_cell cimport PlasmaCell
+from koral._core.inversion.first_guess cimport Inverted, Times, carried_change, invert_after, store_rate
+from koral._core.implicit.heat_sharing cimport Split, split_heat
+from koral._core.implicit.plasma_cell cimport PlasmaCell
 from koral._core.model cimport (
     CONSTANT_SHARE, DENSITY, ELECTRON_LIMITS, ELECTRON_RESETS, IMEX_FALLBACKS, Electrons, Setup,
 )

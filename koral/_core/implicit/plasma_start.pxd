@@ -1,8 +1,8 @@
 # Prepares a `PlasmaCell` for the implicit step.
 
 from koral._core.lanes.simd cimport finite, load, no_lanes, positive, real, select, splat
-from koral._core.local.first_guess cimport Inverted
-from koral._core.local.plasma_cell cimport Conditions, PlasmaCell, Response
+from koral._core.inversion.first_guess cimport Inverted
+from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Response
 from koral._core.model cimport Setup
 from koral._core.physics.gas cimport motion_of
 from koral._core.physics.processes cimport glow_at

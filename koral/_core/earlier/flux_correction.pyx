@@ -7,8 +7,8 @@ from koral._core.lanes.simd cimport (
     store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport load_vector, scaled
-from koral._core.local.floors cimport too_fast
-from koral._core.local.inversion cimport invert_gas
+from koral._core.repair.floors cimport too_fast
+from koral._core.inversion.noble cimport invert_gas
 from koral._core.model cimport (
     CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, SHELL, Limits, Model, Setup, ShellTask,
     counters_of, offset_of,

@@ -9,7 +9,7 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, mixed, scaled, select_four, select_vector, squared_lorentz, uniform,
 )
-from koral._core.local.inversion cimport invert_gas
+from koral._core.inversion.noble cimport invert_gas
 from koral._core.model cimport (
     DENSITY_FLOORS, DRIFT, FACE_LORENTZ_CEILINGS, FACE_MAGNETISATION_CEILINGS,
     FACE_RADIATION_LORENTZ_CEILINGS, FACE_TEMPERATURE_CEILINGS, FACE_TEMPERATURE_FLOORS,

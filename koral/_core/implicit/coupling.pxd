@@ -16,7 +16,7 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, cross, dot, four_difference, four_plus, four_scaled, four_sum,
     mixed, plus, scaled, squared_lorentz, uniform, vector_sum,
 )
-from koral._core.local.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, Rates
+from koral._core.implicit.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, Rates
 from koral._core.model cimport Setup
 from koral._core.physics.closure cimport Comoving, rest_pressure_slope, seen_by_gas
 from koral._core.physics.compton cimport Compton, compton_heating
