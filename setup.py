@@ -81,7 +81,7 @@ def extension(package: str, module: Path, flags: list[str]) -> Extension:
         f"{package}.{module.stem}",
         [str(module)],
         include_dirs=[str(CORE / "lanes")],
-        define_macros=[*MACROS, ("WITH_PLASMA", str(int(module.stem == "plasma")))],
+        define_macros=MACROS,
         extra_compile_args=FLAGS + flags,
         depends=[str(CORE / "lanes" / "simd.h")],
     )

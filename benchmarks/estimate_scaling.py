@@ -29,8 +29,8 @@ from koral.parallel import Team, launch, world
 from koral.stepping import levels
 from koral.stepping.halos import Halos
 from koral.stepping.plans import Update
-from koral.stepping.poles import Axis
-from koral.stepping.stages import Stages
+from koral.stepping.poles import AxisEmf
+from koral.stepping.workspace import Workspace
 
 SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (4, 5), 5
 
@@ -93,42 +93,42 @@ class Rank:
         middle, top = (
             np.ravel_multi_index((0, place, counts[2] - 1), counts) for place in (counts[1] // 2, 0)
         )
-        self.polar = self._piece(top, ranks)._stages
+        self.polar = self._piece(top, ranks)._space
         ends = [list(each) for each in self.polar.piece._ends]
         if at_pole:
             ends[1][counts[1] // 2 + 1] = ends[1][counts[1] // 2] + self.polar.piece.shape[1]
         with mock.patch.object(Piece, "_ends", property(_cut_at(ends, Piece._ends.func))):
             self.simulation = self._piece(middle, ranks)
-        for cap in self.polar.poles.caps:  # the other ranks' parts are like its own
+        for cap in self.polar.fluid.poles.caps:  # the other ranks' parts are like its own
             cap.gather.of(self.polar.conserved, self.polar.primitives).run(self.polar.layout.shells)
             for part in cap.held.values():
                 part[...] = cap.held[cap.team.rank][:, :1, :, :1].copy()
-        stages = self.simulation._stages
-        self.spare = stages.layout.copy(stages.primitives)
-        stages.halos.swap = self._swap_frozen
+        space = self.simulation._space
+        self.spare = space.layout.copy(space.primitives)
+        space.fluid.halos.swap = self._swap_frozen
         self.simulation.run(steps=1, progress=False)
-        fields = stages.primitives, stages.conserved, stages.exchange
+        fields = space.primitives, space.conserved, space.exchange
         self.start = [(field, field.copy()) for field in fields]
 
     def _piece(self, rank: int, ranks: int) -> koral.Simulation:
         team = Pretender(int(rank), ranks, self.traffic)
         with (
             mock.patch.object(launch, "_joined", return_value=team),
-            mock.patch.object(Stages, "fill_all_ghosts"),  # the state has them already
+            mock.patch.object(Workspace, "fill_all_ghosts"),  # the state has them already
         ):
             return koral.problems.torus(shape=SHAPE, threads=2)
 
     def _swap_frozen(self, field, shells, **options):
         if self.at_pole:
             polar = self.polar
-            axis = Axis(polar.primitives, 0.0, Update(polar.conserved, 0.0, shells))
-            polar.average(shells, [polar.conserved], axis)
-            polar.cross_poles(polar.primitives, shells)
-        return Halos.swap(self.simulation._stages.halos, self.spare, shells, **options)
+            emf = AxisEmf(polar.primitives, 0.0, Update(polar.conserved, 0.0, shells))
+            polar.fluid.poles.average(shells, polar.conserved, emf)
+            polar.fluid.poles.cross(shells, polar.primitives)
+        return Halos.swap(self.simulation._space.fluid.halos, self.spare, shells, **options)
 
     def seconds(self, threads: int, prices: dict[str, float]) -> float:
         """For a zone-cycle of the whole grid. In two steps each count does one step's work."""
-        turns = TakingTurns([self.simulation._stages.model, self.polar.model])
+        turns = TakingTurns([self.simulation._space.model, self.polar.model])
         self.simulation._stepper.governor, before = turns, self.simulation.zone_cycles
         self.traffic.clear()
         for first in (1, 2):

@@ -11,9 +11,8 @@ import numpy as np
 import pytest
 
 import koral
-from koral._core.model import Model
-from koral.stepping.model import describe_model
 from koral.stepping.plans import Solve
+from koral.stepping.tasks import Work
 
 TESTS = Path(__file__).parent
 VERSION_1 = TESTS / "data" / "version_1"
@@ -123,25 +122,18 @@ def same_bits(first, second):
 
 def conserved(simulation):
     """A view of the conserved variables, (variable, *cells)."""
-    return simulation.grid.layout.view(simulation._stages.conserved)
+    return simulation.grid.layout.view(simulation._space.conserved)
 
 
-def recover(simulation, dt=0.0, guess=None, first_attempt=0, repair=False):
+def recover(simulation, dt=0.0, guess=None, repair=False):
     """Invert the conserved variables and apply the four-force; return the number of failures."""
-    stages, shells = simulation._stages, simulation.grid.layout.shells
-    if first_attempt:
-        parts = describe_model(
-            simulation._settings, stages.piece, stages.options, stages.tallies, stages.walls
-        )
-        parts["method"]["first_attempt"] = first_attempt
-        stages.model = Model(**parts, threads=1)
-    start = stages.stage_primitives[0]
-    if guess is not None:
-        start = koral.Simulation(guess)._stages.primitives
-    solve = Solve(stages.conserved, start, stages.primitives, dt, final_shells=shells)
-    failures = stages.recover(shells, solve)
+    space, shells = simulation._space, simulation.grid.layout.shells
+    start = space.fluid.copies[0] if guess is None else koral.Simulation(guess)._space.primitives
+    solve = Solve(space.conserved, start, space.primitives, dt, final_shells=shells)
+    recovery = simulation._stepper.schedule.recovery
+    failures = recovery.kernel(solve).run(shells)
     if repair:
-        stages.repair(shells, solve)
+        recovery.repair(Work(shells, simulation.time, [solve], shells, troubled=failures))
     simulation._state = None
     return failures
 

@@ -51,12 +51,14 @@ def _load(name: str) -> ModuleType:
 
 if TYPE_CHECKING:
     from koral._core import (
+        averaging,
         borrowing,
         caps,
         conversion,
         courant,
         flux_correction,
         fofc,
+        no_inflow,
         plasma,
         pointwise,
         recovery,
@@ -64,13 +66,7 @@ if TYPE_CHECKING:
         tracing,
         transport,
         walls,
-    )  # fmt: skip
-else:
-    borrowing, caps = _load("borrowing"), _load("caps")
-    conversion, courant, tracers = _load("conversion"), _load("courant"), _load("tracers")
-    walls, pointwise, recovery = _load("walls"), _load("pointwise"), _load("recovery")
-    fofc, transport, flux_correction = _load("fofc"), _load("transport"), _load("flux_correction")
-    plasma, tracing = _load("plasma"), _load("tracing")
+    )
 
 
 def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
@@ -79,24 +75,8 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 
 __all__ = [
-    "INSTRUCTION_SET",
-    "INSTRUCTION_SETS",
-    "borrowing",
-    "caps",
-    "conversion",
-    "courant",
-    "flux_correction",
-    "fofc",
-    "ghosts",
-    "machine",
-    "model",
-    "plasma",
-    "pointwise",
-    "recovery",
-    "seams",
-    "term",
-    "tracers",
-    "tracing",
-    "transport",
-    "walls",
+    "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
+    "courant", "flux_correction", "fofc", "ghosts", "machine", "model", "no_inflow", "plasma",
+    "pointwise", "recovery", "seams", "term", "tracers", "tracing", "transport", "walls",
 ]  # fmt: skip
+globals().update({name: _load(name) for name in __all__ if name not in globals()})

@@ -8,11 +8,12 @@ from koral._core.model import Model, ShellTask
 from koral._types import Array
 
 EXTRA_VARIABLES: int
-SCRATCH_ROWS: int
+
+def rows_of_scratch(variables: int) -> int: ...
 
 class OwnRings(ShellTask):
     def __init__(
-        self, model: Model, part: Array, lane: int, outward: int, on_axis: bool
+        self, model: Model, part: Array, variables: int, lane: int, outward: int, on_axis: bool
     ) -> None: ...
 
 class Gather(OwnRings):
@@ -38,6 +39,7 @@ class Average(ShellTask):
         cells: int,
         outward: float,
         full_circle: bool,
+        is_fluid: bool,
     ) -> None: ...
     def adding(self, weight: float | None, with_flows: bool) -> Self: ...
 

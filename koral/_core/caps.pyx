@@ -1,4 +1,4 @@
-"""The polar cap of a 3D grid: the edge field on its axis, its ring average and its ghosts.
+"""The polar cap of a 3D grid: the EMF on its axis, its ring average and its ghosts.
 
 All need whole rings, of which a rank may hold a part. So cells are gathered into arrays (shell,
 ring, variable, cell), one for each rank's part, which ranks can trade. Rings count from the pole.
@@ -10,14 +10,15 @@ from cython.parallel cimport threadid
 from libc.string cimport memcpy
 
 from koral._core.cells.access cimport load_gas
+from koral._core.cells.arrays cimport field_address
 from koral._core.explicit.axis cimport unresolved_loop
-from koral._core.explicit.update cimport Update, covers, field_address, update_from
+from koral._core.explicit.update cimport Update, covers, update_from
 from koral._core.lanes.simd cimport real, store
 from koral._core.lanes.vectors cimport FourVector, Vector, load_vector
 from koral._core.local.ring_field cimport Cap, smooth_field
-from koral._core.local.ring_fluid cimport RING_SCRATCH, average_ring, ring_sum
+from koral._core.local.ring_fluid cimport average_ring, ring_sum, scratch_rows
 from koral._core.model cimport (
-    CENTRE_FRAME, DENSITY, FIELD, LANE, ROW, Mesh, Model, Setup, ShellTask, offset_of,
+    CENTRE_FRAME, DENSITY, FIELD, LANE, ROW, Mesh, Model, Setup, ShellTask,
 )
 from koral._core.physics.gas cimport Gas, Motion, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, to_coordinates
@@ -34,19 +35,27 @@ cdef enum:  # and what takes their places in the average
     LOWER_FLOW = TOROIDAL_FIELD  # the mass that has moved through a cell's faces in phi
     UPPER_FLOW = POLAR_SPEED
 
-EXTRA_VARIABLES, SCRATCH_ROWS = <int>EXTRAS, <int>RING_SCRATCH
+EXTRA_VARIABLES = <int>EXTRAS
+
+
+def rows_of_scratch(int variables):
+    """For each thread of an `Average`."""
+    return scratch_rows(variables)
 
 
 cdef class OwnRings(ShellTask):
-    """Copies between a field and this rank's `part`, whose first ring is at `lane`."""
+    """Copies between a field of so many `variables` and this rank's `part`.
+
+    The part's first ring is at `lane`.
+    """
 
     cdef double[:, :, :, ::1] part
-    cdef int lane, outward
+    cdef int variables, lane, outward
     cdef bint on_axis
     cdef double* field
 
-    def __init__(self, Model model, part, int lane, int outward, bint on_axis):
-        self.model, self.part = model, part
+    def __init__(self, Model model, part, int variables, int lane, int outward, bint on_axis):
+        self.model, self.part, self.variables = model, part, variables
         self.lane, self.outward, self.on_axis = lane, outward, on_axis
 
     cdef void copy(self, int shell, bint back) noexcept nogil:
@@ -56,7 +65,7 @@ cdef class OwnRings(ShellTask):
         cdef double* cells
         cdef double* held
         for row in range(self.part.shape[3]):
-            for variable in range(mesh.variables):
+            for variable in range(self.variables):
                 cells = self.field + variable * mesh.width + self.offset(shell, row)
                 held = &self.part[shell, 0, variable, row]
                 for ring in range(rings):
@@ -67,7 +76,8 @@ cdef class OwnRings(ShellTask):
 
     cdef inline long offset(self, int shell, int cell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
-        return offset_of(mesh, shell, mesh.first[<int>ROW] + cell, self.lane)
+        cdef long row = shell * mesh.rows + mesh.first[<int>ROW] + cell
+        return row * self.variables * mesh.width + self.lane
 
 
 cdef class Gather(OwnRings):
@@ -128,13 +138,16 @@ cdef class Scatter(OwnRings):
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef int row, ring, cells = self.part.shape[3]
         self.copy(shell, True)
-        for row in range(cells if covers(&self.update, shell) else 0):
-            self.update.conserved[self.offset(shell, row) + (FIELD + 2) * mesh.width] += (
-                self.update.weight * self.part[shell, 0, mesh.variables + <int>AXIS_RATE, row]
-            )
+        if covers(&self.update, shell):
+            for row in range(cells):
+                self.update.conserved[self.offset(shell, row) + (FIELD + 2) * mesh.width] += (
+                    self.update.weight * self.part[shell, 0, mesh.variables + <int>AXIS_RATE, row]
+                )
+        if self.mass_flows == NULL:
+            return 0
         cdef long at
         cdef int flow
-        for row in range(cells + 1 if self.mass_flows != NULL else 0):
+        for row in range(cells + 1):
             flow = mesh.variables + (<int>LOWER_FLOW if row < cells else <int>UPPER_FLOW)
             at = ((shell * mesh.rows + mesh.first[<int>ROW] + row) * 3 + ROW) * mesh.width
             for ring in range(self.part.shape[1]):
@@ -150,6 +163,7 @@ cdef class Average(ShellTask):
 
     frames: (shell, ring, slot, vector), with each slot's value all along the vector.
     whole, scratch: room for each thread.
+    is_fluid: the field is that of gas and radiation. Any other takes the mean of each chunk.
     """
 
     cdef Cap cap
@@ -159,16 +173,16 @@ cdef class Average(ShellTask):
     cdef double[:, :, :, ::1] whole
     cdef double[:, :, ::1] scratch
     cdef double weight
-    cdef bint with_axis, with_flows
+    cdef bint is_fluid, with_axis, with_flows
     cdef object arrays
 
     def __init__(
         self, Model model, *, parts, places, frames, whole, scratch, const long[::1] chunks,
         const long[::1] orders, const double[::1] slants, const double[:, :, ::1] harmonics,
-        int cells, double outward, bint full_circle,
+        int cells, double outward, bint full_circle, bint is_fluid,
     ):
         self.model, self.places, self.frames = model, places, frames
-        self.whole, self.scratch = whole, scratch
+        self.whole, self.scratch, self.is_fluid = whole, scratch, is_fluid
         self.addresses = array("L", [<size_t>field_address(part) for part in parts])
         self.arrays = parts, chunks, orders, slants, harmonics
         cdef const Mesh* mesh = &model.setup.mesh
@@ -189,7 +203,10 @@ cdef class Average(ShellTask):
         copy_parts(self, shell, whole, False)
         if self.with_axis:
             treat_axis(&self.model.setup.mesh, &self.cap, whole, self.weight)
-        treat_rings(self, shell, whole, &self.scratch[threadid(), 0, 0])
+        if self.is_fluid:
+            treat_rings(self, shell, whole, &self.scratch[threadid(), 0, 0])
+        else:
+            level_chunks(&self.cap, whole, self.whole.shape[2])
         copy_parts(self, shell, whole, True)
         return 0
 
@@ -249,6 +266,22 @@ cdef void treat_rings(Average task, int shell, double* whole, double* scratch) n
             find_flows(cap, cap.chunks[ring], cells + DENSITY * cap.width, flows)
 
 
+cdef void level_chunks(const Cap* cap, double* whole, int variables) noexcept nogil:
+    cdef int ring, variable, chunk, cell, size
+    cdef double* cells
+    cdef double total
+    for ring in range(cap.rings):
+        size = cap.chunks[ring]
+        for variable in range(variables):
+            for chunk in range(cap.cells // size):
+                cells = whole + ring * cap.ring_stride + variable * cap.width + chunk * size
+                total = 0
+                for cell in range(size):
+                    total += cells[cell]
+                for cell in range(size):
+                    cells[cell] = total / size
+
+
 cdef void find_flows(const Cap* cap, int chunk, const double* masses, double* flows) noexcept nogil:
     """For the tracers. `flows` starts with the masses before the average."""
     cdef double flow = 0, lost
@@ -288,17 +321,16 @@ cdef class FarSide(ShellTask):
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef int row, variable, ring
-        cdef long width
+        cdef long row, variable, ring, width, variables = self.signs.shape[0]
         cdef const double* far
         cdef double* ghosts
         for row in range(mesh.rows):
             width = self.widths[row]
-            far = <double*>self.addresses[row] + shell * mesh.ghosts * mesh.variables * width
-            ghosts = self.field + offset_of(mesh, shell, row, self.lane)
-            for variable in range(mesh.variables):
+            far = <double*>self.addresses[row] + shell * mesh.ghosts * variables * width
+            ghosts = self.field + (shell * mesh.rows + row) * variables * mesh.width + self.lane
+            for variable in range(variables):
                 for ring in range(mesh.ghosts):
                     ghosts[variable * mesh.width - ring * self.outward] = (
-                        self.signs[variable] * far[(ring * mesh.variables + variable) * width]
+                        self.signs[variable] * far[(ring * variables + variable) * width]
                     )
         return 0

@@ -1,33 +1,18 @@
-"""Conserved variables from primitives: of all cells, or of failed ones once they are repaired."""
+"""What follows from the primitives of all cells: conserved variables, and magnetisations."""
 
 from cython.parallel cimport prange
 
-from koral._core.cells.access cimport account_of, conserve_primitives
+from koral._core.cells.access cimport account_of, conserve_primitives, load_gas
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, lanes_between, load, mask, positive, store_where, vectors_over,
+    LANES, lanes_between, load, mask, maximum, real, reciprocal, store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport load_vector, scaled, store_vector_where
-from koral._core.earlier.polar_fix cimport failed_poles, treat_poles
-from koral._core.model cimport (
-    AVERAGED_CELLS, CELLS_WITHOUT_NEIGHBOURS, CENTRE_FRAME, DENSITY, FALLBACK_MASS, FIELD, LANE,
-    NEIGHBOUR_AVERAGES, ROW, Box, Mesh, Model, Setup, counters_of, marks_of, offset_of,
-)
+from koral._core.model cimport CENTRE_FRAME, FIELD, LANE, ROW, SHELL, Mesh, Model, Setup, offset_of
+from koral._core.physics.gas cimport Gas, motion_of
 from koral._core.physics.metric cimport Frame, frame_at
+from koral._core.repair.thresholds cimport LEAST_FLOOR
 
-from libc.math cimport isnan
-
-
-cdef void conserve_cells(
-    const Setup* setup, int shell, int row, int lane, mask lanes, const double* primitives,
-    double* conserved, int entry,
-) noexcept nogil:
-    """A negative `entry` keeps the change out of the ledger."""
-    cdef long offset = offset_of(&setup.mesh, shell, row, lane)
-    cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-    conserve_primitives(
-        setup, &frame, lanes, primitives + offset, conserved + offset,
-        account_of(setup, entry, shell, lane),
-    )
+LOWEST_FLOOR = LEAST_FLOOR
 
 
 def conserve(
@@ -55,92 +40,35 @@ cdef void conserve_shell(
         for vector in range(vectors_over(stop - first)):
             lane = first + vector * LANES
             lanes = lanes_between(lane, first, stop)
-            conserve_cells(setup, shell, row, lane, lanes, primitives, conserved, -1)
             frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-            at = offset_of(mesh, shell, row, lane) + FIELD * mesh.width
+            at = offset_of(mesh, shell, row, lane)
+            conserve_primitives(
+                setup, &frame, lanes, primitives + at, conserved + at,
+                account_of(setup, -1, shell, lane),
+            )
+            at += FIELD * mesh.width
             store_vector_where(
                 lanes, conserved + at, mesh.width,
                 scaled(frame.lapse * frame.volume, load_vector(primitives + at, mesh.width)),
             )
 
 
-cdef inline bint neighbour_exists(
-    const Mesh* mesh, const Box* box, int axis, int index
-) noexcept nogil:
-    return box.first[axis] - mesh.cut[axis][0] <= index < box.stop[axis] + mesh.cut[axis][1]
-
-
-cdef void average_cell(
-    const Setup* setup, const Box* box, int* index, double* primitives, const double* previous
-) noexcept nogil:
-    """Give a failed cell the mean of its good neighbours, with the density negated as a mark."""
-    cdef const Mesh* mesh = &setup.mesh
-    cdef long offset = offset_of(mesh, index[0], index[1], index[2])
-    cdef const double* donors[6]
-    cdef const double* neighbour
-    cdef int axis, side, variable, donor, found = 0
-    cdef double total
-    for axis in range(3):
-        for side in range(-1, 2, 2):
-            neighbour = primitives + offset + side * mesh.stride[axis]
-            if neighbour_exists(mesh, box, axis, index[axis] + side) and neighbour[0] > 0:
-                donors[found] = neighbour
-                found += 1
-    counters_of(setup, index[0])[<int>NEIGHBOUR_AVERAGES] += 1
-    marks_of(setup, AVERAGED_CELLS, index[0], index[2])[0] += 1
-    if not found:
-        counters_of(setup, index[0])[<int>CELLS_WITHOUT_NEIGHBOURS] += 1
-        donors[0], found = previous + offset, 1
-    for variable in range(mesh.variables):
-        if FIELD <= variable < FIELD + 3:
-            continue  # a mean of the field would have a divergence
-        total = 0
-        for donor in range(found):
-            total += donors[donor][variable * mesh.width]
-        primitives[offset + variable * mesh.width] = (
-            (-total if variable == DENSITY else total) / found
-        )
-
-
-def repair(
-    Model model,
-    (int, int) shells,
-    *,
-    (int, int) final_shells,
-    double[:, :, :, ::1] conserved,
-    const double[:, :, :, ::1] previous,
-    double[:, :, :, ::1] primitives,
-):
-    """Replace the cells that `recover` gave up on by the mean of their good neighbours.
-
-    A cell without any keeps its `previous` state. The ghosts at cuts must be filled.
-    """
+def magnetisations(Model model, const double[:, :, :, ::1] primitives, double[:, ::1] peaks):
+    """Raise `peaks` (shell, lane) to the largest b^2 / (2 rho) among the rows."""
     cdef const Setup* setup = &model.setup
-    cdef Box box
-    box.first, box.stop = setup.mesh.first, setup.mesh.stop
-    box.first[0], box.stop[0] = shells
-    cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
-    cdef double* cells = &primitives[0, 0, 0, 0]
-    cdef int index[3]
-    cdef int shell, row, lane, vector, waiting
-    cdef double* density
-    cdef double* following
-    cdef mask marked
-    for shell in range(shells[0], shells[1]):
-        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-            for lane in range(first, stop):
-                if isnan(primitives[shell, row, <int>DENSITY, lane]):
-                    index[0], index[1], index[2] = shell, row, lane
-                    average_cell(setup, &box, index, cells, &previous[0, 0, 0, 0])
-    for shell in range(shells[0], shells[1]):
-        following = &conserved[0, 0, 0, 0] if final_shells[0] <= shell < final_shells[1] else NULL
-        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-            waiting = failed_poles(&setup.mesh, cells, shell, row)
+    cdef int first = setup.mesh.first[<int>LANE], stop = setup.mesh.stop[<int>LANE]
+    cdef int shell, row, vector, lane
+    cdef Frame frame
+    cdef Gas gas
+    cdef real ratio
+    for shell in range(setup.mesh.first[<int>SHELL], setup.mesh.stop[<int>SHELL]):
+        for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
             for vector in range(vectors_over(stop - first)):
                 lane = first + vector * LANES
-                density = &primitives[shell, row, <int>DENSITY, lane]
-                marked = lanes_between(lane, first, stop) & ~positive(load(density))
-                store_where(marked, density, -load(density))
-                if following != NULL and any_lane(marked):
-                    conserve_cells(setup, shell, row, lane, marked, cells, following, FALLBACK_MASS)
-            treat_poles(setup, shell, row, waiting, cells, following)
+                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
+                gas = load_gas(&frame, &primitives[shell, row, 0, lane], setup.mesh.width)
+                ratio = 0.5 * motion_of(gas).b_squared * reciprocal(gas.density)
+                store_where(
+                    lanes_between(lane, first, stop), &peaks[shell, lane],
+                    maximum(ratio, load(&peaks[shell, lane])),
+                )

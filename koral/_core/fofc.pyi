@@ -7,6 +7,9 @@ import numpy.typing as npt
 from koral._core.model import Model, ShellTask
 from koral._types import Array
 
+ROUNDS: int
+PASSES: int
+
 class Limiter(ShellTask):
     def __init__(
         self,

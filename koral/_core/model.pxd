@@ -17,18 +17,43 @@ cpdef enum Variable:  # the primitive (Eq. 33) | the conserved variable (Eq. 32)
     RADIATION = 9  # the energy density that the normal observer sees | -R^t_t
     RADIATION_VELOCITY = 10  # utilde_R^i | R^t_i
     PHOTONS = 13  # their number over that energy | n u_R^t
-    # Two follow from `mesh.electrons` on: u_e / u and zero | rho u^t times the two `Adiabats`
+    # Two follow from `electrons.slot` on: u_e / u and zero | rho u^t times the two `Adiabats`
 
 
-cdef enum:  # variables of a cell; `settings/variables.py` has each run's table of them
+cdef enum:  # the sizes of the fluids' own groups; `settings/variables.py` has each run's table
     GAS_VARIABLES = 9
-    RADIATIVE_VARIABLES = 13
-    MOST_VARIABLES = 16
+    LIGHT_VARIABLES = 4
+
+
+cdef enum:  # the two fluids
+    GAS_FLUID
+    LIGHT_FLUID
+    FLUIDS
+
+
+cpdef enum Inversion:  # also a cell's status: the one that has given it a state
+    NOT_INVERTED
+    BY_ENERGY  # Newton's method for the energy equation
+    BY_BRACKETING  # the same equation, within a bracket
+    # Those from here on give up the energy, and what they add goes into the ledger.
+    BY_ENTROPY
+    AT_TEMPERATURE_FLOOR
+
+
+cpdef enum Rung:  # the ways to solve the implicit step, each first on the likelier primitives
+    NEWTON
+    NEWTON_ON_OTHER_SET
+    # The paper's approximate energy equations
+    FLUID_FRAME_ENERGY
+    FLUID_FRAME_ENERGY_ON_OTHER_SET
+    ENTROPY_FOR_ENERGY
+    ENTROPY_FOR_ENERGY_ON_OTHER_SET
+    RELAXATION  # brackets the temperature
 
 
 cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
     EXCHANGED_ENTROPY = 4
-    EXCHANGED = 5  # with photon number, its rate of emission follows; then the electrons' rate
+    EXCHANGED = 5  # the rates of the carried variables that have one follow, the photons' first
 
 
 cpdef enum Table:  # where the parts of the geometry (shell, slot, lane) start
@@ -117,12 +142,12 @@ cpdef enum Ledger:  # sums of conserved variables that were added; each mass pre
     LEDGER_ENTRIES
 
 
-cpdef enum Mark:  # where trouble was: (shell, mark, lane), summed over rows
+cpdef enum TroubleMap:  # where there was trouble: (shell, kind, lane), summed over rows
     FAILED_SOLVES
     AVERAGED_CELLS
     BEYOND_TABLE
     FIXED_ENERGY  # without its sign
-    MARKS
+    TROUBLES
 
 
 cpdef enum Crossing:  # what has crossed a surface of faces: (shell, surface, quantity)
@@ -156,6 +181,17 @@ cpdef enum Heating:  # what decides the electrons' share of the dissipation
     CHAEL
 
 
+cdef struct Group:  # of variables, by their slots; it may be empty
+    int first
+    int stop
+
+
+cdef struct Fluid:
+    Group own  # its density, energy and momentum; for the gas also the field and the entropy
+    Group carried  # scalars that flow with it
+    Group plain  # the last of those, whose flux and recovery need no code of their own
+
+
 cdef struct Mesh:
     int first[3]  # index of the first cell that is no ghost, by storage axis
     int stop[3]
@@ -174,7 +210,9 @@ cdef struct Mesh:
     int horizon_face  # negative if there is none; it may lie on another rank
     long width  # doubles from one variable to the next
     int variables
-    int electrons  # their first slot, which ends the light's; `variables` if there are none
+    int fluids  # without radiation there is only the gas
+    Fluid fluid[2]
+    int exchanged  # the rates that the exchange holds
     int rows
     int ghosts
     bint curved
@@ -208,16 +246,23 @@ cdef struct Physics:
     Limits limits
 
 
+cpdef enum LadderSize:
+    MOST_STEPS = 8
+
+
+cdef struct Ladder:  # methods, which a cell tries in turn until one succeeds
+    int count
+    int steps[<int>MOST_STEPS]
+
+
 cdef struct Method:
     double limiter_theta
     bint weno
     bint hll
     bint limited  # by `repair/fofc.pyx`
-    bint entropy_only  # never invert the energy equation
-    bint bracketed
-    bint bracketed_implicit
-    double tolerance  # of the implicit step
-    int first_attempt  # where the implicit solver enters its ladder
+    Ladder inversions
+    Ladder rungs  # of the implicit step
+    double tolerance  # likewise
 
 
 cdef struct Comptonisation:
@@ -250,6 +295,8 @@ cdef struct Processes:  # `physics/processes.pxd` has the formulas; a zero leave
 
 cdef struct Electrons:
     bint on
+    int slot  # the first of their two variables,
+    int rate_slot  # and that of their rate in the exchange
     int heating
     double share
     double gamma  # zero if it varies
@@ -271,7 +318,7 @@ cdef struct Setup:
     Comptonisation compton
     Processes processes
     Electrons electrons
-    RateFinder plasma_rate  # NULL unless the gas is a plasma, as in `implicit/plasma_cell.pxd`
+    RateFinder stored_rate  # that of the run's `Interaction`
     const double* means_table
     const double* geometry
     long geometry_stride  # between shells; zero where they are all alike
@@ -283,7 +330,7 @@ cdef struct Setup:
     long counter_stride
     double* ledger
     double* crossings
-    double* marks
+    double* troubles
 
 
 cdef struct Box:  # a block of cells, by storage axis
@@ -291,8 +338,13 @@ cdef struct Box:  # a block of cells, by storage axis
     int stop[3]
 
 
+cdef class Interaction:
+    cdef RateFinder stored_rate  # rho kappa of stored cells; NULL if the grey laws give it
+
+
 cdef class Model:
     cdef Setup setup
+    cdef readonly Interaction interaction
     cdef public int threads  # never more than at first, for which there is scratch
     cdef object arrays
 
@@ -314,7 +366,7 @@ cdef struct Centres:  # what a Term is given of one shell; the planes are (row, 
 
 cdef class Term:
     cdef Model model
-    cdef unsigned sourced  # a bit for each variable to whose source it adds
+    cdef readonly tuple sourced  # the variables to whose sources it adds
     cdef void at_centres(self, Centres centres) noexcept nogil
     cdef void at_faces(
         self, int axis, int shell, const double* below, const double* above, double* fluxes
@@ -351,5 +403,39 @@ cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil
     return setup.counters + shell * setup.counter_stride
 
 
-cdef inline double* marks_of(const Setup* setup, int mark, int shell, int lane) noexcept nogil:
-    return setup.marks + (shell * <int>MARKS + mark) * setup.mesh.width + lane
+cdef inline double* trouble_at(const Setup* setup, int kind, int shell, int lane) noexcept nogil:
+    return setup.troubles + (shell * <int>TROUBLES + kind) * setup.mesh.width + lane
+
+
+cdef inline bint holds(Group group, int variable) noexcept nogil:
+    return group.first <= variable < group.stop
+
+
+cdef inline bint is_empty(Group group) noexcept nogil:
+    return group.first == group.stop
+
+
+cdef inline bint is_field(int variable) noexcept nogil:
+    return FIELD <= variable < FIELD + 3
+
+
+cdef inline int density_slot(int fluid) noexcept nogil:
+    """That of the primitive for each unit of which a fluid's scalars are counted."""
+    return RADIATION if fluid == LIGHT_FLUID else DENSITY
+
+
+cdef inline int energy_slot(int fluid) noexcept nogil:
+    return RADIATION if fluid == LIGHT_FLUID else ENERGY
+
+
+cdef inline int velocity_slot(int fluid) noexcept nogil:
+    return RADIATION_VELOCITY if fluid == LIGHT_FLUID else VELOCITY
+
+
+cdef inline int direction_of(const Mesh* mesh, int variable) noexcept nogil:
+    """Of a vector's component; -1 for a scalar."""
+    if VELOCITY <= variable < FIELD + 3:
+        return variable - (FIELD if is_field(variable) else VELOCITY)
+    if holds(mesh.fluid[<int>LIGHT_FLUID].own, variable):
+        return variable - RADIATION_VELOCITY
+    return -1

@@ -8,6 +8,14 @@ cdef enum:
     MOST_TASKS = 16
 
 
+cdef class Interaction:
+    """How gas and radiation trade energy: by grey laws, or as a plasma."""
+
+    def recovery(self, Model model, solve, exchange):
+        """The task that solves for it, as `recovery.pyx` describes."""
+        raise NotImplementedError
+
+
 cdef class Model:
     """Plain numbers and borrowed arrays; `model.pxd` names them."""
 
@@ -17,6 +25,7 @@ cdef class Model:
         Mesh mesh,
         Physics physics,
         Method method,
+        Interaction interaction not None,
         const double[:, :, ::1] geometry,
         const double[:, ::1] by_lane,
         const double[:, :, ::1] floors,
@@ -24,15 +33,16 @@ cdef class Model:
         long long[:, ::1] counters,
         double[:, ::1] ledger,
         double[:, :, ::1] crossings,
-        double[:, :, ::1] marks,
+        double[:, :, ::1] troubles,
         int threads,
         compton=None,
         processes=None,
         const double[:, :, ::1] means_table=None,
         electrons=None,
     ):
-        self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings, marks
-        self.arrays += (means_table,)
+        self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings
+        self.arrays += troubles, means_table
+        self.interaction, self.setup.stored_rate = interaction, interaction.stored_rate
         self.threads = threads
         self.setup.mesh = mesh
         self.setup.physics = physics
@@ -53,11 +63,14 @@ cdef class Model:
         self.setup.counters, self.setup.counter_stride = &counters[0, 0], counters.shape[1]
         self.setup.ledger = &ledger[0, 0]
         self.setup.crossings = &crossings[0, 0, 0]
-        self.setup.marks = &marks[0, 0, 0]
+        self.setup.troubles = &troubles[0, 0, 0]
 
 
 cdef class Term:
     """An option's part of the explicit rate of change, which it adds shell by shell."""
+
+    def __cinit__(self):
+        self.sourced = ()
 
     cdef void at_centres(self, Centres centres) noexcept nogil:
         pass

@@ -1,4 +1,4 @@
-from koral._core.model import Model
-from koral._core.recovery import Recovery as Recovery
+from koral._core.model import Interaction
 
-def connect(model: Model) -> None: ...
+class Plasma(Interaction):
+    def __init__(self, radiative: bool) -> None: ...

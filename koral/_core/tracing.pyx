@@ -267,9 +267,10 @@ cdef void follow_block(const Scene* scene, double* at, long width, double* spect
         if spectrum != NULL:
             memset(own, 0, LANES * COLOURS * sizeof(double))
         follow(scene, at, width, &own[0] if spectrum != NULL else spectrum)
-        for lane in range(LANES if spectrum != NULL else 0):
-            for node in range(<int>COLOURS if at[FATE * width + lane] < <int>CUT else 0):
-                spectrum[node] += at[AREA * width + lane] * own[lane * COLOURS + node]
+        for lane in range(LANES):
+            if spectrum != NULL and at[FATE * width + lane] < <int>CUT:
+                for node in range(<int>COLOURS):
+                    spectrum[node] += at[AREA * width + lane] * own[lane * COLOURS + node]
         at += LANES
 
 

@@ -60,7 +60,7 @@ class Speed:
 
 def burst(simulation: Simulation) -> Speed:
     """Run for a moment."""
-    stages = simulation._stages.seconds
+    stages = simulation._stepper.schedule.seconds
     stages.clear()
     time, cycles = simulation.time, simulation.zone_cycles
     steps = 1 if simulation._stepper.depth else math.ceil(BURST / math.prod(simulation.grid.shape))

@@ -6,12 +6,13 @@ import pkgutil
 from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
+from koral.stepping import tallies
 
 for _module in pkgutil.iter_modules(__path__):
     importlib.import_module(f"{__name__}.{_module.name}")
 
 OPTIONS = sorted(Option.__subclasses__(), key=lambda option: option.__name__)
-COUNTERS = tuple(name for option in OPTIONS for name in option.counters)
+COUNTERS = (*tallies.COUNTERS, *(name for option in OPTIONS for name in option.counters))
 
 
 def switched_on(settings: Settings, piece: Piece) -> list[Option]:

@@ -1,7 +1,7 @@
 """The mean-field dynamo (Sadowski et al. 2015), with the public KORAL's profiles and constants."""
 
 import math
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
 from koral.settings.dynamo import THICKEST
+from koral.stepping.tasks import Call, Place, Placed, Source
+from koral.stepping.workspace import Workspace
 
 ODDS = 19  # it rises from 1 part in 20 to 19 parts in 20 between 0.9 and 1.1 of the last orbit
 USUAL_THICKNESS = 0.2 * math.pi  # at which `Dynamo.growth` holds as it is given
@@ -44,7 +46,13 @@ class MeanField(Option):
     def is_on(settings: Settings) -> bool:
         return settings.dynamo is not None
 
-    def term(self, model: Model, counters: dict[str, Any]) -> Term:
+    def tasks(self, space: Workspace) -> Iterator[Placed]:
+        about = "fit the mean-field dynamo to the disc's present thickness"
+        yield Place.BEFORE_STEP, Call("dynamo", about, lambda _: self._follow(space.primitives))
+        about = "poloidal field grows from the toroidal one, which is damped"
+        yield Place.IN_TRANSPORT, Source("dynamo", about, self._term(space.model))
+
+    def _term(self, model: Model) -> Term:
         r, g = self.points.position[0], self.points.metric
         # In Boyer-Lindquist coordinates g_rr is g_theta_theta / delta; and b^r is r b^1.
         return _core.term(
@@ -57,8 +65,7 @@ class MeanField(Option):
             pressure_ratio=self.dynamo.pressure_ratio,
         )
 
-    def before_step(self, primitives: Array) -> None:
-        """It acts within the disc's present thickness."""
+    def _follow(self, primitives: Array) -> None:
         r, theta, _ = self.points.position
         thickness = self.dynamo.thickness or self._thickness(primitives)
         height = (math.pi / 2 - theta) / thickness

@@ -1,14 +1,16 @@
 """Option: all that a run asks of a piece of optional physics."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from koral._core.model import Model, Term
 from koral._types import Array
 from koral.grid import geometry
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
 from koral.settings import Settings
+from koral.stepping.tasks import Placed
+from koral.stepping.workspace import Workspace
 
 
 class Option(ABC):
@@ -29,12 +31,9 @@ class Option(ABC):
         """Keywords of `Model`, for physics that is part of the implicit step."""
         return {}
 
-    def term(self, model: Model, counters: dict[str, Any]) -> Term | None:
-        """Its part of the explicit rate of change. Each counter is an array over the shells."""
-        return None
-
-    def before_step(self, primitives: Array) -> None:  # noqa: B027
-        """Follow the flow, once in a step of the whole grid."""
+    @abstractmethod
+    def tasks(self, space: Workspace) -> Iterator[Placed]:
+        """What it adds to a step, and where."""
 
     def profile(self, values: Array | float) -> Array:
         """A function of `points`, as the array (shell, lane) that a kernel reads."""

@@ -1,16 +1,18 @@
 """Processes and electrons; `_core/implicit/plasma_cell.pxd` says how they enter a step."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from koral import _core
-from koral._core.model import Model
 from koral.errors import ArgumentError, warn
 from koral.grid.pieces import Piece
-from koral.opacity.compiled_processes import SAME_WEIGHT, composition_for
+from koral.opacity.compiled_processes import SAME_WEIGHT, composition_for, how_to_give
 from koral.opacity.processes import Synchrotron, first_of
 from koral.opacity.tables import OpacityTable
 from koral.options.option import Option
 from koral.settings import Settings
+from koral.stepping.tasks import Place, Placed, Task
+from koral.stepping.workspace import Workspace
 
 
 class Plasma(Option):
@@ -24,10 +26,12 @@ class Plasma(Option):
                 "Leave one of them out."
             )
         super().__init__(settings, piece)
+        slots = settings.variables.electron_slot, settings.variables.exchanged - 1
         self.keywords: dict[str, Any] = {
+            "interaction": _core.plasma.Plasma(radiation is not None),
             "processes": settings.processes.numbers,
             "means_table": settings.processes.table,
-            "electrons": electrons and electrons._numbers(units),
+            "electrons": electrons and electrons._numbers(units, *slots),
         }
         if not (radiation and radiation.processes and units and piece.team.is_root):
             return
@@ -40,12 +44,12 @@ class Plasma(Option):
             warn(
                 f"opacity is that of ionised gas with X = {mix.hydrogen:g} and Z = {mix.metals:g}, "
                 f"but temperatures take a molecular weight of {units.mean_molecular_weight:.3g}. "
-                f"Give Units(composition=koral.Composition({mix.hydrogen:g}, {mix.metals:g}))."
+                f"{how_to_give(mix)}."
             )
         synchrotron = first_of(Synchrotron, radiation.processes)
         if synchrotron and synchrotron.self_absorption and not settings.variables.photons:
             warn(
-                "Synchrotron light is far softer than a blackbody, so next to none will be "
+                "Synchrotron radiation is far softer than a blackbody, so next to none will be "
                 "absorbed. Give comptonisation='photon_conserving', or "
                 "Synchrotron(self_absorption=False)."
             )
@@ -57,6 +61,10 @@ class Plasma(Option):
     def numbers(self) -> dict[str, Any]:
         return self.keywords
 
-    def term(self, model: Model, counters: dict[str, Any]) -> None:
+    def tasks(self, space: Workspace) -> Iterator[Placed]:
         if self.settings.radiation:
-            _core.plasma.connect(model)
+            about = "the opacities in the four-force are those of physical processes"
+            yield Place.AFTER_RECOVERY, Task("plasma", about)
+        if self.settings.electrons:
+            about = "take their share of the dissipation, and collide with the ions"
+            yield Place.AFTER_RECOVERY, Task("electrons", about)

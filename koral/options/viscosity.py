@@ -1,13 +1,14 @@
 """Radiative viscosity (Sadowski et al. 2015). Its caps are those of the public KORAL code."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from koral import _core
-from koral._core.model import Model, Term
 from koral.options.option import Option
 from koral.settings import Settings
+from koral.stepping.tasks import Place, Placed, Source
+from koral.stepping.workspace import Workspace
 
 FADE = 0.2  # it sets in over this many horizon radii
 
@@ -21,13 +22,15 @@ class Viscosity(Option):
     def is_on(settings: Settings) -> bool:
         return bool(settings.radiation and settings.radiation.viscosity)
 
-    def term(self, model: Model, counters: dict[str, Any]) -> Term:
+    def tasks(self, space: Workspace) -> Iterator[Placed]:
         grid, radiation = self.settings.grid, self.settings.radiation
         assert radiation
         r = self.points.position[0]
         size = r if grid.spacetime.spherical else min(a.high - a.low for a in grid.axes)
         x = np.clip((r / grid.horizon - 1) / FADE, 0, 1) if grid.horizon else 1.0
         per_path = self.profile(radiation.viscosity * x * x * (3 - 2 * x))
-        return _core.term(
-            "viscosity", model, per_path=per_path, longest_path=self.profile(size), **counters
-        )
+        term = _core.term(
+            "viscosity", space.model, per_path=per_path, longest_path=self.profile(size),
+            viscosity_caps=space.tallies.counter("viscosity_caps"),
+        )  # fmt: skip
+        yield Place.IN_TRANSPORT, Source("radiative viscosity", "a shear stress for M1", term)

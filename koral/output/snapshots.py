@@ -20,7 +20,7 @@ from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.settings.electrons import Species
-from koral.settings.variables import ELECTRON_THETA, PHOTONS, THERMAL, Row, Variables
+from koral.settings.variables import ELECTRON_THETA, PHOTONS, THERMAL, Primitive, Variables
 from koral.state.fields import beaming, lorentz_factor
 from koral.state.inputs import write_entropy
 from koral.state.state import Origin, State
@@ -31,15 +31,22 @@ IPOLE_ELECTRONS = 8
 Item = TypeVar("Item")
 
 
-def _in_prims(variables: Variables) -> list[Row]:
-    """The rows of the dataset `prims`, in order. Tracers are `extras`, which readers pass over."""
-    rows = [row for row in variables.fluid if row.stored_as]
+def _in_prims(variables: Variables) -> list[Primitive]:
+    """The variables of the dataset `prims`, in order."""
+    extras = _in_extras(variables)
+    rows = [row for row in variables if row.stored_as and row not in extras]
     if variables.electrons:  # where ipole looks for them
         rows.insert(IPOLE_ELECTRONS, rows.pop())
     return rows
 
 
-def _unit(grid: Grid, row: Row) -> float:
+def _in_extras(variables: Variables) -> list[Primitive]:
+    """The variables of the group `extras`, which other programs pass over."""
+    names = {extra.name for extra in variables.extras}
+    return [*(each for each in variables if each.name in names), *variables.passive]
+
+
+def _unit(grid: Grid, row: Primitive) -> float:
     """Our component over the file's, whose x2 is theta / pi."""
     return math.pi if grid.spacetime.spherical and row.direction == 1 else 1.0
 
@@ -58,7 +65,7 @@ def _primitives(state: State) -> Spread:
             values[..., index] = state._electron_heat() * Species(state.units).theta_unit
         elif row.slot == Variable.RADIATION:
             values[..., index] = state._rest_energy()
-        elif row is PHOTONS and state.units:
+        elif row == PHOTONS and state.units:
             values[..., index] = state._rest_photons() * state.units._photons_per_cm3
         else:
             values[..., index] = state._cells[row.slot] / _unit(state.grid, row)
@@ -88,7 +95,7 @@ def write_snapshot(
         name: np.array(value, dtype="S20") if isinstance(value, str | list) else value
         for name, value in (scalars | _header(state)).items()
     }
-    for row in state._variables.passive:
+    for row in _in_extras(state._variables):
         contents[f"extras/{row.stored_as}"] = _spread(state._piece, state._cells[row.slot])
     attributes = attributes | {"poles": np.array(state._poles, dtype=np.int8)}
     files.write(path, "snapshot", settings, contents, attributes, primitives.team)
@@ -157,7 +164,8 @@ def _description(file: h5py.File) -> tuple[Any, ...]:
     poles = tuple(bool(pole) for pole in file.attrs["poles"])
     grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
     electron_gamma = (record.get("electrons") or {}).get("gamma")
-    variables = Variables.named(_prim_names(file), record.get("tracers", ()), electron_gamma)
+    stored = [*_prim_names(file), *file.get("extras", ())]
+    variables = Variables.named(stored, record.get("tracers", ()), electron_gamma)
     return grid, variables, gamma, units, float(file["t"][()]), poles
 
 
@@ -169,7 +177,8 @@ def _storage(
     block, shape = _by_direction(grid, spans, slice(0, 1)), [s.stop - s.start for s in spans]
     primitives = np.moveaxis(file["prims"][block], -1, 0)
     stored = dict(zip(_prim_names(file), primitives, strict=True))
-    stored |= {row.name: file[f"extras/{row.stored_as}"][block] for row in variables.passive}
+    for row in _in_extras(variables):
+        stored[str(row.stored_as)] = file[f"extras/{row.stored_as}"][block]
     padded = np.ix_(*(indices - indices[0] for indices in nearest))
     storage = piece.layout.allocate(len(variables))
     cells = piece.layout.view(storage, GHOSTS)

@@ -58,11 +58,13 @@ class Electrons:
             ),
         )
 
-    def _numbers(self, units: Units | None) -> dict[str, Any]:
-        """The core's `Electrons`."""
+    def _numbers(self, units: Units | None, slot: int = 0, rate_slot: int = 0) -> dict[str, Any]:
+        """The core's `Electrons`. Only a run needs the slots."""
         species, named = Species(units), isinstance(self.heating, str)
         return {
             "on": True,
+            "slot": slot,
+            "rate_slot": rate_slot,
             "heating": Heating[str(self.heating).upper()] if named else Heating.CONSTANT_SHARE,
             "share": 0 if named else self.heating,
             "gamma": self.gamma or 0,

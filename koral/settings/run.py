@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -16,7 +17,7 @@ from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
-from koral.settings.variables import Variables
+from koral.settings.variables import EXTRAS, Variables
 from koral.units import Units
 
 
@@ -66,7 +67,14 @@ class Settings:
         return Variables(
             self.radiation is not None, form == "photon_conserving", self.tracers,
             self.electrons is not None, self.electrons.gamma if self.electrons else None,
+            tuple(extra for extra in EXTRAS if self._is_on(extra.setting)),
         )  # fmt: skip
+
+    def _is_on(self, setting: str) -> bool:
+        value: Any = self
+        for name in setting.split("."):
+            value = value and getattr(value, name)
+        return bool(value)
 
     def is_one_way(self, condition: Condition) -> bool:
         """Whether such a side bars the fluxes that would bring mass or radiation in."""

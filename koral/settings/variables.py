@@ -1,5 +1,6 @@
 """The table of a run's variables, over which state, boundaries, ranks, regrid and files loop."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from koral._core.model import Variable
+from koral._core.model import Exchange, Variable
 from koral._types import Array
 
 MASS, LIGHT = Variable.DENSITY, Variable.RADIATION  # the carriers
+FLUID, TRACERS = "fluid", "tracers"  # the fields that the core moves
 TRACER = "tracer_"  # before a tracer's own name
 THERMAL = slice(Variable.DENSITY, Variable.VELOCITY)  # rho and u
 FIELD = slice(Variable.FIELD, Variable.ENTROPY)
 
 
-class Row(NamedTuple):
+class Primitive(NamedTuple):
     """One primitive variable. `_core/model.pxd` says what is conserved in the same slot."""
 
     name: str  # as checkpoints have it
@@ -27,37 +29,62 @@ class Row(NamedTuple):
     direction: int | None = None  # for a vector's component
 
 
-def _vector(name: str, first: int, carrier: int | None, letter: str) -> list[Row]:
+Row = Primitive  # its name in pickles
+
+
+class Extra(NamedTuple):
+    """A scalar that needs no code in the core. An option acts on it, or makes it act.
+
+    In the fluid's field, the core moves it with its carrier. In any other, the option moves it.
+    """
+
+    name: str
+    stored_as: str
+    setting: str  # that switches it on, such as "radiation.viscosity"
+    start: float = 0.0  # in a state that lacks it
+    carrier: int | None = MASS  # or LIGHT; None in a field of its own, which holds densities
+    field: str = FLUID
+
+
+EXTRAS: list[Extra] = []
+
+
+def _vector(name: str, first: int, carrier: int | None, letter: str) -> list[Primitive]:
     return [
-        Row(f"{name}_{i + 1}", first + i, carrier, f"{letter}{i + 1}", direction=i)
+        Primitive(f"{name}_{i + 1}", first + i, carrier, f"{letter}{i + 1}", direction=i)
         for i in range(3)
     ]
 
 
 GAS = (
-    Row("density", Variable.DENSITY, stored_as="RHO", floor="density"),
-    Row("internal_energy", Variable.ENERGY, stored_as="UU", floor="coldest"),
+    Primitive("density", Variable.DENSITY, stored_as="RHO", floor="density"),
+    Primitive("internal_energy", Variable.ENERGY, stored_as="UU", floor="coldest"),
     *_vector("velocity", Variable.VELOCITY, MASS, "U"),
     *_vector("magnetic_field", Variable.FIELD, None, "B"),
-    Row("entropy", Variable.ENTROPY, MASS),
+    Primitive("entropy", Variable.ENTROPY, MASS),
 )
 RADIATION = (
-    Row("radiation_energy", Variable.RADIATION, stored_as="ERAD", floor="radiation_energy"),
+    Primitive("radiation_energy", Variable.RADIATION, stored_as="ERAD", floor="radiation_energy"),
     *_vector("radiation_velocity", Variable.RADIATION_VELOCITY, LIGHT, "F"),
 )
-PHOTONS = Row("photons", Variable.PHOTONS, LIGHT, "NPHOT")
+PHOTONS = Primitive("photons", Variable.PHOTONS, LIGHT, "NPHOT")
 ELECTRON_THETA = "THETAE"  # what a snapshot holds of the electrons: k T / (m_e c^2)
+ELECTRONS = (  # their slots, like those of extras and tracers, follow from what else a run has
+    Primitive("electron_fraction", 0, Variable.ENERGY, ELECTRON_THETA),
+    Primitive("adiabat", 0),  # only its conserved variable is not zero
+)
 
 
 @dataclass(frozen=True)
 class Variables:
-    """The rows that a state or a run has, in the order of their slots."""
+    """The variables that a state or a run has, in the order of their slots."""
 
     radiative: bool = False
     photons: bool = False
     tracers: tuple[str, ...] = ()
     electrons: bool = False
     electron_gamma: float | None = None
+    extras: tuple[Extra, ...] = ()
 
     @classmethod
     def named(
@@ -67,6 +94,7 @@ class Variables:
         return cls(
             RADIATION[0].stored_as in stored, PHOTONS.stored_as in stored, tuple(tracers),
             ELECTRON_THETA in stored, electron_gamma,
+            tuple(extra for extra in EXTRAS if extra.stored_as in stored),
         )  # fmt: skip
 
     @classmethod
@@ -74,47 +102,93 @@ class Variables:
         """For checkpoints before format version 3 and pickles as old, which have no names."""
         return cls(count > Variable.RADIATION, count > Variable.PHOTONS)
 
-    @property
+    def _extras(self, field: str, carrier: int | None) -> list[Primitive]:
+        own = [each for each in self.extras if (each.field, each.carrier) == (field, carrier)]
+        return [Primitive(each.name, 0, carrier, each.stored_as) for each in own]
+
+    @cached_property
     def electron_slot(self) -> int:
-        """That of u_e / u, which comes after the light's."""
-        return len(GAS) + len(RADIATION) * self.radiative + self.photons
+        """That of u_e / u, which comes after the radiation and all that it carries."""
+        radiation = len(RADIATION) * self.radiative + self.photons
+        return len(GAS) + radiation + len(self._extras(FLUID, LIGHT))
 
     @cached_property
-    def fluid(self) -> tuple[Row, ...]:
-        """The rows that the stages evolve."""
-        electrons = (
-            Row("electron_fraction", self.electron_slot, Variable.ENERGY, ELECTRON_THETA),
-            Row("adiabat", self.electron_slot + 1),  # only its conserved variable is not zero
-        )
-        light = RADIATION * self.radiative + (PHOTONS,) * self.photons
-        return GAS + light + electrons * self.electrons
+    def fields(self) -> dict[str, tuple[Primitive, ...]]:
+        """The variables that are stored together: the fluid first, and any tracers last."""
+        fluid = [*GAS, *RADIATION * self.radiative, *(PHOTONS,) * self.photons]
+        fluid += [*self._extras(FLUID, LIGHT), *ELECTRONS * self.electrons]
+        fields = {FLUID: fluid + self._extras(FLUID, MASS)}
+        for extra in self.extras:
+            fields.setdefault(extra.field, self._extras(extra.field, None))
+        if self.tracers:
+            fields[TRACERS] = [Primitive(TRACER + n, 0, MASS, TRACER + n) for n in self.tracers]
+        slots = itertools.count()
+        return {
+            name: tuple(each._replace(slot=next(slots)) for each in variables)
+            for name, variables in fields.items()
+        }
 
-    @cached_property
-    def passive(self) -> tuple[Row, ...]:
-        """The rows that act on no other. They come last, and are moved once in a step."""
-        return tuple(
-            Row(TRACER + name, slot, MASS, TRACER + name)
-            for slot, name in enumerate(self.tracers, start=len(self.fluid))
-        )
+    @property
+    def fluid(self) -> tuple[Primitive, ...]:
+        """Gas and radiation, with what they carry through each stage."""
+        return self.fields[FLUID]
 
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self.fluid + self.passive)
+    @property
+    def passive(self) -> tuple[Primitive, ...]:
+        """The tracers, which act on nothing and are moved once in a step."""
+        return self.fields.get(TRACERS, ())
+
+    @property
+    def staged(self) -> list[Primitive]:
+        """All the others, which have conserved variables."""
+        return list(self)[: len(self) - len(self.passive)]
+
+    @property
+    def groups(self) -> list[dict[str, range]]:
+        """The slots of each `Fluid` in `_core/model.pxd`: the gas, and then the radiation."""
+        light, carried = len(GAS), len(GAS) + len(RADIATION) * self.radiative
+        electrons, stop = self.electron_slot, len(self.fluid)
+        return [
+            {
+                "own": range(light),
+                "carried": range(electrons, stop),
+                "plain": range(electrons + len(ELECTRONS) * self.electrons, stop),
+            },
+            {
+                "own": range(light, carried),
+                "carried": range(carried, electrons),
+                "plain": range(carried + self.photons, electrons),
+            },
+        ]
+
+    @property
+    def exchanged(self) -> int:
+        """How many rates of exchange each cell keeps from its last implicit step."""
+        if not (self.radiative or self.electrons):
+            return 1
+        return Exchange.EXCHANGED + self.photons + self.electrons
+
+    def __iter__(self) -> Iterator[Primitive]:
+        return itertools.chain(*self.fields.values())
 
     def __len__(self) -> int:
-        return len(self.fluid) + len(self.passive)
+        return sum(map(len, self.fields.values()))
 
 
-def components(row: Row) -> slice:
-    """The slots of the vector to which a row belongs, or a scalar's own."""
-    if row.direction is None:
-        return slice(row.slot, row.slot + 1)
-    return slice(row.slot - row.direction, row.slot - row.direction + 3)
+def components(variable: Primitive) -> slice:
+    """The slots of the vector to which a variable belongs, or a scalar's own."""
+    if variable.direction is None:
+        return slice(variable.slot, variable.slot + 1)
+    return slice(variable.slot - variable.direction, variable.slot - variable.direction + 3)
 
 
-def mirror_signs(rows: Sequence[Row], direction: int, wall: bool) -> Array:
+def mirror_signs(variables: Sequence[Primitive], direction: int, wall: bool) -> Array:
     """What a mirror across this direction multiplies each variable by.
 
     In a true mirror the field is an axial vector. At a wall its direction is reversed besides.
     """
-    odd = [(row.direction == direction) != (components(row) == FIELD and not wall) for row in rows]
+    odd = [
+        (each.direction == direction) != (components(each) == FIELD and not wall)
+        for each in variables
+    ]
     return np.where(odd, -1.0, 1.0)

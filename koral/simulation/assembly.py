@@ -27,9 +27,9 @@ from koral.simulation.watch import Watch
 from koral.state.state import Origin, State
 from koral.stepping.breakdown import LastGood
 from koral.stepping.budget import budget
-from koral.stepping.stages import Stages
 from koral.stepping.stepper import Stepper
 from koral.stepping.walls import WallFields
+from koral.stepping.workspace import Workspace
 
 
 class Assembly(ShownSettings):
@@ -44,7 +44,7 @@ class Assembly(ShownSettings):
 
     @property
     def steps(self) -> int:
-        """Steps taken so far. In one step the slowest band moves once and the others more often."""
+        """Steps taken so far. With local time stepping, the inner cells move many times in each."""
         return self._progress.steps
 
     @property
@@ -69,20 +69,25 @@ class Assembly(ShownSettings):
 
     @property
     def rank(self) -> int:
-        """Which of them this is, from zero."""
+        """The number of this MPI process, from zero."""
         return self._team.rank
 
     @property
     def state(self) -> State:
         """The present state. It stays as it is when the simulation moves on."""
         if self._state is None:
-            self._state = self._state_over(self._piece.layout.copy(self._stages.storage()))
+            self._state = self._state_over(self._piece.layout.copy(self._space.storage()))
         return self._state
 
     @property
     def counters(self) -> dict[str, int]:
-        """How often each rung of the solvers and each floor has acted, counted in every stage."""
-        return self._stages.tallies.counts()
+        """How often each solver, fall-back and floor has acted, counted in every stage."""
+        return self._space.tallies.counts()
+
+    @property
+    def tasks(self) -> str:
+        """What a time step of this simulation does, task by task, as text to print."""
+        return str(self._stepper.schedule)
 
     @property
     def verdict(self) -> Verdict:
@@ -99,7 +104,7 @@ class Assembly(ShownSettings):
         return {
             "time": self.time,
             "step": self.steps,
-            **budget(self._stages),
+            **budget(self._space),
             "divergence": self._live_state().divergence(),
             **self.counters,
         }
@@ -116,10 +121,10 @@ class Assembly(ShownSettings):
 
     def _live_state(self) -> State:
         """The state without a copy, for use before the next step."""
-        return self._state_over(self._stages.storage())
+        return self._state_over(self._space.storage())
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
-        return saving.arrays(self._stages, self._piece)
+        return saving.arrays(self._space, self._piece)
 
     def _notes(self) -> Record:
         return saving.notes(self._settings, self._watch, self._course)
@@ -148,10 +153,13 @@ class Assembly(ShownSettings):
         chosen = options.switched_on(settings, piece)
         self._settings, self._origin = settings, Origin(to_record(settings), True, settings)
         self._piece = piece
-        self._stages = Stages(settings, piece, chosen, primitives, walls, self._threads)
-        self._stepper = Stepper(settings, self._stages)
-        self._watch = Watch(settings, self._stages, self._stepper.depth > 0, self.time)
-        self._last_good = LastGood(self._stages, piece.layout)
+        self._space = space = Workspace(
+            settings, piece, primitives, walls, threads=self._threads, counters=options.COUNTERS,
+            numbers={name: value for each in chosen for name, value in each.numbers().items()},
+        )  # fmt: skip
+        self._stepper = Stepper(space, [task for each in chosen for task in each.tasks(space)])
+        self._watch = Watch(settings, self._space, self._stepper.depth > 0, self.time)
+        self._last_good = LastGood(self._space, piece.layout)
         self._state = None
 
     def _start_recording(self, resumed: Checkpoint | None = None) -> None:
@@ -169,15 +177,15 @@ class Assembly(ShownSettings):
                 check_choices(handover.settings, handover.chosen, state)
             piece, primitives = handover.primitives(state)
             self._assemble(handover.chosen, piece, primitives, handover.walls(piece, primitives))
-            handover.fill(self._stages, self.time)
+            handover.fill(self._space, self.time)
 
     def _changed_ghosts(self) -> list[str]:
         """The axes on which the user's boundary functions do not give what the ghost cells hold."""
         with self._team.together():
             own = [
                 axis
-                for field, ghosts, _ in self._stages.parts
-                for axis in ghosts.changed_functions(field, self.time)
+                for field in self._space.fields
+                for axis in field.ghosts.changed_functions(field.primitives, self.time)
             ]
         return sorted({axis for each in self._team.everyones(own) for axis in each})
 

@@ -7,30 +7,31 @@ import numpy.typing as npt
 
 from koral._types import Array
 from koral.grid.pieces import Piece
+from koral.options import COUNTERS
 from koral.output.changes import differing_fields
 from koral.output.course import Course
 from koral.output.records import Record
 from koral.settings import Settings
+from koral.settings.variables import ELECTRONS
 from koral.simulation.watch import Watch
 from koral.state import State
-from koral.stepping.stages import Stages
-from koral.stepping.tallies import COUNTERS
 from koral.stepping.walls import WALL_PREFIX, WallFields, wall_fields
+from koral.stepping.workspace import Workspace
 
 
-def arrays(stages: Stages, piece: Piece) -> dict[str, npt.NDArray[Any]]:
-    """All but the primitives are sure to be views, which a resume fills."""
+def arrays(space: Workspace, piece: Piece) -> dict[str, npt.NDArray[Any]]:
+    """All but the primitives and conserved variables are sure to be views, which a resume fills."""
     layout = piece.layout
     shells = slice(*layout.shells)
     return {
-        "primitives": layout.padded(stages.storage()),
-        "conserved": layout.view(stages.conserved),
-        "exchange": layout.view(stages.exchange),
-        "counters": stages.tallies.counters,
-        "ledger": stages.tallies.ledger[shells],
-        "gauges": stages.tallies.crossings[shells],
-        "ledger_places": layout.across_rows(stages.tallies.marks),
-        **stages.walls,
+        "primitives": layout.padded(space.storage()),
+        "conserved": layout.view(space.all_conserved()),
+        "exchange": layout.view(space.exchange),
+        "counters": space.tallies.counters,
+        "ledger": space.tallies.ledger[shells],
+        "gauges": space.tallies.crossings[shells],
+        "ledger_places": layout.across_rows(space.tallies.troubles),
+        **space.walls,
     }
 
 
@@ -39,7 +40,7 @@ def labels(settings: Settings) -> dict[str, list[str]]:
     variables = settings.variables
     return {
         "primitives": [row.name for row in variables],
-        "conserved": [row.name for row in variables.fluid],
+        "conserved": [row.name for row in variables.staged],
         "counters": list(COUNTERS),
     }
 
@@ -103,22 +104,33 @@ class Handover:
         found = wall_fields(self.chosen, piece, primitives)
         return {name: kept.get(name, field) for name, field in found.items()}
 
-    def fill(self, stages: Stages, time: float) -> None:
+    def fill(self, space: Workspace, time: float) -> None:
         """The conserved variables keep every bit, so the budgets close across a change."""
         old, new = self.settings.variables, self.chosen.variables
         if not self.keeps_ghosts:
-            stages.start(time)
-        views = arrays(stages, stages.piece)
-        if old != new:  # what is new follows from the primitives, and the exchange starts anew
-            conserved, _ = views.pop("conserved"), views.pop("exchange")
-            has_same_electrons = old.electron_gamma == new.electron_gamma
-            for row, values in zip(old.fluid, self.arrays["conserved"], strict=True):
-                slots = [each.slot for each in new.fluid if each.name == row.name]
-                if slots and (row.slot < old.electron_slot or has_same_electrons):
-                    conserved[slots[0]] = values
+            space.start(time)
+        views = arrays(space, space.piece)
+        self._fill_conserved(space)
+        del views["conserved"]
+        if old != new:  # the exchange starts anew
+            del views["exchange"]
         if views["counters"].shape != self.arrays["counters"].shape:  # they cover ghost shells too
-            views.pop("counters")[stages.layout.shells[0]] = self.arrays["counters"].sum(axis=0)
+            views.pop("counters")[space.layout.shells[0]] = self.arrays["counters"].sum(axis=0)
         for name, values in views.items():
             if name != "primitives" and not name.startswith(WALL_PREFIX):
                 values[...] = self.arrays.get(name, 0)
-        stages.mirror_primitives()
+        space.mirror_primitives()
+
+    def _fill_conserved(self, space: Workspace) -> None:
+        """Those of new variables, and of electrons with another index, follow from primitives."""
+        old, new = self.settings.variables, self.chosen.variables
+        kept = dict(zip((each.name for each in old.staged), self.arrays["conserved"], strict=True))
+        if old.electron_gamma != new.electron_gamma:
+            for each in ELECTRONS:
+                kept.pop(each.name, None)
+        for field in space.staged:
+            for each, values in zip(
+                field.variables, space.layout.view(field.conserved), strict=True
+            ):
+                if each.name in kept:
+                    values[...] = kept[each.name]

@@ -108,7 +108,7 @@ class Simulation(Runnable):
             primitives = state._stored_as(piece, settings.variables)
             self._open(Progress(state.time), Course.of(settings), piece, threads, record)
             self._assemble(settings, piece, primitives, wall_fields(settings, piece, primitives))
-            self._stages.start(state.time)
+            self._space.start(state.time)
             self._watch.start()
             self._start_recording()
 
@@ -169,8 +169,8 @@ class Simulation(Runnable):
             functions += [f"radiation.{law}" for law in resuming.changed_opacities(settings, notes)]
             if axes := self._changed_ghosts():
                 functions += [f"boundaries.{axis}" for axis in axes]
-                self._stages.fill_all_ghosts(self.time)
-                self._stages.mirror_primitives()
+                self._space.fill_all_ghosts(self.time)
+                self._space.mirror_primitives()
         self._ghosts_unchecked = not change
         with team.together():
             self._start_recording(checkpoint)

@@ -20,7 +20,7 @@ from koral.parallel.team import Team
 from koral.settings import Settings
 from koral.settings.electrons import Species
 from koral.settings.variables import THERMAL
-from koral.stepping.stages import Stages
+from koral.stepping.workspace import Workspace
 from koral.units import Units
 
 Mask = npt.NDArray[np.bool_]
@@ -47,10 +47,10 @@ class TableReach:
         table = settings.radiation and first_of(OpacityTable, settings.radiation.processes)
         return cls(table, settings, settings.units) if table and settings.units else None
 
-    def trouble(self, stages: Stages) -> Trouble | None:
+    def trouble(self, space: Workspace) -> Trouble | None:
         """On all ranks together."""
-        team, (density, kelvin) = stages.piece.team, self._gas(stages)
-        mass = stages.layout.view(stages.conserved)[Variable.DENSITY]
+        team, (density, kelvin) = space.piece.team, self._gas(space)
+        mass = space.layout.view(space.conserved)[Variable.DENSITY]
         means = {"Rosseland": self.table.rosseland_sheets, "Planck": self.table.planck_sheets}
         for mean, sheets in means.items():
             if not sheets:
@@ -77,12 +77,12 @@ class TableReach:
             return Trouble("opacity_table", what, remedy)
         return None
 
-    def _gas(self, stages: Stages) -> tuple[Array, Array]:
+    def _gas(self, space: Workspace) -> tuple[Array, Array]:
         """g/cm^3, and the kelvin of the electrons."""
-        density, energy = stages.layout.view(stages.primitives)[THERMAL]
+        density, energy = space.layout.view(space.primitives)[THERMAL]
         if electrons := self.settings.electrons:
             species = Species(self.units)
-            fraction = stages.layout.view(stages.storage())[stages.variables.electron_slot]
+            fraction = space.layout.view(space.storage())[space.variables.electron_slot]
             heat = species.theta(fraction * energy / density, electrons.gamma) / species.theta_unit
         else:
             heat = (self.settings.gamma - 1) * energy / density

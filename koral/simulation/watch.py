@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 import numpy as np
 
-from koral._core import flux_correction
-from koral._core.model import Mark, Variable
+from koral._core import conversion
+from koral._core.model import TroubleMap, Variable
 from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
@@ -16,13 +16,13 @@ from koral.output.verdict import Verdict
 from koral.settings import Settings
 from koral.simulation.table_reach import TableReach
 from koral.stepping.budget import changes, energy_scale
-from koral.stepping.stages import Stages
+from koral.stepping.workspace import Workspace
 
-MARK_OF = {
-    "implicit_failures": Mark.FAILED_SOLVES,
-    "neighbour_averages": Mark.AVERAGED_CELLS,
-    "opacity_table": Mark.BEYOND_TABLE,
-    "energy_budget": Mark.FIXED_ENERGY,
+MAP_OF = {
+    "implicit_failures": TroubleMap.FAILED_SOLVES,
+    "neighbour_averages": TroubleMap.AVERAGED_CELLS,
+    "opacity_table": TroubleMap.BEYOND_TABLE,
+    "energy_budget": TroubleMap.FIXED_ENERGY,
 }
 STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
 
@@ -33,8 +33,8 @@ class Watch:
     What the look at the end of a `run` finds is therefore said, but stands only until the next.
     """
 
-    def __init__(self, settings: Settings, stages: Stages, has_bands: bool, time: float) -> None:
-        self.stages, self.piece = stages, stages.piece
+    def __init__(self, settings: Settings, space: Workspace, has_bands: bool, time: float) -> None:
+        self.space, self.piece = space, space.piece
         self.reach = TableReach.of(settings)
         self.ceiling = settings.floors.magnetisation
         self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
@@ -53,8 +53,8 @@ class Watch:
 
     def start(self) -> None:
         """For a new run, once the conserved variables are there. Says if its table is unfit."""
-        self.first_energy = energy_scale(self.stages)
-        trouble = self.reach and self.reach.trouble(self.stages)
+        self.first_energy = energy_scale(self.space)
+        trouble = self.reach and self.reach.trouble(self.space)
         if trouble:
             self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
             self.tell([f"At the start, {trouble.what}. {trouble.remedy}"])
@@ -72,7 +72,7 @@ class Watch:
     def catch_up(self, history: dict[str, Array]) -> None:
         """From the history in a checkpoint of a format that has no record."""
         self.audit = Audit.of_history(history, self.audit.has_hole, self._peak_density())
-        self.first_energy = energy_scale(self.stages)
+        self.first_energy = energy_scale(self.space)
 
     def after_step(self, time: float, steps: int) -> None:
         """Look, if it is time to."""
@@ -82,7 +82,7 @@ class Watch:
             self.audit.findings |= self._findings(row)
             if self.audit.reading_is_due(row):
                 self.audit.add_reading(row, self._peak_density())
-                self.stages.tallies.marks *= 0.5  # so that places are those of the recent past
+                self.space.tallies.troubles *= 0.5  # so that places are those of the recent past
 
     def at_end(self, time: float, steps: int) -> None:
         """Look at the steps since the last look."""
@@ -103,26 +103,26 @@ class Watch:
             warn(f"The run has gone unsound. {message}", UnsoundRunWarning)
 
     def _row(self, time: float) -> dict[str, float]:
-        return {"time": time, **changes(self.stages), **self.stages.tallies.counts()}
+        return {"time": time, **changes(self.space), **self.space.tallies.counts()}
 
     def _peak_density(self) -> float:
-        density = self.piece.layout.view(self.stages.primitives)[Variable.DENSITY]
+        density = self.piece.layout.view(self.space.primitives)[Variable.DENSITY]
         return float(self.piece.team.maximum(density.max())) * self.piece.grid.wedge / (2 * math.pi)
 
     def _findings(self, row: dict[str, float]) -> dict[str, str]:
-        stages, peaks = self.stages, self.peaks
+        space, peaks = self.space, self.peaks
         peaks[...] = 0
-        flux_correction.magnetisations(stages.model, stages.primitives, peaks)
+        conversion.magnetisations(space.model, space.primitives, peaks)
         over_ceiling = float(self.piece.team.maximum(peaks.max())) / self.ceiling
         energy, findings = self.first_energy, {}
         if self.audit.troubles(row, energy):  # only then is a pass over the cells worth its cost
-            energy = max(energy, energy_scale(stages))
+            energy = max(energy, energy_scale(space))
         for trouble in self.audit.troubles(row, energy, over_ceiling):
-            mark = MARK_OF.get(trouble.cause)
-            place = self._place(peaks if mark is None else stages.tallies.marks[:, mark])
+            kind = MAP_OF.get(trouble.cause)
+            place = self._place(peaks if kind is None else space.tallies.troubles[:, kind])
             findings[trouble.cause] = trouble.message(row["time"], place)
         is_open = "opacity_table" not in self.audit.findings | findings
-        if is_open and self.reach and (beyond := self.reach.trouble(stages)):
+        if is_open and self.reach and (beyond := self.reach.trouble(space)):
             findings[beyond.cause] = beyond.message(row["time"])
         return findings
 

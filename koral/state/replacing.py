@@ -92,12 +92,16 @@ def _table(state: StoredState, changes: Mapping[str, Any]) -> Variables:
     same_light = (
         "radiation_energy" not in changes and changes.get("units", state.units) == state.units
     )
+    radiative = changes.get("radiation_energy", old.radiative or None) is not None
     return Variables(
-        radiative=changes.get("radiation_energy", old.radiative or None) is not None,
+        radiative=radiative,
         photons=old.photons and same_light,
         tracers=tuple(name for name in names if tracers.get(name, 0) is not None),
         electrons=changes.get("electron_fraction", old.electrons or None) is not None,
         electron_gamma=old.electron_gamma,
+        extras=tuple(
+            each for each in old.extras if radiative or each.carrier != Variable.RADIATION
+        ),
     )
 
 

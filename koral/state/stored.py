@@ -85,6 +85,8 @@ class StoredState(Fields):
         )
         cells, own = piece.layout.padded(storage), self._piece.layout.view(self._storage, ghosts)
         slots = {row.name: row.slot for row in variables}
+        for extra in variables.extras:
+            cells[slots[extra.name]] = extra.start
         for row in self._variables:
             if row.name in slots:
                 cells[slots[row.name]] = np.pad(own[row.slot], piece.ghosts - ghosts, "edge")

@@ -1,17 +1,57 @@
-"""Bands of shells that take time steps of their own, and the seams between them.
+"""Local time stepping: bands of shells with time steps of their own, and the seams between them.
 
 The slower side of a seam steps first. The faster side follows, and sees the slower one
 interpolated in time. Then the slow shell at the seam trades its own flux through the seam for the
 sum of the faster side's, and only now takes its last implicit solve.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from koral._core.seams import Seam
+from koral._core.model import Model
+from koral._core.seams import FieldAtSeam
 from koral._types import Array
+from koral.grid.layout import aligned_zeros
 
 Shells = tuple[int, int]  # the first, and the one after the last
+
+
+class Seam:
+    """A level boundary. `fields` has each staged field's primitives and conserved variables."""
+
+    def __init__(self, model: Model, fields: Sequence[tuple[Array, Array]]) -> None:
+        self.fields, self.slow_above, self.slow_shell = fields, False, 0
+        self.parts = [
+            FieldAtSeam(model, aligned_zeros(*primitives.shape[1:]), is_fluid=index == 0)
+            for index, (primitives, _) in enumerate(fields)
+        ]
+
+    def place(self, face: int, slow_above: bool) -> None:
+        """`face` is the first shell above it."""
+        self.slow_above, self.slow_shell = slow_above, face if slow_above else face - 1
+        for part in self.parts:
+            part.face, part.slow_above = face, slow_above
+
+    def open(self, time: float, dt: float) -> None:
+        """Before the slower side's step."""
+        for part, (primitives, _) in zip(self.parts, self.fields, strict=True):
+            part.open(primitives, time, dt)
+
+    def predict(self) -> None:
+        """After the slower side's step."""
+        for part, (primitives, _) in zip(self.parts, self.fields, strict=True):
+            part.predict(primitives)
+
+    def interpolate(self, arrays: Sequence[Array], time: float) -> None:
+        """Put the slower side, as it is at `time`, into these primitives of each field."""
+        for part, primitives in zip(self.parts, arrays, strict=True):
+            part.interpolate(primitives, time)
+
+    def close(self) -> None:
+        """After the faster side's steps, whose fluxes the slow shell then takes."""
+        for part, (primitives, conserved) in zip(self.parts, self.fields, strict=True):
+            part.close(primitives, conserved)
 
 
 @dataclass
@@ -37,15 +77,14 @@ class Band:
         first, stop = self.shells
         return first + self._is_slower(0), stop - self._is_slower(1)
 
-    @cached_property
-    def registers(self) -> tuple[Array | None, Array | None]:
-        """Where the fluxes through its two ends are summed."""
-        lower, upper = (seam.register if seam else None for seam in self.seams)
+    def registers(self, index: int) -> tuple[Array | None, Array | None]:
+        """Where the fluxes through its two ends are summed, for the staged field of this index."""
+        lower, upper = [seam.parts[index].register if seam else None for seam in self.seams]
         return lower, upper
 
     @cached_property
     def register_signs(self) -> tuple[float, float]:
-        """The sign with which they are."""
+        """The signs with which the fluxes enter those."""
         return 1.0 - 2 * self._is_slower(0), 1.0 - 2 * self._is_slower(1)
 
     @cached_property

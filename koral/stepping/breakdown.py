@@ -6,7 +6,7 @@ from koral._types import Array
 from koral.grid.layout import Layout
 from koral.state import State
 from koral.state.fields import Fields
-from koral.stepping.stages import Stages
+from koral.stepping.workspace import Workspace
 
 SHORTEST_STEP = 1e-14  # relative to the time
 
@@ -14,26 +14,26 @@ SHORTEST_STEP = 1e-14  # relative to the time
 class LastGood:
     """A copy of the primitives from before the latest step."""
 
-    def __init__(self, stages: Stages, layout: Layout) -> None:
-        self._stages, self._layout = stages, layout
+    def __init__(self, space: Workspace, layout: Layout) -> None:
+        self._space, self._layout = space, layout
         self._kept: list[Array] = []  # made once the initial State may be gone
 
     def keep(self) -> None:
         """Call this before each step."""
-        parts = [self._layout.view(field) for field, *_ in self._stages.parts]
+        parts = [self._layout.view(field.primitives) for field in self._space.fields]
         self._kept = self._kept or [np.empty_like(cells) for cells in parts]
         for kept, cells in zip(self._kept, parts, strict=True):
             kept[...] = cells
 
     def storage(self, time: float) -> Array:
-        """What was kept at this time, with ghost cells. The stages still show what went wrong."""
-        stages, layout = self._stages, self._layout
-        fields = [field for field, *_ in stages.parts]
+        """What was kept at this time, with ghost cells. The fields still show the fault."""
+        space, layout = self._space, self._layout
+        fields = [field.primitives for field in space.fields]
         broken = [field.copy() for field in fields]
         for field, kept in zip(fields, self._kept, strict=True):
             layout.view(field)[...] = kept
-        stages.fill_all_ghosts(time)
-        storage = layout.copy(stages.storage())
+        space.fill_all_ghosts(time)
+        storage = layout.copy(space.storage())
         for field, values in zip(fields, broken, strict=True):
             field[...] = values
         return storage

@@ -10,46 +10,44 @@ from koral._types import Array
 from koral.grid import Grid
 from koral.grid.layout import SHELL
 from koral.stepping.model import horizon_face
-from koral.stepping.stages import Stages
+from koral.stepping.workspace import Workspace
 
 CROSSING = ("mass", "energy", "angular_momentum")
 
 
-def budget(stages: Stages) -> dict[str, float]:
+def budget(space: Workspace) -> dict[str, float]:
     """Energy leaves out the rest mass; it and the momenta are those of gas and radiation."""
-    grid, layout, lowest = stages.piece.grid, stages.layout, stages.piece.block[0].start
+    grid, layout, lowest = space.piece.grid, space.layout, space.piece.block[0].start
     face = horizon_face(grid)
-    cells = layout.view(stages.conserved)
+    cells = layout.view(space.conserved)
     outside = slice(max((face or 0) - lowest, 0), None)
     totals = np.array([values[outside].sum() for values in cells])
-    if stages.variables.radiative:
+    if space.variables.radiative:
         totals[Variable.ENERGY : Variable.FIELD] += totals[Variable.RADIATION : Variable.PHOTONS]
     row = {"mass": totals[Variable.DENSITY], "energy": totals[Variable.ENERGY]}
     if grid.spacetime.spherical:
         row["angular_momentum"] = totals[Variable.VELOCITY + 2]
     else:
         row |= {f"momentum_{name}": totals[Variable.VELOCITY + i] for i, name in enumerate("xyz")}
-    if stages.tracers:
-        fractions = zip(
-            stages.variables.tracers, layout.view(stages.tracers.fractions), strict=True
-        )
+    if space.tracers:
+        fractions = zip(space.variables.tracers, layout.view(space.tracers.fractions), strict=True)
         mass = cells[Variable.DENSITY, outside]
         row |= {f"mass_of_{name}": (mass * values[outside]).sum() for name, values in fractions}
 
-    row |= _changes(stages) | {"horizon_flux": horizon_flux(grid, cells, lowest)}
-    return _over_ranks(stages, row)
+    row |= _changes(space) | {"horizon_flux": horizon_flux(grid, cells, lowest)}
+    return _over_ranks(space, row)
 
 
-def changes(stages: Stages) -> dict[str, float]:
+def changes(space: Workspace) -> dict[str, float]:
     """The budget without its totals, which takes no pass over the cells."""
-    return _over_ranks(stages, _changes(stages))
+    return _over_ranks(space, _changes(space))
 
 
-def _changes(stages: Stages) -> dict[str, float]:
-    layout, face = stages.layout, horizon_face(stages.piece.grid)
+def _changes(space: Workspace) -> dict[str, float]:
+    layout, face = space.layout, horizon_face(space.piece.grid)
     radial = layout.storage_axes[0]
     first_shell = layout.first[SHELL] + (face or 0) * (radial == SHELL)
-    crossings = stages.tallies.crossings[first_shell:].sum(axis=0)
+    crossings = space.tallies.crossings[first_shell:].sum(axis=0)
     ends = crossings[: Crossing.HORIZON_SURFACE].reshape(3, 2, -1)
     if face is not None:
         ends[radial, 0] = 0  # inside the horizon
@@ -59,21 +57,21 @@ def _changes(stages: Stages) -> dict[str, float]:
         for i, name in enumerate(CROSSING)
     }
     row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(("mass", "energy"))}
-    added = stages.tallies.ledger.sum(axis=0)
+    added = space.tallies.ledger.sum(axis=0)
     return row | {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
 
 
-def _over_ranks(stages: Stages, row: dict[str, float]) -> dict[str, float]:
-    sums = stages.piece.team.total(np.array(list(row.values())))
-    return dict(zip(row, (sums * stages.piece.grid.code_volume + 0.0).tolist(), strict=True))
+def _over_ranks(space: Workspace, row: dict[str, float]) -> dict[str, float]:
+    sums = space.piece.team.total(np.array(list(row.values())))
+    return dict(zip(row, (sums * space.piece.grid.code_volume + 0.0).tolist(), strict=True))
 
 
-def energy_scale(stages: Stages) -> float:
+def energy_scale(space: Workspace) -> float:
     """The sum of the cells' energies without their signs, since bound gas has a negative one."""
-    cells = stages.layout.view(stages.conserved)
-    energies = [Variable.ENERGY] + [Variable.RADIATION] * stages.variables.radiative
+    cells = space.layout.view(space.conserved)
+    energies = [Variable.ENERGY] + [Variable.RADIATION] * space.variables.radiative
     own = np.array([sum(np.abs(cells[slot]).sum() for slot in energies)])
-    return float(stages.piece.team.total(own)[0]) * stages.piece.grid.code_volume
+    return float(space.piece.team.total(own)[0]) * space.piece.grid.code_volume
 
 
 def horizon_flux(grid: Grid, conserved: Array, lowest: int = 0) -> float:

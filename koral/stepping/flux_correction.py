@@ -1,37 +1,37 @@
-"""The first-order flux correction: tries each update, and marks the cells that it would spoil."""
-
-from collections.abc import Callable
+"""The earlier form of the first-order flux correction, with which older stored runs resume."""
 
 from koral._core import flux_correction
-from koral._core.model import Model, Variable
-from koral._types import Array
-from koral.stepping.bands import Shells
-from koral.stepping.ghost_cells import GhostFiller
-from koral.stepping.halos import Halos
+from koral._core.model import Variable
+from koral.stepping.explicit import Explicit
 from koral.stepping.plans import Draft, Update
+from koral.stepping.tasks import Call, StageWork, Task
+from koral.stepping.workspace import Workspace
 
 
-class FluxCorrection:
+class EarlierCorrection:
     """Both sides of a face must see the same marks, so they go through halos and periodic ends."""
 
-    def __init__(
-        self, model: Model, ghosts: GhostFiller, halos: Halos | None, variables: int
-    ) -> None:
-        self.model, self.ghosts, self.halos = model, ghosts, halos
-        self.trial = ghosts.layout.allocate(variables)
+    def __init__(self, space: Workspace, explicit: Explicit) -> None:
+        self.model, self.fluid, self.transport = space.model, space.fluid, explicit.kernel
+        self.trial = space.layout.allocate(len(space.fluid.variables))
 
-    def troubles(
-        self, sweep: Callable[..., object], shells: Shells, primitives: Array, draft: Draft
-    ) -> Array:
-        """A field whose first variable is 1 where the draft's result would be unphysical."""
-        trial = self.trial
-        sweep(
-            update=Update(trial, 0, shells), draft=draft._replace(result=trial), counted=False,
-            follow_up=flux_correction.TroubleFinder(self.model, trial, primitives),
+    def task(self) -> Task[StageWork]:
+        """It goes before the transport."""
+        about = "try the update, and mark the cells that it would spoil for first-order fluxes"
+        return Call("flux correction", about, self._mark)
+
+    def _mark(self, work: StageWork) -> None:
+        """The first variable of `trial` becomes 1 where the result would be unphysical."""
+        trial, fluid, shells, stage = self.trial, self.fluid, work.shells, work.stages[0]
+        draft, guess = stage.draft or Draft(fluid.conserved, trial, stage.weight), stage.solve.guess
+        self.transport.run(
+            shells, guess, Update(trial, 0, shells),
+            flux_correction.TroubleFinder(self.model, trial, guess), work.courant_step,
+            draft._replace(result=trial), counted=False,
         )  # fmt: skip
         if len(trial) > 1:  # what other bands have left there is of another time
             trial[[shells[0] - 1, shells[1]], :, Variable.DENSITY] = 0
-        self.ghosts.wrap(trial, shells)
-        if self.halos:
-            self.halos.swap(trial, shells)
-        return trial
+        fluid.ghosts.wrap(trial, shells)
+        if fluid.halos:
+            fluid.halos.swap(trial, shells)
+        work.first_order = trial

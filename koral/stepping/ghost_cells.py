@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from koral._core import ghosts
-from koral._core import walls as edges
+from koral._core import ghosts, no_inflow, walls
 from koral._core.model import Model, Variable
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
@@ -16,14 +15,15 @@ from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.boundaries import MIRRORS, POLES, WALLS, Condition, Sides
-from koral.settings.variables import Row, components, mirror_signs
+from koral.settings.variables import FLUID, TRACERS, Primitive, components, mirror_signs
 from koral.stepping.bands import Shells
 from koral.stepping.boundary_functions import write_fluid, write_tracers
 from koral.stepping.walls import WallFields, beside_piece, wall_name
 
 Box = dict[str, list[int]]
+WRITERS = {FLUID: write_fluid, TRACERS: write_tracers}  # other fields keep the nearest cell's copy
 MOST_PLANS = 256
-DARK = 1e-12  # the light in the ghosts of a vacuum, over that of the last cell
+DARK = 1e-12  # the radiation in the ghosts of a vacuum, over that of the last cell
 
 
 def halo_sides(piece: Piece, sides: Sides) -> list[tuple[bool, bool]]:
@@ -72,10 +72,11 @@ class GhostFiller:
     """
 
     def __init__(
-        self, piece: Piece, settings: Settings, rows: Sequence[Row], model: Model, walls: WallFields
+        self, piece: Piece, settings: Settings, field: str, model: Model, threading: WallFields
     ) -> None:
-        self.layout, self.settings, self.rows, self.model = piece.layout, settings, rows, model
-        self.is_fluid, sides = rows == settings.variables.fluid, settings.boundaries
+        self.layout, self.settings, self.model = piece.layout, settings, model
+        self.variables, self.write = settings.variables.fields[field], WRITERS.get(field)
+        self.is_fluid, sides = field == FLUID, settings.boundaries
         axes = zip(
             piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
         )
@@ -89,9 +90,9 @@ class GhostFiller:
             key=lambda side: (side.axis != SHELL and side.condition == "periodic", side.axis),
         )
         self._wall_fields = {
-            side: beside_piece(settings, piece, walls[name], piece.grid.names.index(side.name))
+            side: beside_piece(settings, piece, threading[name], piece.grid.names.index(side.name))
             for side in self.sides
-            if (name := wall_name(side.name, side.high)) in walls
+            if (name := wall_name(side.name, side.high)) in threading
         }
         self._has_functions = any(callable(side) for pair in sides.values() for side in pair)
         self._done = POLES if len(piece.shape) == 3 else ("axis",)
@@ -114,14 +115,14 @@ class GhostFiller:
     def _run(self, batches: list[Batch], primitives: Array, time: float) -> None:
         for copies, (side, box, copy) in batches:
             copies.run(copies.shells)
-            if callable(side.condition):
+            if self.write and callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
             elif not self._is_copy(side):
                 self._turn_back(side, copy, primitives)
 
     def _is_copy(self, side: Side) -> bool:
         if callable(side.condition):
-            return False
+            return self.write is None
         return not self.is_fluid or side.condition not in ("no_inflow", "vacuum", "reflecting")
 
     def _batched(self, field: Array, plan: list[Step]) -> list[Batch]:
@@ -147,13 +148,13 @@ class GhostFiller:
         """What walls and one-way sides do to their copies."""
         settings, source = self.settings, (copy.box, copy.axis, copy.origin, copy.slope)
         if settings.is_one_way(side.condition):
-            edges.reflect(self.model, *source, 2 * side.high - 1, None, primitives)
+            walls.reflect(self.model, *source, 2 * side.high - 1, None, primitives)
         elif side.condition == "no_inflow":
-            edges.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
+            no_inflow.stop_inflow(self.model, copy.box, side.axis, side.high, primitives)
         elif side.condition == "reflecting" and settings.scheme.tight_boundaries:
             shifted = settings.grid.horizon is not None and side.name != "theta"
             if shifted or side in self._wall_fields:
-                edges.reflect(self.model, *source, 0, self._wall_fields.get(side), primitives)
+                walls.reflect(self.model, *source, 0, self._wall_fields.get(side), primitives)
         if side.condition == "vacuum" and settings.radiation:
             shells, rows, lanes = map(slice, copy.box["first"], copy.box["stop"])
             primitives[shells, rows, Variable.RADIATION, lanes] *= DARK
@@ -173,7 +174,7 @@ class GhostFiller:
                 layout.padded(field)[block].reshape(field.shape[2], -1)
                 for field in (primitives, refilled)
             )
-            scale = _scales(self.rows, np.abs(old).max(axis=1))
+            scale = _scales(self.variables, np.abs(old).max(axis=1))
             if (np.abs(new - old).max(axis=1) > 1e-6 * scale).any():
                 changed.append(side.name)
         return changed
@@ -221,7 +222,7 @@ class GhostFiller:
             return Copy(wide, axis, -cells if side.high else cells, 1)
         if side.condition in MIRRORS:
             direction = self.settings.grid.spacetime.coordinates.index(side.name)
-            signs = mirror_signs(self.rows, direction, wall=side.condition in WALLS)
+            signs = mirror_signs(self.variables, direction, wall=side.condition in WALLS)
             return Copy(wide, axis, 2 * edge - 1, -1, signs)
         return Copy(wide, axis, edge - side.high, 0)
 
@@ -242,7 +243,8 @@ class GhostFiller:
         if not isinstance(given, Mapping):
             raise ArgumentTypeError(f"{label} must return a dict of fields by name, not {given!r}.")
         try:
-            (write_fluid if self.is_fluid else write_tracers)(given, cells, points, self.settings)
+            assert self.write
+            self.write(given, cells, points, self.settings)
         except ValueError as error:
             raise ArgumentError(f"{label}, at t = {time:g}: {error}") from None
 
@@ -258,11 +260,11 @@ class GhostFiller:
         return box
 
 
-def _scales(rows: Sequence[Row], largest: Array) -> Array:
+def _scales(variables: Sequence[Primitive], largest: Array) -> Array:
     """The sizes against which changes of the variables count."""
     scales = largest.copy()
-    for index, row in enumerate(rows):
-        if row.direction is not None:  # a velocity of zero is so only to rounding
-            scales[index] = largest[components(row)].max() + 1e-6 * (row.carrier is not None)
-        scales[index] += row.slot == Variable.ENTROPY  # a logarithm
+    for index, each in enumerate(variables):
+        if each.direction is not None:  # a velocity of zero is so only to rounding
+            scales[index] = largest[components(each)].max() + 1e-6 * (each.carrier is not None)
+        scales[index] += each.slot == Variable.ENTROPY  # a logarithm
     return scales

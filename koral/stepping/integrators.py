@@ -3,18 +3,21 @@
 import math
 from abc import ABC, abstractmethod
 
+from koral.stepping.fields import StagedField
 from koral.stepping.plans import Draft, Solve, Speeds, Stage, Swap
-from koral.stepping.stages import Stages
 
 
 class Integrator(ABC):
-    """A step ends on an implicit solve, which a shell at a seam takes again later."""
+    """Plans the stages of one field, with arrays of its own. A run has one for each staged field.
+
+    A step ends on an implicit solve, which a shell at a seam takes again later.
+    """
 
     stride = 1  # its step, over the Courant number times the time to cross a cell
     farthest_wave = math.inf  # cells that one wave may cross in a step
 
-    def __init__(self, stages: Stages) -> None:
-        self.stages = stages
+    def __init__(self, field: StagedField) -> None:
+        self.field = field
 
     @abstractmethod
     def plan(self, time: float, dt: float) -> list[Stage]:
@@ -40,30 +43,30 @@ class Imex(Integrator):
     g = 1 - 1 / math.sqrt(2)
     d = 1 - 1 / (2 * g)
 
-    def __init__(self, stages: Stages) -> None:
-        super().__init__(stages)
-        self.midway = stages.new_primitives()
-        self.speeds = stages.layout.allocate(2 * len(stages.layout.shape))
+    def __init__(self, field: StagedField) -> None:
+        super().__init__(field)
+        self.midway = field.new_primitives()
+        self.speeds = field.layout.allocate(2 * len(field.layout.shape))
 
     def plan(self, time: float, dt: float) -> list[Stage]:
-        stages, midway, h = self.stages, self.midway, self.g * dt
+        field, midway, h = self.field, self.midway, self.g * dt
         return [
             Stage(
-                (time, time + h), 1, self.d * dt, Solve(midway, stages.primitives, midway, h),
-                Draft(stages.conserved, midway, h), Speeds(self.speeds, recall=False),
+                (time, time + h), 1, self.d * dt, Solve(midway, field.primitives, midway, h),
+                Draft(field.conserved, midway, h), Speeds(self.speeds, recall=False),
             ),
             Stage(
                 (time + h, time + dt), 0, (1 - self.d) * dt, self.last_solve(dt),
                 speeds=Speeds(self.speeds, recall=True),
                 swaps=(
                     Swap(midway, first_order=0, recalled=self.speeds),
-                    Swap(stages.primitives, self.d / (1 - self.d), 1 / (1 - self.d)),
+                    Swap(field.primitives, self.d / (1 - self.d), 1 / (1 - self.d)),
                 ),
             ),
         ]  # fmt: skip
 
     def last_solve(self, dt: float) -> Solve:
-        conserved, primitives, g = self.stages.conserved, self.stages.primitives, self.g
+        conserved, primitives, g = self.field.conserved, self.field.primitives, self.g
         return Solve(conserved, self.midway, primitives, g * dt, carry=(1 - g) * dt, fallback_dt=dt)
 
 
@@ -81,16 +84,16 @@ class ThreeStage(Integrator):
     stride = 2
     farthest_wave = 1.4  # with centred slopes, long waves grow beyond 1.41
 
-    def __init__(self, stages: Stages) -> None:
-        super().__init__(stages)
-        self.first, self.second = stages.new_primitives(), stages.new_primitives()
+    def __init__(self, field: StagedField) -> None:
+        super().__init__(field)
+        self.first, self.second = field.new_primitives(), field.new_primitives()
 
     def plan(self, time: float, dt: float) -> list[Stage]:
-        stages, first, second, h = self.stages, self.first, self.second, dt / 2
+        field, first, second, h = self.field, self.first, self.second, dt / 2
         return [
             Stage(  # until its own stage, `second` holds U + h L(U)
-                (time, time + h), 2, dt / 3, Solve(second, stages.primitives, first, h),
-                Draft(stages.conserved, second, h),
+                (time, time + h), 2, dt / 3, Solve(second, field.primitives, first, h),
+                Draft(field.conserved, second, h),
             ),
             Stage(  # leaves the exchange 3/2 S(U1) - 1/2 S(U2), which is then carried for 2/3 dt
                 (time + h, time + dt), 1, dt / 3,
@@ -101,7 +104,7 @@ class ThreeStage(Integrator):
         ]  # fmt: skip
 
     def last_solve(self, dt: float) -> Solve:
-        conserved, primitives = self.stages.conserved, self.stages.primitives
+        conserved, primitives = self.field.conserved, self.field.primitives
         return Solve(conserved, self.second, primitives, dt / 3, carry=2 * dt / 3, fallback_dt=dt)
 
 
@@ -111,27 +114,27 @@ class Midpoint(Integrator):
     U1 = P_{dt/2}(U),  U' = U + P_dt(U1) - U1
     """
 
-    def __init__(self, stages: Stages) -> None:
-        super().__init__(stages)
-        self.midway = stages.new_primitives()
-        self.trial = stages.layout.copy(stages.conserved)
+    def __init__(self, field: StagedField) -> None:
+        super().__init__(field)
+        self.midway = field.new_primitives()
+        self.trial = field.layout.copy(field.conserved)
 
     def plan(self, time: float, dt: float) -> list[Stage]:
-        stages, midway, trial, h = self.stages, self.midway, self.trial, dt / 2
+        field, midway, trial, h = self.field, self.midway, self.trial, dt / 2
         return [
             Stage(
-                (time, time + h), 1, 0, Solve(midway, stages.primitives, midway, h),
-                Draft(stages.conserved, midway, h),
+                (time, time + h), 1, 0, Solve(midway, field.primitives, midway, h),
+                Draft(field.conserved, midway, h),
             ),
             Stage(  # adds dt L(U1), and what the four-force exchanges in P_dt(U1)
                 (time + h, time + dt), 0, dt, self.last_solve(dt), Draft(trial, trial, dt),
-                swaps=(Swap(midway, first_order=0), Swap(stages.primitives, usual=0)),
+                swaps=(Swap(midway, first_order=0), Swap(field.primitives, usual=0)),
                 trial=Solve(trial, midway, trial, dt),
             ),
         ]  # fmt: skip
 
     def last_solve(self, dt: float) -> Solve:
-        conserved, primitives = self.stages.conserved, self.stages.primitives
+        conserved, primitives = self.field.conserved, self.field.primitives
         return Solve(conserved, self.midway, primitives, 0, carry=dt, fallback_dt=dt)
 
 

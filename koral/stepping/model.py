@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from koral._core.model import Floor, MassFrame
+from koral._core import conversion, recovery
+from koral._core.model import Floor, Inversion, LadderSize, MassFrame, Rung
 from koral._types import Array
 from koral.grid import Grid, geometry
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
-from koral.options.option import Option
 from koral.settings import Settings
 from koral.settings.boundaries import WALLS
 from koral.settings.radiation import Radiation
@@ -19,7 +19,6 @@ from koral.stepping.tallies import Tallies
 from koral.stepping.walls import WallFields, wall_name
 
 NO_CEILING = 1e100  # infinity times zero would be NaN
-LEAST = 1e-90  # of rho and E_R: a vacuum drains without end, and their cubes would underflow
 
 
 def horizon_face(grid: Grid) -> int | None:
@@ -30,13 +29,14 @@ def horizon_face(grid: Grid) -> int | None:
 
 
 def describe_model(
-    settings: Settings, piece: Piece, options: Sequence[Option], tallies: Tallies, walls: WallFields
+    settings: Settings, piece: Piece, tallies: Tallies, walls: WallFields
 ) -> dict[str, Any]:
     """The keywords of `Model`, but for its threads."""
     return {
         "mesh": _mesh(settings, piece, walls),
         "physics": _physics(settings),
         "method": _method(settings),
+        "interaction": recovery.GreyLaws(),
         "geometry": geometry.geometry_table(piece),
         "by_lane": geometry.lane_table(piece, settings.chunk_sizes),
         "floors": _floors(settings, piece),
@@ -44,8 +44,33 @@ def describe_model(
         "counters": tallies.counters,
         "ledger": tallies.ledger,
         "crossings": tallies.crossings,
-        "marks": tallies.marks,
-    } | {name: value for option in options for name, value in option.numbers().items()}
+        "troubles": tallies.troubles,
+    }
+
+
+def inversions(settings: Settings) -> list[Inversion]:
+    """The ways from conserved variables to primitives, in the order in which a cell tries them."""
+    if settings.scheme.inversion == "entropy":
+        return [Inversion.BY_ENTROPY]
+    if settings.scheme.bracketed_inversion:
+        return [
+            Inversion.BY_ENERGY, Inversion.BY_BRACKETING, Inversion.BY_ENTROPY,
+            Inversion.AT_TEMPERATURE_FLOOR,
+        ]  # fmt: skip
+    return [Inversion.BY_ENERGY, Inversion.BY_ENTROPY]
+
+
+def rungs(settings: Settings) -> list[Rung]:
+    """The ways to solve the implicit step, in the order in which a cell tries them."""
+    if settings.scheme.bracketed_implicit:
+        return [Rung.NEWTON, Rung.NEWTON_ON_OTHER_SET, Rung.RELAXATION]
+    return [rung for rung in Rung if rung != Rung.RELAXATION]
+
+
+def is_coupled(settings: Settings) -> bool:
+    """Whether there is a four-force between gas and radiation."""
+    has_processes = bool(settings.radiation and settings.radiation.processes)
+    return has_processes or not all(law.vanishes for law in settings.opacities.values())
 
 
 def _mesh(settings: Settings, piece: Piece, walls: WallFields) -> dict[str, Any]:
@@ -78,7 +103,12 @@ def _mesh(settings: Settings, piece: Piece, walls: WallFields) -> dict[str, Any]
         "horizon_face": -1 if face is None else layout.first[radial] + face - piece.block[0].start,
         "width": width,
         "variables": variables,
-        "electrons": settings.variables.electron_slot,
+        "fluids": 1 + settings.variables.radiative,
+        "fluid": [
+            {name: {"first": group.start, "stop": group.stop} for name, group in groups.items()}
+            for groups in settings.variables.groups
+        ],
+        "exchanged": settings.variables.exchanged,
         "rows": rows,
         "ghosts": layout.ghosts,
         "curved": geometry.is_curved(grid),
@@ -91,7 +121,7 @@ def _physics(settings: Settings) -> dict[str, Any]:
     return {
         "gamma": settings.gamma,
         "radiative": settings.radiation is not None,
-        "coupled": bool(radiation.processes) or not all(law.vanishes for law in laws),
+        "coupled": is_coupled(settings),
         "emission": radiation.emission_constant(settings.units),
         "opacity": [law.numbers for law in laws],
         "limits": asdict(floors)
@@ -107,11 +137,14 @@ def _method(settings: Settings) -> dict[str, Any]:
         "weno": scheme.reconstruction == "weno_z",
         "hll": scheme.flux == "hll",
         "limited": scheme._limits_fluxes,
-        "entropy_only": scheme.inversion == "entropy",
-        "bracketed": scheme.bracketed_inversion,
+        "inversions": _ladder(inversions(settings)),
+        "rungs": _ladder(rungs(settings)),
         "tolerance": scheme.implicit_tolerance,
-        "first_attempt": 0,
     }
+
+
+def _ladder(steps: Sequence[int]) -> dict[str, Any]:
+    return {"count": len(steps), "steps": [*steps, *[0] * (LadderSize.MOST_STEPS - len(steps))]}
 
 
 def _floors(settings: Settings, piece: Piece) -> Array:
@@ -122,5 +155,6 @@ def _floors(settings: Settings, piece: Piece) -> Array:
         (Floor.DENSITY_FLOOR, floors.density * r**floors.density_slope),
         (Floor.RADIATION_FLOOR, floors.radiation_energy * r**floors.radiation_slope),
     ):
-        table[:, slot] = geometry.as_shells_and_lanes(np.maximum(values, LEAST), points)
+        floored = np.maximum(values, conversion.LOWEST_FLOOR)
+        table[:, slot] = geometry.as_shells_and_lanes(floored, points)
     return table

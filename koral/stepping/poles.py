@@ -15,15 +15,15 @@ from koral.grid import geometry, rings
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
 from koral.settings import Settings
-from koral.settings.variables import mirror_signs
+from koral.settings.variables import FLUID, mirror_signs
 from koral.stepping.bands import Shells
 from koral.stepping.plans import Update
 
 CHUNKS_PER_WAVE = 4  # of the shortest that the field keeps
 
 
-class Axis(NamedTuple):
-    """Asks for the edge field on the axis, from these primitives, with this weight."""
+class AxisEmf(NamedTuple):
+    """Asks for the EMF on the axis, from these primitives, with this weight."""
 
     primitives: Array
     weight: float
@@ -46,29 +46,33 @@ class Cap:
     """The rings around one pole. Each rank that holds a part treats some of the shells."""
 
     def __init__(
-        self, settings: Settings, piece: Piece, model: Model, side: int, parts: dict[int, Part]
-    ) -> None:
+        self, settings: Settings, piece: Piece, model: Model, field: str, side: int,
+        parts: dict[int, Part],
+    ) -> None:  # fmt: skip
         self.team, self.model, own = piece.team, model, parts[piece.team.rank]
-        variables = len(settings.variables.fluid) + caps.EXTRA_VARIABLES
+        count = len(settings.variables.fields[field])
+        variables = count + caps.EXTRA_VARIABLES * (field == FLUID)
         self.held = {
             rank: np.zeros((piece.layout.extent[SHELL], part.rings, variables, part.cells))
             for rank, part in parts.items()
         }
-        place = self.held[self.team.rank], _edge(piece, side), 1 - 2 * side, not own.first_ring
+        held, on_axis = self.held[self.team.rank], not own.first_ring
+        place = held, count, _edge(piece, side), 1 - 2 * side, on_axis
         self.gather, self.scatter = caps.Gather(model, *place), caps.Scatter(model, *place)
         self.average = caps.Average(
             model,
             parts=list(self.held.values()),
             places=np.array(list(parts.values())),
+            is_fluid=field == FLUID,
             **_ring_tables(settings, piece, side, variables, model.threads),
         )
         self._trade = functools.lru_cache(maxsize=256)(self._plan_trade)
 
     def tasks(
-        self, conserved: Array, axis: Axis | None, mass_flows: Array | None
+        self, conserved: Array, emf: AxisEmf | None, mass_flows: Array | None
     ) -> tuple[ShellTask, ShellTask, ShellTask]:
         """Gather, treat and put back. They are good until the next call."""
-        primitives, weight, update = axis or (None, None, None)
+        primitives, weight, update = emf or (None, None, None)
         return (
             self.gather.of(conserved, primitives),
             self.average.adding(weight, mass_flows is not None),
@@ -76,10 +80,10 @@ class Cap:
         )
 
     def treat(
-        self, shells: Shells, conserved: Array, axis: Axis | None, mass_flows: Array | None
+        self, shells: Shells, conserved: Array, emf: AxisEmf | None, mass_flows: Array | None
     ) -> None:
         """Rings are treated whole, so ranks get what one alone would."""
-        gather, average, scatter = tasks = self.tasks(conserved, axis, mass_flows)
+        gather, average, scatter = tasks = self.tasks(conserved, emf, mass_flows)
         if len(self.held) == 1:
             Chain(self.model, *tasks).run(shells)
             return
@@ -105,8 +109,9 @@ class FarSide:
     """The ghosts beyond one pole, which are the cells half a turn further round."""
 
     def __init__(
-        self, settings: Settings, piece: Piece, model: Model, side: int, parts: dict[int, Part]
-    ) -> None:
+        self, settings: Settings, piece: Piece, model: Model, field: str, side: int,
+        parts: dict[int, Part],
+    ) -> None:  # fmt: skip
         self.team, self.model, self.layout = piece.team, model, piece.layout
         me, ghosts, cells = piece.team.rank, piece.ghosts, piece.grid.shape[2]
         parts = {rank: part for rank, part in parts.items() if not part.first_ring}
@@ -119,17 +124,17 @@ class FarSide:
 
         needs = {rank: {owner for owner, _ in sources(part)} for rank, part in parts.items()}
         self.readers = [rank for rank in parts if rank != me and me in needs[rank]]
-        fluid, ranks = settings.variables.fluid, sorted(needs[me] | {me})
+        variables, ranks = settings.variables.fields[field], sorted(needs[me] | {me})
         self.held = {
-            rank: np.zeros((self.layout.extent[SHELL], ghosts, len(fluid), parts[rank].cells))
+            rank: np.zeros((self.layout.extent[SHELL], ghosts, len(variables), parts[rank].cells))
             for rank in ranks
         }
         lane, outward = _edge(piece, side), 1 - 2 * side
-        self.gather = caps.Gather(model, self.held[me], lane, outward, True)
+        self.gather = caps.Gather(model, self.held[me], len(variables), lane, outward, True)
         self.filling = caps.FarSide(
             model, list(self.held.values()),
             [(ranks.index(rank), cell) for rank, cell in sources(parts[me])],
-            mirror_signs(fluid, 1, wall=True), lane - outward, outward,
+            mirror_signs(variables, 1, wall=True), lane - outward, outward,
         )  # fmt: skip
 
     def tasks(self, primitives: Array) -> tuple[ShellTask, ShellTask]:
@@ -147,9 +152,9 @@ class FarSide:
 
 
 class Poles:
-    """Those of whose caps this rank holds cells."""
+    """For one field, the poles of whose caps this rank holds cells."""
 
-    def __init__(self, settings: Settings, piece: Piece, model: Model) -> None:
+    def __init__(self, settings: Settings, piece: Piece, model: Model, field: str) -> None:
         self.caps: list[Cap] = []
         self.far_sides: list[FarSide] = []
         self.is_alone = True  # in them, so that their tasks need no messages
@@ -157,9 +162,30 @@ class Poles:
             parts = _parts(piece, side, settings.caps[side])
             if own := parts.get(piece.team.rank):
                 self.is_alone &= len(parts) == 1
-                self.caps.append(Cap(settings, piece, model, side, parts))
+                self.caps.append(Cap(settings, piece, model, field, side, parts))
                 if not own.first_ring:
-                    self.far_sides.append(FarSide(settings, piece, model, side, parts))
+                    self.far_sides.append(FarSide(settings, piece, model, field, side, parts))
+
+    def average(
+        self, shells: Shells, conserved: Array, emf: AxisEmf | None = None,
+        mass_flows: Array | None = None,
+    ) -> None:  # fmt: skip
+        """Add the EMF on the axis, if asked, and average the rings around it."""
+        for cap in self.caps:
+            cap.treat(shells, conserved, emf, mass_flows)
+
+    def averaging(self, conserved: Array, emf: AxisEmf, flows: Array | None) -> list[ShellTask]:
+        """`average` as kernels, if this rank `is_alone`."""
+        return [task for cap in self.caps for task in cap.tasks(conserved, emf, flows)]
+
+    def cross(self, shells: Shells, primitives: Array) -> None:
+        """Fill the ghost cells beyond the poles, once all others are filled."""
+        for far_side in self.far_sides:
+            far_side.fill(shells, primitives)
+
+    def crossing(self, primitives: Array) -> list[ShellTask]:
+        """`cross` as kernels, for a run on one rank."""
+        return [task for far_side in self.far_sides for task in far_side.tasks(primitives)]
 
 
 def _not_empty(messages: Messages) -> Messages:
@@ -203,7 +229,7 @@ def _ring_tables(
     return {
         "frames": geometry.ring_frames(piece, in_grid),
         "whole": aligned_zeros(threads, len(chunks), variables, width),
-        "scratch": aligned_zeros(threads, caps.SCRATCH_ROWS, width),
+        "scratch": aligned_zeros(threads, caps.rows_of_scratch(variables), width),
         "chunks": chunks,
         "orders": orders,
         "slants": np.abs(np.tan(grid.points().position[1].ravel()[in_grid])).clip(max=1),

@@ -2,21 +2,22 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
+from time import perf_counter
 
 import numpy as np
 
-from koral._core.seams import Seam
 from koral._types import Array
-from koral.grid.layout import aligned_zeros
 from koral.parallel.governor import Governor
-from koral.settings import Settings
 from koral.stepping import levels as planning
-from koral.stepping.bands import Band, Shells
+from koral.stepping.bands import Band, Seam, Shells
 from koral.stepping.integrators import INTEGRATORS
 from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
-from koral.stepping.stages import Stages
-from koral.stepping.substep import substep
+from koral.stepping.plans import Stage, Update
+from koral.stepping.schedule import Schedule
+from koral.stepping.tasks import Placed, SeamWork, StageWork, WholeStep
+from koral.stepping.workspace import Workspace
 
 # A band whose flow speeds up during a step keeps its pace up to this much over the Courant number.
 SLACK = 1.1
@@ -27,29 +28,32 @@ MOST_SUBSTEPS = 64
 class Stepper:
     """After each step all bands are at the same time."""
 
-    def __init__(self, settings: Settings, stages: Stages) -> None:
+    def __init__(self, space: Workspace, added: Iterable[Placed]) -> None:
+        """`added` has the options' tasks."""
+        self.space, settings = space, space.settings
         grid, scheme = settings.grid, settings.scheme
-        self.stages = stages
-        self.integrator = INTEGRATORS[scheme.integrator](stages)
+        self.integrators = [INTEGRATORS[scheme.integrator](field) for field in space.staged]
+        self.integrator = self.integrators[0]
         stride = self.integrator.stride
         self.courant = stride * scheme.courant
         self.highest_courant = stride * max(scheme.courant, min(SLACK * scheme.courant, 0.95))
         self.zone_cycles = 0
         # Ranks wait for each other, so one's trials would mislead the rest.
-        is_governed = stages.model.threads > 1 and stages.piece.team.size == 1
-        self.governor = Governor(stages.model) if is_governed else None
+        is_governed = space.model.threads > 1 and space.piece.team.size == 1
+        self.governor = Governor(space.model) if is_governed else None
         self.cells_per_shell = math.prod(grid.shape[1:] or grid.shape)
 
-        self.light_rates = planning.light_crossing_rates(stages.piece, settings.chunk_sizes)
-        self.ray_rates = planning.light_crossing_rates(stages.piece, settings.chunk_sizes, norm=2)
+        self.light_rates = planning.light_crossing_rates(space.piece, settings.chunk_sizes)
+        self.ray_rates = planning.light_crossing_rates(space.piece, settings.chunk_sizes, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
-        self.narrowest = 2 * stages.layout.ghosts
+        self.schedule = Schedule(space, self.integrator.plan(0, 1), added, layered)
+        self.narrowest = 2 * space.layout.ghosts
         self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
         if face and len(grid.shape) > 1 and not scheme.short_steps_inside_horizon:
             self.ray_rates[:face] = 0
-        self.bands: dict[int, list[Band]] = {0: [Band(stages.layout.shells)]}
+        self.bands: dict[int, list[Band]] = {0: [Band(space.layout.shells)]}
         self.seams: list[Seam] = []
         # By level, within this step:
         self.steps_taken: dict[int, int] = defaultdict(int)
@@ -60,8 +64,9 @@ class Stepper:
 
         Where the integrator's limit on a single wave is the tighter one, it counts instead.
         """
-        first, stop = shells or self.stages.layout.shells
-        rates, offset = self.stages.crossing_rates((first, stop)), self.stages.layout.shells[0]
+        began, (first, stop) = perf_counter(), shells or self.space.layout.shells
+        rates, offset = self.space.crossing_rates((first, stop)), self.space.layout.shells[0]
+        self.schedule.seconds["CFL condition"] += perf_counter() - began
         tightness = self.courant / self.integrator.farthest_wave
         if tightness <= 1:
             return rates
@@ -86,31 +91,27 @@ class Stepper:
         self.zone_cycles = 0
         self.steps_taken.clear()
         self.fastest.clear()
-        stages, tracers = self.stages, self.stages.tracers
-        for option in stages.options:
-            option.before_step(stages.primitives)
+        whole = WholeStep(time, dt, 2**self.depth)
+        self.schedule.before_step.run(whole)
         if self.depth:
             self.arrange(self.levels_for(rates, dt))
-        if tracers:
-            tracers.begin(stages.conserved)
-        with stages.piece.team.swapping():
+        with self.space.piece.team.swapping():
             self.cover(min(self.bands), time, dt, 2 ** min(self.bands))
-            if tracers:
-                stages.mix(tracers, time, dt, 2**self.depth)
+            self.schedule.after_step.run(whole)
         return self.zone_cycles
 
     def arrange(self, levels: Levels) -> None:
         """Cut the grid into bands of these levels."""
-        offset = self.stages.layout.shells[0]
+        offset = self.space.layout.shells[0]
         bands = [
             Band((first + offset, stop + offset), int(levels[first]))
             for first, stop in planning.runs(levels)
         ]
         while len(self.seams) < len(bands) - 1:
-            register = aligned_zeros(*self.stages.primitives.shape[1:])
-            self.seams.append(Seam(self.stages.model, register))
+            arrays = [(field.primitives, field.conserved) for field in self.space.staged]
+            self.seams.append(Seam(self.space.model, arrays))
         for below, above, seam in zip(bands, bands[1:], self.seams, strict=False):
-            seam.face, seam.slow_above = above.shells[0], above.level < below.level
+            seam.place(above.shells[0], slow_above=above.level < below.level)
             below.seams[1] = above.seams[0] = seam
         by_level = defaultdict(list)
         for band in bands:
@@ -135,28 +136,51 @@ class Stepper:
 
     def advance(self, level: int, time: float, dt: float) -> None:
         """One step of a level's bands, and all that the faster levels do meanwhile."""
-        stages, bands = self.stages, self.bands[level]
+        bands = self.bands[level]
         seams = [seam for band in bands for seam in band.seams_to_faster]
-        if seams:
-            stages.seams(seams, Seam.open, stages.primitives, time, dt)
+        for seam in seams:
+            seam.open(time, dt)
         self.take_stages(bands, time, dt)
         if not seams:
             return
 
-        stages.seams(seams, Seam.predict, stages.primitives)
-        self.cover(level + 1, time, dt, 2)
-        stages.seams(seams, Seam.close, stages.primitives, stages.conserved)
         for seam in seams:
-            stages.finish_shell(seam, self.integrator.last_solve(dt), time + dt)
+            seam.predict()
+        self.cover(level + 1, time, dt, 2)
+        works = [self._seam_work(seam, time, dt) for seam in seams]
+        for tasks in (self.schedule.refluxing, self.schedule.at_seam):
+            for work in works:
+                tasks.run(work)
 
     def take_stages(self, bands: list[Band], time: float, dt: float) -> None:
         """One step of bands that share it."""
         if self.governor:
             self.governor.start()
-        self.stages.courant_step = dt / self.integrator.stride
-        for stage in self.integrator.plan(time, dt):
-            substep(self.stages, bands, stage)
+        plans = zip(*[integrator.plan(time, dt) for integrator in self.integrators], strict=True)
+        for tasks, stages in zip(self.schedule.stages, plans, strict=True):
+            works = [self._stage_work(band, stages, dt) for band in bands]
+            for work in works:
+                tasks.run(work)
+            for work in works:  # only now, since periodic ghosts copy another band's cells
+                self.schedule.settling.run(work)
         cycles = self.cells_per_shell * sum(band.shells[1] - band.shells[0] for band in bands)
         self.zone_cycles += cycles
         if self.governor:
             self.governor.stop(cycles)
+
+    def _stage_work(self, band: Band, stages: tuple[Stage, ...], dt: float) -> StageWork:
+        space, (_, end), later = self.space, stages[0].times, stages[0].later_stages
+        shells, solves, updates = band.reach(later * space.layout.ghosts), [], []
+        for index, stage in enumerate(stages):
+            solves.append(stage.solve if later else stage.solve._replace(final_shells=band.settled))
+            updates.append(Update(
+                space.staged[index].conserved, stage.weight, band.shells, band.registers(index),
+                band.register_signs, None if index else space.mass_flows,
+            ))  # fmt: skip
+        courant_step = dt / self.integrator.stride
+        return StageWork(shells, end, solves, shells, band, stages, updates, courant_step)
+
+    def _seam_work(self, seam: Seam, time: float, dt: float) -> SeamWork:
+        own = (seam.slow_shell, seam.slow_shell + 1)
+        solves = [each.last_solve(dt)._replace(final_shells=own) for each in self.integrators]
+        return SeamWork(own, time + dt, solves, own, seam)

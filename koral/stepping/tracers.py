@@ -1,4 +1,4 @@
-"""Moves the passive tracers after each step of the gas, along the mass that crossed each face.
+"""Moves the tracers (passive scalars) after each step of the gas, with the mass that it moved.
 
 The gas's stages never see them, so it is the same to the last bit with and without them.
 """
@@ -8,14 +8,12 @@ import math
 import numpy as np
 
 from koral._core import tracers
-from koral._core.model import Model, Variable
+from koral._core.model import Variable
 from koral._types import Array
 from koral.grid.layout import SHELL
-from koral.grid.pieces import Piece
-from koral.settings import Settings
-from koral.stepping.ghost_cells import GhostFiller
-from koral.stepping.halos import Halos
+from koral.stepping.fields import Field
 from koral.stepping.tallies import Tallies
+from koral.stepping.tasks import WholeStep
 
 # A cell that is all but drained asks for ever shorter substeps. Beyond this many, a tracer still
 # keeps its range but no longer its total, which is counted.
@@ -23,38 +21,27 @@ MOST_PER_GAS_STEP, SPARE_SUBSTEPS = 32, 200
 
 
 class Tracers:
-    """`fractions` is a field of the table's passive rows."""
+    """`field` holds their mass fractions, and `conserved` is the fluid's."""
 
-    def __init__(
-        self, settings: Settings, piece: Piece, model: Model, tallies: Tallies, fractions: Array
-    ) -> None:
-        rows, layout = settings.variables.passive, piece.layout
-        self.team, self.layout, self.limits = piece.team, layout, tallies.counter("tracer_limits")
-        self.fractions, self.predicted = fractions, layout.copy(fractions)
-        self.ghosts = GhostFiller(piece, settings, rows, model, {})
-        self.halos = None
-        if piece.team.size > 1:
-            self.halos = Halos(piece, settings.boundaries, len(rows), model)
-        self.mass_flows = layout.allocate(len(layout.extent))
-        self.masses = layout.allocate(2)
+    def __init__(self, field: Field, conserved: Array, tallies: Tallies) -> None:
+        self.field, self.team, self.layout = field, field.team, field.layout
+        self.fractions, self.predicted = field.primitives, field.new_primitives()
+        self.limits, self.mass = tallies.counter("tracer_limits"), conserved[:, :, Variable.DENSITY]
+        self.mass_flows = self.layout.allocate(len(self.layout.extent))
+        self.masses = self.layout.allocate(2)
         self.first_mass, self.last_mass = np.moveaxis(self.masses, 2, 0)
-        self.rates = np.zeros(layout.extent[SHELL])
-        self.mixer = tracers.Mixer(model, self.mass_flows, self.masses)
+        self.rates = np.zeros(self.layout.extent[SHELL])
+        self.mixer = tracers.Mixer(field.model, self.mass_flows, self.masses)
 
-    def mirror(self) -> None:
-        """As `Stages.mirror_primitives`."""
-        self.layout.fill_padding(self.fractions)
-        self.predicted[...] = self.fractions
-
-    def begin(self, conserved: Array) -> None:
+    def begin(self, step: WholeStep) -> None:
         """Before the gas's step."""
         self.mass_flows[...] = 0
-        self.first_mass[...] = conserved[:, :, Variable.DENSITY]
+        self.first_mass[...] = self.mass
 
-    def advance(self, conserved: Array, time: float, dt: float, gas_steps: int) -> None:
-        """After it. Its fastest band has taken about `gas_steps`."""
-        self.last_mass[...] = conserved[:, :, Variable.DENSITY]
-        done, usual = 0.0, MOST_PER_GAS_STEP * gas_steps
+    def advance(self, step: WholeStep) -> None:
+        """After the gas's step."""
+        self.last_mass[...] = self.mass
+        done, usual = 0.0, MOST_PER_GAS_STEP * step.substeps
         left = 2 * usual + SPARE_SUBSTEPS
         while done < 1:
             self.mixer.rates(done, self.rates)
@@ -72,11 +59,10 @@ class Tracers:
                 (self.predicted, self.fractions),
             ):
                 self.mixer.stage(done, span, self.fractions, source, result)
-                self._fill_ghosts(result, time + end * dt)
+                self._fill_ghosts(result, step.time + end * step.dt)
             done, left = end, left - 1
 
-    def _fill_ghosts(self, field: Array, time: float) -> None:
-        with self.team.deferring():  # a function of the user's may fail on one rank alone
-            self.ghosts.fill(field, self.layout.shells, time, with_poles=True)
-        if self.halos:
-            self.halos.swap(field, self.layout.shells)
+    def _fill_ghosts(self, fractions: Array, time: float) -> None:
+        self.field.fill_ghosts(fractions, self.layout.shells, time)
+        if self.field.halos:
+            self.field.halos.swap(fractions, self.layout.shells)

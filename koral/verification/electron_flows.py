@@ -63,7 +63,7 @@ def _hubble(cells: int, electrons: Electrons, cooled: bool) -> tuple[State, Arra
         if cooled:  # the four-force (gamma - 2) u_0 u^mu / tau^3, as dissipation
             middle = (simulation.time + time) / 2
             force = (time - simulation.time) * (GAMMA - 2) * heat / (middle**2 - grid.x**2) ** 2
-            conserved = grid.layout.view(simulation._stages.conserved)
+            conserved = grid.layout.view(simulation._space.conserved)
             conserved[Variable.ENERGY] += force * middle
             before["energy"] += (force * middle).sum() * grid.code_volume
             conserved[Variable.VELOCITY] += force * grid.x

@@ -40,7 +40,7 @@ def test_with_any_energy_the_bracketed_inversion_keeps_the_mass_and_the_momentum
 def test_the_bracketed_inversion_saves_cells_that_energy_and_entropy_both_fail(bracketed):
     scheme = koral.Scheme(bracketed_inversion=bracketed, flux_limiting=False)
     sim = koral.Simulation(stirred_box((16,), radiative=False), scheme=scheme)
-    cells = sim.grid.layout.view(sim._stages.conserved)
+    cells = sim.grid.layout.view(sim._space.conserved)
     cells[Variable.ENERGY, 5], cells[Variable.ENTROPY, 5] = -1, np.nan
     assert recover(sim) == (not bracketed)
     assert sim.counters["bracketed_repairs"] == bracketed

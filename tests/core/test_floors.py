@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral._core.model import Chain
 from koral.grid.layout import LANE
 from koral.settings.variables import FIELD
-from koral.stepping.bands import Band
-from koral.stepping.plans import Solve, Stage
+from koral.stepping.plans import Update
 
 pytestmark = pytest.mark.every_set
 
@@ -138,10 +138,10 @@ def test_face_states_are_limited_too(fields, counter, flux):
         grid, gamma=2, **{"density": 1, "pressure": 1, "velocity": (1, 0, 0)} | fields
     )
     sim = koral.Simulation(state, floors=koral.Floors(mass_frame="zamo"))
-    stages, shells = sim._stages, grid.layout.shells
-    solve = Solve(stages.conserved, stages.primitives, stages.new_primitives(), 0)
-    stages.transport(Band(shells), shells, Stage((0, 1), 0, 1.0, solve), solve)
+    space, shells = sim._space, grid.layout.shells
+    update, nothing = Update(space.conserved, 1.0, shells), Chain(space.model)
+    sim._stepper.schedule.explicit.kernel.run(shells, space.primitives, update, nothing, np.inf)
     assert sim.counters[counter] == 10  # both sides of five faces
     if flux:
-        through_low_end = stages.tallies.crossings[0, 2 * LANE, ("mass", "energy").index(flux[0])]
+        through_low_end = space.tallies.crossings[0, 2 * LANE, ("mass", "energy").index(flux[0])]
         assert through_low_end * grid.code_volume == pytest.approx(flux[1])

@@ -1,5 +1,7 @@
 """The implicit four-force, cell by cell."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from helpers import UNLIMITED, conserved, directions, log_uniform, recover
@@ -11,6 +13,7 @@ from slow_implicit import slow_solve
 import koral
 from koral.problems.radiative_torus import DEFAULT_SCHEME
 from koral.settings.variables import FIELD
+from koral.stepping import model
 
 pytestmark = pytest.mark.every_set
 
@@ -45,10 +48,11 @@ def random_cells(seed, cells, depth=(1e-10, 1e10), ratio=(1e-8, 1e8), speed=1.0,
     return state
 
 
-def solved(state, radiation, first_attempt=0, tolerance=1e-12, **options):
-    scheme = koral.Scheme(implicit_tolerance=tolerance, **options)
-    sim = koral.Simulation(state, radiation=radiation, floors=UNLIMITED, scheme=scheme)
-    recover(sim, dt=1.0, first_attempt=first_attempt, repair=True)
+def solved(state, radiation, skipped_rungs=0, tolerance=1e-12, **options):
+    scheme, rungs = koral.Scheme(implicit_tolerance=tolerance, **options), model.rungs
+    with mock.patch.object(model, "rungs", lambda settings: rungs(settings)[skipped_rungs:]):
+        sim = koral.Simulation(state, radiation=radiation, floors=UNLIMITED, scheme=scheme)
+    recover(sim, dt=1.0, repair=True)
     return sim
 
 

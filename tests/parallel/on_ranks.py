@@ -18,7 +18,6 @@ from helpers import (
 import koral
 from koral._core.model import Variable
 from koral.parallel import world
-from koral.stepping.stages import Stages
 
 
 def torus(**options):
@@ -84,7 +83,7 @@ def failing_cells(**options):
     sim = papers_axis(**options)
     spoilt = np.zeros(sim.grid.shape, dtype=bool)
     spoilt[20].flat[::3] = True
-    sim._piece.layout.view(sim._stages.conserved)[Variable.DENSITY, spoilt[sim._piece.block]] *= -1
+    sim._piece.layout.view(sim._space.conserved)[Variable.DENSITY, spoilt[sim._piece.block]] *= -1
     return sim
 
 
@@ -245,13 +244,13 @@ def by_reading_alone(folder):
 
 def by_nan(folder):
     def spoil(sim):
-        sim._piece.layout.view(sim._stages.conserved)[Variable.FIELD + 2, 3, 2] = np.nan
+        sim._piece.layout.view(sim._space.conserved)[Variable.FIELD + 2, 3, 2] = np.nan
 
     troubled(spoil, folder)
 
 
 def in_kernel(folder):
-    troubled(lambda sim: setattr(Stages, "transport", None), folder)
+    troubled(lambda sim: setattr(sim._stepper.schedule.explicit, "kernel", None), folder)
 
 
 def in_boundary(folder):

@@ -67,7 +67,7 @@ def test_the_implicit_step_warms_cold_gas_in_light_of_relativistic_temperature(s
     )
     radiation = koral.Radiation(scattering=koral.Thomson(), comptonisation="photon_conserving")
     sim = koral.Simulation(state, radiation=radiation)
-    sim.grid.layout.view(sim._stages.conserved)[Variable.PHOTONS] /= 90
+    sim.grid.layout.view(sim._space.conserved)[Variable.PHOTONS] /= 90
     assert recover(sim, 1) == 0
     assert sim.state.temperature == pytest.approx(np.full(100, 90 * 6e7), rel=1e-3)
 
@@ -96,7 +96,7 @@ def test_photons_flow_with_the_light_and_come_back_from_a_snapshot(tmp_path):
     )
     radiation = koral.Radiation(scattering=koral.Thomson(), comptonisation="photon_conserving")
     sim = koral.Simulation(state, radiation=radiation, output=koral.Output(tmp_path))
-    photons = sim.grid.layout.view(sim._stages.conserved)[Variable.PHOTONS]
+    photons = sim.grid.layout.view(sim._space.conserved)[Variable.PHOTONS]
     start = photons.copy()
     sim.run(0.5)
     assert photons.sum() == pytest.approx(start.sum(), rel=1e-13, abs=0)

@@ -22,7 +22,7 @@ DYES = {"even": 0.3, "step": lambda *x: np.sin(TWO_PI * sum(x)) > 0}
 
 
 def fluid(sim):
-    return sim.grid.layout.view(sim._stages.primitives)
+    return sim.grid.layout.view(sim._space.primitives)
 
 
 def assert_in_range(state):

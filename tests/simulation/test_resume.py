@@ -264,7 +264,7 @@ def test_a_nan_that_survives_is_reported_and_costs_nothing(tmp_path):
     good, earlier = sim.state, results(tmp_path)
 
     def poison(sim):
-        sim.grid.layout.view(sim._stages.conserved)[Variable.FIELD + 2, 3, 4] = np.nan
+        sim.grid.layout.view(sim._space.conserved)[Variable.FIELD + 2, 3, 4] = np.nan
 
     with pytest.raises(
         koral.SimulationError, match=r"cell \(\d, \d\) at x = .*t = .*magnetic_field = .*nan"

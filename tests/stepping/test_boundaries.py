@@ -9,7 +9,7 @@ from koral.state.fields import Fields
 
 
 def with_ghosts(sim):
-    cells = sim.grid.layout.view(sim._stages.primitives, 2)
+    cells = sim.grid.layout.view(sim._space.primitives, 2)
     return Fields(sim.grid.points(2), cells, sim.state._variables, sim.state.gamma, None)
 
 

@@ -114,15 +114,15 @@ def test_the_average_of_any_cells_keeps_their_sums_and_div_b_and_is_a_projection
         velocity=0.1 * random.normal(size=(3, *grid.shape)), radiation_energy=density**2,
     )  # fmt: skip
     sim = koral.Simulation(state, floors=UNLIMITED)
-    stages, before = sim._stages, conserved(sim).copy()
-    stages.average(grid.layout.shells, [stages.conserved])
+    fluid, before = sim._space.fluid, conserved(sim).copy()
+    fluid.poles.average(grid.layout.shells, fluid.conserved)
     after = conserved(sim).copy()
     assert np.abs(after - before)[:, :, 0].max(axis=(1, 2))[[0, 1, 5, 6, 7, 9]].all()
     assert after.sum(axis=3) == pytest.approx(before.sum(axis=3), rel=1e-11, abs=1e-12)
     assert (after[[0, 9]] > 0).all()
     state._cells[FIELD] = after[FIELD] / grid.points().code_frame.sqrtg
     assert koral.Simulation(state).state.divergence() < 1e-13
-    stages.average(grid.layout.shells, [stages.conserved])
+    fluid.poles.average(grid.layout.shells, fluid.conserved)
     assert conserved(sim)[FIELD] == pytest.approx(after[FIELD], abs=1e-13)
 
 

@@ -6,8 +6,9 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, GAS_VARIABLES, LANE, LEDGER_ENTRIES, PHOTONS,
-    RADIATION, RADIATION_VELOCITY, RADIATIVE_VARIABLES, SHELL, VELOCITY, Mesh, Setup, marks_of,
+    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, GAS_FLUID, GAS_VARIABLES, LANE, LEDGER_ENTRIES,
+    LIGHT_FLUID, LIGHT_VARIABLES, RADIATION, RADIATION_VELOCITY, SHELL, VELOCITY, Group, Mesh,
+    Setup, trouble_at,
 )
 from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
@@ -22,7 +23,7 @@ cdef inline void prefetch_row(
 ) noexcept nogil:
     """Rows are too short for the processor to see what is coming, so tell it."""
     if mesh.variables > GAS_VARIABLES:  # a constant count unrolls the loop
-        prefetch(shell + row * mesh.stride[1], RADIATIVE_VARIABLES, lane)
+        prefetch(shell + row * mesh.stride[1], GAS_VARIABLES + LIGHT_VARIABLES, lane)
     else:
         prefetch(shell + row * mesh.stride[1], GAS_VARIABLES, lane)
 
@@ -65,20 +66,20 @@ cdef inline void store_light(
     )
 
 
-cdef inline void add_marks(double* marks, mask lanes, real amount) noexcept nogil:
-    store_where(lanes, marks, load(marks) + amount)
+cdef inline void add_to(mask lanes, double* values, real change) noexcept nogil:
+    store_where(lanes, values, load(values) + change)
 
 
-cdef inline void mark_cells(
-    const Setup* setup, int mark, int shell, int lane, mask lanes
+cdef inline void note_trouble(
+    const Setup* setup, int kind, int shell, int lane, mask lanes
 ) noexcept nogil:
     if rarely(lanes):
-        add_marks(marks_of(setup, mark, shell, lane), lanes, splat(1.0))
+        add_to(lanes, trouble_at(setup, kind, shell, lane), splat(1.0))
 
 
 cdef struct Account:  # where one vector of cells books what it gains
     double* entries  # mass, then energy; NULL to book nothing
-    double* marks
+    double* places  # in the map of such trouble
     mask lanes
 
 
@@ -89,7 +90,7 @@ cdef inline Account account_of(const Setup* setup, int entry, int shell, int lan
     cdef Account account
     account.lanes = lanes_between(lane, first, mesh.width)
     account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
-    account.marks = marks_of(setup, FIXED_ENERGY, shell, lane)
+    account.places = trouble_at(setup, FIXED_ENERGY, shell, lane)
     if entry < 0 or (mesh.horizon_axis == SHELL and shell < mesh.horizon_face):
         account.entries = NULL
     return account
@@ -100,7 +101,7 @@ cdef inline void book(Account account, mask lanes, real mass, real energy) noexc
         lanes = lanes & account.lanes
         account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
         account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
-        add_marks(account.marks, lanes & finite(energy), magnitude(energy))
+        add_to(lanes & finite(energy), account.places, magnitude(energy))
 
 
 cdef inline void store_adiabats(
@@ -112,8 +113,21 @@ cdef inline void store_adiabats(
     cdef Adiabats adiabats = adiabats_of(
         &setup.electrons, setup.physics.gamma, gas.density, gas.energy, fraction
     )
-    store_where(lanes, conserved + setup.mesh.electrons * width, mass * adiabats.electrons)
-    store_where(lanes, conserved + (setup.mesh.electrons + 1) * width, mass * adiabats.gas)
+    store_where(lanes, conserved + setup.electrons.slot * width, mass * adiabats.electrons)
+    store_where(lanes, conserved + (setup.electrons.slot + 1) * width, mass * adiabats.gas)
+
+
+cdef inline void conserve_scalars(
+    const Mesh* mesh, mask lanes, const double* primitives, double* conserved
+) noexcept nogil:
+    """The gas's plain ones, once its mass is up to date."""
+    cdef Group scalars = mesh.fluid[<int>GAS_FLUID].plain
+    cdef int variable
+    for variable in range(scalars.first, scalars.stop):
+        store_where(
+            lanes, conserved + variable * mesh.width,
+            load(conserved + DENSITY * mesh.width) * load(primitives + variable * mesh.width),
+        )
 
 
 cdef inline void conserve_primitives(
@@ -136,14 +150,17 @@ cdef inline void conserve_primitives(
         momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
         added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
         store_four_where(lanes, conserved + RADIATION * width, width, momentum)
-    if setup.compton.photons:
+    cdef Group scalars = setup.mesh.fluid[<int>LIGHT_FLUID].carried
+    cdef int variable
+    for variable in range(scalars.first, scalars.stop):
         store_where(
-            lanes, conserved + PHOTONS * width,
-            load(primitives + PHOTONS * width) * load(primitives + RADIATION * width)
+            lanes, conserved + variable * width,
+            load(primitives + variable * width) * load(primitives + RADIATION * width)
             * frame.volume,
         )
+    conserve_scalars(&setup.mesh, lanes, primitives, conserved)
     if setup.electrons.on:
         store_adiabats(
-            setup, lanes, gas, load(primitives + setup.mesh.electrons * width), conserved
+            setup, lanes, gas, load(primitives + setup.electrons.slot * width), conserved
         )
     book(account, lanes, added_mass, added_energy)

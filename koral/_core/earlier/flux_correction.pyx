@@ -1,21 +1,22 @@
-"""Finds the cells that an update would leave unphysical, and those beyond a ceiling."""
+"""`Scheme(flux_correction=True)`: finds the cells that a trial update leaves unphysical."""
 
 from koral._core.cells.access cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
+from koral._core.inversion.first_guess cimport starts_from_entropy
+from koral._core.inversion.noble cimport invert_gas
 from koral._core.lanes.simd cimport (
-    LANES, at_most, count, lanes_between, load, mask, maximum, real, reciprocal, select, splat,
-    store_where, vectors_over,
+    LANES, at_most, count, lanes_between, mask, real, reciprocal, select, splat, store_where,
+    vectors_over,
 )
 from koral._core.lanes.vectors cimport load_vector, scaled
-from koral._core.repair.floors cimport too_fast
-from koral._core.inversion.noble cimport invert_gas
 from koral._core.model cimport (
-    CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, SHELL, Limits, Model, Setup, ShellTask,
-    counters_of, offset_of,
+    CENTRE_FRAME, FIELD, FLUX_CORRECTIONS, LANE, ROW, Limits, Model, Setup, ShellTask, counters_of,
+    offset_of,
 )
 from koral._core.physics.closure cimport realisable
-from koral._core.physics.gas cimport Gas, motion_of
+from koral._core.physics.gas cimport Gas
 from koral._core.physics.metric cimport Frame, field_to_frame, frame_at
+from koral._core.repair.floors cimport too_fast
 
 
 cdef inline mask is_sound(
@@ -31,7 +32,7 @@ cdef inline mask is_sound(
     cdef Gas gas = load_gas(frame, guess, width)
     gas.field = field_to_frame(frame, scaled(per_sqrtg, load_vector(trial + FIELD * width, width)))
     cdef mask sound = invert_gas(
-        &gas, totals.gas, totals.entropy, setup.physics.gamma, setup.method.entropy_only, lanes
+        &gas, totals.gas, totals.entropy, setup.physics.gamma, starts_from_entropy(setup), lanes
     )
     if setup.physics.radiative:
         sound = sound & realisable(totals.light)
@@ -70,24 +71,3 @@ cdef class TroubleFinder(ShellTask):
                 found += count(troubled)
         counters_of(setup, shell)[<int>FLUX_CORRECTIONS] += found
         return found
-
-
-def magnetisations(Model model, const double[:, :, :, ::1] primitives, double[:, ::1] peaks):
-    """Raise `peaks` (shell, lane) to the largest b^2 / (2 rho) among the rows."""
-    cdef const Setup* setup = &model.setup
-    cdef int first = setup.mesh.first[<int>LANE], stop = setup.mesh.stop[<int>LANE]
-    cdef int shell, row, vector, lane
-    cdef Frame frame
-    cdef Gas gas
-    cdef real ratio
-    for shell in range(setup.mesh.first[<int>SHELL], setup.mesh.stop[<int>SHELL]):
-        for row in range(setup.mesh.first[<int>ROW], setup.mesh.stop[<int>ROW]):
-            for vector in range(vectors_over(stop - first)):
-                lane = first + vector * LANES
-                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-                gas = load_gas(&frame, &primitives[shell, row, 0, lane], setup.mesh.width)
-                ratio = 0.5 * motion_of(gas).b_squared * reciprocal(gas.density)
-                store_where(
-                    lanes_between(lane, first, stop), &peaks[shell, lane],
-                    maximum(ratio, load(&peaks[shell, lane])),
-                )

@@ -1,11 +1,11 @@
-# The polar axis, which is an end of the lanes.
+# The paper's fix at a polar axis that is a wall, the boundary "axis". It is an end of the lanes.
 
 from libc.math cimport log
 
 from koral._core.cells.access cimport account_of, conserve_primitives
 from koral._core.lanes.simd cimport lanes_between
 from koral._core.model cimport (
-    AXIS_MASS, CENTRE_FRAME, ENTROPY, FIELD, LANE, RADIATION_VELOCITY, VELOCITY, Mesh, Setup,
+    AXIS_MASS, CENTRE_FRAME, ENTROPY, LANE, VELOCITY, Mesh, Setup, direction_of, is_field,
     offset_of,
 )
 from koral._core.physics.metric cimport Frame, frame_at
@@ -26,13 +26,13 @@ cdef inline void copy_to_pole(const Mesh* mesh, double* edge, int inward) noexce
         thinning[cell] = min(edge[cell * inward] / edge[2 * inward], 1.0)
     for variable in range(mesh.variables):
         values = edge + variable * mesh.width
-        odd = variable - 1 in (VELOCITY, FIELD, RADIATION_VELOCITY)
+        odd = direction_of(mesh, variable) == 1
         for cell in range(2):
             if variable < VELOCITY:  # rho and u, so the temperature is the third's
                 values[cell * inward] = values[2 * inward] * thinning[cell]
             elif variable == ENTROPY:
                 values[cell * inward] = values[2 * inward] - log(thinning[cell])
-            elif not FIELD <= variable < FIELD + 3:
+            elif not is_field(variable):
                 values[cell * inward] = values[2 * inward] * ((cell + 0.5) / 2.5 if odd else 1.0)
         for cell in range(mesh.ghosts):
             values[-(cell + 1) * inward] = (-1.0 if odd else 1.0) * values[cell * inward]

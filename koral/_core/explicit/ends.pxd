@@ -11,8 +11,9 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, load_four, scaled, store_four_where,
 )
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, VELOCITY, Box,
-    Mesh, Setup, face_frame, offset_of,
+    DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, LANE, LIGHT_FLUID, RADIATION, RADIATION_VELOCITY,
+    ROW, SHELL, VELOCITY, Box, Fluid, Group, Mesh, Setup, direction_of, face_frame, is_field,
+    offset_of,
 )
 from koral._core.physics.gas cimport Gas, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame, vector_to_frame
@@ -30,7 +31,7 @@ cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane)
     cdef int variable, row, vector, direction = mesh.direction[axis]
     cdef double* values
     for variable in range(mesh.variables):
-        if variable - direction in (VELOCITY, RADIATION_VELOCITY) and variable < mesh.electrons:
+        if direction_of(mesh, variable) == direction and not is_field(variable):
             continue
         if mesh.threaded[axis][side] and VELOCITY <= variable < FIELD:
             continue
@@ -41,6 +42,15 @@ cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane)
         for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
             for vector in range(mesh.width // LANES):
                 store(values + offset_of(mesh, 0, row, vector * LANES), splat(0.0))
+
+
+cdef inline void clear_group(
+    const Mesh* mesh, Group group, int spared, mask lanes, double* flux
+) noexcept nogil:
+    cdef int variable
+    for variable in range(group.first, group.stop):
+        if variable != spared:
+            store_where(lanes, flux + variable * mesh.width, splat(0.0))
 
 
 cdef inline void bar_gas(
@@ -70,9 +80,7 @@ cdef inline void bar_gas(
     )
     store_where(lanes, flux + DENSITY * width, splat(0.0))
     store_where(lanes, flux + ENTROPY * width, splat(0.0))
-    cdef int variable
-    for variable in range(setup.mesh.electrons, setup.mesh.variables):
-        store_where(lanes, flux + variable * width, splat(0.0))
+    clear_group(&setup.mesh, setup.mesh.fluid[<int>GAS_FLUID].carried, -1, lanes, flux)
 
 
 cdef inline void bar_light(
@@ -82,15 +90,14 @@ cdef inline void bar_light(
     cdef Vector shift = vector_to_frame(frame, frame.shift)
     lanes = lanes & less(outward * load(flux + RADIATION * mesh.width), splat(0.0))
     lanes = lanes & less(dot(shift, shift), frame.lapse * frame.lapse)
-    cdef int variable
-    for variable in range(RADIATION, mesh.electrons):
-        if variable != RADIATION_VELOCITY + direction:
-            store_where(lanes, flux + variable * mesh.width, splat(0.0))
+    cdef const Fluid* light = &mesh.fluid[<int>LIGHT_FLUID]
+    clear_group(mesh, light.own, RADIATION_VELOCITY + direction, lanes, flux)
+    clear_group(mesh, light.carried, -1, lanes, flux)
 
 
 cdef inline void bar_inflow(
     const Setup* setup, const double* primitives, int axis, int shell, int row, int lane,
-    bint light, double* flux,
+    int fluid, double* flux,
 ) noexcept nogil:
     """For one fluid, on those of a vector of faces that are one-way ends."""
     cdef const Mesh* mesh = &setup.mesh
@@ -107,7 +114,7 @@ cdef inline void bar_inflow(
         elif face != (shell if axis == SHELL else row):
             continue
         frame = frame_at(setup, face_frame(axis), shell, lane)
-        if light:
+        if fluid == LIGHT_FLUID:
             bar_light(mesh, &frame, mesh.direction[axis], 2 * side - 1, lanes, flux)
         else:
             last = primitives + offset_of(mesh, shell, row, lane) - side * mesh.stride[axis]
@@ -126,7 +133,7 @@ cdef inline void bar_ends(
 ) noexcept nogil:
     cdef const Mesh* mesh = &setup.mesh
     cdef Box box
-    cdef int side, row, vector, lane, light
+    cdef int side, row, vector, lane, fluid
     for side in range(2):
         if not (mesh.one_way[axis][side] and ends_in(mesh, axis, side, shell)):
             continue
@@ -137,9 +144,9 @@ cdef inline void bar_ends(
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
             for vector in range(vectors_over(box.stop[<int>LANE] - box.first[<int>LANE])):
                 lane = box.first[<int>LANE] + vector * LANES
-                for light in range(1 + setup.physics.radiative):
+                for fluid in range(mesh.fluids):
                     bar_inflow(
-                        setup, primitives, axis, shell, row, lane, light,
+                        setup, primitives, axis, shell, row, lane, fluid,
                         plane + offset_of(mesh, 0, row, lane),
                     )
 

@@ -4,18 +4,18 @@ from koral._core.cells.access cimport load_gas, load_light
 from koral._core.explicit.ends cimport bar_inflow
 from koral._core.explicit.fluxes cimport Face
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
-from koral._core.explicit.planes cimport Memory, kept_speeds, light_speed
+from koral._core.explicit.planes cimport Contents, Memory, kept_speeds, recalled, signal_speed
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
     fused, load, mask, maximum, no_lanes, positive, real, splat, store_where,
 )
 from koral._core.model cimport (
-    CENTRE_FRAME, LANE, RADIATION, ROW, SHELL, Mesh, Setup, face_frame, offset_of,
+    CENTRE_FRAME, LANE, LIGHT_FLUID, ROW, SHELL, Fluid, Group, Mesh, Setup, face_frame, offset_of,
 )
-from koral._core.physics.gas cimport Gas
+from koral._core.physics.closure cimport Light
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.opacity cimport Site
-from koral._core.physics.speeds cimport extinction_at, fastest, gas_signals
+from koral._core.physics.speeds cimport extinction_at
 
 
 cdef struct Swap:  # `stepping/plans.py` describes it
@@ -25,7 +25,7 @@ cdef struct Swap:  # `stepping/plans.py` describes it
 
 
 cdef struct Faces:  # one vector of them, for one fluid
-    bint light
+    int fluid
     int axis
     int shell
     int row
@@ -33,17 +33,17 @@ cdef struct Faces:  # one vector of them, for one fluid
 
 
 cdef inline real speed_at(
-    const Setup* setup, const Swap* swap, Faces at, bint light, bint usual
+    const Setup* setup, const Swap* swap, Faces at, int fluid, bint usual
 ) noexcept nogil:
-    """The `usual` one is as in `fill_centres`.
+    """The faster of the two cells', which if `usual` is that of the transport.
 
     First order keeps cells physical only with the face's own metric, and without the thick limiter.
     """
     cdef const Mesh* mesh = &setup.mesh
-    cdef real speed = splat(0.0), extinction = splat(0.0)
+    cdef real speed = splat(0.0)
     cdef const double* cell
     cdef Frame frame
-    cdef Gas gas
+    cdef Contents contents
     cdef int below, shell, row, lane
     for below in range(2):
         shell, row = at.shell - below * (at.axis == SHELL), at.row - below * (at.axis == ROW)
@@ -53,23 +53,30 @@ cdef inline real speed_at(
         else:
             frame = frame_at(setup, face_frame(at.axis), at.shell, at.lane)
         cell = swap.primitives + offset_of(mesh, shell, row, lane)
-        gas = load_gas(&frame, cell, mesh.width)
-        if light:
+        contents.gas, contents.extinction = load_gas(&frame, cell, mesh.width), splat(0.0)
+        contents.light = Light(contents.gas.energy, contents.gas.velocity)
+        if fluid == LIGHT_FLUID:
+            contents.light = load_light(&frame, cell, mesh.width)
             if usual:
-                extinction = extinction_at(setup, Site(shell, lane, cell), gas)
-            speed = maximum(speed, light_speed(
-                setup, &frame, at.axis, mesh.direction[at.axis], lane,
-                load_light(&frame, cell, mesh.width), extinction,
-            ))
-        else:
-            speed = maximum(speed, fastest(gas_signals(
-                &frame, mesh.direction[at.axis], gas, setup.physics.gamma
-            )))
+                contents.extinction = extinction_at(setup, Site(shell, lane, cell), contents.gas)
+        speed = maximum(speed, signal_speed(
+            setup, &frame, fluid, at.axis, mesh.direction[at.axis], lane, &contents
+        ))
         if usual and swap.memory.recall:
-            speed = maximum(
-                speed, load(kept_speeds(mesh, swap.memory, light, at.axis, shell, row) + lane)
+            speed = recalled(
+                kept_speeds(mesh, swap.memory, fluid, at.axis, shell, row) + lane, speed
             )
     return speed
+
+
+cdef inline void add_group(
+    const Mesh* mesh, Group group, mask lanes, real weight, const double* fluxes, double* changes
+) noexcept nogil:
+    cdef int variable
+    cdef long slot
+    for variable in range(group.first, group.stop):
+        slot = variable * mesh.width
+        store_where(lanes, changes + slot, fused(weight, load(fluxes + slot), load(changes + slot)))
 
 
 cdef inline void add_swap(
@@ -84,29 +91,22 @@ cdef inline void add_swap(
     face.cell = swap.primitives + offset_of(mesh, at.shell, at.row, at.lane)
     face.polar = polar_for(setup, at.axis, at.lane)
     face.flux, face.lanes, face.counted, face.counters = spare, lanes, no_lanes(), NULL
-    cdef real speeds[2]
+    cdef const Fluid* own = &mesh.fluid[at.fluid]
+    cdef real speed, light_speed
     cdef mask first_order = no_lanes()
-    cdef int order, fluid, variable
-    cdef long slot
+    cdef int order
     for order in range(2):
         if order:
             first_order = ~no_lanes()
         if swap.weights[order] == 0:
             continue
-        for fluid in range(2):  # with HLL the gas needs the light's speed too
-            speeds[fluid] = splat(0.0)
-            if fluid == at.light or (fluid and setup.method.hll and setup.physics.radiative):
-                speeds[fluid] = speed_at(setup, swap, at, fluid, not (order and fluid == at.light))
-        if at.light:
-            optional_light_flux(setup, &face, speeds[1], first_order)
+        speed, light_speed = speed_at(setup, swap, at, at.fluid, not order), splat(0.0)
+        if at.fluid == LIGHT_FLUID:
+            optional_light_flux(setup, &face, speed, first_order)
         else:
-            optional_gas_flux(setup, &face, speeds[0], speeds[1], first_order)
-        bar_inflow(setup, swap.primitives, at.axis, at.shell, at.row, at.lane, at.light, spare)
-        for variable in range(mesh.variables):
-            if (RADIATION <= variable < mesh.electrons) != at.light:
-                continue
-            slot = variable * mesh.width
-            store_where(
-                lanes, changes + slot,
-                fused(swap.weights[order] * share, load(spare + slot), load(changes + slot)),
-            )
+            if setup.method.hll and setup.physics.radiative:
+                light_speed = speed_at(setup, swap, at, LIGHT_FLUID, True)
+            optional_gas_flux(setup, &face, speed, light_speed, first_order)
+        bar_inflow(setup, swap.primitives, at.axis, at.shell, at.row, at.lane, at.fluid, spare)
+        add_group(mesh, own.own, lanes, swap.weights[order] * share, spare, changes)
+        add_group(mesh, own.carried, lanes, swap.weights[order] * share, spare, changes)

@@ -11,9 +11,9 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
     vector_sum,
 )
-from koral._core.repair.floors cimport limit_gas, limit_light
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, PHOTONS, RADIATION, RADIATION_VELOCITY, VELOCITY, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, LIGHT_FLUID, RADIATION, RADIATION_VELOCITY, VELOCITY, Group,
+    Setup,
 )
 from koral._core.physics.closure cimport Light, light_current, light_from
 from koral._core.physics.gas cimport Current, Gas, Motion, gas_current, motion_of
@@ -21,6 +21,7 @@ from koral._core.physics.metric cimport (
     Frame, face_normal, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
 )
 from koral._core.physics.photons cimport photon_current
+from koral._core.repair.floors cimport limit_gas, limit_light
 
 
 cdef struct Face:
@@ -77,6 +78,16 @@ cdef inline GasSide gas_side(
     )
 
 
+cdef inline void store_gas_scalar_flux(
+    const Setup* setup, const Face* face, int variable, Sides masses, Sides per_mass
+) noexcept nogil:
+    """Of what goes with the mass from either side, as the entropy does in Eq. 30."""
+    store(
+        face.flux + variable * setup.mesh.width,
+        0.5 * face.frame.volume * (masses.left * per_mass.left + masses.right * per_mass.right),
+    )
+
+
 cdef inline void store_gas_flux(
     const Setup* setup, const Face* face, GasSide left, GasSide right, Sides entropy
 ) noexcept nogil:
@@ -92,10 +103,8 @@ cdef inline void store_gas_flux(
         face.flux + FIELD * width, width,
         scaled(half * face.frame.lapse, vector_sum(left.induction, right.induction)),
     )
-    store(  # Eq. 30
-        face.flux + ENTROPY * width,
-        half * (left.current.mass * entropy.left + right.current.mass * entropy.right),
-    )
+    cdef Sides masses = Sides(left.current.mass, right.current.mass)
+    store_gas_scalar_flux(setup, face, ENTROPY, masses, entropy)
 
 
 cdef inline void gas_flux(const Setup* setup, const Face* face, real speed) noexcept nogil:
@@ -137,11 +146,12 @@ cdef inline void store_light_flux(
     ))
 
 
-cdef inline void store_photon_flux(
-    const Setup* setup, const Face* face, Light left, Light right, FourVector to_left,
-    FourVector to_right, Sides per_energy,
+cdef inline void store_light_scalar_flux(
+    const Setup* setup, const Face* face, int variable, Light left, Light right,
+    FourVector to_left, FourVector to_right, Sides per_energy,
 ) noexcept nogil:
-    store(face.flux + PHOTONS * setup.mesh.width, 0.5 * face.frame.volume * (
+    """Of a scalar that the radiation carries, such as the photon number."""
+    store(face.flux + variable * setup.mesh.width, 0.5 * face.frame.volume * (
         photon_current(left, per_energy.left, to_left)
         + photon_current(right, per_energy.right, to_right)
     ))
@@ -158,8 +168,10 @@ cdef inline void light_flux(const Setup* setup, const Face* face, real speed) no
     cdef Light right = light_state(setup, face, energy.right, velocity.right)
     cdef FourVector to_left = tilted_normal(face, speed), to_right = tilted_normal(face, -speed)
     store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
-    if setup.compton.photons:
-        store_photon_flux(
-            setup, face, left, right, to_left, to_right,
-            reconstruct(face.cell + PHOTONS * width, face.stride, theta),
+    cdef Group scalars = setup.mesh.fluid[<int>LIGHT_FLUID].carried
+    cdef int variable
+    for variable in range(scalars.first, scalars.stop):
+        store_light_scalar_flux(
+            setup, face, variable, left, right, to_left, to_right,
+            reconstruct(face.cell + variable * width, face.stride, theta),
         )

@@ -13,6 +13,7 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.speeds cimport Signals
+from koral._core.repair.thresholds cimport SHOCK_JUMP, TRAPPED_SPEED_SQUARED
 
 
 cdef struct Fan:
@@ -23,13 +24,13 @@ cdef struct Fan:
 
 
 cdef inline mask is_trapped(real light_speed_squared) noexcept nogil:
-    return less(light_speed_squared, splat(0.333))
+    return less(light_speed_squared, splat(TRAPPED_SPEED_SQUARED))
 
 
 cdef inline mask is_shock(const double* energy, long stride) noexcept nogil:
     """There the fan is even, or a face state that overshoots could hold the shock in place."""
     cdef real left = load(energy - stride), right = load(energy)
-    return less(4.0 * minimum(left, right), maximum(left, right))
+    return less(SHOCK_JUMP * minimum(left, right), maximum(left, right))
 
 
 cdef inline Gas stiffened(Gas gas, real trapped_energy, double gamma) noexcept nogil:

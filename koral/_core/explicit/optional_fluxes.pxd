@@ -1,9 +1,9 @@
-# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL, first order and electrons.
-# Runs without them never come here.
+# The fluxes of `fluxes.pxd` with any of WENO-Z, HLL, first order and scalars that the gas carries.
+# Without them only the first-order flux correction comes here.
 
 from koral._core.explicit.fluxes cimport (
-    Face, GasSide, GasState, gas_side, gas_state, light_state, store_gas_flux, store_light_flux,
-    store_photon_flux, tilted_normal,
+    Face, GasSide, GasState, gas_side, gas_state, light_state, store_gas_flux,
+    store_gas_scalar_flux, store_light_flux, store_light_scalar_flux, tilted_normal,
 )
 from koral._core.explicit.hll cimport Fan, even_fan, fan_between, is_shock, is_trapped, stiffened
 from koral._core.explicit.reconstruction cimport (
@@ -12,12 +12,12 @@ from koral._core.explicit.reconstruction cimport (
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, reciprocal,
-    select, splat, store,
+    select, splat,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, MOST_VARIABLES, PHOTONS, RADIATION, RADIATION_VELOCITY,
-    VELOCITY, WENO_FALLBACKS, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, GAS_VARIABLES, LIGHT_FLUID, PHOTONS, RADIATION,
+    VELOCITY, WENO_FALLBACKS, Group, Setup, direction_of,
 )
 from koral._core.physics.closure cimport Light, light_current
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
@@ -25,9 +25,9 @@ from koral._core.physics.gas cimport Current, Gas
 from koral._core.physics.speeds cimport gas_signals, light_signals
 
 
-cdef struct Values:  # of the primitives, on the two sides of a face
-    real left[<int>MOST_VARIABLES]
-    real right[<int>MOST_VARIABLES]
+cdef struct Values:  # of a fluid's primitives on the two sides of a face, from its first slot on
+    real left[<int>GAS_VARIABLES]
+    real right[<int>GAS_VARIABLES]
 
 
 cdef inline void replace(Values* values, int variable, mask lanes, Sides sides) noexcept nogil:
@@ -45,9 +45,8 @@ cdef inline Sides sides_of(
     """From so many cells on either side: 1 is first order, 2 linear and 3 WENO-Z."""
     cdef const double* cell = face.cell + variable * setup.mesh.width
     cdef long stride = face.stride
-    cdef bint around = variable - 2 in (VELOCITY, FIELD, RADIATION_VELOCITY)
-    cdef bint turning = around or variable - 1 in (VELOCITY, FIELD, RADIATION_VELOCITY)
-    cdef bint weighted = around and face.polar.sines != NULL
+    cdef int direction = direction_of(&setup.mesh, variable)
+    cdef bint turning = direction > 0, weighted = direction == 2 and face.polar.sines != NULL
     cdef double room[48]
     cdef Sides sides
     if weighted:
@@ -63,6 +62,12 @@ cdef inline Sides sides_of(
     return over_sine(sides, face.polar.sines, setup.mesh.width) if weighted else sides
 
 
+cdef inline Sides best_sides(const Setup* setup, const Face* face, int variable) noexcept nogil:
+    if setup.method.weno:
+        return sides_of(setup, face, variable, 3)
+    return sides_of(setup, face, variable, 2)
+
+
 cdef inline void reconstruct_fluid(
     const Setup* setup, const Face* face, int first, int stop, int also_positive, mask troubled,
     Values* values,
@@ -71,22 +76,31 @@ cdef inline void reconstruct_fluid(
     cdef Sides sides
     cdef int variable
     for variable in range(first, stop):
-        if setup.method.weno:
-            sides = sides_of(setup, face, variable, 3)
-        else:
-            sides = sides_of(setup, face, variable, 2)
-        values.left[variable], values.right[variable] = sides.left, sides.right
+        sides = best_sides(setup, face, variable)
+        values.left[variable - first], values.right[variable - first] = sides.left, sides.right
     cdef mask overshot = face.lanes & ~troubled & ~(
-        both_positive(values, first) & both_positive(values, also_positive)
+        both_positive(values, 0) & both_positive(values, also_positive - first)
     )
     if rarely(overshot):
         if any_lane(face.counted):  # or the counter is another thread's
             face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
         for variable in range(first, stop):
-            replace(values, variable, overshot, sides_of(setup, face, variable, 2))
+            replace(values, variable - first, overshot, sides_of(setup, face, variable, 2))
     if rarely(troubled):
         for variable in range(first, stop):
-            replace(values, variable, troubled, sides_of(setup, face, variable, 1))
+            replace(values, variable - first, troubled, sides_of(setup, face, variable, 1))
+
+
+cdef inline Sides scalar_sides(
+    const Setup* setup, const Face* face, int variable, mask first_order
+) noexcept nogil:
+    """Of a carried scalar. They are linear, which makes no new extremes."""
+    cdef const double* cell = face.cell + variable * setup.mesh.width
+    cdef Sides sides = reconstruct(cell, face.stride, setup.method.limiter_theta)
+    return Sides(
+        select(first_order, load(cell - face.stride), sides.left),
+        select(first_order, load(cell), sides.right),
+    )
 
 
 cdef inline Vector vector_at(const real* values) noexcept nogil:
@@ -113,28 +127,23 @@ cdef inline void store_electron_fluxes(
     const Setup* setup, const Face* face, Gas left, Gas right, Sides masses, mask troubled
 ) noexcept nogil:
     """The two adiabats go with the mass from either side."""
-    cdef long width = setup.mesh.width
-    cdef const double* cell = face.cell + setup.mesh.electrons * width
-    cdef Sides fraction = reconstruct(cell, face.stride, setup.method.limiter_theta)
+    cdef int slot = setup.electrons.slot
+    cdef Sides fraction = scalar_sides(setup, face, slot, troubled)
     cdef Adiabats below = adiabats_of(
-        &setup.electrons, setup.physics.gamma, left.density, left.energy,
-        select(troubled, load(cell - face.stride), fraction.left),
+        &setup.electrons, setup.physics.gamma, left.density, left.energy, fraction.left
     )
     cdef Adiabats above = adiabats_of(
-        &setup.electrons, setup.physics.gamma, right.density, right.energy,
-        select(troubled, load(cell), fraction.right),
+        &setup.electrons, setup.physics.gamma, right.density, right.energy, fraction.right
     )
-    cdef double* flux = face.flux + setup.mesh.electrons * width
-    cdef real half = 0.5 * face.frame.volume
-    store(flux, half * (masses.left * below.electrons + masses.right * above.electrons))
-    store(flux + width, half * (masses.left * below.gas + masses.right * above.gas))
+    store_gas_scalar_flux(setup, face, slot, masses, Sides(below.electrons, above.electrons))
+    store_gas_scalar_flux(setup, face, slot + 1, masses, Sides(below.gas, above.gas))
 
 
 cdef inline void optional_gas_flux(
     const Setup* setup, const Face* face, real speed, real light_speed, mask troubled
 ) noexcept nogil:
     cdef Values values
-    reconstruct_fluid(setup, face, DENSITY, RADIATION, ENERGY, troubled, &values)
+    reconstruct_fluid(setup, face, DENSITY, GAS_VARIABLES, ENERGY, troubled, &values)
     cdef GasState left = gas_in(setup, face, values.left)
     cdef GasState right = gas_in(setup, face, values.right)
     cdef double gamma = setup.physics.gamma
@@ -162,10 +171,14 @@ cdef inline void optional_gas_flux(
         setup, face, from_left, from_right,
         Sides(values.left[<int>ENTROPY], values.right[<int>ENTROPY]),
     )
+    cdef Sides masses = Sides(from_left.current.mass, from_right.current.mass)
     if setup.electrons.on:
-        store_electron_fluxes(
-            setup, face, left.gas, right.gas,
-            Sides(from_left.current.mass, from_right.current.mass), troubled,
+        store_electron_fluxes(setup, face, left.gas, right.gas, masses, troubled)
+    cdef Group scalars = setup.mesh.fluid[<int>GAS_FLUID].plain
+    cdef int variable
+    for variable in range(scalars.first, scalars.stop):
+        store_gas_scalar_flux(
+            setup, face, variable, masses, scalar_sides(setup, face, variable, troubled)
         )
 
 
@@ -174,14 +187,11 @@ cdef inline void optional_light_flux(
 ) noexcept nogil:
     """With HLL, `speed` is the square of that in the radiation's rest frame."""
     cdef Values values
-    cdef int scalar = PHOTONS if setup.compton.photons else RADIATION
-    reconstruct_fluid(setup, face, RADIATION, setup.mesh.electrons, scalar, troubled, &values)
-    cdef Light left = light_state(
-        setup, face, values.left[<int>RADIATION], vector_at(&values.left[<int>RADIATION_VELOCITY])
-    )
-    cdef Light right = light_state(
-        setup, face, values.right[<int>RADIATION], vector_at(&values.right[<int>RADIATION_VELOCITY])
-    )
+    cdef int last_positive = PHOTONS if setup.compton.photons else RADIATION
+    cdef int stop = PHOTONS + setup.compton.photons  # photons are reconstructed as the moments are
+    reconstruct_fluid(setup, face, RADIATION, stop, last_positive, troubled, &values)
+    cdef Light left = light_state(setup, face, values.left[0], vector_at(&values.left[1]))
+    cdef Light right = light_state(setup, face, values.right[0], vector_at(&values.right[1]))
     cdef Fan fan = even_fan(speed)
     if setup.method.hll:
         fan = fan_between(
@@ -193,8 +203,12 @@ cdef inline void optional_light_flux(
     cdef FourVector to_right = tilted_normal(face, -fan.rightward)
     left.energy, right.energy = fan.left_weight * left.energy, fan.right_weight * right.energy
     store_light_flux(setup, face, light_current(left, to_left), light_current(right, to_right))
-    if setup.compton.photons:
-        store_photon_flux(
-            setup, face, left, right, to_left, to_right,
-            Sides(values.left[<int>PHOTONS], values.right[<int>PHOTONS]),
-        )
+    cdef Group scalars = setup.mesh.fluid[<int>LIGHT_FLUID].carried
+    cdef Sides sides
+    cdef int variable
+    for variable in range(scalars.first, scalars.stop):
+        if variable < stop:
+            sides = Sides(values.left[variable - RADIATION], values.right[variable - RADIATION])
+        else:
+            sides = scalar_sides(setup, face, variable, troubled)
+        store_light_scalar_flux(setup, face, variable, left, right, to_left, to_right, sides)

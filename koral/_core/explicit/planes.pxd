@@ -11,17 +11,16 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (
-    CENTRE_FRAME, CONNECTION, CONNECTION_SLOTS, FRAME_SLOTS, LANE, RADIATION_VELOCITY, ROW, SHELL,
-    SHELL_FACE_FRAME, VELOCITY, Box, Mesh, Setup, counters_of, face_frame, geometry_at, offset_of,
+    CENTRE_FRAME, CONNECTION, CONNECTION_SLOTS, FLUIDS, FRAME_SLOTS, GAS_FLUID, LANE, LIGHT_FLUID,
+    RADIATION_VELOCITY, ROW, SHELL, SHELL_FACE_FRAME, VELOCITY, Box, Mesh, Setup, counters_of,
+    face_frame, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light, light_stress
-from koral._core.physics.gas cimport Gas, gas_stress, motion_of
+from koral._core.physics.gas cimport Gas, gas_stress, motion_of, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.opacity cimport EXTINCTION
+from koral._core.physics.opacity cimport EXTINCTION, grey_rate
 from koral._core.physics.sources cimport geometric_source
-from koral._core.physics.speeds cimport (
-    fastest, gas_signals, light_signals, spacing_at, thick_limit, total_extinction,
-)
+from koral._core.physics.speeds cimport fastest, gas_signals, light_signals, spacing_at, thick_limit
 
 
 cdef enum:  # the slots of a plane of signal speeds, each followed by the other storage axes
@@ -44,15 +43,14 @@ cdef inline void fill_centres(
     cdef int start = leading_lane(box)
     cdef int row, vector, lane
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-        # A plasma's extinction waits in the slot of a speed, which keeps calls out of the loop.
-        for vector in range(
-            vectors_over(box.stop[<int>LANE] - start) * (setup.plasma_rate != NULL)
-        ):
-            lane = start + vector * LANES
-            setup.plasma_rate(
-                setup, EXTINCTION, shell, lane, primitives + offset_of(mesh, shell, row, lane),
-                plane + offset_of(mesh, 0, row, lane) + LIGHT_SPEED * mesh.width,
-            )
+        if setup.stored_rate != NULL:
+            # The extinction waits in the slot of a speed, which keeps calls out of the next loop.
+            for vector in range(vectors_over(box.stop[<int>LANE] - start)):
+                lane = start + vector * LANES
+                setup.stored_rate(
+                    setup, EXTINCTION, shell, lane, primitives + offset_of(mesh, shell, row, lane),
+                    plane + offset_of(mesh, 0, row, lane) + LIGHT_SPEED * mesh.width,
+                )
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
             lane = start + vector * LANES
             prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 2 * FRAME_SLOTS, lane)
@@ -69,7 +67,12 @@ cdef inline double* kept_speeds(
 ) noexcept nogil:
     cdef int shells = mesh.direction[<int>SHELL] >= 0, rows = mesh.direction[<int>ROW] >= 0
     cdef int axes = 1 + shells + rows, place = axes - 1 if axis == LANE else axis
-    return memory.speeds + (((shell * mesh.rows + row) * 2 + fluid) * axes + place) * mesh.width
+    cdef long cell = shell * mesh.rows + row
+    return memory.speeds + ((cell * <int>FLUIDS + fluid) * axes + place) * mesh.width
+
+
+cdef inline real recalled(const double* kept, real speed) noexcept nogil:
+    return maximum(load(kept), speed)
 
 
 cdef inline void share_speeds(
@@ -79,7 +82,7 @@ cdef inline void share_speeds(
     cdef double* kept
     cdef double* speeds
     cdef int fluid, axis, vector, at
-    for fluid in range(1 + setup.physics.radiative):
+    for fluid in range(mesh.fluids):
         for axis in range(3):
             if mesh.direction[axis] < 0:
                 continue
@@ -89,34 +92,43 @@ cdef inline void share_speeds(
             for vector in range(vectors_over(stop - start)):
                 at = vector * LANES
                 if memory.recall:
-                    store(speeds + at, maximum(load(kept + at), load(speeds + at)))
+                    store(speeds + at, recalled(kept + at, load(speeds + at)))
                 else:
                     store(kept + at, load(speeds + at))
 
 
-cdef inline real light_speed(
-    const Setup* setup, const Frame* frame, int axis, int direction, int lane, Light light,
-    real extinction_rate,
+cdef struct Contents:  # all of a cell that its signal speeds depend on
+    Gas gas
+    Light light
+    real extinction  # rho kappa
+
+
+cdef inline real signal_speed(
+    const Setup* setup, const Frame* frame, int fluid, int axis, int direction, int lane,
+    const Contents* cell,
 ) noexcept nogil:
+    """What a plane holds of one fluid's fastest signal."""
+    if fluid == GAS_FLUID:
+        return fastest(gas_signals(frame, direction, cell.gas, setup.physics.gamma))
     cdef real spacing = spacing_at(setup, axis, lane)
-    cdef real slowness = thick_limit(frame, direction, spacing, extinction_rate)
+    cdef real slowness = thick_limit(frame, direction, spacing, cell.extinction)
     if setup.method.hll:
         return reciprocal(slowness)
-    return fastest(light_signals(frame, direction, light, slowness))
+    return fastest(light_signals(frame, direction, cell.light, slowness))
 
 
 cdef inline void store_speeds(
-    const Setup* setup, const Frame* frame, int axis, int direction, int lane, Gas gas, Light light,
-    real extinction_rate, double* out,
+    const Setup* setup, const Frame* frame, int axis, int direction, int lane, const Contents* cell,
+    double* out,
 ) noexcept nogil:
     store(
         out + (GAS_SPEED + axis) * setup.mesh.width,
-        fastest(gas_signals(frame, direction, gas, setup.physics.gamma)),
+        signal_speed(setup, frame, GAS_FLUID, axis, direction, lane, cell),
     )
     if setup.physics.radiative:
         store(
             out + (LIGHT_SPEED + axis) * setup.mesh.width,
-            light_speed(setup, frame, axis, direction, lane, light, extinction_rate),
+            signal_speed(setup, frame, LIGHT_FLUID, axis, direction, lane, cell),
         )
 
 
@@ -131,10 +143,12 @@ cdef inline void centre_terms(
     cdef real extinction_rate = splat(0.0)
     if setup.physics.radiative:
         light = load_light(&frame, cell, width)
-        if setup.plasma_rate != NULL:
+        if setup.stored_rate != NULL:
             extinction_rate = load(out + LIGHT_SPEED * width)
         else:
-            extinction_rate = total_extinction(setup, gas)
+            extinction_rate = grey_rate(
+                setup, EXTINCTION, gas.density, temperature_of(gas, setup.physics.gamma)
+            )
     if mesh.curved:
         store_sources(
             setup, shell, lane, gas_stress(gas, motion_of(gas), setup.physics.gamma),
@@ -144,18 +158,17 @@ cdef inline void centre_terms(
             store_sources(
                 setup, shell, lane, light_stress(light), sources + RADIATION_VELOCITY * width
             )
+    cdef Contents contents = Contents(gas, light, extinction_rate)
     cdef int axis
     if mesh.direction[<int>SHELL] == 0 and mesh.direction[<int>LANE] == 1:
-        store_speeds(setup, &frame, SHELL, 0, lane, gas, light, extinction_rate, out)
-        store_speeds(setup, &frame, LANE, 1, lane, gas, light, extinction_rate, out)
+        store_speeds(setup, &frame, SHELL, 0, lane, &contents, out)
+        store_speeds(setup, &frame, LANE, 1, lane, &contents, out)
         if mesh.direction[<int>ROW] >= 0:
-            store_speeds(setup, &frame, ROW, 2, lane, gas, light, extinction_rate, out)
+            store_speeds(setup, &frame, ROW, 2, lane, &contents, out)
         return
     for axis in range(3):
         if mesh.direction[axis] >= 0:
-            store_speeds(
-                setup, &frame, axis, mesh.direction[axis], lane, gas, light, extinction_rate, out
-            )
+            store_speeds(setup, &frame, axis, mesh.direction[axis], lane, &contents, out)
 
 
 cdef inline void store_sources(

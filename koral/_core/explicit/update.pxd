@@ -1,7 +1,6 @@
 # What the complete fluxes of a shell do: to its cells, to the seams, and to the books.
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-
+from koral._core.cells.arrays cimport field_address
 from koral._core.cells.boxes cimport aligned, row_cells, row_start
 from koral._core.explicit.constrained_transport cimport constrain_within_shell
 from koral._core.lanes.simd cimport (
@@ -10,13 +9,14 @@ from koral._core.lanes.simd cimport (
 from koral._core.model cimport (
     CROSSED_ANGULAR_MOMENTUM, CROSSED_ENERGY, CROSSED_MASS, CROSSED_QUANTITIES, DENSITY, ENERGY,
     FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
-    MOST_VARIABLES, Mesh, Setup, offset_of,
+    Mesh, Setup, offset_of,
 )
 
 
 cdef enum:
     SHARED_PLANES = 2  # a thread's scratch starts with zeros and the edge fields
     PLANES_OF_A_SHELL = 5  # speeds, sources and three of fluxes; then those of the terms
+    AT_ONCE = 16  # variables that are updated together, row by row
 
 
 cdef struct Planes:  # of one shell, in a thread's scratch
@@ -53,16 +53,6 @@ cdef inline Planes planes_from(double* scratch, long size, int terms, int which)
         planes.fluxes[axis] = planes.sources + (1 + axis) * size
     planes.terms = planes.speeds + <int>PLANES_OF_A_SHELL * size
     return planes
-
-
-cdef inline double* field_address(array) except? NULL:
-    cdef Py_buffer view
-    if array is None:
-        return NULL
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef double* address = <double*>view.buf
-    PyBuffer_Release(&view)
-    return address
 
 
 cdef inline Update update_from(update) except *:
@@ -151,7 +141,7 @@ cdef inline void update_vector(
 
 cdef inline void update_variables(
     const Mesh* mesh, const Update* update, Draft draft, int shell, int first, int stop,
-    unsigned sourced, const Planes* this, const Planes* above,
+    const unsigned char* sourced, const Planes* this, const Planes* above,
 ) noexcept nogil:
     """Add the flux differences and the sources, as in Eq. 35, in the order of the storage."""
     cdef Draft own = Draft(update.conserved, update.conserved, update.weight)
@@ -162,13 +152,16 @@ cdef inline void update_variables(
     cdef mask rest = lanes_between(filled, 0, cells)
     cdef long slot, at
     cdef Rate rate
-    cdef Rate rates[<int>MOST_VARIABLES]
+    cdef Rate rates[<int>AT_ONCE]
     for variable in range(first, stop):
-        rates[variable] = rate_of(mesh, variable, sourced >> variable & 1, this, above)
+        rates[variable - first] = rate_of(
+            mesh, variable, sourced != NULL and sourced[variable], this, above
+        )
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
         at = row_start(mesh, row)
         for variable in range(first, stop):
-            rate, slot = rates[variable], offset_of(mesh, shell, 0, 0) + variable * mesh.width
+            rate = rates[variable - first]
+            slot = offset_of(mesh, shell, 0, 0) + variable * mesh.width
             for vector in range(cells // LANES):
                 update_vector(&rate, solid, &draft, &own, slot, at + vector * LANES, True, rest)
             if filled < cells:
@@ -291,13 +284,20 @@ cdef inline void record_crossings(
 
 cdef inline void apply_fluxes(
     const Setup* setup, const Update* update, Draft draft, int shell, int first, int stop,
-    unsigned sourced, Planes* this, const Planes* above, double* edges,
+    const unsigned char* sourced, Planes* this, const Planes* above, double* edges,
 ) noexcept nogil:
-    """All of the above, for the variables from `first` to `stop`. Those `sourced` have a bit."""
+    """All of the above, for the variables from `first` to `stop`.
+
+    `sourced` says which of all variables have a source; NULL is for none.
+    """
     cdef const Mesh* mesh = &setup.mesh
     if mesh.direction[<int>ROW] >= 0 and first <= FIELD:
         constrain_within_shell(mesh, this.fluxes, edges)
-    update_variables(mesh, update, draft, shell, first, stop, sourced, this, above)
+    while first < stop:
+        update_variables(
+            mesh, update, draft, shell, first, min(first + <int>AT_ONCE, stop), sourced, this, above
+        )
+        first += AT_ONCE
     if covers(update, shell):
         record_seams(mesh, update, shell, this, above)
         record_crossings(setup, update.weight, shell, this, above)

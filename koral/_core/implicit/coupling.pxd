@@ -9,20 +9,20 @@
 # the same, but heating then appears only in the one and the flux only in the other three, which
 # lets Newton's method start far from equilibrium.
 
-from koral._core.lanes.simd cimport (
-    LANES, clamp, fused, less, mask, real, reciprocal, rsqrt, select, splat, store,
+from koral._core.implicit.point cimport (
+    GasSlopes, Iterate, LightSlopes, Point, Step, gas_slopes, gradient_of, light_slopes, plus_space,
 )
+from koral._core.implicit.rates cimport (
+    Matter, add_rates, depth_gradient, heating_gradient, may_cool_unstably,
+)
+from koral._core.lanes.simd cimport clamp, fused, less, mask, real, reciprocal, rsqrt, select, splat
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, component, cross, dot, four_difference, four_plus, four_scaled, four_sum,
-    mixed, plus, scaled, squared_lorentz, uniform, vector_sum,
+    FourVector, Vector, component, cross, dot, four_plus, four_scaled, four_sum, mixed, plus,
+    scaled, squared_lorentz, uniform,
 )
-from koral._core.implicit.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, Rates
 from koral._core.model cimport Setup
-from koral._core.physics.closure cimport Comoving, rest_pressure_slope, seen_by_gas
-from koral._core.physics.compton cimport Compton, compton_heating
+from koral._core.physics.closure cimport seen_by_gas
 from koral._core.physics.gas cimport Gas, entropy_of, temperature_of
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Extinction, extinction
-from koral._core.physics.photons cimport photons_in
 
 
 cdef enum:  # the forms of the energy equation
@@ -31,61 +31,8 @@ cdef enum:  # the forms of the energy equation
     ENTROPY_EQUATION
 
 
-cdef struct Iterate:
-    Gas gas
-    FourVector moments  # of the radiation
-    FourVector gained  # energy and momentum that the gas has taken since the start
-
-
-cdef struct Step:  # a change of the gas's primitives
-    real growth  # du / u
-    Vector velocity
-
-
-cdef struct Point:  # an iterate with all that the residual and its derivatives share
-    Iterate at
-    FourVector gained  # with what the start held already
-    real warmed  # its part along the four-velocity, over lorentz
-    double gamma
-    real dt
-    real lorentz
-    real per_lorentz
-    Vector speed  # the three-velocity
-    real inertia  # W + B^2
-    Comoving seen
-    real emitted  # 4 pi B
-    Extinction absorption
-    Extinction scattering
-    real extinction  # both
-    real heating
-    real leverage  # by which the temperature that matters changes faster than u
-    Rates rates  # of a plasma, for which the opacities above stand aside
-    real reach  # for a plasma, the most by which that temperature may grow in a step,
-    mask held  # and where `newton_step` has held it to that
-    bint comptonised
-    Compton compton
-    real entropy_gain  # s - s_start, for the entropy equation
-
-
-cdef inline void add_plasma(
-    Point* point, const Setup* setup, PlasmaCell* plasma, real temperature
-) noexcept nogil:
-    cdef Conditions conditions = Conditions(
-        point.at.gas.density, temperature, point.seen.energy,
-        point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
-    )
-    cdef double times[16]
-    cdef Rates rates
-    store(times, point.dt)
-    store(times + LANES, point.dt * point.per_lorentz)
-    plasma.find_rates(setup, plasma, &conditions, times, &rates)
-    point.rates, point.leverage = rates, rates.leverage
-    point.heating, point.extinction = rates.heating.value, rates.extinction.value
-    point.compton.heating, point.compton.slopes.temperature = rates.compton, rates.compton_slope
-
-
 cdef inline Point point_at(
-    const Setup* setup, Iterate at, FourVector ahead, real dt, real photons, PlasmaCell* plasma
+    const Setup* setup, Matter* matter, Iterate at, FourVector ahead, real dt
 ) noexcept nogil:
     cdef Point point
     cdef Gas gas = at.gas
@@ -104,23 +51,7 @@ cdef inline Point point_at(
     )
     point.seen = seen_by_gas(at.moments, FourVector(point.lorentz, gas.velocity))
     point.comptonised, point.entropy_gain, point.leverage = setup.compton.on, splat(0.0), splat(1.0)
-    if WITH_PLASMA:
-        add_plasma(&point, setup, plasma, temperature)
-        return point
-    cdef real squared = temperature * temperature
-    point.emitted = setup.physics.emission * squared * squared
-    point.absorption = extinction(setup, ABSORPTION, gas.density, temperature)
-    point.scattering = extinction(setup, SCATTERING, gas.density, temperature)
-    point.heating = point.absorption.rate * (point.seen.energy - point.emitted)
-    point.extinction = point.absorption.rate + point.scattering.rate
-    if point.comptonised:
-        point.compton = compton_heating(
-            setup, point.scattering.rate, temperature, point.seen.energy, photons_in(
-                setup, photons, dt * point.absorption.rate, temperature,
-                point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
-            ),
-        )
-        point.heating = point.heating + point.compton.heating
+    add_rates(matter, setup, &point, temperature)
     return point
 
 
@@ -143,167 +74,6 @@ cdef inline FourVector residual(
     )
 
 
-# A FourVector named d_x is the gradient of x: its slope against the growth, then the velocity.
-
-cdef inline real along_step(FourVector gradient, Step step) noexcept nogil:
-    return fused(gradient.t, step.growth, dot(gradient.space, step.velocity))
-
-
-cdef inline FourVector gradient_of(const Point* point, real growth, real lorentz) noexcept nogil:
-    """Of what depends on u and the Lorentz factor alone, given its slopes against those."""
-    return FourVector(growth, scaled(lorentz, point.speed))
-
-
-cdef inline FourVector plus_space(FourVector gradient, real factor, Vector a) noexcept nogil:
-    return FourVector(gradient.t, plus(gradient.space, factor, a))
-
-
-cdef struct GasSlopes:  # at fixed rest mass and field
-    real inertia  # the momentum changes by inertia du + speed d_carried - B d_parallel
-    real carried[2]  # slopes against the growth and the Lorentz factor
-    Vector d_parallel  # of speed . B
-    FourVector d_energy
-
-
-cdef inline GasSlopes gas_slopes(const Point* point) noexcept nogil:
-    cdef Gas gas = point.at.gas
-    cdef real per_lorentz = point.per_lorentz, parallel = dot(point.speed, gas.field)
-    cdef real heat = point.gamma * gas.energy
-    # Those of W = (rho + Gamma u) lorentz^2
-    cdef real by_growth = heat * point.lorentz * point.lorentz
-    cdef real by_lorentz = point.lorentz * (gas.density + 2.0 * heat)
-    cdef GasSlopes slopes
-    slopes.inertia = point.inertia * per_lorentz
-    slopes.carried[0], slopes.carried[1] = by_growth, by_lorentz - slopes.inertia
-    slopes.d_parallel = scaled(per_lorentz, plus(gas.field, -parallel, point.speed))
-    slopes.d_energy = plus_space(gradient_of(
-        point, by_growth - (point.gamma - 1.0) * gas.energy,
-        fused(dot(gas.field, gas.field), per_lorentz * per_lorentz * per_lorentz, by_lorentz),
-    ), -parallel, slopes.d_parallel)
-    return slopes
-
-
-cdef inline FourVector gas_change(const Point* point, Step step) noexcept nogil:
-    """The first-order change of the gas's energy and momentum."""
-    cdef GasSlopes slopes = gas_slopes(point)
-    cdef real carried = along_step(gradient_of(point, slopes.carried[0], slopes.carried[1]), step)
-    return FourVector(along_step(slopes.d_energy, step), plus(
-        mixed(slopes.inertia, step.velocity, carried, point.speed),
-        -dot(slopes.d_parallel, step.velocity), point.at.gas.field,
-    ))
-
-
-cdef inline FourVector momentum_gradient(
-    const Point* point, const GasSlopes* slopes, Vector a
-) noexcept nogil:
-    """Of the gas's momentum along a fixed vector."""
-    cdef real along = dot(a, point.speed)
-    cdef FourVector carried = gradient_of(
-        point, along * slopes.carried[0], along * slopes.carried[1]
-    )
-    return plus_space(
-        plus_space(carried, slopes.inertia, a), -dot(a, point.at.gas.field), slopes.d_parallel
-    )
-
-
-cdef struct LightSlopes:  # of `seen_by_gas`, as the radiation loses what the gas gains
-    real along_flux
-    FourVector d_along_flux
-    FourVector d_pressure
-    FourVector d_energy
-
-
-cdef inline LightSlopes light_slopes(const Point* point, const GasSlopes* gas) noexcept nogil:
-    cdef Vector u = point.at.gas.velocity
-    cdef FourVector moments = point.at.moments
-    cdef Comoving seen = point.seen
-    cdef real drift = seen.per_enthalpy * seen.overlap
-    cdef FourVector d_overlap = plus_space(
-        momentum_gradient(point, gas, scaled(splat(-1.0), u)), splat(1.0), moments.space
-    )
-    cdef LightSlopes slopes
-    slopes.along_flux = point.lorentz - drift
-    slopes.d_pressure = four_scaled(rest_pressure_slope(moments, seen.pressure), four_plus(
-        momentum_gradient(point, gas, moments.space), seen.pressure - moments.t, gas.d_energy
-    ))
-    slopes.d_along_flux = four_scaled(seen.per_enthalpy, four_plus(
-        four_scaled(splat(-1.0), d_overlap), drift, four_difference(slopes.d_pressure, gas.d_energy)
-    ))
-    slopes.d_along_flux.space = vector_sum(slopes.d_along_flux.space, point.speed)
-    cdef FourVector d_energy = four_scaled(-2.0 * slopes.along_flux, d_overlap)
-    d_energy = four_plus(d_energy, drift * drift - point.lorentz * point.lorentz, gas.d_energy)
-    d_energy = four_plus(d_energy, dot(u, u) - drift * drift, slopes.d_pressure)
-    slopes.d_energy = plus_space(
-        d_energy, 2.0 * ((moments.t + seen.pressure) * point.lorentz - seen.overlap), point.speed
-    )
-    return slopes
-
-
-cdef inline FourVector thermal_gradient(
-    const Point* point, real by_density, real by_temperature
-) noexcept nogil:
-    """Of a function of rho and Theta, given its slopes against their logarithms."""
-    return gradient_of(point, by_temperature, (by_temperature - by_density) * point.per_lorentz)
-
-
-cdef inline FourVector plasma_gradient(
-    const Point* point, const LightSlopes* light, Conditions slopes
-) noexcept nogil:
-    cdef FourVector gradient = four_plus(
-        thermal_gradient(point, slopes.density, slopes.temperature),
-        slopes.energy * reciprocal(point.seen.energy), light.d_energy,
-    )
-    return four_plus(gradient, slopes.doppler * reciprocal(light.along_flux), light.d_along_flux)
-
-
-cdef inline FourVector depth_gradient(const Point* point, const LightSlopes* light) noexcept nogil:
-    if WITH_PLASMA:
-        return four_scaled(point.dt, plasma_gradient(point, light, point.rates.extinction.slopes))
-    cdef Extinction absorption = point.absorption, scattering = point.scattering
-    return thermal_gradient(
-        point, point.dt * fused(
-            absorption.rate, absorption.density_slope, scattering.rate * scattering.density_slope
-        ), point.dt * fused(
-            absorption.rate, absorption.temperature_slope,
-            scattering.rate * scattering.temperature_slope,
-        ),
-    )
-
-
-cdef inline FourVector heating_gradient(
-    const Point* point, const LightSlopes* light
-) noexcept nogil:
-    """Of heating / lorentz, times lorentz."""
-    cdef Conditions slopes
-    if WITH_PLASMA:
-        slopes = point.rates.heating.slopes
-        slopes.density = slopes.density + point.heating
-        return plasma_gradient(point, light, slopes)
-    cdef Extinction absorption = point.absorption, scattering = point.scattering
-    cdef real absorbed = absorption.rate * (point.seen.energy - point.emitted)
-    cdef real by_density = point.heating
-    cdef real by_temperature = -4.0 * absorption.rate * point.emitted
-    cdef real by_energy = absorption.rate
-    cdef Compton compton
-    if point.comptonised:
-        compton = point.compton
-        absorbed = absorbed + compton.slopes.depth
-        by_density = fused(compton.heating, scattering.density_slope, by_density)
-        by_temperature = by_temperature + fused(
-            compton.heating, scattering.temperature_slope, compton.slopes.temperature
-        )
-        by_energy = fused(compton.slopes.energy, reciprocal(point.seen.energy), by_energy)
-    cdef FourVector gradient = four_plus(thermal_gradient(
-        point, fused(absorbed, absorption.density_slope, by_density),
-        fused(absorbed, absorption.temperature_slope, by_temperature),
-    ), by_energy, light.d_energy)
-    if point.comptonised:
-        return four_plus(
-            gradient, compton.slopes.doppler * reciprocal(light.along_flux), light.d_along_flux
-        )
-    return gradient
-
-
 cdef struct Jacobian:  # Eq. 43; the momentum equations change by du times the first, and so on
     real diagonal
     FourVector times_speed
@@ -312,12 +82,12 @@ cdef struct Jacobian:  # Eq. 43; the momentum equations change by du times the f
     FourVector d_heat  # of the energy equation
 
 
-cdef inline Jacobian jacobian_at(const Point* point, int equation) noexcept nogil:
+cdef inline Jacobian jacobian_at(Matter* matter, const Point* point, int equation) noexcept nogil:
     cdef GasSlopes gas = gas_slopes(point)
     cdef LightSlopes light = light_slopes(point, &gas)
     cdef real lorentz = point.lorentz, per_lorentz = point.per_lorentz, heat = point.at.gas.energy
     cdef real depth = point.dt * point.extinction
-    cdef FourVector d_depth = depth_gradient(point, &light)
+    cdef FourVector d_depth = depth_gradient(matter, point, &light)
     # The field does no work along the four-velocity, so it drops out here.
     cdef FourVector d_warmed = plus_space(gradient_of(point, heat, per_lorentz * (
         point.gamma * heat + dot(point.speed, point.gained.space)
@@ -344,7 +114,9 @@ cdef inline Jacobian jacobian_at(const Point* point, int equation) noexcept nogi
             point, heat * (1.0 + (point.gamma - 1.0) * point.entropy_gain),
             point.gamma * heat * per_lorentz,
         )
-    jacobian.d_heat = four_plus(d_warmed, -point.dt * per_lorentz, heating_gradient(point, &light))
+    jacobian.d_heat = four_plus(
+        d_warmed, -point.dt * per_lorentz, heating_gradient(matter, point, &light)
+    )
     return jacobian
 
 
@@ -375,14 +147,14 @@ cdef inline real held_growth(Point* point, real growth, real pivot) noexcept nog
 
 
 cdef inline Step newton_step(
-    Point* point, int equation, Gas start, FourVector ahead
+    Matter* matter, Point* point, int equation, Gas start, FourVector ahead
 ) noexcept nogil:
     """Eliminate the growth, then solve for the velocity by Cramer's rule (Eq. 44)."""
     cdef FourVector f = residual(point, equation, start, ahead)
-    cdef Jacobian jacobian = jacobian_at(point, equation)
+    cdef Jacobian jacobian = jacobian_at(matter, point, equation)
     cdef real per_pivot = -reciprocal(jacobian.d_heat.t)
     cdef real growth = per_pivot * f.t  # at a fixed velocity
-    if WITH_PLASMA:
+    if may_cool_unstably(matter):
         growth = held_growth(point, growth, jacobian.d_heat.t)
         per_pivot = select(point.held, splat(0.0), per_pivot)
     cdef Vector d_growth = scaled(per_pivot, jacobian.d_heat.space)

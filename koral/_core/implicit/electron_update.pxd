@@ -5,15 +5,17 @@
 
 from koral._core.cells.access cimport store_adiabats
 from koral._core.cells.totals cimport Totals
-from koral._core.lanes.elementary cimport power
-from koral._core.lanes.simd cimport (
-    any_lane, clamp, count, less, load, mask, positive, rarely, real, reciprocal, select,
-    splat, store_where,
-)
-from koral._core.lanes.vectors cimport FourVector, dot, four_difference, four_zero, select_four
-from koral._core.inversion.first_guess cimport Inverted, Times, carried_change, invert_after, store_rate
 from koral._core.implicit.heat_sharing cimport Split, split_heat
 from koral._core.implicit.plasma_cell cimport PlasmaCell
+from koral._core.inversion.first_guess cimport (
+    Inverted, Times, carried_change, invert_after, store_rate,
+)
+from koral._core.lanes.elementary cimport power
+from koral._core.lanes.simd cimport (
+    any_lane, clamp, count, less, load, mask, positive, rarely, real, reciprocal, select, splat,
+    store_where,
+)
+from koral._core.lanes.vectors cimport FourVector, dot, four_difference, four_zero, select_four
 from koral._core.model cimport (
     CONSTANT_SHARE, DENSITY, ELECTRON_LIMITS, ELECTRON_RESETS, IMEX_FALLBACKS, Electrons, Setup,
 )
@@ -53,7 +55,7 @@ cdef inline Heats dissipated(
     const Setup* setup, const Inverted* cells, Totals given, ElectronSlots slots, mask rescued
 ) noexcept nogil:
     """After an entropy inversion no dissipation is known."""
-    cdef long width = setup.mesh.width, first = setup.mesh.electrons * width
+    cdef long width = setup.mesh.width, first = setup.electrons.slot * width
     cdef double least = setup.electrons.least
     cdef Gas gas = cells.gas
     cdef Motion motion = motion_of(gas)
@@ -110,7 +112,7 @@ cdef inline void start_electrons(
             )
             cells.dt = select(overshot, splat(times.fallback_dt), cells.dt)
     plasma.density = cells.gas.density
-    plasma.fraction = load(slots.guess + setup.mesh.electrons * setup.mesh.width)
+    plasma.fraction = load(slots.guess + setup.electrons.slot * setup.mesh.width)
     counters[<int>ELECTRON_RESETS] += count(cells.good & heats.reset)
 
 
@@ -136,7 +138,7 @@ cdef inline void store_electrons(
     bint final,
 ) noexcept nogil:
     """The conserved mass must be up to date."""
-    cdef long width = setup.mesh.width, first = setup.mesh.electrons * width
+    cdef long width = setup.mesh.width, first = setup.electrons.slot * width
     if final:
         store_adiabats(setup, cells.good, cells.gas, fraction, slots.conserved)
     store_where(lanes, slots.primitives + first, fraction)

@@ -3,12 +3,12 @@
 # The ions' equation has no radiative term. Per unit mass, with q what Coulomb collisions take:
 #     w_i = w_i* (rho / rho*)^(Gamma - 1) - q(w_e, w_i),    w_e + w_i = u / rho
 
+from koral._core.implicit.plasma_cell cimport PlasmaCell
 from koral._core.lanes.elementary cimport power_near_one
 from koral._core.lanes.simd cimport (
-    any_lane, at_most, clamp, less, mask, maximum, minimum, positive, real, reciprocal,
-    select, splat, sqrt,
+    any_lane, at_most, clamp, less, mask, maximum, minimum, positive, real, reciprocal, select,
+    splat, sqrt,
 )
-from koral._core.implicit.plasma_cell cimport PlasmaCell
 from koral._core.model cimport Electrons, Setup
 from koral._core.physics.electrons cimport Coulomb, Theta, coulomb, electron_theta
 
@@ -44,7 +44,9 @@ cdef inline Split split_heat(
     cdef int _
     if electrons.coulomb != 0:
         fraction = clamp(cell.fraction, least, most)
-    for _ in range(MAX_TRIES if electrons.coulomb != 0 else 0):
+    for _ in range(MAX_TRIES):
+        if electrons.coulomb == 0:
+            break
         theta = electron_theta(electrons, fraction * heat)
         rate = coulomb(electrons, theta.value, rise * (1.0 - fraction) * heat)
         taken = strength * rate.value

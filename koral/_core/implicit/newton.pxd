@@ -1,8 +1,12 @@
-# The implicit step of the paper's Section 3.3: damped Newton iterations, and a ladder of attempts.
+# The implicit step of the paper's Section 3.3: damped Newton iterations.
 #
 # The linear step is the same whichever set of primitives is iterated. The sets differ in which
 # side moves along it exactly; the other side takes the remainder and is inverted.
 
+from koral._core.implicit.coupling cimport newton_step, point_at
+from koral._core.implicit.point cimport Iterate, Point, Step, gas_change
+from koral._core.implicit.rates cimport Matter, focus, has_electrons, may_cool_unstably
+from koral._core.inversion.noble cimport invert_gas
 from koral._core.lanes.simd cimport (
     any_lane, at_most, count, finite, fused, less, magnitude, mask, maximum, minimum, no_lanes,
     positive, rarely, real, reciprocal, select, splat, sqrt,
@@ -11,12 +15,9 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, four_scaled, four_sum, four_zero, mixed, plus, scaled,
     select_four, select_vector, uniform,
 )
-from koral._core.implicit.coupling cimport Iterate, Point, Step, gas_change, newton_step, point_at
-from koral._core.inversion.noble cimport invert_gas
-from koral._core.implicit.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
-    IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
-    IMPLICIT_RADIATION, Setup,
+    ENTROPY_FOR_ENERGY, IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
+    IMPLICIT_RADIATION, NEWTON, NEWTON_ON_OTHER_SET, Setup,
 )
 from koral._core.physics.closure cimport (
     Light, invert_light, light_moments, realisable, rest_pressure_slope, seen_by_gas,
@@ -28,8 +29,6 @@ from koral._core.physics.opacity cimport SCATTERING, extinction
 cdef enum:
     MAX_ITERATIONS = 100  # cold gas with Kramers opacity warms by only 30% in each
     MAX_HALVINGS = 33  # down to the paper's 1e-10
-    EXACT_ATTEMPTS = 2  # the lab frame's energy equation, with each set of primitives
-    ATTEMPTS = 6  # three energy equations, each with two sets of primitives
 
 
 cdef struct Start:  # the cell where the iteration starts
@@ -37,9 +36,7 @@ cdef struct Start:  # the cell where the iteration starts
     Current conserved
     FourVector moments
     FourVector ahead  # the part of the exchange that these hold already
-    real photons
     real last_temperature
-    PlasmaCell* plasma
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
@@ -191,8 +188,8 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
 
 
 cdef inline mask iterate(
-    Iterate* solution, const Setup* setup, const Start* start, Iterate current, real dt,
-    int equation, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
+    Iterate* solution, const Setup* setup, Matter* matter, const Start* start, Iterate current,
+    real dt, int equation, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
 ) noexcept nogil:
     """One attempt on `lanes`; return those that converged, whose `solution` is then set."""
     cdef Iterate moved
@@ -204,18 +201,17 @@ cdef inline mask iterate(
     cdef mask solved = no_lanes()
     cdef int iteration, _
     for iteration in range(1, MAX_ITERATIONS + 1):
-        if WITH_PLASMA:
-            start.plasma.active = lanes
-        point = point_at(setup, current, start.ahead, dt, start.photons, start.plasma)
+        focus(matter, lanes)
+        point = point_at(setup, matter, current, start.ahead, dt)
         point.reach = reach
-        step = newton_step(&point, equation, start.gas, start.ahead)
+        step = newton_step(matter, &point, equation, start.gas, start.ahead)
         by_gas = on_gas
         if point.comptonised:
             by_gas = on_gas | outrun_runaways(&point, &step, iteration == 1)
         gain = gas_change(&point, step)
         lanes = lanes & finite(gain.t)
         last = lanes & step_is_last(&point, start, step, gain, on_gas, setup.method.tolerance)
-        if WITH_PLASMA:  # as in a bisection, a step that turns back halves the next ones
+        if may_cool_unstably(matter):  # as in a bisection, a step that turns back halves the next
             last = last & ~point.held
             if rarely(lanes & ~last):
                 reach = select(
@@ -258,40 +254,27 @@ cdef inline real seen_energy_of(const Start* start) noexcept nogil:
 
 
 cdef inline mask attempt_exchange(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, int attempt, mask lanes,
-    long long* counters,
-) noexcept nogil:
-    """One rung of the ladder; returns the lanes that failed."""
-    cdef real seen_energy = seen_energy_of(start)
-    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_energy)
-    cdef Iterate first = Iterate(start.gas, start.moments, four_zero())
-    cdef int gas_rung, light_rung
-    if attempt == 0:
-        gas_rung, light_rung = IMPLICIT_GAS, IMPLICIT_RADIATION
-        if setup.compton.on and not (WITH_PLASMA and setup.electrons.on):
-            first = first_iterate(setup, start, dt, seen_energy)
-    elif attempt == 1:
-        gas_rung = light_rung = IMPLICIT_OTHER_SET
-    elif attempt < 4:
-        gas_rung = light_rung = IMPLICIT_FLUID_FRAME
-    else:
-        gas_rung = light_rung = IMPLICIT_ENTROPY
-    if attempt % 2:
-        on_gas = ~on_gas
-    return lanes & ~iterate(
-        solution, setup, start, first, dt, attempt // 2, on_gas, lanes, counters + gas_rung,
-        counters + light_rung,
-    )
-
-
-cdef inline mask exchange_implicitly(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, int first, int stop,
+    Iterate* solution, const Setup* setup, Matter* matter, const Start* start, real dt, int rung,
     mask lanes, long long* counters,
 ) noexcept nogil:
     """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
-    cdef int attempt
-    for attempt in range(first, stop):
-        lanes = attempt_exchange(solution, setup, start, dt, attempt, lanes, counters)
-        if not any_lane(lanes):
-            break
-    return lanes
+    cdef real seen_energy = seen_energy_of(start)
+    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_energy)
+    cdef Iterate first = Iterate(start.gas, start.moments, four_zero())
+    cdef int on_gas_counter, on_light_counter
+    if rung == NEWTON:
+        on_gas_counter, on_light_counter = IMPLICIT_GAS, IMPLICIT_RADIATION
+        if setup.compton.on and not has_electrons(matter, setup):
+            first = first_iterate(setup, start, dt, seen_energy)
+    elif rung == NEWTON_ON_OTHER_SET:
+        on_gas_counter = on_light_counter = IMPLICIT_OTHER_SET
+    elif rung < ENTROPY_FOR_ENERGY:
+        on_gas_counter = on_light_counter = IMPLICIT_FLUID_FRAME
+    else:
+        on_gas_counter = on_light_counter = IMPLICIT_ENTROPY
+    if rung % 2:  # each form of the energy equation has two rungs
+        on_gas = ~on_gas
+    return lanes & ~iterate(
+        solution, setup, matter, start, first, dt, rung // 2, on_gas, lanes,
+        counters + on_gas_counter, counters + on_light_counter,
+    )

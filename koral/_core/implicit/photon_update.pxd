@@ -1,19 +1,17 @@
 # What a recovery does to the photon number, before and after its implicit step.
 
+from koral._core.implicit.plasma_cell cimport Conditions
+from koral._core.implicit.rates cimport Matter, photons_at
+from koral._core.inversion.first_guess cimport Inverted, Times, carried_change, store_rate
 from koral._core.lanes.simd cimport (
     count, less, load, magnitude, mask, real, reciprocal, select, splat, store_where,
 )
 from koral._core.lanes.vectors cimport FourVector
-from koral._core.inversion.first_guess cimport Inverted, Times, carried_change, depth, store_rate
-from koral._core.implicit.plasma_cell cimport WITH_PLASMA, Conditions, PlasmaCell, number_at
 from koral._core.model cimport PHOTON_LIMITS, Setup
 from koral._core.physics.closure cimport Comoving, seen_by_gas
 from koral._core.physics.gas cimport motion_of, temperature_of
 from koral._core.physics.metric cimport Frame
-from koral._core.physics.opacity cimport ABSORPTION
-from koral._core.physics.photons cimport (
-    blackbody_temperature, photons_after, photons_in, within_colours,
-)
+from koral._core.physics.photons cimport blackbody_temperature, within_colours
 
 
 cdef struct PhotonSlots:  # of one vector of cells
@@ -32,20 +30,17 @@ cdef inline real starting_photons(
 
 
 cdef inline void finish_photons(
-    const Setup* setup, Times times, const Frame* frame, Inverted* cells, PhotonSlots slots,
-    mask lanes, bint final, bint with_exchange, const PlasmaCell* plasma, long long* counters,
+    const Setup* setup, Matter* matter, Times times, const Frame* frame, Inverted* cells,
+    PhotonSlots slots, mask lanes, bint final, bint with_exchange, long long* counters,
 ) noexcept nogil:
     cdef real before = starting_photons(times, frame, cells, slots)
     cdef FourVector u = FourVector(motion_of(cells.gas).lorentz, cells.gas.velocity)
     cdef Comoving seen = seen_by_gas(cells.totals.light, u)
     cdef real doppler = u.t - seen.per_enthalpy * seen.overlap
-    cdef real temperature = temperature_of(cells.gas, setup.physics.gamma), number
-    if WITH_PLASMA:
-        number = number_at(plasma, Conditions(cells.gas.density, temperature, seen.energy, doppler))
-    else:
-        number = photons_after(photons_in(
-            setup, before, depth(setup, ABSORPTION, cells, frame.lapse), temperature, doppler
-        ))
+    cdef Conditions solved = Conditions(
+        cells.gas.density, temperature_of(cells.gas, setup.physics.gamma), seen.energy, doppler
+    )
+    cdef real number = photons_at(matter, setup, solved, frame.lapse * cells.dt)
     cdef real held = within_colours(
         setup, number, doppler, seen.energy, blackbody_temperature(setup, seen.energy)
     )

@@ -1,13 +1,9 @@
 # What the implicit step knows of a plasma: gas with processes of its own, or two temperatures.
 #
-# `options/plasma.pyx` compiles the recovery a second time with WITH_PLASMA true, so that other runs
-# pay nothing. There the photon number and the electrons' heat follow from the solver's unknowns.
+# The photon number and the electrons' heat follow from the solver's unknowns.
 
 from koral._core.lanes.simd cimport clamp, mask, real, reciprocal, splat
 from koral._core.model cimport Setup
-
-cdef extern from *:
-    const bint WITH_PLASMA
 
 
 cdef struct Conditions:

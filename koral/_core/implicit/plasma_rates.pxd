@@ -3,14 +3,13 @@
 # The electrons' heat and the photon number are solved for first, and their responses are folded in.
 
 from koral._core.cells.access cimport load_gas, load_light
-from koral._core.lanes.elementary cimport log, power_near_one
-from koral._core.lanes.simd cimport (
-    any_lane, less, load, mask, maximum, real, reciprocal, select,
-    splat,
-)
-from koral._core.lanes.vectors cimport FourVector
 from koral._core.implicit.heat_sharing cimport Split, split_heat
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
+from koral._core.lanes.elementary cimport log, power_near_one
+from koral._core.lanes.simd cimport (
+    any_lane, less, load, mask, maximum, real, reciprocal, select, splat,
+)
+from koral._core.lanes.vectors cimport FourVector
 from koral._core.model cimport CENTRE_FRAME, DENSITY, ENERGY, PHOTONS, RADIATION, Processes, Setup
 from koral._core.physics.closure cimport Comoving, light_moments, seen_by_gas
 from koral._core.physics.compton cimport Scattered, scattered_heat
@@ -210,7 +209,7 @@ cdef inline real stored_temperature(const Setup* setup, const double* cell) noex
     cdef real heat = load(cell + ENERGY * width) * reciprocal(load(cell + DENSITY * width))
     if not setup.electrons.on:
         return (setup.physics.gamma - 1.0) * heat
-    heat = heat * load(cell + setup.mesh.electrons * width)
+    heat = heat * load(cell + setup.electrons.slot * width)
     return electron_theta(&setup.electrons, heat).value * (
         1.0 / setup.processes.electron_temperature
     )

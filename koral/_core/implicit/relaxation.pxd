@@ -5,26 +5,24 @@
 # Each turn leaves a physical state and conserves the sum. This is rare, so a cell is solved alone.
 
 from libc.math cimport INFINITY
+from libc.string cimport memset
 
+from koral._core.implicit.coupling cimport point_at
+from koral._core.implicit.newton cimport Start, attempt_exchange, heated, select_iterate
+from koral._core.implicit.point cimport Iterate, Point
+from koral._core.implicit.rates cimport Matter, focus, freeze
 from koral._core.lanes.simd cimport (
     LANES, any_lane, lane_sum, lanes_between, less, mask, minimum, no_lanes, real, select, splat,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero,
 )
-from koral._core.implicit.coupling cimport Iterate, Point, point_at
-from koral._core.implicit.newton cimport (
-    EXACT_ATTEMPTS, Start, exchange_implicitly, heated, select_iterate,
-)
-from koral._core.implicit.plasma_cell cimport WITH_PLASMA, PlasmaCell
 from koral._core.model cimport (
-    CONSTANT, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
-    Setup,
+    COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED, NEWTON,
+    NEWTON_ON_OTHER_SET, Setup,
 )
 from koral._core.physics.closure cimport realisable, rest_pressure
 from koral._core.physics.gas cimport gas_conserved, motion_of
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING
-from koral._core.physics.speeds cimport total_extinction
 
 
 cdef enum:
@@ -48,7 +46,9 @@ cdef inline void move_start(Start* now, Iterate to) noexcept nogil:
     now.ahead = four_sum(now.ahead, to.gained)
 
 
-cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask lane) noexcept nogil:
+cdef inline double exchange_heat(
+    const Setup* setup, Matter* matter, Start* now, real dt, mask lane
+) noexcept nogil:
     """Go to the nearest root of the energy equation; return the change over the lesser energy.
 
     Gas without heat cannot cool, and light without energy cannot warm it. So there is a root.
@@ -62,7 +62,7 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
     cdef int _
     for _ in range(MAX_PROBES):
         at = heated(now, setup.physics.gamma, splat(heat))
-        point = point_at(setup, at, now.ahead, dt, now.photons, now.plasma)
+        point = point_at(setup, matter, at, now.ahead, dt)
         excess = only(lane, point.warmed - dt * point.per_lorentz * point.heating)
         if way == 0:
             way = -1 if excess > 0 else 1
@@ -84,49 +84,40 @@ cdef inline double exchange_heat(const Setup* setup, Start* now, real dt, mask l
 
 
 cdef inline bint exchange_momentum(
-    const Setup* setup, Start* now, real dt, mask lane, int* setbacks
+    const Setup* setup, Matter* matter, Start* now, real dt, mask lane, int* setbacks
 ) noexcept nogil:
     """Solve the momentum equations, and keep the heat that the gas has gained.
 
     Where Newton's method fails even so, it is led there by shares of the remaining force.
     """
     cdef Setup frozen = setup[0]
-    frozen.compton.on = False
-    cdef int process
-    for process in range(2):
-        frozen.physics.opacity[process].kind = CONSTANT
-        frozen.physics.opacity[process].powers = [0, 0]
-    frozen.physics.opacity[<int>ABSORPTION].coefficient = 0
-    frozen.physics.opacity[<int>SCATTERING].coefficient = (
-        only(lane, total_extinction(setup, now.gas)) / only(lane, now.gas.density)
-    )
-    cdef PlasmaCell plasma
-    if WITH_PLASMA:
-        plasma = now.plasma[0]
-        plasma.frozen = 1e-300 + only(lane, point_at(
-            setup, Iterate(now.gas, now.moments, four_zero()), now.ahead, dt, now.photons,
-            now.plasma,
-        ).extinction)
+    cdef Matter scatterer = matter[0]
+    cdef Iterate found = Iterate(now.gas, now.moments, four_zero())
+    cdef real extinction = point_at(setup, matter, found, now.ahead, dt).extinction
+    freeze(&scatterer, &frozen, only(lane, extinction), only(lane, now.gas.density))
     cdef long long uncounted[<int>COUNTERS]
+    memset(uncounted, 0, sizeof(uncounted))
     cdef double share = 1
     cdef Start start
-    cdef Iterate found
     cdef FourVector u
-    cdef int _
+    cdef mask failed
+    cdef int _, rung
     for _ in range(MAX_CONTINUATIONS):
         if setbacks[0] == MAX_SETBACKS:
             break
         start, u = now[0], FourVector(motion_of(now.gas).lorentz, now.gas.velocity)
-        start.plasma = &plasma
         start.ahead = four_scaled(splat(share), four_plus(
             now.ahead, dot(u.space, now.ahead.space) - u.t * now.ahead.t, u
         ))
         # Light can be fainter than the rounding by which the gas and its totals have parted.
         start.conserved = gas_conserved(now.gas, motion_of(now.gas), setup.physics.gamma)
-        found = Iterate(now.gas, now.moments, four_zero())
-        if any_lane(exchange_implicitly(
-            &found, &frozen, &start, share * dt, 0, EXACT_ATTEMPTS, lane, uncounted
-        )):
+        found, failed = Iterate(now.gas, now.moments, four_zero()), lane
+        for rung in range(<int>NEWTON, <int>NEWTON_ON_OTHER_SET + 1):
+            if any_lane(failed):
+                failed = attempt_exchange(
+                    &found, &frozen, &scatterer, &start, share * dt, rung, failed, uncounted
+                )
+        if any_lane(failed):
             share, setbacks[0] = 0.03 * share, setbacks[0] + 1
             continue
         move_start(now, found)
@@ -137,10 +128,10 @@ cdef inline bint exchange_momentum(
 
 
 cdef inline mask relax(
-    Iterate* solution, const Setup* setup, const Start* start, real dt, mask lanes,
+    Iterate* solution, const Setup* setup, Matter* matter, const Start* start, real dt, mask lanes,
     long long* counters,
 ) noexcept nogil:
-    """Takes the place of `exchange_implicitly`'s later attempts; returns the lanes that failed."""
+    """Returns the lanes that failed."""
     cdef double change, previous, tolerance = max(setup.method.tolerance, 1e-12)
     cdef mask lane, failed = no_lanes()
     cdef Start now
@@ -150,12 +141,11 @@ cdef inline mask relax(
         lane, now = lanes & lanes_between(0, index, index + 1), start[0]
         if not any_lane(lane):
             continue
-        if WITH_PLASMA:
-            now.plasma.active = lane
+        focus(matter, lane)
         change, setbacks = INFINITY, 0
         for turn in range(1, MAX_TURNS + 1):
-            moved = exchange_momentum(setup, &now, dt, lane, &setbacks)
-            previous, change = change, exchange_heat(setup, &now, dt, lane)
+            moved = exchange_momentum(setup, matter, &now, dt, lane, &setbacks)
+            previous, change = change, exchange_heat(setup, matter, &now, dt, lane)
             # A change that has stopped falling may be the rounding of the gas's other energies.
             if change > 0.5 * previous:
                 change -= 1e-14 * only(lane, now.conserved.momentum.t) / lesser_energy(&now, lane)

@@ -6,20 +6,19 @@
 from libc.math cimport NAN
 
 from koral._core.cells.totals cimport Totals, select_totals
+from koral._core.inversion.noble cimport invert_gas
 from koral._core.lanes.simd cimport (
-    any_lane, count, finite, less, load, mask, no_lanes, positive, rarely, real, reciprocal, select,
+    any_lane, at_most, count, finite, less, load, mask, no_lanes, rarely, real, reciprocal, select,
     splat, store,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_plus, four_scaled, four_sum, four_zero, load_four,
     select_four, store_four,
 )
-from koral._core.inversion.noble cimport invert_gas
-from koral._core.implicit.plasma_cell cimport WITH_PLASMA
-from koral._core.model cimport EXCHANGED, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
+from koral._core.model cimport BY_ENTROPY, EXCHANGED_ENTROPY, IMEX_FALLBACKS, NOT_INVERTED, Setup
 from koral._core.physics.closure cimport realisable
-from koral._core.physics.gas cimport Gas, has_state, temperature_of
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, extinction, plasma_rate
+from koral._core.physics.gas cimport Gas, has_state
+from koral._core.physics.opacity cimport Site
 
 
 cdef struct Times:
@@ -33,13 +32,41 @@ cdef struct Inverted:
     Gas gas
     Totals totals
     mask good
+    real status  # an `Inversion`
     real dt
     FourVector ahead
     Site before  # the cells as they were
 
 
+cdef enum:  # how much of the stored exchange acts before an inversion, in the order of the attempts
+    WITH_HEAD_START  # what the scheme carries, and a head start on this stage's own exchange
+    WITH_CARRY  # the former alone
+    WITH_NONE
+
+
+cdef inline double exchange_time(Times times, int attempt) noexcept nogil:
+    if attempt == WITH_NONE:
+        return 0
+    return times.carry + (times.dt if attempt == WITH_HEAD_START else 0)
+
+
+cdef inline bint starts_from_entropy(const Setup* setup) noexcept nogil:
+    return setup.method.inversions.steps[0] == BY_ENTROPY
+
+
+cdef inline mask gave_up_energy(const Inverted* cells) noexcept nogil:
+    """The cells whose state has another energy than they were given."""
+    return at_most(splat(<int>BY_ENTROPY), cells.status)
+
+
 cdef inline long exchange_stride(const Setup* setup) noexcept nogil:
-    return (EXCHANGED + setup.compton.photons + setup.electrons.on) * setup.mesh.width
+    return setup.mesh.exchanged * setup.mesh.width
+
+
+cdef inline double* exchange_at(
+    const Setup* setup, const double* exchange, int shell, int row, int lane
+) noexcept nogil:
+    return <double*>exchange + (shell * setup.mesh.rows + row) * exchange_stride(setup) + lane
 
 
 cdef inline Totals moved_to_gas(Totals totals, FourVector gain) noexcept nogil:
@@ -48,16 +75,23 @@ cdef inline Totals moved_to_gas(Totals totals, FourVector gain) noexcept nogil:
     return totals
 
 
+cdef inline Totals after_exchange(
+    Totals given, const double* exchange, long width, double time
+) noexcept nogil:
+    """With the stored rates acting for this time."""
+    given = moved_to_gas(given, four_scaled(splat(time), load_four(exchange, width)))
+    given.entropy = given.entropy + time * load(exchange + EXCHANGED_ENTROPY * width)
+    return given
+
+
 cdef inline mask invert_after(
     const Setup* setup, Inverted* cells, Totals given, const double* exchange, double time,
     bint by_entropy, bint doubtful, mask lanes,
 ) noexcept nogil:
     """With the stored exchange acting for `time`. Returns the lanes that this has solved."""
-    cdef long width = setup.mesh.width
     cdef Totals trial = given
     if time != 0:
-        trial = moved_to_gas(given, four_scaled(splat(time), load_four(exchange, width)))
-        trial.entropy = given.entropy + time * load(exchange + EXCHANGED_ENTROPY * width)
+        trial = after_exchange(given, exchange, setup.mesh.width, time)
         lanes = lanes & realisable(trial.light)
     if doubtful and not by_entropy:  # the closed test is sooner done than a failure
         lanes = lanes & has_state(trial.gas, cells.gas.field)
@@ -73,38 +107,40 @@ cdef inline Inverted invert_with_exchange(
     const Setup* setup, Times times, Gas guess, Totals given, const double* exchange, mask lanes,
     long long* counters,
 ) noexcept nogil:
-    """Invert with as much of the stored exchange as leaves the cell physical.
+    """The first inversion, with as much of the stored exchange as leaves the cell physical.
 
-    First with what the scheme carries and a head start on this stage's own exchange, which saves
-    Newton steps. Then with the former alone. If that overshoots, with none, and the implicit step
-    gets all of the time: first order, and as conservative.
+    A head start saves Newton steps. If even what is carried overshoots, the implicit step gets all
+    of the time: first order, and as conservative.
     """
     cdef Inverted cells
     cells.gas, cells.totals, cells.good = guess, given, no_lanes()
     cells.dt, cells.ahead = splat(times.dt), four_zero()
-    cdef bint by_entropy = setup.method.entropy_only
-    cdef double head_start = times.dt if setup.physics.coupled and not by_entropy else 0
-    cdef double time = times.carry + head_start
+    cdef bint by_entropy = starts_from_entropy(setup)
+    cdef bint has_head_start = setup.physics.coupled and times.dt != 0
+    cdef double time = exchange_time(times, WITH_HEAD_START if has_head_start else WITH_CARRY)
     cdef mask solved
     if not by_entropy:
         solved = invert_after(setup, &cells, given, exchange, time, False, False, lanes)
-        if head_start != 0:
+        if has_head_start:
             cells.ahead = select_four(solved, four_scaled(
-                splat(head_start), load_four(exchange, setup.mesh.width)
+                splat(times.dt), load_four(exchange, setup.mesh.width)
             ), cells.ahead)
     cdef bint tried = not by_entropy
     cdef int attempt
-    for attempt in range(2):
+    for attempt in range(<int>WITH_CARRY, <int>WITH_NONE + 1):
         if not rarely(lanes & ~cells.good):
             break
-        if tried and time == (0 if attempt else times.carry):
+        if tried and time == exchange_time(times, attempt):
             continue
-        time, tried = 0 if attempt else times.carry, True
+        time, tried = exchange_time(times, attempt), True
         lanes = lanes & ~cells.good
         solved = invert_after(setup, &cells, given, exchange, time, by_entropy, True, lanes)
-        if attempt:
+        if attempt == WITH_NONE:
             cells.dt = select(lanes, splat(times.fallback_dt), cells.dt)
             counters[<int>IMEX_FALLBACKS] += count(solved & realisable(given.light))
+    cells.status = select(
+        cells.good, splat(setup.method.inversions.steps[0]), splat(<int>NOT_INVERTED)
+    )
     return cells
 
 
@@ -147,39 +183,3 @@ cdef inline void store_rate(
     Times times, const Inverted* cells, double* rate, real new
 ) noexcept nogil:
     store(rate, select(has_carried(times, cells, rate), new + times.keep * (load(rate) - new), new))
-
-
-cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:
-    """The optical depth of the implicit step."""
-    if WITH_PLASMA:
-        return lapse * cells.dt * plasma_rate(setup, process, cells.before)
-    cdef real temperature = temperature_of(cells.gas, setup.physics.gamma)
-    return lapse * cells.dt * extinction(setup, process, cells.gas.density, temperature).rate
-
-
-cdef inline void borrow_from_light(
-    const Setup* setup, Inverted* cells, Totals given, real lapse, mask lanes
-) noexcept nogil:
-    """Charge the radiation for what the entropy inversion added, if the gas absorbs as much."""
-    cdef FourVector gain = four_difference(cells.totals.gas.momentum, given.gas.momentum)
-    cdef FourVector left = four_difference(given.light, gain)
-    lanes = lanes & realisable(left) & less(gain.t, depth(setup, ABSORPTION, cells, lapse) * left.t)
-    cells.totals.light = select_four(lanes, left, cells.totals.light)
-    cells.ahead = select_four(lanes, gain, cells.ahead)
-
-
-cdef inline void borrow_from_gas(
-    const Setup* setup, Inverted* cells, FourVector last_light, real lapse, mask lanes
-) noexcept nogil:
-    """In opaque gas, which will mend it, let impossible radiation start from its last state."""
-    cdef real mending = depth(setup, ABSORPTION, cells, lapse) + select(
-        positive(cells.totals.light.t), depth(setup, SCATTERING, cells, lapse), splat(0.0)
-    )
-    lanes = lanes & less(splat(1.0), mending)
-    if setup.method.entropy_only or not any_lane(lanes):
-        return
-    cdef FourVector gain = four_difference(cells.totals.light, last_light)
-    cdef Totals trial = moved_to_gas(cells.totals, gain)
-    lanes = invert_gas(&cells.gas, trial.gas, trial.entropy, setup.physics.gamma, False, lanes)
-    cells.totals = select_totals(lanes, trial, cells.totals)
-    cells.ahead = select_four(lanes, gain, cells.ahead)

@@ -9,19 +9,20 @@ from koral._core.lanes.simd cimport (
     LANES, any_lane, lanes_between, load, mask, real, reciprocal, splat, store, vectors_over,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, four_difference, four_sum, load_four, load_vector, scaled, store_four,
-    store_vector,
+    four_difference, four_sum, load_four, load_vector, scaled, store_four, store_vector,
 )
 from koral._core.local.ring_field cimport Cap, overlap
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, MOST_VARIABLES, PHOTONS, RADIATION, VELOCITY, Setup,
+    DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, LIGHT_FLUID, RADIATION, Fluid, Group, Setup,
+    density_slot, energy_slot, holds, velocity_slot,
 )
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, cold_energy, has_state
 from koral._core.physics.metric cimport Frame, momentum_from_frame, vector_to_frame
 
-cdef enum:
-    RING_SCRATCH = 2 * MOST_VARIABLES + 3  # rows of it
+
+cdef inline int scratch_rows(int variables) noexcept nogil:
+    return 2 * variables + 3
 
 
 cdef struct Ring:
@@ -84,26 +85,35 @@ cdef inline void average_carried(
     average(ring, variable)
 
 
-cdef inline void average_flow(const Ring* ring, int carrier, int first, int also) noexcept nogil:
-    """A density, the three momenta from `first` on, and `also` another that it carries, if any."""
+cdef inline void average_alone(const Ring* ring, int variable) noexcept nogil:
+    """No part of it is known."""
+    cdef int cell
+    for cell in range(ring.cap.cells):
+        ring.known[cell] = 0
+    average(ring, variable)
+
+
+cdef inline double per_sum(const Ring* ring, int carrier) noexcept nogil:
+    cdef double total = ring_sum(ring.cap, ring.old + carrier * ring.cap.width)
+    return 1 / total if total > 0 else 0
+
+
+cdef inline void average_specific(const Ring* ring, int variable, int carrier) noexcept nogil:
+    """A scalar that stays uniform for each unit of the carrier, if it is so."""
+    cdef double total = ring_sum(ring.cap, ring.old + variable * ring.cap.width)
+    average_carried(ring, variable, carrier, per_sum(ring, carrier) * total, 0, 0)
+
+
+cdef inline void average_flow(const Ring* ring, int carrier, int first) noexcept nogil:
+    """A density, and the three momenta from `first` on."""
     cdef const Cap* cap = ring.cap
     cdef const double* polar = ring.old + (first + 1) * cap.width
     cdef const double* around = polar + cap.width
-    cdef double x = 0, y = 0, total = ring_sum(cap, ring.old + carrier * cap.width)
-    cdef double per_total = 1 / total if total > 0 else 0
+    cdef double x = 0, y = 0, per_total = per_sum(ring, carrier)
     if cap.full_circle:
         x = per_total * (cap.outward * overlap(cap, polar, 2) - overlap(cap, around, 3))
         y = per_total * (cap.outward * overlap(cap, polar, 3) + overlap(cap, around, 2))
-    cdef int cell
-    for cell in range(cap.cells):
-        ring.known[cell] = 0
-    average(ring, carrier)
-    if also == PHOTONS:
-        average(ring, also)
-    elif also:
-        average_carried(
-            ring, also, carrier, per_total * ring_sum(cap, ring.old + also * cap.width), 0, 0
-        )
+    average_alone(ring, carrier)
     average_carried(
         ring, first, carrier, per_total * ring_sum(cap, polar - cap.width), ring.slant * x,
         ring.slant * y,
@@ -116,37 +126,40 @@ cdef inline Current gas_in(const double* cell, long width) noexcept nogil:
     return Current(load(cell + DENSITY * width), load_four(cell + ENERGY * width, width))
 
 
-cdef inline bint average_fluid(const Setup* setup, const Ring* ring, bint light) noexcept nogil:
+cdef inline bint average_fluid(const Setup* setup, const Ring* ring, int fluid) noexcept nogil:
     """Returns whether it has left a cell unphysical, whose chunk it then forbids slopes."""
+    cdef const Fluid* groups = &setup.mesh.fluid[fluid]
     cdef long width = ring.cap.width
     cdef int vector, at, index
-    if light:
-        average_flow(ring, RADIATION, RADIATION + 1, PHOTONS if setup.compton.photons else 0)
-    else:
-        average_flow(ring, DENSITY, VELOCITY, ENTROPY)
+    average_flow(ring, density_slot(fluid), velocity_slot(fluid))
+    if fluid == GAS_FLUID:
+        average_specific(ring, ENTROPY, DENSITY)
         for vector in range(vectors_over(ring.cap.cells)):
             at = vector * LANES
             store(ring.known + at, cold_energy(
                 gas_in(ring.new + at, width), load_vector(ring.old + FIELD * width + at, width)
             ))
         average(ring, ENERGY)
-        for at in range(ring.cap.cells if setup.electrons.on else 0):
-            ring.known[at] = 0
-        for index in range(setup.mesh.electrons, setup.mesh.variables):
-            average(ring, index)
+    for index in range(groups.carried.first, groups.carried.stop):
+        if holds(groups.plain, index):
+            average_specific(ring, index, density_slot(fluid))
+        else:
+            average_alone(ring, index)
 
     cdef mask spoilt
     cdef bint found = False
     for vector in range(vectors_over(ring.cap.cells)):
         at = vector * LANES
-        if light:
+        if fluid == LIGHT_FLUID:
             spoilt = ~realisable(load_four(ring.new + RADIATION * width + at, width))
         else:
             spoilt = ~has_state(
                 gas_in(ring.new + at, width), load_vector(ring.old + FIELD * width + at, width)
             )
         spoilt = spoilt & lanes_between(at, 0, ring.cap.cells)
-        for index in range(LANES if any_lane(spoilt) else 0):
+        if not any_lane(spoilt):
+            continue
+        for index in range(LANES):
             if any_lane(spoilt & lanes_between(0, index, index + 1)):
                 ring.sloped[(at + index) // ring.chunk], found = 0, True
     return found
@@ -161,34 +174,45 @@ cdef inline void to_frame(
     store(local + DENSITY * width, totals.gas.mass)
     store_four(local + ENERGY * width, width, totals.gas.momentum)
     store(local + ENTROPY * width, totals.entropy)
-    store_four(local + RADIATION * width, width, totals.light)
+    if setup.physics.radiative:
+        store_four(local + RADIATION * width, width, totals.light)
     store_vector(local + FIELD * width, width, scaled(
         per_volume, vector_to_frame(frame, load_vector(cell + FIELD * width, width))
     ))
-    cdef int variable
-    for variable in range(min(PHOTONS, setup.mesh.electrons), setup.mesh.variables):
-        store(local + variable * width, per_volume * load(cell + variable * width))
+    cdef Group scalars
+    cdef int fluid, variable
+    for fluid in range(setup.mesh.fluids):
+        scalars = setup.mesh.fluid[fluid].carried
+        for variable in range(scalars.first, scalars.stop):
+            store(local + variable * width, per_volume * load(cell + variable * width))
+
+
+cdef inline void add_change(
+    const Frame* frame, long slot, const double* old, const double* new, double* cell
+) noexcept nogil:
+    store(cell + slot, load(cell + slot) + frame.volume * (load(new + slot) - load(old + slot)))
 
 
 cdef inline void add_changes(
     const Setup* setup, const Frame* frame, const double* old, const double* new, double* cell
 ) noexcept nogil:
     cdef long slot, width = setup.mesh.width
-    cdef real change, mass = load(new + DENSITY * width) - load(old + DENSITY * width)
-    cdef int variable
-    for variable in range(setup.mesh.variables):
-        slot = variable * width
-        if variable in (DENSITY, ENTROPY, PHOTONS) or variable >= setup.mesh.electrons:
-            change = frame.volume * (load(new + slot) - load(old + slot))
-            store(cell + slot, load(cell + slot) + change)
-        elif variable in (ENERGY, RADIATION):
-            store_four(cell + slot, width, four_sum(
-                load_four(cell + slot, width), momentum_from_frame(
-                    frame, frame.volume,
-                    four_difference(load_four(new + slot, width), load_four(old + slot, width)),
-                    mass if variable == ENERGY else splat(0.0),
-                ),
-            ))
+    cdef real mass = load(new + DENSITY * width) - load(old + DENSITY * width)
+    cdef Group scalars
+    cdef int fluid, variable
+    add_change(frame, DENSITY * width, old, new, cell)
+    add_change(frame, ENTROPY * width, old, new, cell)
+    for fluid in range(setup.mesh.fluids):
+        slot, scalars = energy_slot(fluid) * width, setup.mesh.fluid[fluid].carried
+        store_four(cell + slot, width, four_sum(
+            load_four(cell + slot, width), momentum_from_frame(
+                frame, frame.volume,
+                four_difference(load_four(new + slot, width), load_four(old + slot, width)),
+                mass if fluid == GAS_FLUID else splat(0.0),
+            ),
+        ))
+        for variable in range(scalars.first, scalars.stop):
+            add_change(frame, variable * width, old, new, cell)
 
 
 cdef inline void average_ring(
@@ -196,20 +220,20 @@ cdef inline void average_ring(
     double* scratch,
 ) noexcept nogil:
     """`setup` has the cap's width. A chunk with an unphysical cell is done again without slopes."""
-    cdef long width = cap.width
-    cdef double* spare = scratch + 2 * MOST_VARIABLES * width
+    cdef long width = cap.width, size = setup.mesh.variables * width
+    cdef double* spare = scratch + 2 * size
     cdef Ring ring = Ring(
-        cap, cap.chunks[index], cap.slants[index], scratch, scratch + MOST_VARIABLES * width, spare,
-        spare + width, spare + 2 * width,
+        cap, cap.chunks[index], cap.slants[index], scratch, scratch + size, spare, spare + width,
+        spare + 2 * width,
     )
-    cdef int vector, at, light, _
+    cdef int vector, at, fluid, _
     for vector in range(vectors_over(cap.cells)):
         to_frame(setup, frame, cells + vector * LANES, ring.old + vector * LANES)
-    for light in range(1 + setup.physics.radiative):
+    for fluid in range(setup.mesh.fluids):
         for at in range(cap.cells // ring.chunk):
             ring.sloped[at] = 1
         for _ in range(2):
-            if not average_fluid(setup, &ring, light):
+            if not average_fluid(setup, &ring, fluid):
                 break
     for vector in range(vectors_over(cap.cells)):
         at = vector * LANES

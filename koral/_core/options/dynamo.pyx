@@ -30,7 +30,7 @@ cdef class Kernel(Term):
     cdef double pressure_ratio
 
     def __init__(self, Model model, *, growth, damping, tilt_factor, twist, pressure_ratio):
-        self.model, self.sourced = model, 1 << (FIELD + 2)
+        self.model, self.sourced = model, (FIELD + 2,)
         self.growth, self.damping, self.pressure_ratio = growth, damping, pressure_ratio
         self.tilt_factor, self.twist = tilt_factor, twist
 
@@ -44,10 +44,12 @@ cdef class Kernel(Term):
         self, int axis, int shell, const double* below, const double* above, double* fluxes
     ) noexcept nogil:
         """Flux-CT halves the radial flux of B^theta: a corner gets the mean of four cells."""
+        if axis != SHELL:
+            return
         cdef long width = self.model.setup.mesh.width
         cdef double* flux = fluxes + (FIELD + 1) * width
         cdef int vector, at
-        for vector in range(width // LANES if axis == SHELL else 0):
+        for vector in range(width // LANES):
             at = vector * LANES
             store(flux + at, load(flux + at) + (load(below + at) + load(above + at)))
 

@@ -1,13 +1,18 @@
-"""The recovery of a plasma, as `implicit/plasma_cell.pxd` explains, and its opacities for the rest."""
+"""The recovery of a plasma, and its opacities for the other kernels."""
 
-from koral._core.lanes.simd cimport maximum, store as store_lanes
-from koral._core.implicit.plasma_cell cimport Conditions, Rates
+from libc.string cimport memset
+
+from koral._core.implicit.ladder cimport Retried, later_rungs
+from koral._core.implicit.newton cimport Start
+from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates
 from koral._core.implicit.plasma_rates cimport plasma_rates, stored_extinction, surroundings_at
+from koral._core.implicit.point cimport Iterate
+from koral._core.lanes.simd cimport LANES, load, mask, maximum, real, splat, store
+from koral._core.local.cell_recovery cimport Job, job_from, recover_shell
+from koral._core.model cimport Interaction, Model, Setup, ShellTask
 from koral._core.physics.means cimport Means
-from koral._core.physics.opacity cimport ABSORPTION, EXTINCTION
+from koral._core.physics.opacity cimport ABSORPTION, EXTINCTION, Site
 from koral._core.physics.processes cimport means_at
-
-include "../recovery.pyx"
 
 
 cdef void find_rates(
@@ -21,18 +26,43 @@ cdef void stored_rate(
 ) noexcept nogil:
     cdef const Setup* setup = <const Setup*>run
     if process == EXTINCTION:
-        store_lanes(rate, stored_extinction(setup, Site(shell, lane, cell)))
+        store(rate, stored_extinction(setup, Site(shell, lane, cell)))
         return
     cdef Means means = means_at(setup, surroundings_at(setup, Site(shell, lane, cell)))
     if process == ABSORPTION:
-        store_lanes(rate, means.absorption.value)
+        store(rate, means.absorption.value)
     else:
-        store_lanes(rate, maximum(means.extinction.value - means.absorption.value, splat(0.0)))
+        store(rate, maximum(means.extinction.value - means.absorption.value, splat(0.0)))
 
 
-def connect(Model model):
-    """Let the kernels of other modules reach the opacities."""
-    model.setup.plasma_rate = stored_rate
+cdef Retried retry(
+    Iterate solution, const Setup* setup, void* matter, Start start, real dt, mask lanes,
+    long long* counters,
+) noexcept nogil:
+    return later_rungs(solution, setup, <PlasmaCell*>matter, start, dt, lanes, counters)
 
 
-rates_of_plasma = find_rates
+cdef class Recovery(ShellTask):
+    """As in `recovery.pyx`."""
+
+    cdef Job job
+
+    def __init__(self, Model model, solve, exchange):
+        self.model, self.job = model, job_from(&model.setup, solve, exchange, retry)
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef PlasmaCell plasma
+        memset(&plasma, 0, sizeof(plasma))
+        plasma.find_rates = find_rates
+        return recover_shell(&self.model.setup, &plasma, &self.job, shell)
+
+
+cdef class Plasma(Interaction):
+    """Gas with processes of its own, or with two temperatures."""
+
+    def __init__(self, bint radiative):
+        if radiative:
+            self.stored_rate = stored_rate
+
+    def recovery(self, Model model, solve, exchange):
+        return Recovery(model, solve, exchange)

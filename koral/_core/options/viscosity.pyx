@@ -23,8 +23,8 @@ from koral._core.physics.metric cimport (
     Frame, face_normal, frame_at, from_coordinates, momentum_from_frame, to_coordinates,
     vector_to_frame,
 )
-from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.opacity cimport Site
+from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.speeds cimport extinction_at, spacing_at, squared_length
 
 
@@ -126,12 +126,13 @@ cdef inline mask viscous_terms(
     cdef Stress stress = plus_stress(isotropic(splat(0.0)), -factor, sigma)
     store_stress(stress_out, width, stress)
     cdef int direction
-    for direction in range(2 * mesh.curved):
-        store(
-            sources + direction * width,
-            load(sources + direction * width)
-            + geometric_source(setup, direction, shell, lane, stress),
-        )
+    if mesh.curved:
+        for direction in range(2):
+            store(
+                sources + direction * width,
+                load(sources + direction * width)
+                + geometric_source(setup, direction, shell, lane, stress),
+            )
     return fast | less(nu, wanted)
 
 
@@ -167,11 +168,11 @@ cdef class Kernel(Term):
     """nu is `per_path` times the mean free path, up to `longest_path`; both are (shell, lane)."""
 
     cdef const double[:, ::1] per_path, longest_path
-    cdef long long[:] caps
+    cdef long long[:] capped
 
     def __init__(self, Model model, *, per_path, longest_path, viscosity_caps):
         self.model = model
-        self.per_path, self.longest_path, self.caps = per_path, longest_path, viscosity_caps
+        self.per_path, self.longest_path, self.capped = per_path, longest_path, viscosity_caps
 
     cdef void at_centres(self, Centres centres) noexcept nogil:
         cdef const Setup* setup = &self.model.setup
@@ -191,7 +192,7 @@ cdef class Kernel(Term):
                     centres.sources + at + RADIATION_VELOCITY * mesh.width,
                 )
                 if centres.counted:
-                    self.caps[shell] += count(capped & own_cells(mesh, row, lane))
+                    self.capped[shell] += count(capped & own_cells(mesh, row, lane))
 
     cdef void at_faces(
         self, int axis, int shell, const double* below, const double* above, double* fluxes

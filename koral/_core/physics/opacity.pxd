@@ -110,20 +110,26 @@ cdef inline Extinction extinction(
     )
 
 
-cdef inline real plasma_rate(const Setup* setup, int process, Site site) noexcept nogil:
-    """rho kappa, by a call into `options/plasma.pyx`."""
-    cdef double rate[8]
-    setup.plasma_rate(setup, process, site.shell, site.lane, site.cell, rate)
-    return load(rate)
+cdef inline real grey_rate(
+    const Setup* setup, int process, real density, real temperature
+) noexcept nogil:
+    if process != EXTINCTION:
+        return extinction(setup, process, density, temperature).rate
+    return (
+        extinction(setup, ABSORPTION, density, temperature).rate
+        + extinction(setup, SCATTERING, density, temperature).rate
+    )
 
 
 cdef inline real rate_at(
     const Setup* setup, int process, Site site, real density, real temperature
 ) noexcept nogil:
-    """rho kappa of stored cells, which have this density and temperature."""
-    if setup.plasma_rate != NULL:
-        return plasma_rate(setup, process, site)
-    return extinction(setup, process, density, temperature).rate
+    """rho kappa of stored cells, which have this density and temperature, for any interaction."""
+    cdef double rate[8]
+    if setup.stored_rate != NULL:
+        setup.stored_rate(setup, process, site.shell, site.lane, site.cell, rate)
+        return load(rate)
+    return grey_rate(setup, process, density, temperature)
 
 
 cdef inline mask outside_tables(const Setup* setup, real density, real temperature) noexcept nogil:

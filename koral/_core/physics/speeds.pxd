@@ -6,9 +6,7 @@ from koral._core.model cimport ROW, ROW_SPACING, Setup, lane_at
 from koral._core.physics.closure cimport Light
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.metric cimport Frame, face_normal
-from koral._core.physics.opacity cimport (
-    ABSORPTION, EXTINCTION, SCATTERING, Site, extinction, plasma_rate,
-)
+from koral._core.physics.opacity cimport EXTINCTION, Site, rate_at
 
 
 cdef struct Signals:  # they move with dx/dt = drift +- spread
@@ -53,19 +51,8 @@ cdef inline Signals light_signals(
     return signals_of(light.velocity, splat(1.0), slowness, face_normal(frame, direction))
 
 
-cdef inline real total_extinction(const Setup* setup, Gas gas) noexcept nogil:
-    cdef real temperature = temperature_of(gas, setup.physics.gamma)
-    return (
-        extinction(setup, ABSORPTION, gas.density, temperature).rate
-        + extinction(setup, SCATTERING, gas.density, temperature).rate
-    )
-
-
 cdef inline real extinction_at(const Setup* setup, Site site, Gas gas) noexcept nogil:
-    """Likewise for stored cells, which may be a plasma."""
-    if setup.plasma_rate != NULL:
-        return plasma_rate(setup, EXTINCTION, site)
-    return total_extinction(setup, gas)
+    return rate_at(setup, EXTINCTION, site, gas.density, temperature_of(gas, setup.physics.gamma))
 
 
 cdef inline real squared_length(const Frame* frame, int direction) noexcept nogil:

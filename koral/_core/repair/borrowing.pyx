@@ -4,30 +4,32 @@ Those can no longer be limited. So a troubled cell takes a share of the fluid in
 around it, as little as will do. That conserves, and leaves them their velocity and temperature.
 """
 
-from koral._core.cells.access cimport load_gas, store_adiabats
+from koral._core.cells.access cimport add_to, load_gas, store_adiabats
+from koral._core.cells.arrays cimport field_address
 from koral._core.cells.totals cimport load_totals
-from koral._core.explicit.update cimport field_address
+from koral._core.inversion.first_guess cimport Times
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, lanes_between, load, mask, maximum, minimum, rarely, real, reciprocal,
     select, splat, store_where, vectors_over,
 )
 from koral._core.lanes.vectors cimport FourVector, squared_lorentz, uniform
-from koral._core.inversion.first_guess cimport Times
-from koral._core.repair.floors cimport needed_density
-from koral._core.repair.triage cimport Triage, Troubled, troubles_at
 from koral._core.model cimport (
-    CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, LANE, RADIATION, ROW, SEAM_LOANS, SHELL, Mesh,
-    Model, Setup, counters_of, offset_of,
+    CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, LANE, LIGHT_FLUID, LIGHT_VARIABLES,
+    RADIATION, ROW, SEAM_LOANS, SHELL, Mesh, Model, Setup, counters_of, offset_of,
 )
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame
+from koral._core.repair.floors cimport needed_density
+from koral._core.repair.thresholds cimport (
+    BEAM_OVERSHOOT, FIRST_LOAN, KEPT_IN_LARGE_LOAN, LARGE_LOANS, LARGEST_SMALL_LOAN, LOAN_GROWTH,
+    SMALL_LOANS,
+)
+from koral._core.repair.triage cimport Triage, Troubled, troubles_at
 
 cdef enum:
-    SMALL_LOANS = 8  # each of four times as much as the one before
-    LARGE_LOANS = 8  # each leaves the faster side 0.7 times as much
     LENDERS = 4  # two on either side, which is half of the narrowest band
-    MOST_VARIABLES = 5  # of one fluid
+    MOMENTS = 5  # of a fluid: its mass, if it has any, its energy and its momentum
 
 
 cdef struct Fields:
@@ -42,13 +44,14 @@ cdef struct Place:
     int shell
     int row
     int lane
-    int first  # the fluid's variables
+    int fluid
+    int first  # the slots of its moments
     int stop
 
 
 cdef struct Loan:
     int shell
-    real held[<int>MOST_VARIABLES]  # the fluid's conserved variables there, without the field's
+    real held[<int>MOMENTS]  # the fluid's moments there, without the field's share
     real spare  # the share of them that it can lose and stay below the ceiling on b^2 / rho
     real share
 
@@ -59,7 +62,7 @@ cdef inline void offer(
     cdef long width = setup.mesh.width, offset = offset_of(&setup.mesh, loan.shell, at.row, at.lane)
     cdef int variable
     loan.spare = splat(1.0)
-    if at.first == RADIATION:
+    if at.fluid == LIGHT_FLUID:
         for variable in range(at.first, at.stop):
             loan.held[variable - at.first] = load(fields.conserved + offset + variable * width)
         return
@@ -75,39 +78,38 @@ cdef inline void offer(
     loan.held[2], loan.held[3], loan.held[4] = total.space.x, total.space.y, total.space.z
 
 
-cdef inline void add_to(mask lanes, double* values, real change) noexcept nogil:
-    store_where(lanes, values, load(values) + change)
-
-
 cdef inline void charge(
     const Loan* loan, const Setup* setup, const Fields* fields, Place at, mask lanes
 ) noexcept nogil:
-    """Take the loan from the lender, and move the entropies and the tracers with it."""
+    """Take the loan from the lender, and move all that the fluid carries with it."""
     cdef const Mesh* mesh = &setup.mesh
     cdef long width = mesh.width, offset = offset_of(mesh, loan.shell, at.row, at.lane)
     cdef double* conserved = fields.conserved + offset
     cdef double* cell = fields.primitives + offset
+    cdef double* borrower = conserved + (at.shell - loan.shell) * mesh.stride[<int>SHELL]
+    cdef real lent
     cdef int variable
     for variable in range(at.first, at.stop):
         add_to(lanes, conserved + variable * width, -loan.share * loan.held[variable - at.first])
+    for variable in range(mesh.fluid[at.fluid].carried.first, mesh.fluid[at.fluid].carried.stop):
+        lent = loan.share * load(conserved + variable * width)
+        add_to(lanes, borrower + variable * width, lent)
+        add_to(lanes, conserved + variable * width, -lent)
     add_to(lanes, cell + at.first * width, -loan.share * load(cell + at.first * width))
-    if at.first == RADIATION:
+    if at.fluid == LIGHT_FLUID:
         return
 
     cdef real mass = loan.share * loan.held[0]
-    cdef double* borrower = conserved + (at.shell - loan.shell) * mesh.stride[<int>SHELL]
     add_to(lanes, borrower + ENTROPY * width, mass * load(cell + ENTROPY * width))
     add_to(lanes, cell + ENERGY * width, -loan.share * load(cell + ENERGY * width))
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, loan.shell, at.lane)
     cdef real entropy = entropy_of(load_gas(&frame, cell, width), setup.physics.gamma)
     store_where(lanes, cell + ENTROPY * width, entropy)
     store_where(lanes, conserved + ENTROPY * width, entropy * load(conserved + DENSITY * width))
-    for variable in range(mesh.electrons, mesh.variables):
-        add_to(lanes, borrower + variable * width, loan.share * load(conserved + variable * width))
     if setup.electrons.on:
         store_adiabats(
-            setup, lanes, load_gas(&frame, cell, width), load(cell + mesh.electrons * width),
-            conserved,
+            setup, lanes, load_gas(&frame, cell, width),
+            load(cell + setup.electrons.slot * width), conserved,
         )
     if fields.mass_flows == NULL:
         return
@@ -123,7 +125,7 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
     cdef long width = mesh.width, offset = offset_of(mesh, at.shell, at.row, at.lane)
     offset += at.first * width
     cdef double* cell = fields.conserved + offset
-    cdef real given[<int>MOST_VARIABLES]
+    cdef real given[<int>MOMENTS]
     cdef Loan loans[<int>LENDERS]
     cdef int lender, lenders = 0, shell, index, attempt, variables = at.stop - at.first
     for shell in range(at.shell - LENDERS // 2, at.shell + LENDERS // 2 + 1):
@@ -135,16 +137,17 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
     for index in range(variables):
         given[index] = load(cell + index * width)
 
-    cdef real share, total, wanted = (1.0 / 256) * load(fields.triage.guess + offset)
+    cdef real share, total, wanted = FIRST_LOAN * load(fields.triage.guess + offset)
     cdef mask pending = lanes
     cdef Troubled troubled
     cdef double left = 1
     for attempt in range(SMALL_LOANS + LARGE_LOANS):
-        left *= 0.7 if attempt >= SMALL_LOANS else 1
+        if attempt >= SMALL_LOANS:
+            left *= KEPT_IN_LARGE_LOAN
         for lender in range(lenders):
             shell = loans[lender].shell - at.shell
             total = load(fields.primitives + offset + shell * mesh.stride[<int>SHELL])
-            share = minimum(splat(0.25), wanted * reciprocal(total))
+            share = minimum(splat(LARGEST_SMALL_LOAN), wanted * reciprocal(total))
             if left < 1 and (shell < 0) == fields.slow_above:  # which holds what was overdrawn
                 share = splat(1 - left)
             share = minimum(share, loans[lender].spare)
@@ -155,13 +158,13 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
                 total = total + loans[lender].share * loans[lender].held[index]
             store_where(pending, cell + index * width, total)
         troubled = troubles_at(setup, &fields.triage, at.shell, at.row, at.lane)
-        if at.first == RADIATION:
+        if at.fluid == LIGHT_FLUID:
             pending = pending & troubled.light
         else:
             pending = pending & troubled.gas
         if not any_lane(pending):
             break
-        wanted = 4.0 * wanted
+        wanted = LOAN_GROWTH * wanted
 
     for index in range(variables):
         store_where(pending, cell + index * width, given[index])
@@ -181,7 +184,7 @@ cdef inline mask barely_overshot(
         setup, &frame, conserved + offset_of(&setup.mesh, shell, row, lane),
         reciprocal(frame.volume), reciprocal(frame.lapse),
     ).light
-    light.t = (1.0 if setup.physics.limits.keep_radiative_flux else 1.02) * light.t
+    light.t = (1.0 if setup.physics.limits.keep_radiative_flux else BEAM_OVERSHOOT) * light.t
     return realisable(light)
 
 
@@ -201,6 +204,7 @@ def borrow(
     )
     cdef int row, vector, lane, first = mesh.first[<int>LANE], stop = mesh.stop[<int>LANE]
     cdef Troubled troubled
+    cdef Place place
     cdef mask lanes
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
         for vector in range(vectors_over(stop - first)):
@@ -211,11 +215,10 @@ def borrow(
                 lane, first + mesh.ghosts * mesh.poles[0], stop - mesh.ghosts * mesh.poles[1]
             )
             if rarely(lanes & troubled.gas):
-                borrow_for(setup, &fields, Place(shell, row, lane, 0, FIELD), lanes & troubled.gas)
+                place = Place(shell, row, lane, GAS_FLUID, DENSITY, FIELD)
+                borrow_for(setup, &fields, place, lanes & troubled.gas)
             if rarely(troubled.light):
                 lanes = lanes & ~barely_overshot(setup, fields.conserved, shell, row, lane)
             if rarely(lanes & troubled.light):
-                borrow_for(
-                    setup, &fields, Place(shell, row, lane, RADIATION, mesh.electrons),
-                    lanes & troubled.light,
-                )
+                place = Place(shell, row, lane, LIGHT_FLUID, RADIATION, RADIATION + LIGHT_VARIABLES)
+                borrow_for(setup, &fields, place, lanes & troubled.light)

@@ -11,6 +11,7 @@ from koral._core.model cimport ENTROPY, VELOCITY, Mesh, Setup
 from koral._core.physics.gas cimport Current, Gas, has_state, motion_of
 from koral._core.physics.metric cimport Frame
 from koral._core.physics.speeds cimport squared_length
+from koral._core.repair.thresholds cimport COLD_SHARE, ENERGY_SLACK, FRINGE_CONTRAST, SHOCK_APPROACH
 
 
 cdef inline real squared_escape_speed(const Frame* frame) noexcept nogil:
@@ -23,13 +24,13 @@ cdef inline real bulk_of(const Frame* frame, Gas gas) noexcept nogil:
 
 
 cdef inline mask is_cold(const Frame* frame, Gas gas) noexcept nogil:
-    return less(gas.energy, 0.01 * minimum(bulk_of(frame, gas), splat(1.0)) * gas.density)
+    return less(gas.energy, COLD_SHARE * minimum(bulk_of(frame, gas), splat(1.0)) * gas.density)
 
 
 cdef inline mask is_smooth(
     const Mesh* mesh, const Frame* frame, const double* cell, Gas gas, real tolerated
 ) noexcept nogil:
-    """No cell of the stencil leaves at the bulk speed, nor comes at a fifth of it.
+    """No cell of the stencil leaves at the bulk speed, nor comes at a fraction of it.
 
     One that is thinner may come faster, as long as its ram pressure is no greater. A squared
     jump that is `tolerated` comes on top.
@@ -42,13 +43,15 @@ cdef inline mask is_smooth(
     cdef int axis, direction, step
     for axis in range(3):
         direction = mesh.direction[axis]
+        if direction < 0:
+            continue
         slot = (VELOCITY + direction) * mesh.width
-        for step in range(-2, 3 if direction >= 0 else -2):
+        for step in range(-2, 3):
             other = cell + step * mesh.stride[axis]
             parting = (1.0 if step > 0 else -1.0) * (load(other + slot) - load(cell + slot))
             allowed = tolerated + bulk * select(
                 positive(parting), splat(1.0),
-                0.04 * maximum(gas.density * reciprocal(load(other)), splat(1.0)),
+                SHOCK_APPROACH * maximum(gas.density * reciprocal(load(other)), splat(1.0)),
             )
             smooth = smooth & less(squared_length(frame, direction) * parting * parting, allowed)
     return smooth
@@ -62,10 +65,12 @@ cdef inline mask is_fringe(
     cdef const double* other
     cdef int axis, side
     for axis in range(3):
-        for side in range(-1, 2 if mesh.direction[axis] >= 0 else -1, 2):
+        if mesh.direction[axis] < 0:
+            continue
+        for side in range(-1, 2, 2):
             other = cell + side * mesh.stride[axis]
             fringe = fringe | (
-                less(8.0 * gas.density, load(other))
+                less(FRINGE_CONTRAST * gas.density, load(other))
                 & is_cold(frame, load_gas(frame, other, mesh.width))
             )
     return fringe
@@ -81,7 +86,9 @@ cdef inline real bounded_entropy(const Mesh* mesh, const double* cell, real entr
     cdef real other, lowest = load(own), highest = load(own)
     cdef int axis, side
     for axis in range(3):
-        for side in range(-1, 2 if mesh.direction[axis] >= 0 else -1, 2):
+        if mesh.direction[axis] < 0:
+            continue
+        for side in range(-1, 2, 2):
             other = load(own + side * mesh.stride[axis])
             lowest, highest = minimum(lowest, other), maximum(highest, other)
     return clamp(entropy, lowest, highest)
@@ -98,7 +105,7 @@ cdef inline mask suits_entropy(
     Vector field, mask lanes,
 ) noexcept nogil:
     """Of the lanes in which `given` has no state. `cell` and `gas` are from before the update."""
-    cdef real slack = 1e-3 * given.momentum.t
+    cdef real slack = ENERGY_SLACK * given.momentum.t
     cdef mask magnetised = lanes & less(
         gas.density + setup.physics.gamma * gas.energy, motion_of(gas).b_squared
     )

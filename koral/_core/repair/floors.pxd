@@ -2,6 +2,7 @@
 #
 # Lanes outside `counted` are limited all the same, since their results are used too.
 
+from koral._core.earlier.zamo_floors cimport add_mass, add_mass_on_face
 from koral._core.lanes.simd cimport (
     any_lane, clamp, count, fused, less, mask, maximum, no_lanes, positive, rarely, real,
     reciprocal, rsqrt, select, splat, sqrt,
@@ -9,7 +10,6 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, mixed, scaled, select_four, select_vector, squared_lorentz, uniform,
 )
-from koral._core.inversion.noble cimport invert_gas
 from koral._core.model cimport (
     DENSITY_FLOORS, DRIFT, FACE_LORENTZ_CEILINGS, FACE_MAGNETISATION_CEILINGS,
     FACE_RADIATION_LORENTZ_CEILINGS, FACE_TEMPERATURE_CEILINGS, FACE_TEMPERATURE_FLOORS,
@@ -17,7 +17,7 @@ from koral._core.model cimport (
     TEMPERATURE_CEILINGS, TEMPERATURE_FLOORS, ZAMO, Limits, Physics,
 )
 from koral._core.physics.closure cimport rest_pressure
-from koral._core.physics.gas cimport Current, Gas, gas_conserved, motion_of, select_gas
+from koral._core.physics.gas cimport Gas
 
 
 cdef inline mask too_fast(Vector velocity, double lorentz) noexcept nogil:
@@ -31,43 +31,6 @@ cdef inline Vector slowed(Vector velocity, double lorentz, mask lanes) noexcept 
 
 cdef inline real within_temperatures(Gas gas, const Limits* limits) noexcept nogil:
     return clamp(gas.energy, limits.coldest * gas.density, limits.hottest * gas.density)
-
-
-cdef inline void add_mass(Gas* gas, real density, double gamma, mask lanes) noexcept nogil:
-    """Add gas of the same temperature, at rest for the normal observer, to reach `density`."""
-    cdef Current conserved = gas_conserved(gas[0], motion_of(gas[0]), gamma)
-    cdef real share = select(lanes, density * reciprocal(gas.density) - 1.0, splat(0.0))
-    conserved.mass = conserved.mass + share * gas.density
-    conserved.momentum.t = conserved.momentum.t + share * gas.energy
-    # The guess, which also stands where rounding defeats the inversion of very cold gas.
-    gas.density = gas.density + share * gas.density
-    gas.energy = gas.energy + share * gas.energy
-    invert_gas(gas, conserved, splat(0.0), gamma, False, lanes)
-
-
-cdef inline void add_mass_on_face(Gas* gas, real density, double gamma, mask lanes) noexcept nogil:
-    """The same without an inversion, since a face state has no energy to account for.
-
-    The added inertia shares the momentum, and the temperature stays as it is.
-    """
-    cdef real share = density * reciprocal(gas.density) - 1.0
-    cdef real enthalpy = gas.density + gamma * gas.energy
-    cdef real lorentz_squared = squared_lorentz(gas.velocity)
-    cdef real per_lorentz = rsqrt(lorentz_squared)
-    cdef real added = share * enthalpy
-    cdef real inertia = enthalpy * lorentz_squared + added
-    # Across the field, its inertia shares too.
-    cdef real across = added * reciprocal(inertia + dot(gas.field, gas.field))
-    cdef Vector speed = mixed(
-        (1.0 - across) * per_lorentz, gas.velocity,
-        -across * per_lorentz * dot(gas.velocity, gas.field) * reciprocal(inertia), gas.field,
-    )
-    cdef real lorentz = rsqrt(1.0 - dot(speed, speed))
-    cdef real growth = (lorentz_squared * per_lorentz + share) * reciprocal(lorentz)
-    gas[0] = select_gas(
-        lanes, Gas(growth * gas.density, growth * gas.energy, scaled(lorentz, speed), gas.field),
-        gas[0],
-    )
 
 
 cdef inline real needed_density(Gas gas, const Limits* limits) noexcept nogil:

@@ -1,4 +1,4 @@
-"""Keeps cells physical, and conserves: a troubled cell's faces trade their flux for first order.
+"""The first-order flux correction (FOFC): a troubled cell's faces trade their flux for first order.
 
 The update is linear in the fluxes, so it is mended by applying their change alone, on small tiles
 around the marked cells. Cells that are troubled after that get the next round's mark, a lower bit.
@@ -11,29 +11,35 @@ cell's density, and each further mark a larger one.
 from cython.parallel cimport prange, threadid
 from libc.string cimport memset
 
+from koral._core.cells.arrays cimport field_address
 from koral._core.cells.boxes cimport leading_lane, row_cells, shell_box
-from koral._core.explicit.constrained_transport cimport constrain_shell_face
-from koral._core.explicit.ends cimport close_ends
 from koral._core.explicit.first_order cimport Faces, Swap, add_swap
 from koral._core.explicit.planes cimport Memory
+from koral._core.explicit.sweep cimport Sweep, Walk, walk
 from koral._core.explicit.update cimport (
-    Draft, Planes, Update, apply_fluxes, draft_from, field_address, planes_from, update_from,
+    Draft, Planes, Update, apply_fluxes, draft_from, update_from,
 )
+from koral._core.inversion.first_guess cimport Times
 from koral._core.lanes.simd cimport (
     LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive,
     rarely, real, splat, store, vectors_over,
 )
-from koral._core.inversion.first_guess cimport Times
-from koral._core.repair.triage cimport MOST_MARKS, Triage, bits_in, mark_of, mark_troubles
 from koral._core.model cimport (
-    DENSITY, LANE, RADIATION, ROW, SHELL, Box, Mesh, Model, Setup, ShellTask, offset_of,
+    FLUIDS, GAS_FLUID, LANE, LIGHT_FLUID, ROW, SHELL, Box, Fluid, Mesh, Model, Setup, ShellTask,
+    density_slot, is_empty, offset_of,
 )
+from koral._core.repair.thresholds cimport (
+    CAP_PASSES, FIRST_TRADE, MOST_MARKS, MOST_ROUNDS, TRADE_GROWTH,
+)
+from koral._core.repair.triage cimport Triage, bits_in, mark_of, mark_troubles
 
 cdef enum:
     MOST_SWAPS = 2
     TILE_SHELLS = 6
     TILE_ROWS = 6
     FEW_MARKS = 4  # which one thread mends sooner than it wakes the others
+
+ROUNDS, PASSES = MOST_ROUNDS, CAP_PASSES
 
 
 cdef struct Round:
@@ -48,6 +54,7 @@ cdef struct Round:
 cdef struct Tile:
     Box box
     int fluids  # a bit for each that has the round's mark there
+    const Round* round
 
 
 cdef int mark_box(
@@ -88,20 +95,26 @@ cdef inline double traded(
     )
     if level == 0 or level == MOST_MARKS:
         return level != 0
-    return min(evenness * (1 << (4 * level - 2)), 1.0)
+    cdef double share = FIRST_TRADE * evenness
+    cdef int _
+    for _ in range(level - 1):
+        share *= TRADE_GROWTH
+    return min(share, 1.0)
 
 
 cdef inline real shares_due(
     const Mesh* mesh, const Round* job, Faces at, int first, int stop
 ) noexcept nogil:
     """By how much that share rises in this round, on those faces from `first` to `stop`."""
-    cdef long back = 1 if at.axis == LANE else 2 * mesh.stride[at.axis] // mesh.variables
-    cdef const double* marks = mark_of(mesh, job.triage.marks, at.light, at.shell, at.row, at.lane)
+    cdef long back = 1
+    if at.axis != LANE:
+        back = <int>FLUIDS * mesh.stride[at.axis] // mesh.variables
+    cdef const double* marks = mark_of(mesh, job.triage.marks, at.fluid, at.shell, at.row, at.lane)
     if not any_lane(has_mark(marks, job.mark) | has_mark(marks - back, job.mark)):
         return splat(0.0)
     cdef const double* density = (
         job.triage.guess + offset_of(mesh, at.shell, at.row, at.lane)
-        + (RADIATION if at.light else DENSITY) * mesh.width
+        + density_slot(at.fluid) * mesh.width
     )
     cdef double shares[8]
     cdef double evenness
@@ -145,8 +158,10 @@ cdef unsigned long long marked_columns(
     cdef const double* marks
     cdef int shell, row, fluid, vector, lane
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
-        for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
-            for fluid in range(1 + (mesh.electrons > RADIATION)):
+        if not is_marked(job, shell):
+            continue
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for fluid in range(mesh.fluids):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, 0)
                 for vector in range(mesh.width // LANES):
                     lane = vector * LANES
@@ -165,8 +180,10 @@ cdef void add_to_tile(
     cdef const double* marks
     cdef int shell, row, fluid
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
-        for row in range(box.first[<int>ROW], box.stop[<int>ROW] * is_marked(job, shell)):
-            for fluid in range(1 + (mesh.electrons > RADIATION)):
+        if not is_marked(job, shell):
+            continue
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for fluid in range(mesh.fluids):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
                 if any_lane(lanes & (
                     has_mark(marks - 1, job.mark) | has_mark(marks, job.mark)
@@ -184,37 +201,59 @@ cdef inline void widen(Box* box, Box within, int axis, int first, int stop) noex
     box.stop[axis] = max(box.stop[axis], stop)
 
 
-cdef void fill_changes(
-    const Setup* setup, const Round* job, int fluids, int axis, int shell, Planes* this
-) noexcept nogil:
-    cdef const Mesh* mesh = &setup.mesh
+cdef bint enter_shell(const Walk* at, int first) noexcept nogil:
+    return at.shell < (<Tile*>at.job).box.stop[<int>SHELL]
+
+
+cdef void fill_changes(const Walk* at, int axis) noexcept nogil:
+    """Of the fluxes through the lower faces of the tile's cells in one shell."""
+    cdef const Mesh* mesh = &at.setup.mesh
+    cdef const Tile* tile = <Tile*>at.job
     cdef Box box = shell_box(mesh, axis, False)
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE]
     cdef int row, vector, lane, variable, fluid, swap
-    cdef long at
+    cdef long place
     cdef Faces faces
     cdef real share
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
         for vector in range(vectors_over(stop - leading_lane(box))):
             lane = leading_lane(box) + vector * LANES
-            at = offset_of(mesh, 0, row, lane)
+            place = offset_of(mesh, 0, row, lane)
             for variable in range(mesh.variables):
-                store(this.fluxes[axis] + at + variable * mesh.width, splat(0.0))
-            for fluid in range(not fluids & 1, 1 + (fluids >> 1)):
-                faces = Faces(fluid, axis, shell, row, lane)
-                share = shares_due(mesh, job, faces, first, stop)
-                for swap in range(job.swap_count if any_lane(positive(share)) else 0):
+                store(at.this.fluxes[axis] + place + variable * mesh.width, splat(0.0))
+            for fluid in range(mesh.fluids):
+                if not tile.fluids >> fluid & 1:
+                    continue
+                faces = Faces(fluid, axis, at.shell, row, lane)
+                share = shares_due(mesh, tile.round, faces, first, stop)
+                if not any_lane(positive(share)):
+                    continue
+                for swap in range(tile.round.swap_count):
                     add_swap(
-                        setup, &job.swaps[swap], faces, share, this.speeds + at,
-                        this.fluxes[axis] + at,
+                        at.setup, &tile.round.swaps[swap], faces, share, at.this.speeds + place,
+                        at.this.fluxes[axis] + place,
                     )
 
 
+cdef int apply_changes(const Walk* at, int shell, Planes* own) noexcept nogil:
+    """To the span of variables that holds the marked fluids."""
+    cdef const Tile* tile = <Tile*>at.job
+    cdef const Mesh* mesh = &at.setup.mesh
+    cdef const Fluid* gas = &mesh.fluid[<int>GAS_FLUID]
+    cdef int first = 0 if tile.fluids >> GAS_FLUID & 1 else gas.own.stop
+    cdef bint beyond_gas = tile.fluids >> LIGHT_FLUID & 1 or not is_empty(gas.carried)
+    apply_fluxes(
+        at.setup, &tile.round.update, tile.round.draft, shell, first,
+        mesh.variables if beyond_gas else gas.own.stop, NULL, own, at.this, at.edges,
+    )
+    return 0
+
+
 cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scratch) noexcept nogil:
-    """As `walk` in transport.pyx, with the tile as a rank's piece. Returns the new marks."""
+    """Walk through it as if it were a rank's piece. Returns the new marks."""
     cdef Setup setup = whole[0]
     cdef Mesh* mesh = &setup.mesh
-    cdef int axis, side, shell
+    cdef int axis, side
     for axis in range(<int>ROW, 3):
         for side in range(2):
             if (tile.box.stop[axis] < mesh.stop[axis] if side
@@ -223,29 +262,10 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                 mesh.cut[axis][side] = True
         mesh.first[axis], mesh.stop[axis] = tile.box.first[axis], tile.box.stop[axis]
 
-    cdef long size = mesh.stride[<int>SHELL]
-    cdef double* edges = scratch + size
-    cdef Planes pair[2]
-    pair[0], pair[1] = planes_from(scratch, size, 0, 0), planes_from(scratch, size, 0, 1)
-    cdef Planes* this
-    cdef Planes* below
-    cdef int first = tile.box.first[<int>SHELL], margin = mesh.direction[<int>SHELL] >= 0
-    cdef bint gas = tile.fluids & 1, beyond_gas = tile.fluids & 2 or setup.electrons.on
-    for shell in range(first - margin, tile.box.stop[<int>SHELL] + margin):
-        this, below = &pair[shell % 2], &pair[1 - shell % 2]
-        for axis in range(<int>LANE, -1, -1):
-            if mesh.direction[axis] < 0 or (axis == SHELL and shell < first):
-                continue
-            fill_changes(&setup, job, tile.fluids, axis, shell, this)
-            if axis == SHELL and gas:
-                constrain_shell_face(&setup, this.fluxes[axis], below.fluxes, this.fluxes, edges)
-            close_ends(mesh, axis, shell, this.fluxes[axis])
-        if shell - margin >= first:
-            apply_fluxes(
-                &setup, &job.update, job.draft, shell - margin, 0 if gas else RADIATION,
-                mesh.variables if beyond_gas else RADIATION, 0, below if margin else this, this,
-                edges,
-            )
+    tile.round = job
+    cdef bint moves_field = tile.fluids >> GAS_FLUID & 1
+    cdef Sweep sweep = Sweep(enter_shell, fill_changes, NULL, apply_changes, 0, moves_field)
+    walk(&setup, sweep, &tile, tile.box.first[<int>SHELL], scratch)
     if job.mark == 1:
         return 0
     return mark_box(whole, job.triage, tile.box, True, False, 0.5 * job.mark)
@@ -257,10 +277,12 @@ cdef int mend_block(
     """A tile ends at a column of vectors that needs nothing."""
     cdef const Mesh* mesh = &setup.mesh
     cdef unsigned long long columns = marked_columns(mesh, job, block)
+    if not columns:
+        return 0
     cdef int vector, lane, found = 0
     cdef Tile tile
     memset(&tile, 0, sizeof(tile))
-    for vector in range(vectors_over(row_cells(mesh, 0)) + 1 if columns else 0):
+    for vector in range(vectors_over(row_cells(mesh, 0)) + 1):
         lane = mesh.first[<int>LANE] + vector * LANES
         if lane < mesh.stop[<int>LANE] and columns & column_bit(mesh, lane):
             add_to_tile(mesh, job, block, lane, &tile)
@@ -374,5 +396,5 @@ cdef class Limiter(ShellTask):
                 self.triage.rounds[shell] = 0
                 memset(
                     mark_of(mesh, self.triage.marks, 0, shell, 0, 0), 0,
-                    2 * mesh.rows * mesh.width * sizeof(double),
+                    <int>FLUIDS * mesh.rows * mesh.width * sizeof(double),
                 )

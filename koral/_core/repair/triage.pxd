@@ -3,29 +3,29 @@
 
 from koral._core.cells.access cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
+from koral._core.inversion.first_guess cimport (
+    WITH_CARRY, Times, after_exchange, exchange_at, exchange_time, starts_from_entropy,
+)
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, lanes_between, less, mask, minimum, no_lanes, positive, rarely, real,
-    reciprocal, splat,
+    LANES, any_lane, lanes_between, mask, minimum, no_lanes, positive, rarely, real, reciprocal,
+    splat,
 )
-from koral._core.lanes.vectors cimport (
-    Vector, four_plus, four_scaled, load_four, load_vector, scaled,
-)
-from koral._core.repair.cold_gas cimport suits_entropy
-from koral._core.inversion.first_guess cimport Times, exchange_stride, moved_to_gas
+from koral._core.lanes.vectors cimport Vector, four_plus, load_vector, scaled
 from koral._core.model cimport (
-    CENTRE_FRAME, FIELD, GAS_FLUX_LIMITS, LANE, Mesh, Setup, counters_of, offset_of,
+    CENTRE_FRAME, FIELD, FLUIDS, GAS_FLUX_LIMITS, LANE, LIGHT_FLUID, Mesh, Setup, counters_of,
+    offset_of,
 )
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, Gas, has_state, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
+from koral._core.repair.cold_gas cimport suits_entropy
+from koral._core.repair.loans cimport mends_light
+from koral._core.repair.thresholds cimport LENT_SHARE, MOST_MARKS
 
 
 cdef extern from * nogil:
     int bits_in "__builtin_popcount" (unsigned bits)
-
-cdef enum:
-    MOST_MARKS = 4  # with so many, a cell's faces are wholly first order
 
 
 cdef struct Triage:
@@ -45,7 +45,7 @@ cdef struct Troubled:
 cdef inline double* mark_of(
     const Mesh* mesh, double* marks, int fluid, int shell, int row, int lane
 ) noexcept nogil:
-    return marks + ((shell * mesh.rows + row) * 2 + fluid) * mesh.width + lane
+    return marks + ((shell * mesh.rows + row) * <int>FLUIDS + fluid) * mesh.width + lane
 
 
 cdef inline Troubled second_look(
@@ -63,18 +63,13 @@ cdef inline Troubled second_look(
     if not (setup.physics.coupled and any_lane(troubled.gas | troubled.light)):
         return troubled
 
-    # The rest follows `first_guess.pxd`: the stored exchange, and loans in opaque gas.
-    cdef const double* exchange = (
-        job.exchange + (shell * mesh.rows + row) * exchange_stride(setup) + lane
-    )
+    # The recovery has two more means: the stored exchange, and loans in opaque gas.
+    cdef const double* exchange = exchange_at(setup, job.exchange, shell, row, lane)
     cdef Totals trial
     cdef mask sound
     cdef int attempt
-    for attempt in range(1 + (job.times.carry != 0)):
-        trial = moved_to_gas(given, four_scaled(
-            splat(job.times.carry + (0 if attempt else job.times.dt)),
-            load_four(exchange, mesh.width),
-        ))
+    for attempt in range(<int>WITH_CARRY + (job.times.carry != 0)):
+        trial = after_exchange(given, exchange, mesh.width, exchange_time(job.times, attempt))
         sound = realisable(trial.light) & has_state(trial.gas, field)
         troubled.gas, troubled.light = troubled.gas & ~sound, troubled.light & ~sound
         if not any_lane(troubled.gas | troubled.light):
@@ -85,15 +80,12 @@ cdef inline Troubled second_look(
     cdef Site site = Site(shell, lane, cell)
     cdef real absorbed = time * rate_at(setup, ABSORPTION, site, gas.density, temperature)
     cdef real scattered = time * rate_at(setup, SCATTERING, site, gas.density, temperature)
-    cdef mask opaque = less(splat(1.0), absorbed) | (
-        positive(given.light.t) & less(splat(1.0), absorbed + scattered)
-    )
     cdef Current lent = Current(
         given.gas.mass,
-        four_plus(given.gas.momentum, 0.5 * minimum(absorbed, splat(1.0)), given.light),
+        four_plus(given.gas.momentum, LENT_SHARE * minimum(absorbed, splat(1.0)), given.light),
     )
     troubled.gas = troubled.gas & ~(realisable(given.light) & has_state(lent, field))
-    troubled.light = troubled.light & ~(opaque & settled)
+    troubled.light = troubled.light & ~(settled & mends_light(absorbed, scattered, given.light))
     return troubled
 
 
@@ -112,7 +104,7 @@ cdef inline Troubled troubles_at(
     cdef mask lanes = lanes_between(lane, mesh.first[<int>LANE], mesh.stop[<int>LANE])
     cdef Troubled troubled
     troubled.gas, troubled.light = lanes & ~has_state(given.gas, field), no_lanes()
-    if setup.method.entropy_only:
+    if starts_from_entropy(setup):
         troubled.gas = lanes & ~positive(given.gas.mass)
     if setup.physics.radiative:
         troubled.light = lanes & ~realisable(given.light)
@@ -132,10 +124,10 @@ cdef inline int mark_troubles(
     cdef mask lanes
     cdef double* marks
     cdef int fluid, index, found = 0
-    for fluid in range(2):
+    for fluid in range(setup.mesh.fluids):
         marks = mark_of(&setup.mesh, job.marks, fluid, shell, row, lane)
         lanes = troubled.gas
-        if fluid:
+        if fluid == LIGHT_FLUID:
             lanes = troubled.light
         for index in range(LANES):
             if any_lane(lanes & lanes_between(0, index, index + 1)) and (

@@ -1,0 +1,52 @@
+# In opaque gas, gas and radiation lend each other what makes both physical. The implicit step,
+# which would move that much anyway, counts the loan as part of its exchange.
+
+from koral._core.cells.totals cimport Totals, select_totals
+from koral._core.inversion.first_guess cimport Inverted, moved_to_gas, starts_from_entropy
+from koral._core.inversion.noble cimport invert_gas
+from koral._core.lanes.simd cimport any_lane, less, mask, positive, real, select, splat
+from koral._core.lanes.vectors cimport FourVector, four_difference, select_four
+from koral._core.model cimport Setup
+from koral._core.physics.closure cimport realisable
+from koral._core.physics.gas cimport temperature_of
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, rate_at
+from koral._core.repair.thresholds cimport OPAQUE_DEPTH
+
+
+cdef inline mask mends_light(real absorbed, real scattered, FourVector light) noexcept nogil:
+    """Whether a step with these optical depths does. Scattering cannot bring back its energy."""
+    return less(splat(OPAQUE_DEPTH), absorbed + select(positive(light.t), scattered, splat(0.0)))
+
+
+cdef inline real depth(const Setup* setup, int process, Inverted* cells, real lapse) noexcept nogil:
+    """The optical depth of the implicit step."""
+    cdef real temperature = temperature_of(cells.gas, setup.physics.gamma)
+    return lapse * cells.dt * rate_at(setup, process, cells.before, cells.gas.density, temperature)
+
+
+cdef inline void borrow_from_light(
+    const Setup* setup, Inverted* cells, Totals given, real lapse, mask lanes
+) noexcept nogil:
+    """Charge the radiation for what the entropy inversion added, if the gas absorbs as much."""
+    cdef FourVector gain = four_difference(cells.totals.gas.momentum, given.gas.momentum)
+    cdef FourVector left = four_difference(given.light, gain)
+    lanes = lanes & realisable(left) & less(gain.t, depth(setup, ABSORPTION, cells, lapse) * left.t)
+    cells.totals.light = select_four(lanes, left, cells.totals.light)
+    cells.ahead = select_four(lanes, gain, cells.ahead)
+
+
+cdef inline void borrow_from_gas(
+    const Setup* setup, Inverted* cells, FourVector last_light, real lapse, mask lanes
+) noexcept nogil:
+    """Let impossible radiation start from its last state."""
+    lanes = lanes & mends_light(
+        depth(setup, ABSORPTION, cells, lapse), depth(setup, SCATTERING, cells, lapse),
+        cells.totals.light,
+    )
+    if starts_from_entropy(setup) or not any_lane(lanes):
+        return
+    cdef FourVector gain = four_difference(cells.totals.light, last_light)
+    cdef Totals trial = moved_to_gas(cells.totals, gain)
+    lanes = invert_gas(&cells.gas, trial.gas, trial.entropy, setup.physics.gamma, False, lanes)
+    cells.totals = select_totals(lanes, trial, cells.totals)
+    cells.ahead = select_four(lanes, gain, cells.ahead)

@@ -1,0 +1,87 @@
+"""The explicit half of a stage, as tasks: transport, and the ring average that follows it."""
+
+from collections.abc import Iterator, Sequence
+
+from koral._core import transport
+from koral._core.model import ShellTask
+from koral._types import Array
+from koral.grid.layout import aligned_zeros
+from koral.stepping.bands import Shells
+from koral.stepping.poles import AxisEmf
+from koral.stepping.tasks import Source, StageWork, Sweep, Task, Work
+from koral.stepping.workspace import Workspace
+
+RECONSTRUCTIONS = {False: "linear slopes (generalised minmod)", True: "WENO-Z"}
+
+
+class Explicit:
+    """`sources` are the options' parts of the explicit rate of change."""
+
+    def __init__(self, space: Workspace, sources: Sequence[Source[StageWork]]) -> None:
+        self.space, self.sources, self.poles = space, sources, space.fluid.poles
+        planes = transport.scratch_planes(len(sources))
+        self.scratch = aligned_zeros(space.model.threads, planes, *space.primitives.shape[1:])
+        terms = tuple(source.term for source in sources)
+        self.kernel = transport.Transport(space.model, terms, self.scratch)
+
+    def tasks(self) -> Iterator[Task[StageWork]]:
+        """Steps (iii) to (ix) of the paper's Section 3.1, which are one sweep."""
+        scheme = self.space.settings.scheme
+        faces = RECONSTRUCTIONS[scheme.reconstruction == "weno_z"]
+        yield Sweep("transport", "the explicit rate of change, in one sweep:", self.transport)
+        yield Task("(iii) wave speeds", "the fastest signals in each cell")
+        yield Task("(iv) reconstruction", f"primitives on the faces by {faces}, with floors")
+        yield Task("(v) fluxes", "HLL" if scheme.flux == "hll" else "local Lax-Friedrichs")
+        yield from self.sources
+        yield Task("(vi) Flux-CT", "constrained transport: the fluxes of B from EMFs on edges")
+        yield Task("(vii) divergence", "the differences of the fluxes")
+        yield Task("(viii) geometry", "the source terms of the metric")
+        yield Task("(ix) update", "of the conserved variables, and of the budgets")
+
+    def transport(self, work: StageWork, follow_up: ShellTask) -> tuple[int, float]:
+        """Apply the explicit rate of change of the fluid."""
+        stage = work.stages[0]
+        return self.kernel.run(
+            work.shells, stage.solve.guess, work.updates[0], follow_up, work.courant_step,
+            stage.draft, stage.speeds, work.first_order,
+        )  # fmt: skip
+
+    def averaging(self, work: StageWork) -> list[ShellTask]:
+        """`average_stage` as kernels, for a rank that has whole rings and a stage with no trial."""
+        result = work.solves[0].conserved
+        return self.poles.averaging(result, _axis_emf(work), self._flows(result))
+
+    def average_stage(self, work: StageWork) -> None:
+        """Add the EMF on the axis, and average the rings around it."""
+        first, *others = results(work)
+        self.average(work.shells, [first], _axis_emf(work))
+        self.average(work.shells, others)
+
+    def average_again(self, work: Work) -> None:
+        """The rings of every field, whose fluxes have changed."""
+        self.average(work.shells, [work.solves[0].conserved])
+        self.average_other_fields(work)
+
+    def average_other_fields(self, work: Work) -> None:
+        """The rings of all staged fields but the fluid."""
+        for field, solve in zip(self.space.staged[1:], work.solves[1:], strict=True):
+            field.poles.average(work.shells, solve.conserved)
+
+    def average(self, shells: Shells, arrays: Sequence[Array], emf: AxisEmf | None = None) -> None:
+        """The rings of these conserved variables of the fluid."""
+        for conserved in arrays:
+            self.poles.average(shells, conserved, emf, self._flows(conserved))
+
+    def _flows(self, result: Array) -> Array | None:
+        return self.space.mass_flows if result is self.space.conserved else None
+
+
+def results(work: StageWork) -> list[Array]:
+    """The fluid's conserved variables that a stage recovers; the midpoint rule's last has two."""
+    stage = work.stages[0]
+    return [solve.conserved for solve in (stage.trial, stage.solve) if solve]
+
+
+def _axis_emf(work: StageWork) -> AxisEmf:
+    stage = work.stages[0]
+    return AxisEmf(stage.solve.guess, (stage.draft or stage).weight, work.updates[0])

@@ -1,0 +1,110 @@
+"""First-order flux correction (FOFC): the rounds in which `_core/repair/fofc.pyx` mends a stage."""
+
+import functools
+
+import numpy as np
+
+from koral._core import borrowing, fofc
+from koral._core.model import ShellTask
+from koral.grid.layout import LANE
+from koral.stepping.bands import Shells
+from koral.stepping.explicit import Explicit, results
+from koral.stepping.halos import Halos
+from koral.stepping.plans import NO_SHELLS, Swap
+from koral.stepping.tasks import Call, Local, SeamWork, StageWork, Task
+from koral.stepping.workspace import Workspace
+
+FLUIDS = 2  # gas and radiation
+
+
+class FluxCorrection:
+    """Both sides of a face must see the same marks, so those go through ghosts and halos."""
+
+    def __init__(self, space: Workspace, explicit: Explicit) -> None:
+        settings, piece = space.settings, space.piece
+        self.space, self.explicit = space, explicit
+        self.team, self.has_caps, self.halos = piece.team, any(settings.caps), None
+        if piece.team.size > 1:
+            self.halos = Halos(piece, settings.boundaries, FLUIDS, space.model)
+        self.marks = piece.layout.allocate(FLUIDS)
+        self.rounds = np.zeros(len(self.marks), dtype=np.uintc)
+        self.kernel = fofc.Limiter(
+            space.model, exchange=space.exchange, marks=self.marks, rounds=self.rounds,
+            ghosts=space.fluid.ghosts.of_scalars(self.marks), scratch=explicit.scratch,
+        )  # fmt: skip
+        first, stop = piece.layout.first[LANE], piece.layout.stop[LANE]
+        north, south = piece.own_lanes(*(size + 1 if size else 0 for size in settings.caps))
+        self.near_caps = slice(first, north), slice(south, stop)
+
+    def triage(self, with_caps: bool) -> Task[StageWork]:
+        """Polar caps are judged only after their ring average."""
+        about = "mark the cells that the update has left without a physical state"
+        return Local("triage", about, functools.partial(self._marking, with_caps))
+
+    def triage_of_caps(self) -> Task[StageWork]:
+        """For caps that were averaged after the sweep."""
+        return Call("triage of the rings", "mark such cells among those", self._mark_caps)
+
+    def task(self) -> Task[StageWork]:
+        """The correction itself."""
+        about = "first-order flux correction: the faces of marked cells take first-order fluxes"
+        return Call("FOFC", about, self._mend)
+
+    def borrowing(self) -> Task[SeamWork]:
+        """What stands in for it where the fluxes are the sums of a faster band's."""
+        return Call("borrowing", "a cell that is unphysical borrows from others", self._borrow)
+
+    def _marking(self, with_caps: bool, work: StageWork) -> list[ShellTask]:
+        self.kernel.begin(work.shells, work.solves[0], 2 ** (fofc.ROUNDS - 1), with_caps)
+        return [self.kernel]
+
+    def _mark_caps(self, work: StageWork) -> None:
+        work.troubled += self.kernel.mark_caps(work.shells)
+
+    def _mend(self, work: StageWork) -> None:
+        """A change of the fluxes in a polar cap undoes its ring average, so the two take turns."""
+        marked, work.troubled = work.troubled, 0
+        if not self.team.any(marked > 0):
+            return
+        shells, stage, update = work.shells, work.stages[0], work.updates[0]
+        draft = stage.draft and stage.draft._replace(start=stage.draft.result)
+        if update.weight < 0:  # that would be negative diffusion, so only the draft is mended
+            update = update._replace(weight=0)
+        self.kernel.aim(update, draft, stage.swaps or (Swap(stage.solve.guess),))
+        for passes_left in reversed(range(fofc.PASSES)):
+            self._take_rounds(marked, shells)
+            if not self.has_caps or (changed := self._beside_caps(shells)) == NO_SHELLS:
+                break
+            self.explicit.average(changed, results(work))
+            if not (passes_left and self.team.any((marked := self.kernel.mark_caps(changed)) > 0)):
+                break
+        self.kernel.clear()
+
+    def _take_rounds(self, marked: int, shells: Shells) -> None:
+        """Until no rank has marked another cell."""
+        for _ in range(fofc.ROUNDS):
+            self.kernel.fill_ghosts()
+            if self.halos:
+                self.halos.swap(self.marks, shells)
+                self.rounds[slice(*shells)] = 2**fofc.ROUNDS - 1  # other ranks may have marked any
+            marked = self.kernel.mend(marked)
+            if not self.team.any(marked > 0):
+                break
+
+    def _beside_caps(self, shells: Shells) -> Shells:
+        """The span of shells in which marks, on any rank, may have changed a polar cap."""
+        marks = self.marks[slice(*shells)]
+        near = [marks[..., lanes].any(axis=(1, 2, 3)) for lanes in self.near_caps]
+        found = shells[0] + np.flatnonzero(self.team.maximum(np.any(near, axis=0)))
+        if not found.size:
+            return NO_SHELLS
+        return max(int(found[0]) - 1, shells[0]), min(int(found[-1]) + 2, shells[1])
+
+    def _borrow(self, work: SeamWork) -> None:
+        space, shell, solve = self.space, work.seam.slow_shell, work.solves[0]
+        borrowing.borrow(
+            space.model, shell, work.seam.slow_above, conserved=solve.conserved, guess=solve.guess,
+            exchange=space.exchange, primitives=solve.primitives, mass_flows=space.mass_flows,
+            dt=solve.dt, carry=solve.carry, fallback_dt=solve.fallback_dt,
+        )  # fmt: skip
+        work.changed = (shell - 2, shell + 3)

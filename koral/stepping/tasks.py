@@ -1,0 +1,177 @@
+"""Named tasks, what they are given, and the lists in which they run."""
+
+import enum
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from koral._core.model import Chain, Model, ShellTask, Term
+from koral._types import Array
+from koral.stepping.bands import Band, Seam, Shells
+from koral.stepping.plans import Solve, Stage, Update
+
+MARGIN = 26  # for the names, in print
+
+
+class WholeStep(NamedTuple):
+    """For the tasks before and after a step of the whole grid."""
+
+    time: float  # at its start
+    dt: float
+    substeps: int  # about as many as the fastest band takes
+
+
+@dataclass(slots=True)
+class Work:
+    """For the tasks that recover primitives. Lists have an entry for each staged field."""
+
+    shells: Shells
+    time: float  # of the result
+    solves: Sequence[Solve]
+    changed: Shells  # the shells whose ghost cells are out of date
+    # Tasks hand these on:
+    troubled: int = field(default=0, kw_only=True)  # cells that have no physical state as yet
+    unfilled: Sequence[Shells] = field(default=(), kw_only=True)  # of `changed`
+    late: Sequence[int] = field(default=(), kw_only=True)  # ranks that will send again
+
+
+@dataclass(slots=True)
+class StageWork(Work):
+    """For the tasks of one band in one stage."""
+
+    band: Band
+    stages: Sequence[Stage]
+    updates: Sequence[Update]
+    courant_step: float
+    first_order: Array | None = None  # marks the cells whose faces are to be so
+
+
+@dataclass(slots=True)
+class SeamWork(Work):
+    """For the tasks that finish the slow shell at the boundary between two time levels."""
+
+    seam: Seam
+
+
+Given = TypeVar("Given", contravariant=True)
+
+
+@dataclass(frozen=True)
+class Task(Generic[Given]):
+    """This plain one is done within the task before it, and is listed for the reader's sake."""
+
+    name: str  # also that of its timer
+    about: str
+
+
+@dataclass(frozen=True)
+class Call(Task[Given]):
+    """Acts on all its shells at once, and may talk to other ranks."""
+
+    run: Callable[[Given], object]
+
+
+@dataclass(frozen=True)
+class Local(Task[Given]):
+    """Needs one shell at a time, so it shares a pass through memory with the tasks beside it.
+
+    The kernels' results count the cells that they leave troubled.
+    """
+
+    kernels: Callable[[Given], Sequence[ShellTask]]
+    waits: bool = False  # for the task before it to finish all shells
+
+
+@dataclass(frozen=True)
+class Sweep(Task[Given]):
+    """Runs the local tasks that follow as it goes, and returns their result and share of time."""
+
+    run: Callable[[Given, ShellTask], tuple[int, float]]
+
+
+@dataclass(frozen=True)
+class Source(Task[Given]):
+    """A flux or a source, which the sweep adds to the explicit rate of change."""
+
+    term: Term
+
+
+class Place(enum.Enum):
+    """Where an option's task goes, with its kinds and what it is given."""
+
+    BEFORE_STEP = enum.auto()  # Call; WholeStep
+    IN_TRANSPORT = enum.auto()  # Source
+    AFTER_TRANSPORT = enum.auto()  # Call or Local; StageWork
+    AFTER_RECOVERY = enum.auto()  # Task, Call or Local; Work
+    AFTER_STEP = enum.auto()  # Call; WholeStep
+
+
+Placed = tuple[Place, Task[Any]]
+
+
+class TaskList(Generic[Given]):
+    """Tasks in order. Their wall time goes into `seconds`, by the name of each pass."""
+
+    def __init__(
+        self, tasks: Iterable[Task[Given]], model: Model, seconds: dict[str, float]
+    ) -> None:
+        self.tasks, self.model, self.seconds = list(tasks), model, seconds
+        self._passes = [self._as_one(head, chain) for head, chain in _passes(self.tasks)]
+
+    def run(self, given: Given) -> None:
+        """All of them."""
+        seconds = self.seconds
+        for name, run in self._passes:
+            began = perf_counter()
+            run(given)
+            seconds[name] += perf_counter() - began
+
+    def _as_one(
+        self, head: Task[Given] | None, chain: list[Local[Given]]
+    ) -> tuple[str, Callable[[Given], object]]:
+        if isinstance(head, Call):
+            return head.name, head.run
+        name, model, seconds = " + ".join(task.name for task in chain), self.model, self.seconds
+
+        def chained(work: Any) -> Chain:
+            return Chain(model, *[kernel for task in chain for kernel in task.kernels(work)])
+
+        def run_alone(work: Any) -> None:
+            found = chained(work).run(work.shells)
+            work.troubled += found
+
+        def run_in_sweep(work: Any) -> None:
+            assert isinstance(head, Sweep)
+            began = perf_counter()
+            found, share = head.run(work, chained(work))
+            work.troubled += found
+            if chain:
+                following = share * (perf_counter() - began)
+                seconds[name] += following
+                seconds[head.name] -= following
+
+        return (head.name, run_in_sweep) if head else (name, run_alone)
+
+    def lines(self) -> Iterator[str]:
+        """A line or more for each task. Those that are done within another are indented."""
+        for task in self.tasks:
+            within = not isinstance(task, Call | Local | Sweep)
+            name = f"{'    ' if within else '  '}{task.name}"
+            first, *rest = textwrap.wrap(task.about, 100 - MARGIN)
+            yield f"{name:<{MARGIN - 1}} {first}"
+            yield from (" " * MARGIN + line for line in rest)
+
+
+def _passes(tasks: Iterable[Task[Given]]) -> list[tuple[Task[Given] | None, list[Local[Given]]]]:
+    """Each is a call, a sweep with the local tasks that follow it, or local tasks alone."""
+    passes: list[tuple[Task[Given] | None, list[Local[Given]]]] = []
+    for task in tasks:
+        if isinstance(task, Call | Sweep):
+            passes.append((task, []))
+        elif isinstance(task, Local):
+            if task.waits or not passes or isinstance(passes[-1][0], Call):
+                passes.append((None, []))
+            passes[-1][1].append(task)
+    return passes
