@@ -17,7 +17,7 @@ DANGLING = re.compile(
     r"Along|Such as|By default)\b|\S+$|$"
 )
 PRIVATE_WORDS = re.compile(
-    r"(?i)\b(likewise|seams?|radial bands?|flux limiting|edge fields?|(?<!black )holes?|"
+    r"(?i)\b(likewise|rungs?|seams?|radial bands?|flux limiting|edge fields?|(?<!black )holes?|"
     r"(?<!speed of )(?<!slow )(?<!fast )light(?! curve)|(?<!magnetically )arrested)\b"
 )
 

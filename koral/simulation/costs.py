@@ -3,7 +3,7 @@
 import math
 import warnings
 from time import thread_time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from koral._core.model import Variable
 from koral.grid.grid import BYTES_PER_STORED_CELL, Grid
 from koral.output.averages import sample
 from koral.parallel import alone
+from koral.simulation.runnable import Runnable
 from koral.state import State
-
-if TYPE_CHECKING:
-    from koral.simulation.runnable import Runnable as Simulation
 
 USUAL_SPAN = 1000.0
 PROBE_SHAPE, PROBE_STEPS = (32, 96), 6
@@ -36,7 +34,7 @@ class Costs(NamedTuple):
     disk: float
 
 
-def _probe(simulation: "Simulation") -> "Simulation":
+def _probe(simulation: Runnable) -> Runnable:
     """A small, stirred box of the densest gas, with the run's physics and scheme."""
     live, settings = simulation._live_state(), simulation._settings
     cell = np.unravel_index(live._cells[Variable.DENSITY].argmax(), live._piece.shape)
@@ -55,7 +53,7 @@ def _probe(simulation: "Simulation") -> "Simulation":
     )  # fmt: skip
 
 
-def _seconds_per_cycle(probe: "Simulation") -> float:
+def _seconds_per_cycle(probe: Runnable) -> float:
     times = []
     for _ in range(PROBE_STEPS):
         began, cycles = thread_time(), probe.zone_cycles
@@ -64,7 +62,7 @@ def _seconds_per_cycle(probe: "Simulation") -> float:
     return float(np.median(times))
 
 
-def _disk(simulation: "Simulation", span: float, averaged: int) -> float:
+def _disk(simulation: Runnable, span: float, averaged: int) -> float:
     if not simulation._recorder:
         return 0.0
     output, grid = simulation._recorder.output, simulation.grid
@@ -83,7 +81,7 @@ def _disk(simulation: "Simulation", span: float, averaged: int) -> float:
     return sum(count * (8 * numbers + FILE_BYTES) for count, numbers in files)
 
 
-def costs_of(simulation: "Simulation", until: float | None) -> Costs:
+def costs_of(simulation: Runnable, until: float | None) -> Costs:
     """The zone-cycles follow from the signal speeds, and a probe is timed for their price."""
     span = USUAL_SPAN if until is None else max(until - simulation.time, 0)
     stepper, grid, piece = simulation._stepper, simulation.grid, simulation._piece

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from extensions import DYES, SMOKE, Smoke, extended, paint
 from helpers import (
     STRONG_COUPLING,
     across_the_poles,
@@ -126,6 +127,13 @@ def poles(**options):
     return across_the_poles((8, 16, 48), 3, **options)
 
 
+def more_fields(**options):
+    """Extra scalars, and a field of their own, go through halos and poles too."""
+    with extended([*DYES[:4], *SMOKE], Smoke):
+        sim = across_the_poles((8, 16, 12), **options)
+    return paint(sim, dye_3=lambda *x: 2 + np.sin(sum(x)), ash=lambda *x: 2 + np.cos(sum(x)))
+
+
 def wide_caps(**options):
     """Few enough in phi that ranks cut theta, through the caps."""
     grid = koral.Grid.spherical(r=(1, 9, 4), theta=(0, np.pi / 2, 24), phi=(0, 0.02, 3))
@@ -150,7 +158,7 @@ def papers_axis(**options):
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
-PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6}
+PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6, more_fields: 0.1}
 
 
 def run_all(folder):
