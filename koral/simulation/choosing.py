@@ -12,7 +12,7 @@ from koral.opacity.compiled_processes import check_composition
 from koral.opacity.laws import PowerLaw, Tabulated, Thomson
 from koral.output.records import functions_in, to_record
 from koral.settings.boundaries import resolve
-from koral.settings.choices import with_choices
+from koral.settings.choices import CHOICES, with_choices
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
@@ -75,11 +75,10 @@ def _fitted(run: Settings, state: State, scale: float) -> Settings:
     floors = dataclasses.replace(
         floors, density=scale * floors.density, radiation_energy=scale * floors.radiation_energy
     )
-    return dataclasses.replace(
-        own, boundaries=run.boundaries, scheme=run.scheme, floors=floors, dynamo=run.dynamo,
-        radiation=own.radiation and (run.radiation or own.radiation),
-        electrons=own.electrons and (run.electrons or own.electrons),
-    )  # fmt: skip
+    kept: dict[str, Any] = {name: getattr(run, name) for name in CHOICES} | {"floors": floors}
+    for name in ("radiation", "electrons"):  # the state decides whether there are any
+        kept[name] = getattr(own, name) and (kept[name] or getattr(own, name))
+    return dataclasses.replace(own, **kept)
 
 
 def default_settings(state: State) -> Settings:
