@@ -127,17 +127,18 @@ class Units:
 
     @property
     def eddington_luminosity(self) -> float:
-        """The Eddington luminosity L_Edd = 4 pi G M c / kappa, in code units (Eq. 58).
+        """The Eddington luminosity L_Edd = 4 pi G M c / kappa, in code units.
 
-        It takes kappa = 0.4 cm^2/g, and is 1.25e38 erg/s per solar mass.
+        It takes kappa = 0.4 cm^2/g, and is 1.25e38 erg/s per solar mass, as in Eq. 58 of
+        Sadowski et al. (2014).
         """
         return 4 * math.pi / self.from_cgs(EDDINGTON_OPACITY, "opacity")
 
     @property
     def eddington_rate(self) -> float:
-        """The Eddington accretion rate Mdot_Edd = L_Edd / (0.057 c^2), in code units (Eq. 1).
+        """The Eddington accretion rate Mdot_Edd = L_Edd / (0.057 c^2), in code units.
 
-        It assumes an efficiency of 5.7%, and is 2.44e18 g/s per solar mass. Other papers use L_Edd
-        / c^2, which is 17.5 times smaller.
+        It assumes an efficiency of 5.7%, and is 2.44e18 g/s per solar mass, as in Eq. 1 of
+        Sadowski et al. (2014). Other papers use L_Edd / c^2, which is 17.5 times smaller.
         """
         return self.eddington_luminosity / EDDINGTON_EFFICIENCY

@@ -72,3 +72,7 @@ def test_each_text_uses_the_fields_terms(texts):
     assert not {
         name: word[0] for name, text in texts.items() if (word := PRIVATE_WORDS.search(text))
     }
+
+
+def test_each_numbered_equation_comes_with_its_paper(texts):
+    assert not [name for name, text in texts.items() if "Eq. " in text and "et al." not in text]

@@ -169,14 +169,18 @@ class Disc:
 
     @property
     def accretion_rate(self) -> float:
-        """The mass flux inward through the horizon (Eq. 56), or else the innermost cells."""
+        """The mass flux inward through the horizon, or else the innermost cells.
+
+        This is Eq. 56 of Sadowski et al. (2014).
+        """
         return self._accretion_rate() * self._scales["mass_rate"]
 
     @property
     def phi(self) -> float:
         """The magnetic flux on the horizon: sqrt(4 pi / Mdot) times half the integral of |B^r|.
 
-        A magnetically arrested disc (MAD) has about 50 in this Gaussian convention (Eq. 55).
+        A magnetically arrested disc (MAD) has about 50 in this Gaussian convention, which is Eq. 55
+        of Sadowski et al. (2014).
 
         An Average holds the mean of B^r over time and phi, in which a field that changes sign
         cancels. So this is less than the mean of `Accretion.phi`, which takes |B^r| first.
@@ -186,9 +190,9 @@ class Disc:
 
     @property
     def mass_flux(self) -> ByRegion:
-        """The mass flux through spheres against radius, as net (Eq. 57) = inflow - outflow.
+        """The mass flux through spheres against radius, as net = inflow - outflow.
 
-        All three are positive in an accreting disc.
+        All three are positive in an accreting disc. The net is Eq. 57 of Sadowski et al. (2014).
         """
         net, inflow, outflow = self._through_spheres("mass") * self._scales["mass_rate"]
         return ByRegion(-net, -inflow, outflow)
@@ -204,7 +208,10 @@ class Disc:
 
     @property
     def efficiency(self) -> ByRegion:
-        """The outward flux of energy without rest mass, over Mdot c^2 at the horizon (Eq. 59)."""
+        """The outward flux of energy without rest mass, over Mdot c^2 at the horizon.
+
+        This is Eq. 59 of Sadowski et al. (2014).
+        """
         return ByRegion(*ratio(self._through_spheres("total"), self._disc_rate()))
 
     def flux_map(self, kind: str) -> Array:
@@ -219,7 +226,10 @@ class Disc:
 
     @property
     def optical_depth(self) -> Array:
-        """A map of the optical depth along theta from the nearer pole (Eq. 54)."""
+        """A map of the optical depth along theta from the nearer pole.
+
+        This is Eq. 54 of Sadowski et al. (2014).
+        """
         return optical_depth(self._mean)
 
     def _thin_share(self) -> Array:
@@ -264,7 +274,10 @@ class Disc:
 
     @property
     def angular_momentum(self) -> Array:
-        """The specific angular momentum against radius: the density-weighted u_phi (Eq. 60)."""
+        """The specific angular momentum against radius: the density-weighted u_phi.
+
+        This is Eq. 60 of Sadowski et al. (2014).
+        """
         scale = self._scales["specific_angular_momentum"]
         return self._weighted(self._mean["momentum_density"][3])[0] * scale
 
@@ -307,8 +320,8 @@ class Disc:
     def radial_velocity(self) -> ByRegion:
         """The radial velocity V for a corotating observer: -c at the horizon, and NaN inside.
 
-        V^2 = u^r u_r / (1 + u^r u_r) (Eq. 61), with density-weighted Boyer-Lindquist components
-        (Eq. 62).
+        V^2 = u^r u_r / (1 + u^r u_r), with density-weighted Boyer-Lindquist components, as in
+        Eq. 61 and Eq. 62 of Sadowski et al. (2014).
         """
         frame, current = self._plane.frame, self._mean["mass_current"][1]
         # g^rr is the same in Kerr-Schild coordinates, and in Boyer-Lindquist's it is 1 / g_rr.
@@ -343,7 +356,7 @@ class Disc:
 
     @property
     def q_theta(self) -> Array:
-        """A map of the MRI quality factor Q_theta (Eq. 53).
+        """A map of the MRI quality factor Q_theta, Eq. 53 of Sadowski et al. (2014).
 
         It is the number of cells per wavelength of the fastest mode of the magnetorotational
         instability.
