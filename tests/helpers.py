@@ -12,6 +12,7 @@ import pytest
 
 import koral
 from koral.stepping.plans import Solve
+from koral.stepping.schedule import Schedule
 from koral.stepping.tasks import Work
 
 TESTS = Path(__file__).parent
@@ -110,6 +111,15 @@ def across_the_poles(shape, speed=0.3, **options):
 
 def small_torus(**options):
     return koral.problems.torus(**{"shape": (40, 16), "pressure_factor": 2} | options)
+
+
+def banded(sim, pattern):
+    """Give equal parts of a Cartesian grid these levels; the slowest takes the usual step."""
+    stepper = sim._stepper
+    added = [(place, task) for place, own in stepper.schedule.added.items() for task in own]
+    stepper.schedule = Schedule(sim._space, stepper.integrator.plan(0, 1), added, has_bands=True)
+    stepper.arrange(np.repeat(pattern, sim.grid.shape[0] // len(pattern)))
+    return sim
 
 
 def same_bits(first, second):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from koral._core import transport
 from koral._core.model import ShellTask
 from koral._types import Array
+from koral.grid import geometry
 from koral.grid.layout import aligned_zeros
 from koral.stepping.bands import Shells
 from koral.stepping.poles import AxisEmf
@@ -35,7 +36,8 @@ class Explicit:
         yield from self.sources
         yield Task("(vi) Flux-CT", "constrained transport: the fluxes of B from EMFs on edges")
         yield Task("(vii) divergence", "the differences of the fluxes")
-        yield Task("(viii) geometry", "the source terms of the metric")
+        if geometry.is_curved(self.space.piece.grid):
+            yield Task("(viii) geometry", "the source terms of the metric")
         yield Task("(ix) update", "of the conserved variables, and of the budgets")
 
     def transport(self, work: StageWork, follow_up: ShellTask) -> tuple[int, float]:

@@ -42,7 +42,7 @@ class Recovery:
             is_bracketed = Rung.RELAXATION in model.rungs(settings)
             rest = "a bracketed solve" if is_bracketed else "approximate energy equations"
             yield Task("(xi) four-force", f"implicitly, by Newton's method or else by {rest}")
-        yield Task("(i) floors", "and ceilings, with the treatment of the poles")
+        yield Task("(i) floors", "and ceilings" + ", and the poles" * any(settings.poles))
 
     def trial(self) -> Task[StageWork]:
         """The midpoint rule's first recovery in its last stage."""

@@ -29,6 +29,8 @@ from koral.stepping.tasks import (
 )  # fmt: skip
 from koral.stepping.workspace import Workspace
 
+KEY = "The numerals are those of the list in Section 3.1 of Sadowski et al. (2014)."
+
 
 class Schedule:
     """`plan` has the stages of any step, and `added` the options' tasks."""
@@ -81,7 +83,7 @@ class Schedule:
     def _mending(self, has_trial: bool) -> Iterator[Task[StageWork]]:
         """Rings are averaged within the sweep, unless that needs messages or two results."""
         is_late = self.has_caps and (has_trial or not self.space.fluid.poles.is_alone)
-        about = "add the EMF on the axis, and average the rings around it"
+        about = "add the EMF on the axis, and average the nearest cells in phi"
         if self.has_caps and not is_late:
             yield Local("ring average", about, self.explicit.averaging)
         if self.fofc:
@@ -129,7 +131,8 @@ class Schedule:
         at_seam = [*self.refluxing.lines(), *self.at_seam.lines()]
         sections["In the last shell of a slower time level"] = at_seam
         sections["After each step"] = list(self.after_step.lines())
-        return "\n\n".join("\n".join([title, *text]) for title, text in sections.items() if text)
+        lists = ["\n".join([title, *text]) for title, text in sections.items() if text]
+        return "\n\n".join([*lists, KEY])
 
 
 def _interpolate(work: StageWork) -> None:

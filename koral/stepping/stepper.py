@@ -46,9 +46,9 @@ class Stepper:
         self.light_rates = planning.light_crossing_rates(space.piece, settings.chunk_sizes)
         self.ray_rates = planning.light_crossing_rates(space.piece, settings.chunk_sizes, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
-        self.schedule = Schedule(space, self.integrator.plan(0, 1), added, layered)
         self.narrowest = 2 * space.layout.ghosts
         self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0
+        self.schedule = Schedule(space, self.integrator.plan(0, 1), added, self.depth > 0)
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
         if face and len(grid.shape) > 1 and not scheme.short_steps_inside_horizon:

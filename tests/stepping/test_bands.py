@@ -4,19 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from helpers import STRONG_COUPLING, small_torus, stirred_box
+from helpers import STRONG_COUPLING, banded, small_torus, stirred_box
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import koral
 from koral.problems import LinearWave, pulses
 from koral.stepping import levels as planning
-
-
-def banded(sim, pattern):
-    """Give equal parts of a Cartesian grid these levels; the slowest takes the usual step."""
-    sim._stepper.arrange(np.repeat(pattern, sim.grid.shape[0] // len(pattern)))
-    return sim
 
 
 def strip(cells, extent=(0, 1)):

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from helpers import small_torus
+from helpers import small_torus, stirred_box
 
 import koral
 
@@ -38,10 +38,9 @@ def test_a_task_is_listed_only_when_it_is_on(options, word):
 
 
 def test_a_plain_run_has_no_task_for_what_it_lacks():
-    tasks = koral.problems.fishbone_moncrief(
-        (24, 16), scheme=koral.Scheme(flux_limiting=False, local_steps=False)
-    ).tasks
-    assert not re.search("four-force|FOFC|level|halos|poles  ", tasks)
+    scheme = koral.Scheme(flux_limiting=False)
+    tasks = koral.Simulation(stirred_box(radiative=False), scheme=scheme).tasks
+    assert not re.search("four-force|FOFC|level|halos|poles|metric", tasks)
 
 
 def test_only_the_last_stage_of_the_midpoint_rule_has_a_trial():
