@@ -14,18 +14,18 @@ from koral.stepping.tasks import Call, Place
 ALWAYS = "scheme"  # a setting that every run has
 DYES = [Extra(f"dye_{n}", f"DYE{n}", ALWAYS, start=1 + n) for n in range(12)]
 TINTS = [Extra(f"tint_{n}", f"TINT{n}", ALWAYS, start=1 + n, carrier=LIGHT) for n in range(3)]
-SMOKE = [Extra(name, name.upper(), ALWAYS, 1, None, "smoke") for name in ("soot", "ash")]
+SMOKE = [Extra(name, name.upper(), ALWAYS, 1, field="smoke") for name in ("soot", "ash")]
 
 
 @contextmanager
 def extended(extras, *kinds):
     """Simulations that are made within have these variables and options."""
-    variables.EXTRAS[:] = extras
+    usual, variables.EXTRAS[:] = variables.EXTRAS[:], extras
     try:
         with mock.patch.object(options, "OPTIONS", [*options.OPTIONS, *kinds]):
             yield
     finally:
-        variables.EXTRAS.clear()
+        variables.EXTRAS[:] = usual
 
 
 def values_of(sim, name):

@@ -99,7 +99,7 @@ def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str
         quantities[TRACER + name] = fraction
         quantities[f"density_of_{name}"] = fraction * density
         quantities[f"mass_current_of_{name}"] = fraction * quantities["mass_current"]
-    return quantities
+    return quantities | fields._extras()
 
 
 def _parts(

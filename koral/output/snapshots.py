@@ -42,8 +42,7 @@ def _in_prims(variables: Variables) -> list[Primitive]:
 
 def _in_extras(variables: Variables) -> list[Primitive]:
     """The variables of the group `extras`, which other programs pass over."""
-    names = {extra.name for extra in variables.extras}
-    return [*(each for each in variables if each.name in names), *variables.passive]
+    return [*(each for each in variables if each.name in variables.extra_slots), *variables.passive]
 
 
 def _unit(grid: Grid, row: Primitive) -> float:

@@ -42,7 +42,7 @@ class Extra(NamedTuple):
     stored_as: str
     setting: str  # that switches it on, such as "radiation.viscosity"
     start: float = 0.0  # in a state that lacks it
-    carrier: int | None = MASS  # or LIGHT; None in a field of its own, which holds densities
+    carrier: int = MASS  # or LIGHT. A field of its own has none, since it holds densities.
     field: str = FLUID
 
 
@@ -102,24 +102,26 @@ class Variables:
         """For checkpoints before format version 3 and pickles as old, which have no names."""
         return cls(count > Variable.RADIATION, count > Variable.PHOTONS)
 
-    def _extras(self, field: str, carrier: int | None) -> list[Primitive]:
-        own = [each for each in self.extras if (each.field, each.carrier) == (field, carrier)]
+    def _carried(self, carrier: int) -> list[Primitive]:
+        own = [each for each in self.extras if (each.field, each.carrier) == (FLUID, carrier)]
         return [Primitive(each.name, 0, carrier, each.stored_as) for each in own]
 
     @cached_property
     def electron_slot(self) -> int:
         """That of u_e / u, which comes after the radiation and all that it carries."""
         radiation = len(RADIATION) * self.radiative + self.photons
-        return len(GAS) + radiation + len(self._extras(FLUID, LIGHT))
+        return len(GAS) + radiation + len(self._carried(LIGHT))
 
     @cached_property
     def fields(self) -> dict[str, tuple[Primitive, ...]]:
         """The variables that are stored together: the fluid first, and any tracers last."""
         fluid = [*GAS, *RADIATION * self.radiative, *(PHOTONS,) * self.photons]
-        fluid += [*self._extras(FLUID, LIGHT), *ELECTRONS * self.electrons]
-        fields = {FLUID: fluid + self._extras(FLUID, MASS)}
+        fluid += [*self._carried(LIGHT), *ELECTRONS * self.electrons]
+        fields = {FLUID: fluid + self._carried(MASS)}
         for extra in self.extras:
-            fields.setdefault(extra.field, self._extras(extra.field, None))
+            if extra.field != FLUID:
+                own = Primitive(extra.name, 0, stored_as=extra.stored_as)
+                fields.setdefault(extra.field, []).append(own)
         if self.tracers:
             fields[TRACERS] = [Primitive(TRACER + n, 0, MASS, TRACER + n) for n in self.tracers]
         slots = itertools.count()
@@ -142,6 +144,12 @@ class Variables:
     def staged(self) -> list[Primitive]:
         """All the others, which have conserved variables."""
         return list(self)[: len(self) - len(self.passive)]
+
+    @property
+    def extra_slots(self) -> dict[str, int]:
+        """By the extras' names."""
+        names = {extra.name for extra in self.extras}
+        return {each.name: each.slot for each in self if each.name in names}
 
     @property
     def groups(self) -> list[dict[str, range]]:

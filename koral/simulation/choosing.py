@@ -44,6 +44,10 @@ def chosen_settings(state: State, given: Mapping[str, Any]) -> Settings:
             "This state's radiation was added to it, and has no opacities, so it will stream away. "
             "Pass radiation=koral.Radiation(opacity='solar'), or Radiation() if that is meant."
         )
+    for extra in state._variables.extras:
+        is_lost = extra not in (*settings.variables.extras, *chosen.variables.extras)
+        if is_lost and state._piece.team.is_root:
+            warn(f"The state's {extra.name} is left out, since {extra.setting} is off.")
     if origin and not origin.settings:
         chosen = _without_what_no_file_holds(chosen, settings, state, origin.has_ghosts)
     return chosen

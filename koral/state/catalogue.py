@@ -72,7 +72,7 @@ def catalogue(state: StoredState) -> dict[str, Entry]:
         entries |= own("electron_temperature", heat) | own("ion_temperature", heat)
     for name, fraction in state.tracers.items():
         entries[TRACER + name] = Entry(None, fraction.view)
-    return entries
+    return entries | {name: Entry(None, values.view) for name, values in state._extras().items()}
 
 
 def faces_in_3d(grid: Grid) -> list[Array | None]:

@@ -145,6 +145,10 @@ class Fields:
         rows = zip(self._variables.tracers, self._variables.passive, strict=True)
         return MappingProxyType({name: self._result(self._cells[row.slot]) for name, row in rows})
 
+    def _extras(self) -> dict[str, Array]:
+        slots = self._variables.extra_slots
+        return {name: self._result(self._cells[slot]) for name, slot in slots.items()}
+
     @property
     def velocity(self) -> Array:
         """The gas's four-velocity relative to the normal observer, utilde^i; u^i in flat space.

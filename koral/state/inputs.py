@@ -109,15 +109,20 @@ def tracer_names(tracers: Any) -> tuple[str, ...]:
 def tracer_values(
     tracers: Mapping[str, Any], points: Points, piece: Piece | None = None
 ) -> dict[str, Array]:
-    """Each as an array over the points. In a ghost where it is not finite, the nearest cell's."""
-    result, ghosts = {}, piece.ghosts if piece else 0
+    """The `finite_values` of each."""
+    return {
+        name: finite_values(f"tracers[{name!r}]", given, points, piece)
+        for name, given in tracers.items()
+    }
+
+
+def finite_values(label: str, given: Any, points: Points, piece: Piece | None = None) -> Array:
+    """A scalar over the points. In a ghost where it is not finite, it is the nearest cell's."""
+    ghosts = piece.ghosts if piece else 0
     inner = tuple(slice(ghosts, cells - ghosts) for cells in points.shape)
-    for name, given in tracers.items():
-        label = f"tracers[{name!r}]"
-        values = scalar_values(label, given, points, piece)
-        check_physical({label: values[None]}, points, ghosts)
-        result[name] = np.where(np.isfinite(values), values, np.pad(values[inner], ghosts, "edge"))
-    return result
+    values = scalar_values(label, given, points, piece)
+    check_physical({label: values[None]}, points, ghosts)
+    return np.where(np.isfinite(values), values, np.pad(values[inner], ghosts, "edge"))
 
 
 def check_physical(values: Mapping[str, Array], points: Points, ghosts: int = 0) -> None:

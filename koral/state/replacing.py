@@ -14,7 +14,7 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.settings.electrons import Species
-from koral.settings.variables import FIELD, THERMAL, Variables
+from koral.settings.variables import EXTRAS, FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
 from koral.state.fields import Fields
 from koral.state.stored import StoredState
@@ -62,6 +62,9 @@ def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
         given = {name: field for name, field in tracers.items() if field is not None}
         for name, fraction in inputs.tracer_values(given, points, piece).items():
             cells[variables.passive[variables.tracers.index(name)].slot] = fraction
+        for name, slot in variables.extra_slots.items():
+            if name in changes:
+                cells[slot] = inputs.finite_values(name, changes[name], points, piece)
         result = StoredState._from_storage(
             piece, storage, variables, gamma, units, time, state._poles
         )
@@ -72,7 +75,7 @@ def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
 
 def _check_names(state: StoredState, changes: Mapping[str, Any]) -> None:
     for name, value in changes.items():
-        if name not in NAMES:
+        if name not in NAMES and all(name != extra.name for extra in EXTRAS):
             raise ArgumentTypeError(
                 f"State.replace has no option {name!r}. {_checks.suggestion(name, NAMES)}"
             )
@@ -100,7 +103,10 @@ def _table(state: StoredState, changes: Mapping[str, Any]) -> Variables:
         electrons=changes.get("electron_fraction", old.electrons or None) is not None,
         electron_gamma=old.electron_gamma,
         extras=tuple(
-            each for each in old.extras if radiative or each.carrier != Variable.RADIATION
+            each
+            for each in EXTRAS
+            if changes.get(each.name, each in old.extras or None) is not None
+            and (radiative or each.carrier != Variable.RADIATION)
         ),
     )
 

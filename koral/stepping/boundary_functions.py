@@ -8,11 +8,14 @@ from koral import _checks
 from koral._types import Array
 from koral.grid.points import Points
 from koral.settings import Settings
+from koral.settings.variables import FLUID, TRACERS
 from koral.state import inputs
 from koral.state.fields import Fields
 
 
-def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings: Settings) -> None:
+def _write_fluid(
+    given: Mapping[str, Any], cells: Array, points: Points, settings: Settings
+) -> None:
     """Fields that the function leaves out keep the copy of the nearest cell that `cells` holds."""
     variables, gamma = settings.variables, settings.gamma
     copied = Fields(points, cells, replace(variables, tracers=()), gamma, None)
@@ -22,7 +25,7 @@ def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings
         and (variables.electrons or name != "electron_fraction")
     ]  # fmt: skip
     for name in given:
-        _checks.choice("A field", name, [*names, "tracers"])
+        _checks.choice("A field", name, [*names, *variables.extra_slots, "tracers"])
     for name in inputs.tracer_names(given.get("tracers", {})):
         if not variables.tracers:
             raise ValueError(f"The state has no tracer {name!r}; give State tracers=.")
@@ -42,9 +45,17 @@ def write_fluid(given: Mapping[str, Any], cells: Array, points: Points, settings
         inputs.write_blackbody_photons(cells, points, gamma, settings.units)
 
 
-def write_tracers(
-    given: Mapping[str, Any], cells: Array, points: Points, settings: Settings
+def write_field(
+    field: str, given: Mapping[str, Any], cells: Array, points: Points, settings: Settings
 ) -> None:
-    """Likewise, where `cells` holds the tracers alone."""
-    for name, values in inputs.tracer_values(given.get("tracers", {}), points).items():
-        cells[settings.tracers.index(_checks.choice("A tracer", name, settings.tracers))] = values
+    """`cells` holds the variables of this one of the table's fields."""
+    if field == FLUID:
+        _write_fluid(given, cells, points, settings)
+    if field == TRACERS:
+        for name, values in inputs.tracer_values(given.get("tracers", {}), points).items():
+            known = _checks.choice("A tracer", name, settings.tracers)
+            cells[settings.tracers.index(known)] = values
+    extras = settings.variables.extra_slots
+    for index, (name, *_) in enumerate(settings.variables.fields[field]):
+        if name in given and name in extras:
+            cells[index] = inputs.finite_values(name, given[name], points)

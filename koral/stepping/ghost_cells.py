@@ -15,13 +15,12 @@ from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.boundaries import MIRRORS, POLES, WALLS, Condition, Sides
-from koral.settings.variables import FLUID, TRACERS, Primitive, components, mirror_signs
+from koral.settings.variables import FLUID, Primitive, components, mirror_signs
 from koral.stepping.bands import Shells
-from koral.stepping.boundary_functions import write_fluid, write_tracers
+from koral.stepping.boundary_functions import write_field
 from koral.stepping.walls import WallFields, beside_piece, wall_name
 
 Box = dict[str, list[int]]
-WRITERS = {FLUID: write_fluid, TRACERS: write_tracers}  # other fields keep the nearest cell's copy
 MOST_PLANS = 256
 DARK = 1e-12  # the radiation in the ghosts of a vacuum, over that of the last cell
 
@@ -75,7 +74,7 @@ class GhostFiller:
         self, piece: Piece, settings: Settings, field: str, model: Model, threading: WallFields
     ) -> None:
         self.layout, self.settings, self.model = piece.layout, settings, model
-        self.variables, self.write = settings.variables.fields[field], WRITERS.get(field)
+        self.field, self.variables = field, settings.variables.fields[field]
         self.is_fluid, sides = field == FLUID, settings.boundaries
         axes = zip(
             piece.grid.names, self.layout.storage_axes, halo_sides(piece, sides), strict=True
@@ -115,14 +114,14 @@ class GhostFiller:
     def _run(self, batches: list[Batch], primitives: Array, time: float) -> None:
         for copies, (side, box, copy) in batches:
             copies.run(copies.shells)
-            if self.write and callable(side.condition):
+            if callable(side.condition):
                 self._call(side, side.condition, box, primitives, time)
             elif not self._is_copy(side):
                 self._turn_back(side, copy, primitives)
 
     def _is_copy(self, side: Side) -> bool:
         if callable(side.condition):
-            return self.write is None
+            return False
         return not self.is_fluid or side.condition not in ("no_inflow", "vacuum", "reflecting")
 
     def _batched(self, field: Array, plan: list[Step]) -> list[Batch]:
@@ -243,8 +242,7 @@ class GhostFiller:
         if not isinstance(given, Mapping):
             raise ArgumentTypeError(f"{label} must return a dict of fields by name, not {given!r}.")
         try:
-            assert self.write
-            self.write(given, cells, points, self.settings)
+            write_field(self.field, given, cells, points, self.settings)
         except ValueError as error:
             raise ArgumentError(f"{label}, at t = {time:g}: {error}") from None
 

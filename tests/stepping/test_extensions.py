@@ -7,6 +7,7 @@ from helpers import (
     STRONG_COUPLING,
     TWO_PI,
     across_the_poles,
+    banded,
     same_bits,
     shattered_box,
     small_torus,
@@ -15,6 +16,7 @@ from helpers import (
 )
 
 import koral
+from koral.state.catalogue import catalogue
 
 INTEGRATORS = ["imex", "three_stage", "midpoint"]
 WENO = koral.Scheme(reconstruction="weno_z", flux="hll")
@@ -36,9 +38,7 @@ def wind(cells, integrator, speed=0.5, pattern=None):
     velocity = speed / np.sqrt(1 - speed**2), 0, 0
     state = koral.State(grid, gamma=5 / 3, density=1, pressure=0.1, velocity=velocity)
     sim = koral.Simulation(state, scheme=koral.Scheme(integrator=integrator, courant=0.4))
-    if pattern:
-        sim._stepper.arrange(np.repeat(pattern, cells // len(pattern)))
-    return sim
+    return banded(sim, pattern) if pattern else sim
 
 
 @pytest.mark.filterwarnings("ignore::koral.UnsoundRunWarning")
@@ -124,3 +124,26 @@ def test_extras_are_stored_resumed_and_regridded(tmp_path):
         for sim in (unbroken, resumed):
             sim.run(0.2, progress=False)
     assert same_bits(unbroken, resumed)
+
+
+def test_users_set_and_read_extras_by_name(tmp_path):
+    def inflow(time, x, y):
+        return {"dye_0": 7, "ash": 8}
+
+    grid = koral.Grid.cartesian(x=(0, 1, 16), y=(0, 1, 4))
+    gas = koral.State(grid, gamma=5 / 3, density=1, pressure=0.1, velocity=(0.3, 0, 0))
+    with extended([DYES[0], *SMOKE], Smoke):
+        state = gas.replace(dye_0=ripple, ash=3)
+        assert list(catalogue(state.replace(ash=None)))[-1] == "dye_0"
+        output = koral.Output(tmp_path, snapshot_every=8)
+        sim = koral.Simulation(state, boundaries={"x": (inflow, "outflow")}, output=output)
+        assert catalogue(sim.state)["dye_0"].read() == pytest.approx(ripple(grid.x, grid.y))
+        sim.run(16, progress=False)
+        average = koral.open_run(tmp_path).average(8, 16)
+    for name, value in {"dye_0": 7, "ash": 8, "soot": 1}.items():
+        assert average[name] == pytest.approx(value, rel=1e-2)
+
+
+def test_an_extra_whose_setting_is_off_is_not_lost_in_silence():
+    with extended([DYES[0]._replace(setting="dynamo")]), pytest.warns(match="dye_0 is left out"):
+        koral.Simulation(stirred_box(radiative=False).replace(dye_0=2))
