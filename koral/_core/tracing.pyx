@@ -262,8 +262,8 @@ cdef void follow(const Scene* scene, double* at, long width, double* spectra) no
 cdef void follow_block(const Scene* scene, double* at, long width, double* spectrum) noexcept nogil:
     """Only at its end is a ray known to count, so each first has a spectrum of its own."""
     cdef double own[8 * <int>COLOURS]
-    cdef int _vector, lane, node
-    for _vector in range(BLOCK // LANES):
+    cdef int _, lane, node
+    for _ in range(BLOCK // LANES):
         if spectrum != NULL:
             memset(own, 0, LANES * COLOURS * sizeof(double))
         follow(scene, at, width, &own[0] if spectrum != NULL else spectrum)
