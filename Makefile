@@ -15,7 +15,7 @@ extras = $(BIN)/python -c 'import sys, tomllib; \
 	print(*(need for name in sys.argv[1:] for need in lists[name]), sep="\n")' $(1) <pyproject.toml
 
 .NOTPARALLEL:
-.PHONY: torus test test-slow lint docs wheel install clean
+.PHONY: torus test test-slow test-checked lint docs wheel install clean
 
 torus: $(CORE)
 	$(BIN)/python examples/torus.py
@@ -25,6 +25,9 @@ test: $(CORE) $(VENV)/for-tests
 
 test-slow: $(VENV)/core-all $(VENV)/for-tests
 	$(PYTEST) -m slow
+
+test-checked: $(VENV)/for-tests $(VENV)/for-checking
+	VENV=$(VENV) .ci/checked
 
 lint: $(CORE) $(VENV)/for-tests $(VENV)/for-writing
 	$(BIN)/ruff check .
@@ -61,6 +64,14 @@ $(VENV)/for-tests: EXTRAS := mpi observing yt vtk test
 $(VENV)/for-writing: EXTRAS := lint docs
 $(VENV)/for-tests $(VENV)/for-writing: pyproject.toml | $(BIN)/python
 	$(call extras,$(EXTRAS)) >$@.txt
+	$(INSTALL) --requirement $@.txt
+	touch $@
+
+# The checked build is not installed, so it needs what pip would fetch for the normal one.
+$(VENV)/for-checking: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c 'import sys, tomllib; meta = tomllib.load(sys.stdin.buffer); \
+		print(*meta["build-system"]["requires"], *meta["project"]["dependencies"], sep="\n")' \
+		<pyproject.toml >$@.txt
 	$(INSTALL) --requirement $@.txt
 	touch $@
 

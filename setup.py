@@ -1,9 +1,12 @@
 """Compile the core: each vector kernel once for every instruction set.
 
 KORAL_BUILD_SETS=avx2,portable builds fewer sets; KORAL_OPENMP=0 builds without threads.
+`python setup.py build_checked` makes the checked build, on which `make test-checked` runs.
 """
 
+import multiprocessing
 import os
+import shutil
 import sys
 import sysconfig
 import tempfile
@@ -48,6 +51,28 @@ DIRECTIVES = {
     "auto_pickle": False,
 }
 
+CHECKED_FOLDER = Path("build/checked")
+# No `nonecheck`: with it, Cython writes invalid C for `prange(num_threads=model.threads)`.
+CHECKED_DIRECTIVES = {
+    "boundscheck": True,
+    "initializedcheck": True,
+    "show_performance_hints": False,  # which advise against the bounds checks
+    "warn.unused": True,  # the C compiler cannot tell, as Cython hides such variables from it
+}
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+CHECKED_FLAGS = [
+    "-O1",  # enough to find variables that may be unset
+    "-g1",  # functions and lines, for the sanitizers' reports
+    "-fno-omit-frame-pointer",
+    "-Wall",
+    "-Wextra",
+    "-Werror",
+    "-Wno-unused-function",  # Cython writes conversions of structs that it never calls
+    "-Wno-discarded-qualifiers",  # its temporaries drop `const`; it warns by itself if we do
+    "-DCYTHON_CLINE_IN_TRACEBACK=1",  # or it copies a line number that it has never set
+    *("-include", str(CORE / "checked.h")),
+]
+
 
 def instruction_sets() -> list[str]:
     """The sets to build on this machine."""
@@ -90,6 +115,8 @@ def extension(package: str, module: Path, flags: list[str]) -> Extension:
 class BuildCore(build_ext):
     """Translates and compiles in parallel, with OpenMP if the compiler has it."""
 
+    directives = DIRECTIVES
+
     def build_extensions(self) -> None:
         """Run Cython, then the C compiler."""
         compiling, linking = next(filter(self.builds_with, openmp_choices()), ([], []))
@@ -98,7 +125,7 @@ class BuildCore(build_ext):
             print(f"koral: building without OpenMP; runs will be serial.{remedy}", file=sys.stderr)
         for module in self.extensions:
             module.extra_compile_args = module.extra_compile_args + compiling
-            module.extra_link_args = linking
+            module.extra_link_args = module.extra_link_args + linking
         self.translate()
         self.parallel = os.cpu_count()
         super().build_extensions()
@@ -112,7 +139,7 @@ class BuildCore(build_ext):
             translated = cythonize(
                 modules,
                 build_dir=str(Path(self.build_temp, "cython", package)),
-                compiler_directives=DIRECTIVES,
+                compiler_directives=self.directives,
                 nthreads=os.cpu_count() if sys.platform == "linux" else 0,
             )
             for module, result in zip(modules, translated, strict=True):
@@ -131,6 +158,39 @@ class BuildCore(build_ext):
         return True
 
 
+class BuildChecked(BuildCore):
+    """A copy of the package in `CHECKED_FOLDER`, with bounds checks, warnings and sanitizers.
+
+    No installer calls this command, and its modules load only after the sanitizer's runtime.
+    """
+
+    directives = DIRECTIVES | CHECKED_DIRECTIVES
+
+    def finalize_options(self) -> None:
+        """Keep apart from the normal build, and replace its flags."""
+        super().finalize_options()
+        self.inplace = False
+        self.build_lib, self.build_temp = str(CHECKED_FOLDER), str(CHECKED_FOLDER / "temp")
+        for module in self.extensions:
+            usual = [flag for flag in module.extra_compile_args if flag != "-w"]
+            module.extra_compile_args = usual + CHECKED_FLAGS + SANITIZERS
+            module.extra_link_args = SANITIZERS
+            module.define_macros = []  # forced inlining would multiply the code to instrument
+
+    def run(self) -> None:
+        """Copy today's Python, and compile the modules that have changed."""
+        from Cython.Compiler import Options
+
+        Options.warning_errors = True
+        multiprocessing.set_start_method("fork")  # or Cython's workers would lose that option
+        package = CHECKED_FOLDER / "koral"
+        for stale in list(package.rglob("*.py")):
+            stale.unlink()
+        others = shutil.ignore_patterns("*.so", "__pycache__")
+        shutil.copytree("koral", package, ignore=others, dirs_exist_ok=True)
+        super().run()
+
+
 if __name__ == "__main__":
     setup(
         ext_modules=[
@@ -139,5 +199,5 @@ if __name__ == "__main__":
             for name in instruction_sets()
         ]
         + [extension("koral._core", module, []) for module in PLAIN_MODULES],
-        cmdclass={"build_ext": BuildCore},
+        cmdclass={"build_ext": BuildCore, "build_checked": BuildChecked},
     )

@@ -1,10 +1,12 @@
-"""The choices that setup.py makes on machines other than this one."""
+"""The choices that setup.py makes on machines other than this one, and for the checked build."""
 
 import importlib.util
 import os
+from pathlib import Path
 
 import pytest
 from helpers import TESTS
+from setuptools import Distribution
 
 
 @pytest.fixture
@@ -38,6 +40,25 @@ def test_homebrews_openmp_is_tried_after_the_compilers_own(build, monkeypatch, t
     assert own == (["-fopenmp"], ["-fopenmp"])
     assert compiling == ["-Xpreprocessor", "-fopenmp", f"-I{home}/include"]
     assert {"-lomp", f"-L{home}/lib"} <= set(linking)
+
+
+def test_the_checked_build_keeps_apart_from_the_normal_one(build):
+    def prepared(kind):
+        module = build.extension("koral._core", build.PLAIN_MODULES[0], [])
+        command = kind(Distribution({"ext_modules": [module]}))
+        command.inplace = True
+        command.ensure_finalized()
+        return command, module.extra_compile_args
+
+    checked, flags = prepared(build.BuildChecked)
+    assert "-Werror" in flags
+    assert "-w" not in flags  # which would silence every warning
+    assert Path(checked.get_ext_fullpath("koral._core.ghosts")).is_relative_to("build/checked")
+    normal, flags = prepared(build.BuildCore)
+    assert flags == build.FLAGS
+    assert "-w" in flags
+    assert not normal.directives["boundscheck"]
+    assert normal.build_temp != checked.build_temp
 
 
 def test_a_run_needs_nothing_that_only_linux_has(monkeypatch, tmp_path):
