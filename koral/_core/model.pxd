@@ -105,6 +105,7 @@ cpdef enum Counter:  # options have more, after these
     IMPLICIT_BRACKETED
     IMPLICIT_BRACKETED_ITERATIONS
     IMPLICIT_UNSETTLED
+    IMPLICIT_WITHOUT_ROOT
     IMPLICIT_FAILURES
     DENSITY_FLOORS
     RADIATION_FLOORS
@@ -262,7 +263,8 @@ cdef struct Method:
     bint limited  # by `repair/fofc.pyx`
     Ladder inversions
     Ladder rungs  # of the implicit step
-    double tolerance  # likewise
+    double tolerance  # of that step
+    bint root_check  # as `physics/roots.pxd` describes
 
 
 cdef struct Comptonisation:

@@ -40,6 +40,7 @@ EARLIER_METHODS: dict[str, Record] = {
         "bracketed_implicit": False,
         "tight_boundaries": False,
         "short_steps_inside_horizon": True,
+        "root_check": False,
     },
     "floors": {"mass_frame": "zamo"},
 }

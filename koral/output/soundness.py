@@ -22,15 +22,16 @@ COLUMNS = (
     "time", "cell_updates", "implicit_failures", "neighbour_averages", "outside_opacity_table",
     "accreted_mass", "escaped_energy", *ledger.columns("energy"),
 )  # fmt: skip
-KEPT = (*COLUMNS, "floor_mass")
+KEPT = (*COLUMNS, "floor_mass", "implicit_without_root")  # older files lack the last two
 
 SAFER = (
     "Try more cells, other Floors or Scheme(flux_limiting=True, courant=0.4). By a pole, use a "
     "grid without a gap, whose poles transmit."
 )
 REMEDIES = {
-    "implicit_failures": "Those cells take their neighbours' mean, which does not conserve energy. "
-    "Try Scheme(bracketed_implicit=True), a lower CFL number (courant), or a smoother opacity.",
+    "implicit_failures": "The exchange between gas and radiation is wrong in those cells. Try "
+    "Scheme(bracketed_implicit=True, root_check=True), a lower CFL number (courant), or a smoother "
+    "opacity.",
     "neighbour_averages": f"That makes or destroys mass and energy. {SAFER}",
     "energy_budget": f"Energies and efficiencies are uncertain by as much. {SAFER}",
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
@@ -69,7 +70,7 @@ class Audit:
     @classmethod
     def of_history(cls, columns: Mapping[str, Array], has_hole: bool, density: float) -> "Audit":
         """For a run that was not watched. Its places and its ceilings are not known."""
-        names = (*KEPT, "energy")
+        names = [name for name in (*KEPT, "energy") if name in columns]
         rows = [
             dict(zip(names, map(float, values), strict=True))
             for values in zip(*(columns[name] for name in names), strict=True)
@@ -96,12 +97,14 @@ class Audit:
         rate = gained / (row["time"] - last["time"])
         if self.accreting_since is None and is_accreting(rate, peak_density):
             self.accreting_since = last["time"]
-        self.readings = [*self.readings[-READINGS:], {name: row[name] for name in KEPT}]
+        self.readings = [*self.readings[-READINGS:], {name: row.get(name, 0) for name in KEPT}]
 
     def troubles(self, row: HistoryRow, energy: float, over_ceiling: float = 0.0) -> list[Trouble]:
         """Those not found before. `energy` is the scale of the grid's own."""
         first = self.readings[0]
         recent = {name: row[name] - first[name] for name in COLUMNS}
+        rootless = row.get("implicit_without_root", 0)  # these conserve, but are no solutions
+        recent["implicit_failures"] += rootless - first.get("implicit_without_root", 0)
         found = {}
         for counter, what in (
             ("implicit_failures", "the implicit solve has failed"),

@@ -42,6 +42,8 @@ class Scheme:
         they do not set the time step.
     short_steps_inside_horizon: "three_stage" shortens its steps so that no long wave grows. True
         does so inside the horizon too, where waves leave the grid before they can.
+    root_check: where an update leaves radiation with |F| > E in opaque gas, check that the implicit
+        step has a solution, and use first-order fluxes if not. False trusts that it has one.
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -59,6 +61,7 @@ class Scheme:
     tight_boundaries: bool = True
     ring_averaging: bool = True
     short_steps_inside_horizon: bool = False
+    root_check: bool = True
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -83,7 +86,7 @@ class Scheme:
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
         )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
-        flags += ["ring_averaging", "short_steps_inside_horizon"]
+        flags += ["ring_averaging", "short_steps_inside_horizon", "root_check"]
         flags += [
             name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
         ]

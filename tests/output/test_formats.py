@@ -119,6 +119,7 @@ def test_an_earlier_checkpoint_resumes_with_the_methods_that_wrote_it(version, t
         assert not any([scheme._limits_fluxes, scheme.bracketed_implicit, scheme.tight_boundaries])
         assert scheme._corrects_fluxes == (scheme.reconstruction == "weno_z")
         assert scheme.short_steps_inside_horizon
+        assert not scheme.root_check
         assert sim._settings.floors.mass_frame == "zamo"
         sim.run(steps=1)
 

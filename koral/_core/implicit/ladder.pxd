@@ -9,9 +9,10 @@ from koral._core.inversion.first_guess cimport Inverted
 from koral._core.lanes.simd cimport any_lane, count, mask, positive, rarely, real
 from koral._core.lanes.vectors cimport FourVector, four_sum, four_zero
 from koral._core.model cimport (
-    BEYOND_TABLE, FAILED_SOLVES, IMPLICIT_FAILURES, NEWTON, OUTSIDE_OPACITY_TABLE, RELAXATION,
-    Ladder, Setup, counters_of,
+    BEYOND_TABLE, FAILED_SOLVES, IMPLICIT_FAILURES, IMPLICIT_WITHOUT_ROOT, NEWTON,
+    OUTSIDE_OPACITY_TABLE, RELAXATION, Ladder, Setup, counters_of,
 )
+from koral._core.repair.loans cimport forgive_loan
 
 
 cdef struct Retried:
@@ -64,14 +65,16 @@ cdef inline FourVector apply_four_force(
     )
     cdef Iterate solution = Iterate(cells.gas, cells.totals.light, four_zero())
     cdef Retried later
-    cdef mask failed = lanes
+    cdef mask rootless, failed = lanes
     if setup.method.rungs.steps[0] == NEWTON:
         failed = attempt_exchange(&solution, setup, matter, &start, dt, NEWTON, lanes, counters)
     if rarely(failed):
+        rootless = forgive_loan(setup, cells, &start.ahead, dt, failed)
         later = retry(solution, setup, matter, start, dt, failed, counters)
         solution, failed = later.solution, later.failed
         counters[<int>IMPLICIT_FAILURES] += count(failed)
-        note_trouble(setup, FAILED_SOLVES, shell, lane, failed)
+        counters[<int>IMPLICIT_WITHOUT_ROOT] += count(rootless & ~failed)
+        note_trouble(setup, FAILED_SOLVES, shell, lane, failed | rootless)
     cells.good = cells.good & ~failed
     cells.gas = solution.gas
     cells.totals.gas.momentum = four_sum(cells.totals.gas.momentum, solution.gained)

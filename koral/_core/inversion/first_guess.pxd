@@ -105,12 +105,12 @@ cdef inline mask invert_after(
 
 cdef inline Inverted invert_with_exchange(
     const Setup* setup, Times times, Gas guess, Totals given, const double* exchange, mask lanes,
-    long long* counters,
+    mask misleading, long long* counters,
 ) noexcept nogil:
     """The first inversion, with as much of the stored exchange as leaves the cell physical.
 
-    A head start saves Newton steps. If even what is carried overshoots, the implicit step gets all
-    of the time: first order, and as conservative.
+    A head start saves Newton steps, except where it is `misleading`. If even what is carried
+    overshoots, the implicit step gets all of the time: first order, and as conservative.
     """
     cdef Inverted cells
     cells.gas, cells.totals, cells.good = guess, given, no_lanes()
@@ -120,7 +120,9 @@ cdef inline Inverted invert_with_exchange(
     cdef double time = exchange_time(times, WITH_HEAD_START if has_head_start else WITH_CARRY)
     cdef mask solved
     if not by_entropy:
-        solved = invert_after(setup, &cells, given, exchange, time, False, False, lanes)
+        solved = invert_after(
+            setup, &cells, given, exchange, time, False, False, lanes & ~misleading
+        )
         if has_head_start:
             cells.ahead = select_four(solved, four_scaled(
                 splat(times.dt), load_four(exchange, setup.mesh.width)

@@ -39,6 +39,7 @@ from koral._core.physics.opacity cimport Site
 from koral._core.repair.fall_backs cimport fall_back
 from koral._core.repair.floors cimport limit_gas, limit_moments
 from koral._core.repair.loans cimport borrow_from_gas, borrow_from_light
+from koral._core.repair.roots cimport head_start_misleads
 from koral._core.repair.thresholds cimport RADIATION_RESERVE
 
 
@@ -114,10 +115,14 @@ cdef inline void invert(
     cdef Gas guess = load_gas(frame, at.guess, width)
     guess.field = field_to_frame(frame, now.field)
     prefetch_row(&setup.mesh, job.conserved + at.next_row, 0, at.lane)
-    now.cells = invert_with_exchange(
-        setup, job.times, guess, now.given, at.exchange, at.lanes, at.counters
+    cdef Site site = Site(at.shell, at.lane, at.guess)
+    cdef mask misleading = head_start_misleads(
+        setup, job.times, site, guess, now.given, at.exchange, frame.lapse, at.lanes
     )
-    now.cells.before = Site(at.shell, at.lane, at.guess)
+    now.cells = invert_with_exchange(
+        setup, job.times, guess, now.given, at.exchange, at.lanes, misleading, at.counters
+    )
+    now.cells.before = site
     prefetch_row(&setup.mesh, job.guess + at.next_row, 0, at.lane)
 
     now.before_rescue, now.rescued = now.cells.totals, no_lanes()

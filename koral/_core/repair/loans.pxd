@@ -4,12 +4,15 @@
 from koral._core.cells.totals cimport Totals, select_totals
 from koral._core.inversion.first_guess cimport Inverted, moved_to_gas, starts_from_entropy
 from koral._core.inversion.noble cimport invert_gas
-from koral._core.lanes.simd cimport any_lane, less, mask, positive, real, select, splat
-from koral._core.lanes.vectors cimport FourVector, four_difference, select_four
+from koral._core.lanes.simd cimport any_lane, less, mask, no_lanes, positive, real, select, splat
+from koral._core.lanes.vectors cimport (
+    FourVector, four_difference, four_scaled, four_sum, select_four,
+)
 from koral._core.model cimport Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, rate_at
+from koral._core.repair.roots cimport lacks_root
 from koral._core.repair.thresholds cimport OPAQUE_DEPTH
 
 
@@ -50,3 +53,23 @@ cdef inline void borrow_from_gas(
     lanes = invert_gas(&cells.gas, trial.gas, trial.entropy, setup.physics.gamma, False, lanes)
     cells.totals = select_totals(lanes, trial, cells.totals)
     cells.ahead = select_four(lanes, gain, cells.ahead)
+
+
+cdef inline mask forgive_loan(
+    const Setup* setup, const Inverted* cells, FourVector* loan, real dt, mask lanes
+) noexcept nogil:
+    """Where radiation that repaid its loan would leave no root, halve the loan until there is one.
+
+    The gas bears the rest, so their sum is conserved. Returns the cells that needed this.
+    """
+    cdef mask rootless = no_lanes()
+    cdef int _
+    for _ in range(53):  # by then it is below the rounding
+        lanes = lacks_root(
+            setup, cells.before, cells.gas, four_sum(cells.totals.light, loan[0]), dt, lanes
+        )
+        if not any_lane(lanes):
+            break
+        rootless = rootless | lanes
+        loan[0] = select_four(lanes, four_scaled(splat(0.5), loan[0]), loan[0])
+    return rootless

@@ -57,7 +57,7 @@ cdef extern from *:
     # Too small or large: test_the_entropy_of_a_drained_cell_is_not_trusted
     const double HOTTEST_FALLBACK "2.0"
 
-    # Loans between gas and radiation (loans.pxd, triage.pxd)
+    # Loans between gas and radiation (loans.pxd, roots.pxd, triage.pxd)
 
     # Above this optical depth in a step, unphysical radiation gets no first-order fluxes, and
     # borrows from the gas. Where that gas is too cold to lend, the radiation's floor acts instead.
@@ -66,6 +66,10 @@ cdef extern from *:
     # Opaque gas that lacks energy can count on this share of the radiation's.
     # Too small or large: test_opaque_streams_that_part_count_on_no_more_radiation_than_there_is
     const double LENT_SHARE "0.5"
+    # The check for a root counts on this share of the optical depth. It only knows the gas as it
+    # was, and with all of the depth the root is a beam, which is hard to find.
+    # Too large: test_a_cell_without_a_root_is_counted_and_conserves
+    const double ROOT_MARGIN "0.5"
 
     # Floors (local/cell_recovery.pxd, stepping/model.py)
 

@@ -4,7 +4,8 @@
 from koral._core.cells.access cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
 from koral._core.inversion.first_guess cimport (
-    WITH_CARRY, Times, after_exchange, exchange_at, exchange_time, starts_from_entropy,
+    WITH_CARRY, WITH_HEAD_START, Times, after_exchange, exchange_at, exchange_time,
+    starts_from_entropy,
 )
 from koral._core.lanes.simd cimport (
     LANES, any_lane, lanes_between, mask, minimum, no_lanes, positive, rarely, real, reciprocal,
@@ -21,6 +22,7 @@ from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
 from koral._core.repair.cold_gas cimport suits_entropy
 from koral._core.repair.loans cimport mends_light
+from koral._core.repair.roots cimport head_start_misleads, lacks_root
 from koral._core.repair.thresholds cimport LENT_SHARE, MOST_MARKS
 
 
@@ -65,19 +67,23 @@ cdef inline Troubled second_look(
 
     # The recovery has two more means: the stored exchange, and loans in opaque gas.
     cdef const double* exchange = exchange_at(setup, job.exchange, shell, row, lane)
+    cdef Site site = Site(shell, lane, cell)
     cdef Totals trial
     cdef mask sound
     cdef int attempt
     for attempt in range(<int>WITH_CARRY + (job.times.carry != 0)):
         trial = after_exchange(given, exchange, mesh.width, exchange_time(job.times, attempt))
         sound = realisable(trial.light) & has_state(trial.gas, field)
+        if attempt == WITH_HEAD_START:
+            sound = sound & ~head_start_misleads(
+                setup, job.times, site, gas, given, exchange, frame.lapse, sound
+            )
         troubled.gas, troubled.light = troubled.gas & ~sound, troubled.light & ~sound
         if not any_lane(troubled.gas | troubled.light):
             return troubled
 
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
     cdef real time = frame.lapse * max(job.times.dt, job.times.fallback_dt)
-    cdef Site site = Site(shell, lane, cell)
     cdef real absorbed = time * rate_at(setup, ABSORPTION, site, gas.density, temperature)
     cdef real scattered = time * rate_at(setup, SCATTERING, site, gas.density, temperature)
     cdef Current lent = Current(
@@ -85,7 +91,9 @@ cdef inline Troubled second_look(
         four_plus(given.gas.momentum, LENT_SHARE * minimum(absorbed, splat(1.0)), given.light),
     )
     troubled.gas = troubled.gas & ~(realisable(given.light) & has_state(lent, field))
-    troubled.light = troubled.light & ~(settled & mends_light(absorbed, scattered, given.light))
+    sound = settled & troubled.light & mends_light(absorbed, scattered, given.light)
+    sound = sound & ~lacks_root(setup, site, gas, given.light, time, sound)
+    troubled.light = troubled.light & ~sound
     return troubled
 
 
