@@ -42,7 +42,8 @@ class Recovery:
             is_bracketed = Rung.RELAXATION in model.rungs(settings)
             rest = "a bracketed solve" if is_bracketed else "approximate energy equations"
             yield Task("(xi) four-force", f"implicitly, by Newton's method or else by {rest}")
-        yield Task("(i) floors", "and ceilings" + ", and the poles" * any(settings.poles))
+        poles = "; then the cells at the poles" * any(settings.poles)
+        yield Task("(i) floors", f"floors and ceilings{poles}")
 
     def trial(self) -> Task[StageWork]:
         """The midpoint rule's first recovery in its last stage."""
