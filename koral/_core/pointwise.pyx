@@ -3,18 +3,17 @@
 Arrays are (quantity, cell), and the number of cells is a multiple of the widest vector.
 """
 
-from koral._core.lanes.simd cimport LANES, load, mask, no_lanes, select, splat, store
+from koral._core.inversion.kastaun cimport invert_bracketed
+from koral._core.lanes.simd cimport LANES, load, mask, no_lanes, real, select, splat, store
 from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
-from koral._core.inversion.kastaun cimport invert_bracketed
 from koral._core.model cimport Electrons, Processes, Setup
 from koral._core.physics.closure cimport Light, invert_light, light_stress
-from koral._core.physics.compton cimport thermal_boost
 from koral._core.physics.electrons cimport electron_share, electron_theta
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
-from koral._core.physics.means cimport Means, Surroundings
-from koral._core.physics.processes cimport glow_at, means_at
+from koral._core.physics.means cimport Means, Sloped, Surroundings
+from koral._core.physics.processes cimport compton_part, glow_at, means_at
 
 
 cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:
@@ -91,6 +90,16 @@ def bracketed_inversions(const double[:, ::1] cells, double[:, ::1] out, double 
         store(&out[5, at], select(exact, splat(1.0), splat(0.0)))
 
 
+cdef inline Surroundings surroundings_in(
+    const Processes* processes, const double[:, ::1] cells, long at
+) noexcept nogil:
+    cdef real density = load(&cells[0, at]), b_squared = load(&cells[3, at])
+    return Surroundings(
+        density, load(&cells[1, at]), load(&cells[2, at]), b_squared,
+        glow_at(processes, density, b_squared), splat(0.0),
+    )
+
+
 def means(
     const double[:, ::1] cells, double[:, ::1] out, laws, tables, Processes processes,
     const double[:, :, ::1] means_table,
@@ -105,10 +114,7 @@ def means(
     cdef Means found
     for vector in range(cells.shape[1] // LANES):
         at = vector * LANES
-        found = means_at(&setup, Surroundings(
-            load(&cells[0, at]), load(&cells[1, at]), load(&cells[2, at]), load(&cells[3, at]),
-            glow_at(&processes, load(&cells[0, at]), load(&cells[3, at])), splat(0.0),
-        ))
+        found = means_at(&setup, surroundings_in(&processes, cells, at))
         store(&out[0, at], found.emission.value)
         store(&out[1, at], found.absorption.value)
         store(&out[2, at], found.photon_emission.value)
@@ -117,11 +123,19 @@ def means(
         store(&out[5, at], found.scattering.value)
 
 
-def thermal_boosts(const double[:, ::1] cells, double[:, ::1] out):
-    """k T_e / (m_e c^2) gives the relativistic factor in Comptonisation."""
-    cdef long vector
+def compton_gains(
+    const double[:, ::1] cells, double[:, ::1] out, Processes processes, double electron_temperature
+):
+    """(rho, the two temperatures, b^2) gives the radiation's relative gain in a Thomson depth."""
+    cdef Setup setup
+    setup.processes, setup.compton.electron_temperature = processes, electron_temperature
+    cdef real zero = splat(0.0), one = splat(1.0)
+    cdef long vector, at
     for vector in range(cells.shape[1] // LANES):
-        store(&out[0, vector * LANES], thermal_boost(load(&cells[0, vector * LANES])).value)
+        at = vector * LANES
+        store(&out[0, at], -compton_part(
+            &setup, Sloped(one, zero, zero, zero), surroundings_in(&processes, cells, at), one
+        ).value)
 
 
 def electron_thetas(const double[:, ::1] cells, double[:, ::1] out, Electrons electrons):

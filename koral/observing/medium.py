@@ -16,7 +16,6 @@ from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.spacetimes import Kerr, Spherical
 from koral.opacity.compiled_processes import CompiledProcesses
-from koral.settings.electrons import Species
 from koral.settings.radiation import Radiation
 from koral.state import State
 from koral.state.fields import Fields
@@ -122,10 +121,11 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
         return values
     colour, kelvin, gain = block._colour(), block.units.kelvin, np.ones(())
     if radiation.comptonisation:
-        per_heat = Species(block.units).theta_unit
-        boost = on_cells(pointwise.thermal_boosts, [per_heat * heat], 1)[0]
+        cells = [block.density, heat, colour / kelvin, block.b_squared]
+        numbers = processes.numbers, block.units._electron_temperature
+        per_depth = on_cells(pointwise.compton_gains, cells, 1, *numbers)[0]
         thomson = np.where(scattering > 0, rates.scattering / np.maximum(scattering, NOTHING), 0)
-        gain = np.maximum(1 + 4 * per_heat * (heat - colour / kelvin) * boost * thomson, 1e-3)
+        gain = np.maximum(1 + per_depth * thomson, 1e-3)
     per_photon = np.maximum(rates.emission, NOTHING) / np.maximum(rates.photon_emission, NOTHING)
     return values | {
         "scattered": gain * values["scattered"],

@@ -139,6 +139,37 @@ def test_thin_gas_scatters_its_share_of_the_light_with_comptons_gain(kind):
     assert found == close(gain * scattered, 5e-3)
 
 
+@pytest.mark.parametrize(
+    ("options", "is_cut"),
+    [
+        ({"scattering": koral.Thomson()}, False),
+        ({"scattering": koral.Thomson(), "emission_cut": 1}, True),
+        ({"scattering": koral.Thomson(), "emission_cut": 9}, False),
+        ({"opacity": koral.KleinNishina()}, False),
+    ],
+)
+def test_rays_gain_from_comptonisation_what_the_runs_radiation_does(options, is_cut):
+    """The gas has b^2 / rho = 4, and is so hot that recoil matters."""
+    units, kelvin, colour, dt = koral.Units(composition=koral.Composition()), 1e10, 1e8, 1e-10
+    rho, light = units.from_cgs(1e-10, "density"), (colour / units.kelvin) ** 4
+    gas = {"gamma": 5 / 3, "units": units, "density": rho, "pressure": rho * kelvin / units.kelvin}
+    gas["radiation_energy"] = light = units.radiation_constant * light
+    plain, compton = (koral.Radiation(comptonisation=c, **options) for c in (None, "blackbody"))
+
+    field = 2 * rho**0.5
+    box = koral.State(koral.Grid.cartesian(x=(0, 4, 4)), magnetic_field=(field, 0, 0), **gas)
+    sim = koral.Simulation(box, radiation=compton, scheme=koral.Scheme(implicit_tolerance=1e-12))
+    sim.run(dt, progress=False)
+    opacity = units.from_cgs(compton.means(units, 1e-10, kelvin, colour).extinction, "opacity")
+    gain = 1 + (box.internal_energy - sim.state.internal_energy)[0] / (dt * rho * opacity * light)
+
+    grid = koral.Grid.spherical(r=(0.1, 10, 24), theta=(0, math.pi, 16))
+    state = koral.State(grid, magnetic_field=lambda r, t: (0, 0, field / (r * np.sin(t))), **gas)
+    without, within = (observing.beaming(state, each, [1]).luminosity for each in (plain, compton))
+    assert within / without == close(gain, 1e-2)
+    assert (gain < 2) == is_cut
+
+
 def test_an_opaque_ball_is_a_blackbody_where_the_planck_mean_exceeds_the_rosseland_mean():
     units, kelvin = koral.Units(mass=10, composition=koral.Composition()), 2e5
     light = units.radiation_constant * (kelvin / units.kelvin) ** 4

@@ -12,14 +12,13 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport FourVector
 from koral._core.model cimport CENTRE_FRAME, DENSITY, ENERGY, PHOTONS, RADIATION, Processes, Setup
 from koral._core.physics.closure cimport Comoving, light_moments, seen_by_gas
-from koral._core.physics.compton cimport Scattered, scattered_heat
 from koral._core.physics.electrons cimport Theta, electron_theta
 from koral._core.physics.gas cimport Gas, Motion, motion_of
 from koral._core.physics.means cimport Means, Sloped, Surroundings, added, times
 from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.opacity cimport SCATTERING, Site, outside_tables
 from koral._core.physics.photons cimport blackbody_temperature, within_colours
-from koral._core.physics.processes cimport glow_at, means_at, table_means
+from koral._core.physics.processes cimport compton_part, glow_at, means_at, table_means
 
 cdef enum:
     MAX_TRIES = 40
@@ -91,27 +90,6 @@ cdef inline Conditions colour_slopes(Balance balance, Conditions heat) noexcept 
         per_stiffness * (excess.density + excess.temperature * heat.density),
         per_stiffness * excess.temperature * heat.temperature,
         per_stiffness * balance.lost, -per_stiffness,
-    )
-
-
-cdef inline Sloped compton_part(
-    const Setup* setup, Sloped scattering, Surroundings around, real energy
-) noexcept nogil:
-    cdef Scattered gain = scattered_heat(
-        setup, splat(1.0), around.temperature, around.colour, around.glow * energy
-    )
-    cdef real recoil, kept, lost
-    if setup.processes.klein_nishina != 0:  # divide by 1 + 24 theta_rad f
-        recoil = (24.0 * setup.compton.electron_temperature) * around.colour
-        kept = reciprocal(1.0 + recoil * gain.boost.value)
-        gain.heating = kept * gain.heating
-        lost = gain.heating * recoil
-        gain.by_temperature = kept * (gain.by_temperature - lost * gain.boost.slope)
-        gain.by_colour = kept * (gain.by_colour - lost * gain.boost.value)
-    return Sloped(
-        scattering.value * gain.heating, scattering.density * gain.heating,
-        scattering.temperature * gain.heating + scattering.value * gain.by_temperature,
-        scattering.value * gain.by_colour,
     )
 
 

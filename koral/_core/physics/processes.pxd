@@ -8,6 +8,7 @@ from koral._core.lanes.simd cimport (
     gather_four, less, mask, no_lanes, rarely, real, reciprocal, rsqrt, select, splat,
 )
 from koral._core.model cimport Processes, Setup
+from koral._core.physics.compton cimport Scattered, scattered_heat
 from koral._core.physics.means cimport (
     Fit, Logarithms, Means, Sloped, Surroundings, added, lesser, sloped, times,
 )
@@ -164,3 +165,25 @@ cdef inline real glow_at(const Processes* processes, real density, real b_square
     if not processes.has_cut:
         return splat(1.0)
     return select(less(processes.cut * density, b_squared), splat(0.0), splat(1.0))
+
+
+cdef inline Sloped compton_part(
+    const Setup* setup, Sloped scattering, Surroundings around, real energy
+) noexcept nogil:
+    """The gas's heating by Comptonisation, with the cut and the Klein-Nishina recoil."""
+    cdef Scattered gain = scattered_heat(
+        setup, splat(1.0), around.temperature, around.colour, around.glow * energy
+    )
+    cdef real recoil, kept, lost
+    if setup.processes.klein_nishina != 0:  # divide by 1 + 24 theta_rad f
+        recoil = (24.0 * setup.compton.electron_temperature) * around.colour
+        kept = reciprocal(1.0 + recoil * gain.boost.value)
+        gain.heating = kept * gain.heating
+        lost = gain.heating * recoil
+        gain.by_temperature = kept * (gain.by_temperature - lost * gain.boost.slope)
+        gain.by_colour = kept * (gain.by_colour - lost * gain.boost.value)
+    return Sloped(
+        scattering.value * gain.heating, scattering.density * gain.heating,
+        scattering.temperature * gain.heating + scattering.value * gain.by_temperature,
+        scattering.value * gain.by_colour,
+    )
