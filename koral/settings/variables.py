@@ -145,7 +145,7 @@ class Variables:
         """All the others, which have conserved variables."""
         return list(self)[: len(self) - len(self.passive)]
 
-    @property
+    @cached_property
     def extra_slots(self) -> dict[str, int]:
         """By the extras' names."""
         names = {extra.name for extra in self.extras}

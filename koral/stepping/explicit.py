@@ -12,8 +12,6 @@ from koral.stepping.poles import AxisEmf
 from koral.stepping.tasks import Source, StageWork, Sweep, Task, Work
 from koral.stepping.workspace import Workspace
 
-RECONSTRUCTIONS = {False: "linear slopes (generalised minmod)", True: "WENO-Z"}
-
 
 class Explicit:
     """`sources` are the options' parts of the explicit rate of change."""
@@ -28,7 +26,9 @@ class Explicit:
     def tasks(self) -> Iterator[Task[StageWork]]:
         """Steps (iii) to (ix) of the paper's Section 3.1, which are one sweep."""
         scheme = self.space.settings.scheme
-        faces = RECONSTRUCTIONS[scheme.reconstruction == "weno_z"]
+        faces = (
+            "linear slopes (generalised minmod)" if scheme.reconstruction == "linear" else "WENO-Z"
+        )
         yield Sweep("transport", "the explicit rate of change, in one sweep:", self.transport)
         yield Task("(iii) wave speeds", "the fastest signals in each cell")
         yield Task("(iv) reconstruction", f"primitives on the faces by {faces}, with floors")

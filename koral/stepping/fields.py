@@ -48,6 +48,12 @@ class Field:
         with self.team.deferring():  # a function of the user's may fail on one rank alone
             self.ghosts.fill(primitives, shells, time, with_poles=not self.is_fluid)
 
+    def fill_and_trade(self, primitives: Array, shells: Shells, time: float) -> None:
+        """Apply them, and then trade halos with the neighbouring ranks."""
+        self.fill_ghosts(primitives, shells, time)
+        if self.halos:
+            self.halos.swap(primitives, shells)
+
     def fill_all_ghosts(self, time: float) -> None:
         """Outside a step."""
         with self.team.together():

@@ -136,7 +136,5 @@ class Recovery:
 
     def _settle_other_field(self, index: int, work: Work) -> None:
         field, primitives = self.space.staged[index], work.solves[index].primitives
-        field.fill_ghosts(primitives, work.changed, work.time)
-        if field.halos:
-            field.halos.swap(primitives, work.changed)
+        field.fill_and_trade(primitives, work.changed, work.time)
         field.poles.cross(work.changed, primitives)

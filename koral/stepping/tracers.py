@@ -59,10 +59,5 @@ class Tracers:
                 (self.predicted, self.fractions),
             ):
                 self.mixer.stage(done, span, self.fractions, source, result)
-                self._fill_ghosts(result, step.time + end * step.dt)
+                self.field.fill_and_trade(result, self.layout.shells, step.time + end * step.dt)
             done, left = end, left - 1
-
-    def _fill_ghosts(self, fractions: Array, time: float) -> None:
-        self.field.fill_ghosts(fractions, self.layout.shells, time)
-        if self.field.halos:
-            self.field.halos.swap(fractions, self.layout.shells)
