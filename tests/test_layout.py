@@ -153,7 +153,9 @@ def test_pickles_of_the_release_find_the_classes_that_have_moved():
     assert stored["table"].rosseland(1e-6, 1e5) == pytest.approx(3)
     assert stored["units"] == koral.Units(7, composition=koral.Composition(0.6, 0.01))
     processes = [koral.FreeFree(), koral.KleinNishina()]
-    assert stored["radiation"] == koral.Radiation(opacity=processes, absorption=koral.Kramers())
+    assert stored["radiation"] == koral.Radiation(
+        opacity=processes, absorption=koral.Kramers(), emission_cut=None
+    )
     assert stored["outline"].inner_radius < stored["outline"].peak_radius
     assert stored["mass_flux"].net.shape == (12,)
     assert stored["setting"].scale() == koral.Units(7).size("luminosity")

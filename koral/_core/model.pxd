@@ -48,11 +48,12 @@ cpdef enum Rung:  # the ways to solve the implicit step, each first on the likel
     FLUID_FRAME_ENERGY_ON_OTHER_SET
     ENTROPY_FOR_ENERGY
     ENTROPY_FOR_ENERGY_ON_OTHER_SET
+    COLD_GAS  # the heat follows an adiabat, as `implicit/gas_frame_heat.pxd` describes
     RELAXATION  # brackets the temperature
 
 
 cpdef enum Exchange:  # the rates at which the gas last gained energy, momentum and entropy
-    EXCHANGED_ENTROPY = 4
+    EXCHANGED_ENTROPY = 4  # with `gas_frame_heat`, the heat instead
     EXCHANGED = 5  # the rates of the carried variables that have one follow, the photons' first
 
 
@@ -102,6 +103,8 @@ cpdef enum Counter:  # options have more, after these
     IMPLICIT_FLUID_FRAME_ITERATIONS
     IMPLICIT_ENTROPY
     IMPLICIT_ENTROPY_ITERATIONS
+    IMPLICIT_COLD_GAS
+    IMPLICIT_COLD_GAS_ITERATIONS
     IMPLICIT_BRACKETED
     IMPLICIT_BRACKETED_ITERATIONS
     IMPLICIT_UNSETTLED
@@ -130,6 +133,7 @@ cpdef enum Counter:  # options have more, after these
     BRACKETED_REPAIRS
     ELECTRON_LIMITS
     ELECTRON_RESETS
+    HEAT_FROM_RADIATION
     COUNTERS
 
 
@@ -140,6 +144,7 @@ cpdef enum Ledger:  # sums of conserved variables that were added; each mass pre
     FALLBACK_ENERGY
     AXIS_MASS
     AXIS_ENERGY
+    RADIATING_FIX_ENERGY  # the part of the floors' and fall-backs' that can end as radiation
     LEDGER_ENTRIES
 
 
@@ -236,6 +241,7 @@ cdef struct OpacityLaw:  # kappa per unit mass as a function of rho and Theta = 
     double origin[2]  # a table's first ln rho and ln Theta,
     double resolution[2]  # its points per unit of each,
     int points[2]  # and its shape
+    double photon_ratio  # its mean for the number of photons, over that for their energy
 
 
 cdef struct Physics:
@@ -264,7 +270,8 @@ cdef struct Method:
     Ladder inversions
     Ladder rungs  # of the implicit step
     double tolerance  # of that step
-    bint root_check  # as `physics/roots.pxd` describes
+    bint root_check  # as `repair/roots.pxd` describes
+    bint gas_frame_heat  # as `implicit/gas_frame_heat.pxd` does
 
 
 cdef struct Comptonisation:
@@ -278,8 +285,10 @@ cdef struct Processes:  # `physics/processes.pxd` has the formulas; a zero leave
     double electron_temperature  # as for Comptonisation
     double free_free
     double free_free_rise
+    bint soft_photons  # free-free and double Compton have means of their own for the number
+    double photon_ratio  # without those, the thermal means for the number over those for the energy
     bint tabulated
-    bint table_alone  # without synchrotron, a grey absorption or a cut
+    bint table_alone  # without synchrotron, a grey absorption or a cut of the user's
     double origin[2]  # of `means_table`, as in an OpacityLaw
     double resolution[2]
     int points[2]

@@ -2,18 +2,18 @@
 
 from koral._core.implicit.grey cimport Grey
 from koral._core.implicit.ladder cimport Retried, later_rungs
-from koral._core.implicit.newton cimport Start
-from koral._core.implicit.point cimport Iterate
+from koral._core.implicit.newton cimport Solution, Start
 from koral._core.lanes.simd cimport mask, real, splat
-from koral._core.local.cell_recovery cimport Job, job_from, recover_shell
-from koral._core.model cimport Interaction, Model, Setup, ShellTask
+from koral._core.local.cell_recovery cimport recover_shell
+from koral._core.local.cell_work cimport Job, job_from
+from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
 
 
 cdef Retried retry(
-    Iterate solution, const Setup* setup, void* matter, Start start, real dt, mask lanes,
-    long long* counters,
+    Solution solution, const Setup* setup, void* matter, Start start, real dt, Ladder rungs,
+    mask lanes, long long* counters,
 ) noexcept nogil:
-    return later_rungs(solution, setup, <Grey*>matter, start, dt, lanes, counters)
+    return later_rungs(solution, setup, <Grey*>matter, start, dt, rungs, lanes, counters)
 
 
 cdef class Recovery(ShellTask):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -69,8 +69,10 @@ class Medium:
     @classmethod
     def of(cls, state: State, radiation: Radiation) -> "Medium":
         """With the opacities that the run has in each cell."""
+        # Soft photons have no part in the colour of the energy that is emitted.
+        radiation = replace(radiation, photon_ratio=1)
         laws = radiation._compiled(state.units, state._table_ranges())
-        processes = radiation._compiled_processes(state.units, laws)
+        processes = radiation._compiled_processes(state.units, laws, state.grid)
         blocks = [_values(block, radiation, processes) for _, block in state._blocks()]
         first = -len(state.grid.shape)
         values = {

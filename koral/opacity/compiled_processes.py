@@ -52,6 +52,13 @@ class Means(NamedTuple):
     scattering: Array  # before the Klein-Nishina correction
 
 
+class Cut(NamedTuple):
+    """The b^2 / rho beyond which gas only scatters."""
+
+    sigma: float | None
+    is_chosen: bool  # by the user, so that it may reach gas that is dense enough to absorb
+
+
 @dataclass(frozen=True)
 class CompiledProcesses:
     """With the grey laws, to which they add."""
@@ -125,10 +132,15 @@ def how_to_give(mix: Composition) -> str:
 
 
 def compile_processes(
-    processes: tuple[Process, ...], laws: Opacities, units: Units | None, cut: float | None
+    processes: tuple[Process, ...],
+    laws: Opacities,
+    units: Units | None,
+    cut: Cut,
+    photon_ratio: float | None,
 ) -> CompiledProcesses:
     """There may be none, for electrons under grey laws."""
-    numbers: dict[str, Any] = ABSENT | {"has_cut": cut is not None, "cut": cut or 0}
+    numbers: dict[str, Any] = ABSENT | {"has_cut": cut.sigma is not None, "cut": cut.sigma or 0}
+    numbers |= {"soft_photons": photon_ratio is None, "photon_ratio": photon_ratio or 1}
     numbers["electron_temperature"] = (units or Units(composition=HYDROGEN))._electron_temperature
     table = np.zeros((1, 1, 1))
     if not processes:
@@ -145,7 +157,7 @@ def compile_processes(
         numbers |= grid
     if synchrotron := first_of(Synchrotron, processes):
         numbers |= _synchrotron(mix, units) | vars(synchrotron)
-    elif source and cut is None:
+    elif source and not cut.is_chosen:
         numbers["table_alone"] = laws["absorption"].vanishes
     if isinstance(source, OpacityTable) or KleinNishina() in processes:
         numbers["klein_nishina"] = (kelvin / KLEIN_NISHINA_KELVIN) ** 0.86

@@ -16,6 +16,9 @@ from koral.units import Units
 OpacityFunction = Callable[[Array, Array], Any]
 Ranges = tuple[tuple[float, float], tuple[float, float]]
 TABLE_MARGIN = 1e8
+KRAMERS_COEFFICIENT, KRAMERS_POWERS = 6.4e22, (1, -3.5)
+# The same coefficient for the number of free-free photons above 0.02 k T, in solar gas.
+FREE_FREE_PHOTONS = 3.5e25
 
 
 @_checks.settings_class
@@ -50,7 +53,7 @@ def Thomson(coefficient: float = 0.34) -> PowerLaw:
     return PowerLaw(coefficient)
 
 
-def Kramers(coefficient: float = 6.4e22) -> PowerLaw:
+def Kramers(coefficient: float = KRAMERS_COEFFICIENT) -> PowerLaw:
     """Kramers's law of free-free absorption (bremsstrahlung): coefficient rho T^-3.5, in cgs."""
     return PowerLaw(coefficient, density_power=1, temperature_power=-3.5)
 
@@ -112,6 +115,18 @@ def as_law(name: str, opacity: Opacity) -> Law:
     return PowerLaw(_checks.number(name, opacity, at_least=0), cgs=False)
 
 
+def own_photon_ratio(law: Law) -> float:
+    """An absorption's mean for the number of photons, over its mean for their energy.
+
+    Kramers's law stands for free-free emission. What it has beyond that makes no soft photons.
+    """
+    if not (isinstance(law, PowerLaw) and law.cgs):
+        return 1.0
+    if (law.density_power, law.temperature_power) != KRAMERS_POWERS:
+        return 1.0
+    return max(FREE_FREE_PHOTONS / max(law.coefficient, KRAMERS_COEFFICIENT), 1.0)
+
+
 def law_units(name: str, law: Law, units: Units | None) -> tuple[float, float, float]:
     """The code units of density, p / rho and opacity, in the law's units."""
     kelvin = units.kelvin if units else 1.0
@@ -135,6 +150,7 @@ class CompiledLaw:
     origin: tuple[float, ...] = (0.0, 0.0)
     resolution: tuple[float, ...] = (0.0, 0.0)
     table: Array = field(default_factory=lambda: np.zeros((1, 1)))
+    photon_ratio: float = 1.0
 
     @property
     def numbers(self) -> dict[str, Any]:
@@ -174,7 +190,7 @@ def compile_law(name: str, law: Law, units: Units | None, ranges: Ranges) -> Com
         + powers[0] * math.log(density_unit)
         + powers[1] * math.log(temperature_unit)
     )
-    if powers == (1, -3.5):
+    if powers == KRAMERS_POWERS:
         return CompiledLaw(OpacityKind.KRAMERS, math.exp(logarithm), powers)
     return CompiledLaw(OpacityKind.POWER_LAW, logarithm, powers)
 

@@ -11,7 +11,14 @@ from koral.settings import Settings
 from koral.stepping.tasks import Place, Placed, Task
 from koral.stepping.workspace import Workspace
 
-THERMAL_COLOURS, SYNCHROTRON_COLOURS = (1, 100), (1e-7, 1e7)  # T_rad over a blackbody's
+SYNCHROTRON_COLOURS = 1e7  # and its inverse
+
+
+def colour_limits(settings: Settings) -> tuple[float, float]:
+    """The least and the largest T_rad, over that of a blackbody with the same energy."""
+    if settings.radiation and first_of(Synchrotron, settings.radiation.processes):
+        return 1 / SYNCHROTRON_COLOURS, max(SYNCHROTRON_COLOURS, settings.floors.colour)
+    return 1.0, settings.floors.colour
 
 
 class Comptonisation(Option):
@@ -32,9 +39,7 @@ class Comptonisation(Option):
 
     def numbers(self) -> dict[str, Any]:
         own: dict[str, Any] = {"on": True, "photons": self.settings.variables.photons}
-        radiation = self.settings.radiation
-        is_soft = radiation and first_of(Synchrotron, radiation.processes)
-        own["colours"] = SYNCHROTRON_COLOURS if is_soft else THERMAL_COLOURS
+        own["colours"] = colour_limits(self.settings)
         return {"compton": own | {"electron_temperature": self.electron_temperature}}
 
     def tasks(self, space: Workspace) -> Iterator[Placed]:

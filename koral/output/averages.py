@@ -137,7 +137,7 @@ def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
     opacities = None
     if radiation:
         laws = radiation._compiled(state.units, state._table_ranges())
-        opacities = radiation._compiled_processes(state.units, laws)
+        opacities = radiation._compiled_processes(state.units, laws, state.grid)
     shares = _shares(state, opacities)
     return {name: _spread(state._piece, share).whole() for name, share in shares.items()}
 

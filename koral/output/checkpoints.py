@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import numpy.typing as npt
 
+from koral._core.model import Ledger
 from koral.errors import FileFormatError, warn
 from koral.grid.pieces import Piece
 from koral.output import files
@@ -89,6 +90,8 @@ class Checkpoint:
             counts = dict(zip(stored["counters"], arrays["counters"].T, strict=True))
             none = np.zeros_like(counts["cell_updates"])
             arrays["counters"] = np.array([counts.get(name, none) for name in labels["counters"]]).T
+            newer = Ledger.LEDGER_ENTRIES - arrays["ledger"].shape[1]
+            arrays["ledger"] = np.pad(arrays["ledger"], [(0, 0), (0, newer)])
             return cls(
                 files.settings_of(file),
                 progress_of(file),

@@ -7,6 +7,7 @@ from typing import Literal
 
 # Each cause, and what messages call it.
 CAUSES = {"floor": "the floors", "fallback": "the fall-backs", "axis": "the polar fix"}
+RADIATING = "radiating_fix_energy"  # a part of the first two causes' energy
 
 
 def columns(quantity: Literal["mass", "energy"]) -> dict[str, str]:

@@ -14,6 +14,7 @@ from koral.opacity.files import NAMED
 from koral.opacity.laws import PowerLaw, Tabulated
 from koral.opacity.tables import OpacityTable
 from koral.opacity.tables.sheet import Sheet
+from koral.settings import Settings
 from koral.settings.choices import CLASSES
 from koral.units import Units
 
@@ -41,7 +42,9 @@ EARLIER_METHODS: dict[str, Record] = {
         "tight_boundaries": False,
         "short_steps_inside_horizon": True,
         "root_check": False,
+        "gas_frame_heat": False,
     },
+    "radiation": {"emission_cut": None, "photon_ratio": 1.0},
     "floors": {"mass_frame": "zamo"},
 }
 
@@ -90,6 +93,12 @@ def from_record(record: Any) -> Any:
     if record["kind"] == "infinity":
         return parts["sign"] * math.inf
     return KINDS[record["kind"]](**EARLIER_METHODS.get(record["kind"], {}) | parts)
+
+
+def stored_settings(record: Record) -> Settings:
+    """The user's functions in them raise if they are called."""
+    names = [field.name for field in dataclasses.fields(Settings)]
+    return Settings(**{name: from_record(record[name]) for name in names if name in record})
 
 
 def functions_in(record: Any) -> list[str]:

@@ -26,6 +26,9 @@ class Floors:
         paper, adds energy, which can run away at the front of a beam.
     density, radiation_energy: floors on rho and E_R at r = 1, or everywhere on a Cartesian grid.
     density_slope, radiation_slope: their powers of r.
+    colour: with counted photons, the ceiling on the radiation's temperature over that of a
+        blackbody with its energy. That ratio grows as sqrt(r) in radiation that streams away.
+        With synchrotron emission the ceiling is at least 1e7.
     """
 
     coldest: float = 1e-10
@@ -39,6 +42,7 @@ class Floors:
     radiation_energy: float = 0.0
     radiation_slope: float = 0.0
     mass_frame: str = "drift"
+    colour: float = 100.0
 
     def __post_init__(self) -> None:
         number = _checks.number
@@ -59,5 +63,6 @@ class Floors:
             density_slope=number("density_slope", self.density_slope),
             radiation_energy=number("radiation_energy", self.radiation_energy, at_least=0),
             radiation_slope=number("radiation_slope", self.radiation_slope),
+            colour=number("colour", self.colour, above=1, at_most=1e12),
             mass_frame=_checks.choice("mass_frame", self.mass_frame, ["drift", "gas", "zamo"]),
         )

@@ -8,8 +8,10 @@ import numpy.typing as npt
 from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError
+from koral.grid import Grid
 from koral.opacity.compiled_processes import (
     CompiledProcesses,
+    Cut,
     Means,
     check_composition,
     compile_processes,
@@ -24,6 +26,7 @@ from koral.opacity.laws import (
     Thomson,
     as_law,
     compile_law,
+    own_photon_ratio,
     ranges_around,
 )
 from koral.opacity.processes import Process, Processes, as_processes, first_of
@@ -31,6 +34,8 @@ from koral.opacity.tables import OpacityTable
 from koral.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
+USUAL_CUT = ("emission_cut", "funnel")
+FUNNEL_SIGMA = 1.0
 
 
 @_checks.settings_class
@@ -49,7 +54,11 @@ class Radiation:
         "photon_conserving". It needs a state with units.
     viscosity: the radiation's shear viscosity over its mean free path; 0.1 is usual.
     emission_cut: the sigma = b^2 / rho beyond which gas only scatters, since its internal energy
-        there is mostly truncation error.
+        there is mostly truncation error. None is no cut. "funnel" is 1 around a black hole with
+        Comptonisation or an `opacity`, where that error would shine, and otherwise no cut.
+    photon_ratio: the means for the number of photons, over those for their energy. By default each
+        law has its own: free-free emission, also as Kramers's law, makes many soft photons, and an
+        `opacity` adds those of double Compton scattering. Other grey laws have 1.
     """
 
     opacity: Processes = ()
@@ -58,7 +67,8 @@ class Radiation:
     constant: float | None = None
     comptonisation: str | None = None
     viscosity: float = 0.0
-    emission_cut: float | None = None
+    emission_cut: float | str | None = "funnel"
+    photon_ratio: float | None = None
 
     def __post_init__(self) -> None:
         _checks.set_fields(self, viscosity=_checks.number("viscosity", self.viscosity, at_least=0))
@@ -88,9 +98,11 @@ class Radiation:
             raise ArgumentError(
                 "opacity takes its emission from the state's units; give no constant."
             )
-        if self.emission_cut is not None:
-            cut = _checks.number("emission_cut", self.emission_cut, above=0)
-            _checks.set_fields(self, emission_cut=cut)
+        if isinstance(self.emission_cut, str):
+            _checks.choice("emission_cut, if it is no number,", self.emission_cut, ["funnel"])
+        for name in ("emission_cut", "photon_ratio"):
+            if (value := getattr(self, name)) is not None and (name, value) != USUAL_CUT:
+                _checks.set_fields(self, **{name: _checks.number(name, value, above=0)})
 
     @property
     def processes(self) -> tuple[Process, ...]:
@@ -135,10 +147,21 @@ class Radiation:
             )
         if self.processes and self.scattering == 0:
             laws["scattering"] = Thomson(composition_for(self.processes, units).scattering)
-        return {name: compile_law(name, law, units, ranges) for name, law in laws.items()}
+        compiled = {name: compile_law(name, law, units, ranges) for name, law in laws.items()}
+        ratio = self.photon_ratio or own_photon_ratio(laws["absorption"])
+        return compiled | {"absorption": replace(compiled["absorption"], photon_ratio=ratio)}
 
-    def _compiled_processes(self, units: Units | None, laws: Opacities) -> CompiledProcesses:
-        return compile_processes(self.processes, laws, units, self.emission_cut)
+    def _cut_on(self, grid: Grid | None) -> float | None:
+        if not isinstance(self.emission_cut, str):
+            return self.emission_cut
+        has_funnel = grid is not None and grid.horizon is not None
+        return FUNNEL_SIGMA if has_funnel and (self.comptonisation or self.processes) else None
+
+    def _compiled_processes(
+        self, units: Units | None, laws: Opacities, grid: Grid | None = None
+    ) -> CompiledProcesses:
+        cut = Cut(self._cut_on(grid), isinstance(self.emission_cut, float))
+        return compile_processes(self.processes, laws, units, cut, self.photon_ratio)
 
     def _at(self, units: Units | None, density: Array, heat: Array, *light: Array) -> Means:
         """Per unit mass, in code units."""

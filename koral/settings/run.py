@@ -52,13 +52,14 @@ class Settings:
     @cached_property
     def processes(self) -> CompiledProcesses:
         """The opacities in code units, with all the processes that add to them."""
-        return (self.radiation or Radiation())._compiled_processes(self.units, self.opacities)
+        radiation = self.radiation or Radiation()
+        return radiation._compiled_processes(self.units, self.opacities, self.grid)
 
     @property
     def is_plasma(self) -> bool:
         """Whether the run needs more than grey laws at one temperature."""
         radiation = self.radiation or Radiation()
-        return bool(self.electrons or radiation.processes or radiation.emission_cut)
+        return bool(self.electrons or radiation.processes or radiation._cut_on(self.grid))
 
     @cached_property
     def variables(self) -> Variables:

@@ -44,6 +44,10 @@ class Scheme:
         does so inside the horizon too, where waves leave the grid before they can.
     root_check: where an update leaves radiation with |F| > E in opaque gas, check that the implicit
         step has a solution, and use first-order fluxes if not. False trusts that it has one.
+    gas_frame_heat: keep truncation errors from heating cold gas and from shining. Gas that
+        radiation drags takes its heat from the energy equation in its own frame, and in gas that
+        radiates, the radiation pays for the heat that a fall-back adds. It does not act with
+        "midpoint" or with inversion="entropy".
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -62,6 +66,7 @@ class Scheme:
     ring_averaging: bool = True
     short_steps_inside_horizon: bool = False
     root_check: bool = True
+    gas_frame_heat: bool = True
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -86,7 +91,7 @@ class Scheme:
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
         )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
-        flags += ["ring_averaging", "short_steps_inside_horizon", "root_check"]
+        flags += ["ring_averaging", "short_steps_inside_horizon", "root_check", "gas_frame_heat"]
         flags += [
             name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
         ]
@@ -115,6 +120,10 @@ class Scheme:
             self.reconstruction == "weno_z" or self.flux == "hll"
         ) and not self._limits_fluxes
         return sharper if self.flux_correction is None else self.flux_correction
+
+    @property
+    def _corrects_heat(self) -> bool:
+        return self.gas_frame_heat and self.integrator != "midpoint" and self.inversion == "energy"
 
     @property
     def _ghosts(self) -> int:

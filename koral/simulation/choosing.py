@@ -10,7 +10,7 @@ from koral._core.model import Variable
 from koral.errors import ArgumentError, warn
 from koral.opacity.compiled_processes import check_composition
 from koral.opacity.laws import PowerLaw, Tabulated, Thomson
-from koral.output.records import functions_in, to_record
+from koral.output.records import functions_in, stored_settings, to_record
 from koral.settings.boundaries import resolve
 from koral.settings.choices import CHOICES, with_choices
 from koral.settings.electrons import Electrons
@@ -19,7 +19,6 @@ from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme
 from koral.settings.variables import THERMAL
-from koral.simulation.resuming import stored_settings
 from koral.state import State
 
 FAINTEST, DARKEST = 1e-10, 1e12  # cm^2/g; no plasma is outside these

@@ -17,6 +17,7 @@ from koral.output import files
 from koral.output.checkpoints import labels_of, newest_sound_checkpoint, notes_of, progress_of
 from koral.output.folder import Folder
 from koral.output.options import Column
+from koral.output.records import stored_settings
 from koral.parallel import world
 from koral.settings.boundaries import Boundaries, resolve
 from koral.settings.radiation import Radiation
@@ -75,7 +76,7 @@ def regrid(
         raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
     path, record = newest_sound_checkpoint(source, team)
     again = {"boundaries": boundaries, "radiation": radiation}
-    settings = resuming.resumed_settings(resuming.stored_settings(record), again)
+    settings = resuming.resumed_settings(stored_settings(record), again)
     options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
     old = settings.grid
     piece = Piece(_new_grid(old, shape, hslope, wedge), team, settings.scheme._ghosts)

@@ -11,18 +11,12 @@ from koral.errors import ArgumentError, warn
 from koral.output import Output
 from koral.output.changes import differences
 from koral.output.folder import Folder
-from koral.output.records import MissingFunction, Record, from_record
+from koral.output.records import EARLIER_METHODS, MissingFunction, Record, from_record
 from koral.settings import Settings
 from koral.settings.choices import CHOICES, with_choices
 
 SAME_TABLE = 1e-10  # in mean ln kappa: above any rounding, and below 1e-6 in a single entry
 WAY_TO_CHANGE = "Pass the same, or change the run with Simulation.resume(..., change=True)."
-
-
-def stored_settings(record: Record) -> Settings:
-    """The user's functions in them raise if they are called."""
-    names = [field.name for field in dataclasses.fields(Settings)]
-    return Settings(**{name: from_record(record[name]) for name in names if name in record})
 
 
 def changed_opacities(settings: Settings, notes: Record) -> list[str]:
@@ -64,9 +58,28 @@ def _missing_functions(settings: Settings) -> dict[str, list[str]]:
     }
 
 
+def _with_methods_of(stored: Settings, settings: Settings, given: Mapping[str, Any]) -> Settings:
+    """A program from before a method's setting gives its default without meaning to."""
+    kept: dict[str, Any] = {}
+    for name, earlier in EARLIER_METHODS.items():
+        old: Any = getattr(stored, name)
+        new: Any = getattr(settings, name)
+        if old and dataclasses.is_dataclass(given.get(name)):
+            usual = type(new)()
+            unmeant = {
+                field: value
+                for field, value in earlier.items()
+                if getattr(old, field) == value and getattr(new, field) == getattr(usual, field)
+            }
+            kept[name] = dataclasses.replace(new, **unmeant)
+    return dataclasses.replace(settings, **kept)
+
+
 def resumed_settings(stored: Settings, given: Mapping[str, Any], change: bool = False) -> Settings:
     """Without `change`, what is given must be what the run had, apart from its functions' names."""
     settings = with_choices(stored, given)
+    if not change:
+        settings = _with_methods_of(stored, settings, given)
     if settings.radiation and not change:
         radiation = settings.radiation._with_table_of(stored.radiation)
         settings = dataclasses.replace(settings, radiation=radiation)

@@ -63,8 +63,9 @@ def inversions(settings: Settings) -> list[Inversion]:
 def rungs(settings: Settings) -> list[Rung]:
     """The ways to solve the implicit step, in the order in which a cell tries them."""
     if settings.scheme.bracketed_implicit:
-        return [Rung.NEWTON, Rung.NEWTON_ON_OTHER_SET, Rung.RELAXATION]
-    return [rung for rung in Rung if rung != Rung.RELAXATION]
+        cold = [Rung.COLD_GAS] * settings.scheme._corrects_heat
+        return [Rung.NEWTON, Rung.NEWTON_ON_OTHER_SET, *cold, Rung.RELAXATION]
+    return [rung for rung in Rung if rung < Rung.COLD_GAS]
 
 
 def is_coupled(settings: Settings) -> bool:
@@ -140,6 +141,7 @@ def _method(settings: Settings) -> dict[str, Any]:
         "inversions": _ladder(inversions(settings)),
         "rungs": _ladder(rungs(settings)),
         "tolerance": scheme.implicit_tolerance,
+        "gas_frame_heat": scheme._corrects_heat and is_coupled(settings),
     }
 
 

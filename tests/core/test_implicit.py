@@ -49,7 +49,9 @@ def random_cells(seed, cells, depth=(1e-10, 1e10), ratio=(1e-8, 1e8), speed=1.0,
 
 
 def solved(state, radiation, skipped_rungs=0, tolerance=1e-12, **options):
-    scheme, rungs = koral.Scheme(implicit_tolerance=tolerance, **options), model.rungs
+    """By default with the lab frame's energy equation, even where it heats cold gas."""
+    options = {"implicit_tolerance": tolerance, "gas_frame_heat": False} | options
+    scheme, rungs = koral.Scheme(**options), model.rungs
     with mock.patch.object(model, "rungs", lambda settings: rungs(settings)[skipped_rungs:]):
         sim = koral.Simulation(state, radiation=radiation, floors=UNLIMITED, scheme=scheme)
     recover(sim, dt=1.0, repair=True)
@@ -61,10 +63,10 @@ def total_momentum(state):
 
 
 @pytest.mark.parametrize("opacity", RADIATION)
-@given(seeds)
-def test_any_depth_and_energy_ratio_gives_a_finite_conserving_step(opacity, seed):
+@given(seeds, st.booleans())
+def test_any_depth_and_energy_ratio_gives_a_finite_conserving_step(opacity, seed, in_gas_frame):
     before = random_cells(seed, 512)
-    sim = solved(before, RADIATION[opacity])
+    sim = solved(before, RADIATION[opacity], gas_frame_heat=in_gas_frame)
     assert sim.counters["implicit_failures"] == 0
     assert np.isfinite(sim.state._cells).all()
     error = np.abs(total_momentum(sim.state) - total_momentum(before))

@@ -56,12 +56,12 @@ def test_a_cell_without_a_root_is_counted_and_conserves(seed, share):
     assert totals(sim)[:, lent] == pytest.approx(before[:, lent], rel=1e-12, abs=1e-10)
 
 
-def test_such_cells_are_judged_as_failed_solves():
+@pytest.mark.parametrize("counter", ["implicit_without_root", "implicit_unsettled"])
+def test_such_cells_are_judged_as_failed_solves(counter):
     start = dict.fromkeys(KEPT, 0.0)
-    row = start | {"time": 1.0, "cell_updates": 1e6, "implicit_without_root": 200}
-    assert [each.cause for each in Audit(False, [start]).troubles(row, 1.0)] == [
-        "implicit_failures"
-    ]
+    audit = Audit(False, [start])
+    audit.judge(1, audit.figures(start | {"time": 1.0, "cell_updates": 1e6, counter: 200}, 1.0))
+    assert list(audit.findings) == ["implicit_failures"]
 
 
 @pytest.mark.slow

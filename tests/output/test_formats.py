@@ -1,5 +1,6 @@
 """Files of every format version open, and files that cannot be read say why."""
 
+import dataclasses
 import json
 import shutil
 
@@ -120,8 +121,20 @@ def test_an_earlier_checkpoint_resumes_with_the_methods_that_wrote_it(version, t
         assert scheme._corrects_fluxes == (scheme.reconstruction == "weno_z")
         assert scheme.short_steps_inside_horizon
         assert not scheme.root_check
+        assert not scheme.gas_frame_heat
         assert sim._settings.floors.mass_frame == "zamo"
         sim.run(steps=1)
+
+
+def test_a_program_of_the_release_passes_its_settings_again_and_keeps_its_methods(tmp_path):
+    folder = shutil.copytree(VERSION_1.with_name("version_3_plasma"), tmp_path / "run")
+    stored = koral.Simulation.resume(folder)
+    radiation = dataclasses.replace(stored.radiation, photon_ratio=None)
+    scheme = dataclasses.replace(stored.scheme, root_check=True, gas_frame_heat=True)
+    sim = koral.Simulation.resume(folder, radiation=radiation, scheme=scheme)
+    assert (sim.radiation.photon_ratio, sim.scheme) == (1, stored.scheme)
+    sim = koral.Simulation.resume(folder, radiation=radiation, scheme=scheme, change=True)
+    assert (sim.radiation.photon_ratio, sim.scheme.gas_frame_heat) == (None, True)
 
 
 def test_a_checkpoint_is_read_by_name_in_any_order(tmp_path, monkeypatch):

@@ -7,8 +7,8 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
 from koral._core.model cimport (
     DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, GAS_FLUID, GAS_VARIABLES, LANE, LEDGER_ENTRIES,
-    LIGHT_FLUID, LIGHT_VARIABLES, RADIATION, RADIATION_VELOCITY, SHELL, VELOCITY, Group, Mesh,
-    Setup, trouble_at,
+    LIGHT_FLUID, LIGHT_VARIABLES, RADIATING_FIX_ENERGY, RADIATION, RADIATION_VELOCITY, SHELL,
+    VELOCITY, Group, Mesh, Setup, trouble_at,
 )
 from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
@@ -102,6 +102,15 @@ cdef inline void book(Account account, mask lanes, real mass, real energy) noexc
         account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
         account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
         add_to(lanes & finite(energy), account.places, magnitude(energy))
+
+
+cdef inline void book_as_radiating(
+    const Setup* setup, int shell, int lane, mask lanes, real energy
+) noexcept nogil:
+    """Energy that is in the ledger already, under its cause."""
+    cdef Account account = account_of(setup, RADIATING_FIX_ENERGY, shell, lane)
+    if account.entries != NULL:
+        account.entries[0] += lane_sum(select(lanes & account.lanes, energy, splat(0.0)))
 
 
 cdef inline void store_adiabats(

@@ -1,7 +1,7 @@
 # A cell's conserved variables in the normal observer's frame, and their way back into storage.
 
 from koral._core.cells.access cimport Account, book
-from koral._core.lanes.simd cimport load, mask, rarely, real, select, splat, store_where
+from koral._core.lanes.simd cimport finite, load, mask, rarely, real, select, splat, store_where
 from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_sum, four_zero, load_four, select_four, store_four_where,
 )
@@ -51,9 +51,10 @@ cdef inline void follow_gas(Totals* totals, Gas gas, double gamma, mask lanes) n
     totals.gas.momentum = select_four(lanes, conserved.momentum, totals.gas.momentum)
 
 
-cdef inline void book_change(
+cdef inline real book_change(
     Account account, const Frame* frame, mask lanes, Totals before, Totals after
 ) noexcept nogil:
+    """Returns the energy that has been added, and zero in the other lanes."""
     cdef real mass = after.gas.mass - before.gas.mass
     cdef FourVector added = four_sum(
         four_difference(after.gas.momentum, before.gas.momentum),
@@ -61,6 +62,7 @@ cdef inline void book_change(
     )
     added = momentum_from_frame(frame, frame.volume, added, mass)
     book(account, lanes, frame.volume * mass, added.t)
+    return select(lanes & finite(added.t), added.t, splat(0.0))
 
 
 cdef inline void store_momentum(

@@ -15,6 +15,7 @@ from koral._core.implicit.point cimport (
 from koral._core.implicit.rates cimport (
     Matter, add_rates, depth_gradient, heating_gradient, may_cool_unstably,
 )
+from koral._core.lanes.elementary cimport power
 from koral._core.lanes.simd cimport clamp, fused, less, mask, real, reciprocal, rsqrt, select, splat
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, cross, dot, four_plus, four_scaled, four_sum, mixed, plus,
@@ -29,6 +30,7 @@ cdef enum:  # the forms of the energy equation
     LAB_FRAME
     FLUID_FRAME
     ENTROPY_EQUATION
+    ON_ADIABAT
 
 
 cdef inline Point point_at(
@@ -64,6 +66,9 @@ cdef inline FourVector residual(
         warmed = point.warmed
     elif equation == FLUID_FRAME:  # Eq. 42
         warmed = warmed + gas.energy - start.energy
+    elif equation == ON_ADIABAT:  # that of `start`; the momentum is then the lab frame's
+        point.adiabatic = start.energy * power(gas.density * reciprocal(start.density), point.gamma)
+        warmed = point.warmed = gas.energy - point.adiabatic
     else:  # Eq. 47, as rho Theta ds
         point.entropy_gain = entropy_of(gas, point.gamma) - entropy_of(start, point.gamma)
         warmed = warmed + (point.gamma - 1.0) * gas.energy * point.entropy_gain
@@ -92,6 +97,8 @@ cdef inline Jacobian jacobian_at(Matter* matter, const Point* point, int equatio
     cdef FourVector d_warmed = plus_space(gradient_of(point, heat, per_lorentz * (
         point.gamma * heat + dot(point.speed, point.gained.space)
     )), -per_lorentz, point.gained.space)
+    if equation == ON_ADIABAT:
+        d_warmed = gradient_of(point, heat, point.gamma * point.adiabatic * per_lorentz)
 
     cdef real stiffness = fused(depth, light.along_flux, splat(1.0))
     cdef real enthalpy = point.seen.pressure + point.seen.energy
@@ -152,6 +159,7 @@ cdef inline Step newton_step(
     """Eliminate the growth, then solve for the velocity by Cramer's rule (Eq. 44)."""
     cdef FourVector f = residual(point, equation, start, ahead)
     cdef Jacobian jacobian = jacobian_at(matter, point, equation)
+    point.cooling = jacobian.d_heat.t - point.at.gas.energy
     cdef real per_pivot = -reciprocal(jacobian.d_heat.t)
     cdef real growth = per_pivot * f.t  # at a fixed velocity
     if may_cool_unstably(matter):

@@ -14,6 +14,11 @@ cdef struct Grey:
     real photons  # before the step
 
 
+cdef inline real photon_depth(const Setup* setup, real depth) noexcept nogil:
+    """The step's optical depth for the number of photons, from that for their energy."""
+    return setup.physics.opacity[<int>ABSORPTION].photon_ratio * depth
+
+
 cdef inline void add_grey_rates(
     const Grey* grey, const Setup* setup, Point* point, real temperature
 ) noexcept nogil:
@@ -26,8 +31,8 @@ cdef inline void add_grey_rates(
     if point.comptonised:
         point.compton = compton_heating(
             setup, point.scattering.rate, temperature, point.seen.energy, photons_in(
-                setup, grey.photons, point.dt * point.absorption.rate, temperature,
-                point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
+                setup, grey.photons, photon_depth(setup, point.dt * point.absorption.rate),
+                temperature, point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
             ),
         )
         point.heating = point.heating + point.compton.heating
@@ -76,7 +81,9 @@ cdef inline FourVector grey_heating_gradient(
 cdef inline real grey_photons(
     const Grey* grey, const Setup* setup, Conditions now, real dt
 ) noexcept nogil:
-    cdef real depth = dt * extinction(setup, ABSORPTION, now.density, now.temperature).rate
+    cdef real depth = photon_depth(
+        setup, dt * extinction(setup, ABSORPTION, now.density, now.temperature).rate
+    )
     return photons_after(photons_in(setup, grey.photons, depth, now.temperature, now.doppler))
 
 

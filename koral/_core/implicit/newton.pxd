@@ -16,8 +16,8 @@ from koral._core.lanes.vectors cimport (
     select_four, select_vector, uniform,
 )
 from koral._core.model cimport (
-    ENTROPY_FOR_ENERGY, IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME, IMPLICIT_GAS, IMPLICIT_OTHER_SET,
-    IMPLICIT_RADIATION, NEWTON, NEWTON_ON_OTHER_SET, Setup,
+    COLD_GAS, ENTROPY_FOR_ENERGY, IMPLICIT_COLD_GAS, IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME,
+    IMPLICIT_GAS, IMPLICIT_OTHER_SET, IMPLICIT_RADIATION, NEWTON, NEWTON_ON_OTHER_SET, Setup,
 )
 from koral._core.physics.closure cimport (
     Light, invert_light, light_moments, realisable, rest_pressure_slope, seen_by_gas,
@@ -37,6 +37,14 @@ cdef struct Start:  # the cell where the iteration starts
     FourVector moments
     FourVector ahead  # the part of the exchange that these hold already
     real last_temperature
+    real adiabat  # for COLD_GAS, what u would be at this density without the stage's heating
+
+
+cdef struct Solution:
+    Iterate at
+    real cooling  # as in `Point`
+    mask too_cold  # the iteration was headed for a root without heat
+    mask on_adiabat  # solved by COLD_GAS
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
@@ -45,6 +53,13 @@ cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept no
         select_four(lanes, a.moments, b.moments),
         select_four(lanes, a.gained, b.gained),
     )
+
+
+cdef inline Solution unsolved(const Start* start) noexcept nogil:
+    cdef Solution solution
+    solution.at = Iterate(start.gas, start.moments, four_zero())
+    solution.cooling, solution.too_cold, solution.on_adiabat = splat(0.0), no_lanes(), no_lanes()
+    return solution
 
 
 cdef inline Iterate heated(const Start* start, double gamma, real heat) noexcept nogil:
@@ -188,10 +203,14 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
 
 
 cdef inline mask iterate(
-    Iterate* solution, const Setup* setup, Matter* matter, const Start* start, Iterate current,
-    real dt, int equation, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
+    Solution* solution, const Setup* setup, Matter* matter, const Start* start, Iterate current,
+    real dt, int rung, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
 ) noexcept nogil:
     """One attempt on `lanes`; return those that converged, whose `solution` is then set."""
+    cdef int equation = rung // 2
+    cdef Gas reference = start.gas
+    if rung == COLD_GAS:
+        reference.energy = start.adiabat
     cdef Iterate moved
     cdef Point point
     cdef Step step
@@ -204,7 +223,8 @@ cdef inline mask iterate(
         focus(matter, lanes)
         point = point_at(setup, matter, current, start.ahead, dt)
         point.reach = reach
-        step = newton_step(matter, &point, equation, start.gas, start.ahead)
+        step = newton_step(matter, &point, equation, reference, start.ahead)
+        solution.cooling = select(lanes, point.cooling, solution.cooling)
         by_gas = on_gas
         if point.comptonised:
             by_gas = on_gas | outrun_runaways(&point, &step, iteration == 1)
@@ -244,7 +264,14 @@ cdef inline mask iterate(
         lanes = lanes & ~last & ~pending
         if not any_lane(lanes):
             break
-    solution[0] = select_iterate(solved, current, solution[0])
+        if rung == NEWTON and setup.method.gas_frame_heat:
+            solution.too_cold = solution.too_cold | (lanes & less(
+                current.gas.energy, (1e-2 * setup.physics.limits.coldest) * current.gas.density
+            ))
+            lanes = lanes & ~solution.too_cold
+    solution.at = select_iterate(solved, current, solution.at)
+    if rung == COLD_GAS:
+        solution.on_adiabat = solution.on_adiabat | solved
     return solved
 
 
@@ -254,7 +281,7 @@ cdef inline real seen_energy_of(const Start* start) noexcept nogil:
 
 
 cdef inline mask attempt_exchange(
-    Iterate* solution, const Setup* setup, Matter* matter, const Start* start, real dt, int rung,
+    Solution* solution, const Setup* setup, Matter* matter, const Start* start, real dt, int rung,
     mask lanes, long long* counters,
 ) noexcept nogil:
     """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
@@ -268,6 +295,8 @@ cdef inline mask attempt_exchange(
             first = first_iterate(setup, start, dt, seen_energy)
     elif rung == NEWTON_ON_OTHER_SET:
         on_gas_counter = on_light_counter = IMPLICIT_OTHER_SET
+    elif rung == COLD_GAS:
+        on_gas_counter = on_light_counter = IMPLICIT_COLD_GAS
     elif rung < ENTROPY_FOR_ENERGY:
         on_gas_counter = on_light_counter = IMPLICIT_FLUID_FRAME
     else:
@@ -275,6 +304,6 @@ cdef inline mask attempt_exchange(
     if rung % 2:  # each form of the energy equation has two rungs
         on_gas = ~on_gas
     return lanes & ~iterate(
-        solution, setup, matter, start, first, dt, rung // 2, on_gas, lanes,
+        solution, setup, matter, start, first, dt, rung, on_gas, lanes,
         counters + on_gas_counter, counters + on_light_counter,
     )

@@ -46,6 +46,8 @@ cdef struct Point:  # an iterate with all that the residual and its derivatives 
     bint comptonised
     Compton compton
     real entropy_gain  # s - s_start, for the entropy equation
+    real adiabatic  # u without this stage's heating, for cold gas
+    real cooling  # by which the step's heating would fall if u doubled, to first order
 
 
 # A FourVector named d_x is the gradient of x: its slope against the growth, then the velocity.

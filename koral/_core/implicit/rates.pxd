@@ -13,7 +13,7 @@ from koral._core.implicit.plasma cimport (
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, number_at
 from koral._core.implicit.point cimport LightSlopes, Point
 from koral._core.inversion.first_guess cimport Inverted
-from koral._core.lanes.simd cimport mask, real
+from koral._core.lanes.simd cimport mask, real, select
 from koral._core.lanes.vectors cimport FourVector, four_scaled
 from koral._core.model cimport Setup
 from koral._core.physics.gas cimport Gas, temperature_of
@@ -79,6 +79,15 @@ cdef inline bint may_cool_unstably(Matter* matter) noexcept nogil:
 
 cdef inline bint has_electrons(Matter* matter, const Setup* setup) noexcept nogil:
     return Matter is PlasmaCell and setup.electrons.on
+
+
+cdef inline void share_anew(
+    Matter* matter, const Setup* setup, mask lanes, real heat, real electron_fraction
+) noexcept nogil:
+    """These cells start from another u / rho, of which electrons have this part."""
+    if Matter is PlasmaCell:
+        if setup.electrons.on:
+            matter.ion_heat = select(lanes, (1.0 - electron_fraction) * heat, matter.ion_heat)
 
 
 cdef inline void freeze(

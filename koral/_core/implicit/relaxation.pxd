@@ -8,18 +8,20 @@ from libc.math cimport INFINITY
 from libc.string cimport memset
 
 from koral._core.implicit.coupling cimport point_at
-from koral._core.implicit.newton cimport Start, attempt_exchange, heated, select_iterate
+from koral._core.implicit.newton cimport (
+    Solution, Start, attempt_exchange, heated, select_iterate, unsolved,
+)
 from koral._core.implicit.point cimport Iterate, Point
 from koral._core.implicit.rates cimport Matter, focus, freeze
 from koral._core.lanes.simd cimport (
     LANES, any_lane, lane_sum, lanes_between, less, mask, minimum, no_lanes, real, select, splat,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero,
+    FourVector, dot, four_difference, four_plus, four_scaled, four_sum,
 )
 from koral._core.model cimport (
-    COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED, NEWTON,
-    NEWTON_ON_OTHER_SET, Setup,
+    COLD_GAS, COUNTERS, IMPLICIT_BRACKETED, IMPLICIT_BRACKETED_ITERATIONS, IMPLICIT_UNSETTLED,
+    NEWTON, NEWTON_ON_OTHER_SET, Setup,
 )
 from koral._core.physics.closure cimport realisable, rest_pressure
 from koral._core.physics.gas cimport gas_conserved, motion_of
@@ -29,7 +31,8 @@ cdef enum:
     MAX_TURNS = 200
     MAX_PROBES = 300
     MAX_CONTINUATIONS = 100
-    MAX_SETBACKS = 30  # of those in a whole solve, each of which is hundreds of Newton steps
+    MAX_SETBACKS = 5  # of those in a whole solve, each of which is hundreds of Newton steps
+    UNCHECKED_SETBACKS = 30  # without `root_check`
 
 
 cdef inline double only(mask lane, real values) noexcept nogil:
@@ -92,8 +95,8 @@ cdef inline bint exchange_momentum(
     """
     cdef Setup frozen = setup[0]
     cdef Matter scatterer = matter[0]
-    cdef Iterate found = Iterate(now.gas, now.moments, four_zero())
-    cdef real extinction = point_at(setup, matter, found, now.ahead, dt).extinction
+    cdef Solution found = unsolved(now)
+    cdef real extinction = point_at(setup, matter, found.at, now.ahead, dt).extinction
     freeze(&scatterer, &frozen, only(lane, extinction), only(lane, now.gas.density))
     cdef long long uncounted[<int>COUNTERS]
     memset(uncounted, 0, sizeof(uncounted))
@@ -101,9 +104,13 @@ cdef inline bint exchange_momentum(
     cdef Start start
     cdef FourVector u
     cdef mask failed
-    cdef int _, rung
+    # On its adiabat the gas cannot run out of heat. The next turn settles what that leaves.
+    cdef int _, place
+    cdef int rungs[2]
+    rungs[0] = <int>COLD_GAS if setup.method.gas_frame_heat else <int>NEWTON
+    rungs[1] = NEWTON_ON_OTHER_SET
     for _ in range(MAX_CONTINUATIONS):
-        if setbacks[0] == MAX_SETBACKS:
+        if setbacks[0] == (MAX_SETBACKS if setup.method.root_check else UNCHECKED_SETBACKS):
             break
         start, u = now[0], FourVector(motion_of(now.gas).lorentz, now.gas.velocity)
         start.ahead = four_scaled(splat(share), four_plus(
@@ -111,16 +118,17 @@ cdef inline bint exchange_momentum(
         ))
         # Light can be fainter than the rounding by which the gas and its totals have parted.
         start.conserved = gas_conserved(now.gas, motion_of(now.gas), setup.physics.gamma)
-        found, failed = Iterate(now.gas, now.moments, four_zero()), lane
-        for rung in range(<int>NEWTON, <int>NEWTON_ON_OTHER_SET + 1):
+        found, failed = unsolved(now), lane
+        start.adiabat = now.gas.energy
+        for place in range(2):
             if any_lane(failed):
                 failed = attempt_exchange(
-                    &found, &frozen, &scatterer, &start, share * dt, rung, failed, uncounted
+                    &found, &frozen, &scatterer, &start, share * dt, rungs[place], failed, uncounted
                 )
         if any_lane(failed):
             share, setbacks[0] = 0.03 * share, setbacks[0] + 1
             continue
-        move_start(now, found)
+        move_start(now, found.at)
         if share == 1:
             return True
         share = min(4 * share, 1.0)

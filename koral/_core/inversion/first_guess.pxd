@@ -15,7 +15,7 @@ from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_plus, four_scaled, four_sum, four_zero, load_four,
     select_four, store_four,
 )
-from koral._core.model cimport BY_ENTROPY, EXCHANGED_ENTROPY, IMEX_FALLBACKS, NOT_INVERTED, Setup
+from koral._core.model cimport BY_ENTROPY, EXCHANGED_ENTROPY, IMEX_FALLBACKS, Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, has_state
 from koral._core.physics.opacity cimport Site
@@ -41,12 +41,9 @@ cdef struct Inverted:
 cdef enum:  # how much of the stored exchange acts before an inversion, in the order of the attempts
     WITH_HEAD_START  # what the scheme carries, and a head start on this stage's own exchange
     WITH_CARRY  # the former alone
-    WITH_NONE
 
 
 cdef inline double exchange_time(Times times, int attempt) noexcept nogil:
-    if attempt == WITH_NONE:
-        return 0
     return times.carry + (times.dt if attempt == WITH_HEAD_START else 0)
 
 
@@ -105,12 +102,11 @@ cdef inline mask invert_after(
 
 cdef inline Inverted invert_with_exchange(
     const Setup* setup, Times times, Gas guess, Totals given, const double* exchange, mask lanes,
-    mask misleading, long long* counters,
+    mask misleading,
 ) noexcept nogil:
-    """The first inversion, with as much of the stored exchange as leaves the cell physical.
+    """The first inversion, with what the scheme carries of the stored exchange.
 
-    A head start saves Newton steps, except where it is `misleading`. If even what is carried
-    overshoots, the implicit step gets all of the time: first order, and as conservative.
+    A head start on the rest saves Newton steps, except where it is `misleading`.
     """
     cdef Inverted cells
     cells.gas, cells.totals, cells.good = guess, given, no_lanes()
@@ -127,23 +123,24 @@ cdef inline Inverted invert_with_exchange(
             cells.ahead = select_four(solved, four_scaled(
                 splat(times.dt), load_four(exchange, setup.mesh.width)
             ), cells.ahead)
-    cdef bint tried = not by_entropy
-    cdef int attempt
-    for attempt in range(<int>WITH_CARRY, <int>WITH_NONE + 1):
-        if not rarely(lanes & ~cells.good):
-            break
-        if tried and time == exchange_time(times, attempt):
-            continue
-        time, tried = exchange_time(times, attempt), True
-        lanes = lanes & ~cells.good
-        solved = invert_after(setup, &cells, given, exchange, time, by_entropy, True, lanes)
-        if attempt == WITH_NONE:
-            cells.dt = select(lanes, splat(times.fallback_dt), cells.dt)
-            counters[<int>IMEX_FALLBACKS] += count(solved & realisable(given.light))
-    cells.status = select(
-        cells.good, splat(setup.method.inversions.steps[0]), splat(<int>NOT_INVERTED)
-    )
+    if rarely(lanes & ~cells.good) and (by_entropy or time != times.carry):
+        invert_after(
+            setup, &cells, given, exchange, times.carry, by_entropy, True, lanes & ~cells.good
+        )
     return cells
+
+
+cdef inline void invert_without_exchange(
+    const Setup* setup, Times times, Inverted* cells, Totals given, mask lanes, long long* counters
+) noexcept nogil:
+    """Where what is carried overshoots, the implicit step gets all of the time: first order, and
+    as conservative.
+    """
+    cdef mask solved = invert_after(
+        setup, cells, given, NULL, 0, starts_from_entropy(setup), True, lanes
+    )
+    cells.dt = select(lanes, splat(times.fallback_dt), cells.dt)
+    counters[<int>IMEX_FALLBACKS] += count(solved & realisable(given.light))
 
 
 cdef inline void store_exchange(

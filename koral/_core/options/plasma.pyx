@@ -3,13 +3,13 @@
 from libc.string cimport memset
 
 from koral._core.implicit.ladder cimport Retried, later_rungs
-from koral._core.implicit.newton cimport Start
+from koral._core.implicit.newton cimport Solution, Start
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates
 from koral._core.implicit.plasma_rates cimport plasma_rates, stored_extinction, surroundings_at
-from koral._core.implicit.point cimport Iterate
 from koral._core.lanes.simd cimport LANES, load, mask, maximum, real, splat, store
-from koral._core.local.cell_recovery cimport Job, job_from, recover_shell
-from koral._core.model cimport Interaction, Model, Setup, ShellTask
+from koral._core.local.cell_recovery cimport recover_shell
+from koral._core.local.cell_work cimport Job, job_from
+from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
 from koral._core.physics.means cimport Means
 from koral._core.physics.opacity cimport ABSORPTION, EXTINCTION, Site
 from koral._core.physics.processes cimport means_at
@@ -36,10 +36,10 @@ cdef void stored_rate(
 
 
 cdef Retried retry(
-    Iterate solution, const Setup* setup, void* matter, Start start, real dt, mask lanes,
-    long long* counters,
+    Solution solution, const Setup* setup, void* matter, Start start, real dt, Ladder rungs,
+    mask lanes, long long* counters,
 ) noexcept nogil:
-    return later_rungs(solution, setup, <PlasmaCell*>matter, start, dt, lanes, counters)
+    return later_rungs(solution, setup, <PlasmaCell*>matter, start, dt, rungs, lanes, counters)
 
 
 cdef class Recovery(ShellTask):

@@ -62,6 +62,13 @@ cdef inline Sloped times(Sloped a, real factor, real temperature, real colour) n
     )
 
 
+cdef inline Sloped product(Sloped a, Sloped b) noexcept nogil:
+    return Sloped(
+        a.value * b.value, a.value * b.density + b.value * a.density,
+        a.value * b.temperature + b.value * a.temperature, a.value * b.colour + b.value * a.colour,
+    )
+
+
 cdef inline Sloped lesser(Sloped a, Sloped b) noexcept nogil:
     cdef mask first = less(a.value, b.value)
     return Sloped(

@@ -15,6 +15,7 @@ from koral._core.physics.means cimport (
 from koral._core.physics.opacity cimport (
     ABSORPTION, SCATTERING, Extinction, Patch, TablePlace, extinction, place_on_axis, within_patch,
 )
+from koral._core.physics.soft_photons cimport soft_emission
 from koral._core.physics.synchrotron cimport add_synchrotron
 
 
@@ -91,24 +92,33 @@ cdef inline void add_thermal(
     Means* means, const Setup* setup, Surroundings at, Logarithms logs
 ) noexcept nogil:
     """Free-free alone, or a table, which holds that and the scattering too."""
-    cdef real one = splat(1.0), per_z = at.temperature * reciprocal(at.colour)
+    cdef real zero = splat(0.0), one = splat(1.0), per_z = at.temperature * reciprocal(at.colour)
     cdef real z = at.colour * reciprocal(at.temperature), per_cube = per_z * per_z * per_z
     cdef Sloped continuum = free_free(&setup.processes, at), emission = continuum, flux
     cdef Fit absorbed = free_free_absorption(z, per_cube)
+    cdef Sloped lines = sloped(zero, zero, zero, zero), soft
     cdef TableMeans table
     if setup.processes.tabulated:
         table = table_means(setup, at.density, logs.density, logs.temperature)
         emission, continuum = table.planck, lesser(continuum, table.planck)
         means.scattering, means.outside = lesser(means.scattering, table.total), table.outside
-        flux = added(table.total, -one, means.scattering)
-        means.absorption = added(means.absorption, one, added(emission, -one, continuum))
+        flux, lines = added(table.total, -one, means.scattering), added(emission, -one, continuum)
     else:
         flux = free_free_flux(continuum, z, per_cube)
+    cdef Sloped reabsorbed = times(continuum, absorbed.value, -absorbed.slope, absorbed.slope)
     means.emission = added(means.emission, one, emission)
-    means.absorption = added(
-        means.absorption, one, times(continuum, absorbed.value, -absorbed.slope, absorbed.slope)
-    )
+    means.absorption = added(added(means.absorption, one, lines), one, reabsorbed)
     means.extinction = added(means.extinction, one, flux)
+
+    cdef real ratio = splat(setup.processes.photon_ratio)
+    means.photon_emission = added(means.photon_emission, ratio, emission)
+    means.photon_absorption = added(added(means.photon_absorption, ratio, lines), ratio, reabsorbed)
+    if setup.processes.soft_photons:  # absorbed as Rayleigh and Jeans's brightness over T
+        soft = soft_emission(&setup.processes, at, continuum, means.scattering)
+        means.photon_emission = added(means.photon_emission, one, soft)
+        means.photon_absorption = added(
+            means.photon_absorption, one, times(soft, per_z * per_z, splat(2.0), splat(-2.0))
+        )
 
 
 cdef inline void add_warmed_thermal(
@@ -129,6 +139,10 @@ cdef inline void add_warmed_thermal(
         means.absorption.temperature = select(cold, zero, means.absorption.temperature)
         means.extinction.temperature = select(cold, zero, means.extinction.temperature)
         means.scattering.temperature = select(cold, zero, means.scattering.temperature)
+        means.photon_emission.temperature = select(cold, zero, means.photon_emission.temperature)
+        means.photon_absorption.temperature = select(
+            cold, zero, means.photon_absorption.temperature
+        )
 
 
 cdef inline Means means_at(const Setup* setup, Surroundings at) noexcept nogil:
@@ -144,10 +158,11 @@ cdef inline Means means_at(const Setup* setup, Surroundings at) noexcept nogil:
     cdef Means means
     means.emission = means.absorption = means.extinction = by_law(setup, ABSORPTION, at)
     means.scattering, means.outside = by_law(setup, SCATTERING, at), no_lanes()
+    means.photon_emission = means.photon_absorption = times(
+        means.emission, splat(setup.physics.opacity[<int>ABSORPTION].photon_ratio), zero, zero
+    )
     if processes.free_free != 0:
         add_warmed_thermal(&means, setup, at, logs)
-    # Their means for the number diverge at low frequencies, so those for the energy stand in.
-    means.photon_emission, means.photon_absorption = means.emission, means.absorption
     if processes.synchrotron != 0:
         add_synchrotron(&means, processes, at, logs)
     if processes.has_cut:

@@ -4,16 +4,18 @@
 from koral._core.cells.totals cimport Totals, select_totals
 from koral._core.inversion.first_guess cimport Inverted, moved_to_gas, starts_from_entropy
 from koral._core.inversion.noble cimport invert_gas
-from koral._core.lanes.simd cimport any_lane, less, mask, no_lanes, positive, real, select, splat
+from koral._core.lanes.simd cimport (
+    any_lane, count, less, magnitude, mask, no_lanes, positive, real, select, splat,
+)
 from koral._core.lanes.vectors cimport (
     FourVector, four_difference, four_scaled, four_sum, select_four,
 )
-from koral._core.model cimport Setup
-from koral._core.physics.closure cimport realisable
+from koral._core.model cimport HEAT_FROM_RADIATION, Setup, counters_of
+from koral._core.physics.closure cimport realisable, rest_pressure
 from koral._core.physics.gas cimport temperature_of
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, rate_at
 from koral._core.repair.roots cimport lacks_root
-from koral._core.repair.thresholds cimport OPAQUE_DEPTH
+from koral._core.repair.thresholds cimport LENT_SHARE, OPAQUE_DEPTH
 
 
 cdef inline mask mends_light(real absorbed, real scattered, FourVector light) noexcept nogil:
@@ -36,6 +38,26 @@ cdef inline void borrow_from_light(
     lanes = lanes & realisable(left) & less(gain.t, depth(setup, ABSORPTION, cells, lapse) * left.t)
     cells.totals.light = select_four(lanes, left, cells.totals.light)
     cells.ahead = select_four(lanes, gain, cells.ahead)
+
+
+cdef inline void charge_radiation(
+    const Setup* setup, Inverted* cells, Totals before, Totals* after, mask lanes
+) noexcept nogil:
+    """After the implicit step, for the energy by which a fall-back has changed these totals.
+
+    Gas that sheds its heat gives the radiation its positive truncation errors. Were the negative
+    ones made good from nothing, the two would add up to a source of light.
+    """
+    cdef real added = (after.gas.momentum.t - before.gas.momentum.t) + (
+        after.light.t - before.light.t
+    )
+    cdef FourVector left = FourVector(cells.totals.light.t - added, cells.totals.light.space)
+    lanes = lanes & positive(before.gas.mass) & realisable(left) & less(
+        1e-14 * left.t, magnitude(added)
+    ) & less((1.0 - LENT_SHARE) * rest_pressure(cells.totals.light), rest_pressure(left))
+    cells.totals.light = select_four(lanes, left, cells.totals.light)
+    after.light.t = select(lanes, after.light.t - added, after.light.t)
+    counters_of(setup, cells.before.shell)[<int>HEAT_FROM_RADIATION] += count(lanes)
 
 
 cdef inline void borrow_from_gas(

@@ -63,13 +63,24 @@ cdef extern from *:
     # borrows from the gas. Where that gas is too cold to lend, the radiation's floor acts instead.
     # Too small: test_transparent_gas_is_not_trusted_to_mend_the_radiation
     const double OPAQUE_DEPTH "1.0"
-    # Opaque gas that lacks energy can count on this share of the radiation's.
+    # Gas that lacks energy can count on this share of the radiation's, if it is opaque or radiates.
     # Too small or large: test_opaque_streams_that_part_count_on_no_more_radiation_than_there_is
     const double LENT_SHARE "0.5"
     # The check for a root counts on this share of the optical depth. It only knows the gas as it
     # was, and with all of the depth the root is a beam, which is hard to find.
     # Too large: test_a_cell_without_a_root_is_counted_and_conserves
     const double ROOT_MARGIN "0.5"
+
+    # The heat of cold gas (implicit/gas_frame_heat.pxd, implicit/ladder.pxd)
+
+    # The step is solved again where the drag's error would change u by more than this share.
+    # Too small: test_warm_gas_is_solved_once
+    # Too large: test_drag_does_not_heat_cold_gas
+    const double HEAT_ERROR_SHARE "0.1"
+    # Gas radiates if it sheds this share of any extra heat in a stage, and so all of it in about
+    # the time that light takes to cross its radius.
+    # Too small or large: test_radiation_pays_for_a_fall_back_only_in_gas_that_radiates
+    const double RADIATED_SHARE "0.01"
 
     # Floors (local/cell_recovery.pxd, stepping/model.py)
 
