@@ -10,6 +10,7 @@ from koral.errors import (
     FolderInUseError,
     ObservingWarning,
     SimulationError,
+    UnresolvedRunWarning,
     UnsoundRunWarning,
 )
 from koral.foreign import export, read_dump
@@ -61,6 +62,7 @@ __all__ = [
     "Tabulated",
     "Thomson",
     "Units",
+    "UnresolvedRunWarning",
     "UnsoundRunWarning",
     "Verdict",
     "__version__",

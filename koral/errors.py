@@ -34,6 +34,10 @@ class UnsoundRunWarning(UserWarning):
     """A run goes on, but something has happened in it that puts its results in doubt."""
 
 
+class UnresolvedRunWarning(UserWarning):
+    """A run may be sound, but its grid or its physics does not hold what its results need."""
+
+
 class ObservingWarning(UserWarning):
     """A ray-traced image, spectrum or light curve is incomplete or in doubt."""
 

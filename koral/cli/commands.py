@@ -184,7 +184,7 @@ def report(
     for lines in verdicts(runs):
         print(*lines, sep="\n- ")
     for title, *cells in table(runs):
-        print(f"{title:52}{''.join(f'{cell:22}' for cell in cells)}".rstrip())
+        print(f"{title:52} {''.join(f'{cell:22}' for cell in cells)}".rstrip())
     print(f"The report is {page}")
 
 

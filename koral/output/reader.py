@@ -5,6 +5,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar, overload
@@ -16,13 +17,15 @@ from koral.errors import ArgumentError
 from koral.output import files
 from koral.output.averages import Average, read_average, window_times
 from koral.output.cadence import same_time
+from koral.output.cautions import cautions_of
 from koral.output.changes import Change
 from koral.output.folder import Folder
 from koral.output.history import stored_columns
 from koral.output.lock import Lock
-from koral.output.records import from_record
+from koral.output.records import from_record, functions_in, stored_settings
 from koral.output.snapshots import read_snapshot, snapshot_time
 from koral.output.soundness import Audit
+from koral.output.survey import surveyed
 from koral.output.verdict import Verdict
 from koral.settings.radiation import Radiation
 from koral.state import State
@@ -59,6 +62,7 @@ class StoredHistory(NamedTuple):
     columns: dict[str, Array]
     provisional: bool
     findings: dict[str, str] | None
+    cautions: dict[str, str] | None
 
 
 class Run:
@@ -114,30 +118,38 @@ class Run:
     @cached_property
     def _stored_history(self) -> StoredHistory:
         with files.reading(self._folder.history, "history") as file:
-            findings = json.loads(file.attrs.get("verdict", "null"))
-            return StoredHistory(stored_columns(file), files.PROVISIONAL in file.attrs, findings)
+            verdict = (json.loads(file.attrs.get(key, "null")) for key in ("verdict", "cautions"))
+            return StoredHistory(stored_columns(file), files.PROVISIONAL in file.attrs, *verdict)
 
     @cached_property
     def history(self) -> dict[str, Array]:
         """The history's columns by name."""
-        columns, provisional, _ = self._stored_history
+        columns, provisional, *_ = self._stored_history
         if provisional and self._hides_end(len(columns["time"])):
             return {name: values[:-1] for name, values in columns.items()}
         return columns
 
     @cached_property
     def verdict(self) -> Verdict:
-        """Whether the run is sound, and what it has warned of.
+        """Whether the run is sound and resolved, and what it has warned of.
 
-        For files that do not hold a verdict, it is what the history shows.
+        For files that do not hold a verdict, it is what the history and the last snapshot show.
         """
-        columns, _, findings = self._stored_history
+        columns, _, findings, cautions = self._stored_history
         if findings is None:
             grid = from_record(self.settings["grid"])
             density = self.snapshots[0].density.max() if self.snapshots else math.inf
             share = grid.wedge / (2 * math.pi)
             findings = Audit.of_history(columns, grid.horizon is not None, share * density).findings
-        return Verdict(findings)
+        return Verdict(findings, self._cautions_at_last() if cautions is None else cautions)
+
+    def _cautions_at_last(self) -> dict[str, str]:
+        if not self.snapshots:
+            return {}
+        settings = stored_settings(self.settings)
+        if functions_in(self.settings["radiation"]):
+            settings = replace(settings, radiation=None)
+        return cautions_of(settings.grid, [surveyed(self.snapshots[-1], settings)], True)
 
     @cached_property
     def settings(self) -> dict[str, Any]:

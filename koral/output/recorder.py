@@ -229,6 +229,7 @@ class Recorder:
 
     def _write_history(self, source: Source, rows: History, mark: Record) -> None:
         attributes = mark | {"verdict": json.dumps(source.verdict.findings)}
+        attributes["cautions"] = json.dumps(source.verdict.cautions)
         if self.team.is_root and (mark or self.on_disk != (len(rows), attributes)):
             self.lock.check()
             history.write_history(self.folder.history, rows, self.record, attributes)

@@ -1,19 +1,20 @@
 """The limits beyond which a run counts as unsound, applied to rows of its history."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from statistics import fmean
+from typing import Any, NamedTuple
 
 from koral._types import Array
 from koral.output import ledger
+from koral.output.survey import Survey
 
 HistoryRow = Mapping[str, float]
 
 RARE = 1e-4  # of the cell updates
 SHARE_OF_ENERGY = 0.03  # that floors and fixes may add and remove in a whole run
-SHARE_OF_ACCRETION = (
-    0.15  # that they may add and remove, of Mdot c^2 over the last READINGS * PERIOD
-)
+SHARE_OF_ACCRETION = 0.15  # likewise of Mdot c^2, over the last READINGS * PERIOD
+SHARE_OF_LIGHT = 0.25  # of the luminosity, for fixes in radiating gas and the colour's limits
 READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.
@@ -22,18 +23,28 @@ COLUMNS = (
     "time", "cell_updates", "implicit_failures", "neighbour_averages", "outside_opacity_table",
     "accreted_mass", "escaped_energy", *ledger.columns("energy"),
 )  # fmt: skip
-KEPT = (*COLUMNS, "floor_mass", "implicit_without_root")  # older files lack the last two
+RATIOS = {"accretion", "light"}
+LAPSES = "Accretion has only begun, so this finding lapses if the figure falls below its limit."
+UNSOLVED = ("implicit_failures", "implicit_unsettled", "implicit_without_root")
+KEPT = (
+    *COLUMNS,
+    "floor_mass",
+    *UNSOLVED[1:],
+    ledger.RADIATING,
+)  # older files lack these
 
 SAFER = (
-    "Try more cells, other Floors or Scheme(flux_limiting=True, courant=0.4). By a pole, use a "
-    "grid without a gap, whose poles transmit."
+    "Try more cells, other Floors or Scheme(courant=0.4). Keep flux_limiting on, and the poles "
+    "without a gap, so that they transmit."
 )
 REMEDIES = {
-    "implicit_failures": "The exchange between gas and radiation is wrong in those cells. Try "
-    "Scheme(bracketed_implicit=True, root_check=True), a lower CFL number (courant), or a smoother "
-    "opacity.",
+    "implicit_failures": "The exchange between gas and radiation is wrong in those cells. Try a "
+    "lower CFL number (courant), more cells or a smoother opacity. Keep the scheme's "
+    "bracketed_implicit, root_check and gas_frame_heat on.",
     "neighbour_averages": f"That makes or destroys mass and energy. {SAFER}",
     "energy_budget": f"Energies and efficiencies are uncertain by as much. {SAFER}",
+    "luminosity": "Luminosities and spectra are uncertain by as much. Try more cells, or for the "
+    "colour a higher Floors(colour=). Keep the emission_cut and the scheme's gas_frame_heat on.",
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
     "Floors(mass_frame='drift'), more cells, or a lower Floors(magnetisation=).",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
@@ -53,6 +64,16 @@ class Trouble(NamedTuple):
         return f"By t = {time:.6g}, {self.what}{place}. {self.remedy or REMEDIES[self.cause]}"
 
 
+class Figure(NamedTuple):
+    """How far something has gone. At `excess` = 1 it is at its limit."""
+
+    cause: str
+    excess: float
+    what: str  # with {} for the amount
+    amount: str
+    may_lapse: bool = False  # a ratio to an accretion that has only just begun
+
+
 def is_accreting(rate: float, peak_density: float) -> bool:
     """Whether more than an atmosphere falls in, so that ratios to the rate mean something."""
     return rate > ACCRETING * peak_density
@@ -63,13 +84,15 @@ class Audit:
     """Plain data, for a checkpoint. A run around a black hole is also judged by its recent past."""
 
     has_hole: bool
-    readings: list[dict[str, float]]  # earlier rows, PERIOD apart
+    readings: list[dict[str, Any]]  # earlier rows, PERIOD apart, each perhaps with its "survey"
     accreting_since: float | None = None
     findings: dict[str, str] = field(default_factory=dict)
+    passed: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each figure over its limit
+    peak_density: float | None = None  # at the last reading
 
     @classmethod
     def of_history(cls, columns: Mapping[str, Array], has_hole: bool, density: float) -> "Audit":
-        """For a run that was not watched. Its places and its ceilings are not known."""
+        """For a run that was not watched. Its places, its ceilings and its light are not known."""
         names = [name for name in (*KEPT, "energy") if name in columns]
         rows = [
             dict(zip(names, map(float, values), strict=True))
@@ -77,62 +100,149 @@ class Audit:
         ]
         audit = cls(has_hole, rows[:1])
         for row in rows[1:]:
-            energy = max(abs(rows[0]["energy"]), abs(row["energy"]))
-            for trouble in audit.troubles(row, energy):
-                audit.findings[trouble.cause] = trouble.message(row["time"])
             if audit.reading_is_due(row):
                 audit.add_reading(row, density)
+            energy = max(abs(rows[0]["energy"]), abs(row["energy"]))
+            audit.judge(row["time"], audit.figures(row, energy))
         return audit
+
+    @property
+    def surveys(self) -> list[Survey]:
+        """Those of the recent past."""
+        return [Survey(**each["survey"]) for each in self.readings if "survey" in each]
 
     def reading_is_due(self, row: HistoryRow) -> bool:
         """Whether `add_reading` should be called."""
         return self.has_hole and row["time"] >= self.readings[-1]["time"] + PERIOD
 
-    def add_reading(self, row: HistoryRow, peak_density: float) -> None:
+    def add_reading(
+        self, row: HistoryRow, peak_density: float, survey: Survey | None = None
+    ) -> None:
         """Move the start of the recent past on."""
-        last = self.readings[-1]
-        # What a floor supplies is an atmosphere, however dense. Older readings lack it.
-        supplied = row["floor_mass"] - last.get("floor_mass", row["floor_mass"])
-        gained = row["accreted_mass"] - last["accreted_mass"] - supplied
-        rate = gained / (row["time"] - last["time"])
-        if self.accreting_since is None and is_accreting(rate, peak_density):
-            self.accreting_since = last["time"]
-        self.readings = [*self.readings[-READINGS:], {name: row.get(name, 0) for name in KEPT}]
+        self.peak_density = peak_density
+        if self.accreting_since is None and self._accretes(self.readings[-1], row):
+            self.accreting_since = self.readings[-1]["time"]
+        reading: dict[str, Any] = {name: row.get(name, 0) for name in KEPT}
+        reading |= {"survey": survey._asdict()} if survey else {}
+        self.readings = [*self.readings[-READINGS:], reading]
 
-    def troubles(self, row: HistoryRow, energy: float, over_ceiling: float = 0.0) -> list[Trouble]:
-        """Those not found before. `energy` is the scale of the grid's own."""
-        first = self.readings[0]
-        recent = {name: row[name] - first[name] for name in COLUMNS}
-        rootless = row.get("implicit_without_root", 0)  # these conserve, but are no solutions
-        recent["implicit_failures"] += rootless - first.get("implicit_without_root", 0)
-        found = {}
-        for counter, what in (
-            ("implicit_failures", "the implicit solve has failed"),
-            (
-                "neighbour_averages",
-                "cells without a physical state were given their neighbours' mean",
+    def _accretes(self, first: HistoryRow, row: HistoryRow) -> bool:
+        """What a floor supplies is an atmosphere, however dense."""
+        gain = _gains(first, row)
+        if self.peak_density is None or gain["time"] < PERIOD:
+            return False
+        rate = (gain["accreted_mass"] - gain["floor_mass"]) / gain["time"]
+        return is_accreting(rate, self.peak_density)
+
+    def figures(self, row: HistoryRow, energy: float, over_ceiling: float = 0) -> dict[str, Figure]:
+        """By a name of their own. `energy` is the scale of the grid's own."""
+        recent = _gains(self.readings[0], row)
+        updates = max(recent["cell_updates"], 1)
+        unsolved = sum(recent[name] for name in UNSOLVED) / updates  # the last two conserve
+        averaged = recent["neighbour_averages"] / updates
+        found = {
+            "solves": Figure(
+                "implicit_failures", unsolved / RARE,
+                "the implicit solve has failed in {}", f"{100 * unsolved:.2g}% of updates",
             ),
-        ):
-            if recent[counter] > RARE * recent["cell_updates"]:
-                found[counter] = (
-                    f"{what} in {recent[counter] / recent['cell_updates']:.2%} of updates"
-                )
-        if row["outside_opacity_table"]:
-            found["opacity_table"] = "gas has left the range of an opacity table"
-        if over_ceiling > OVER_CEILING:
-            found["ceiling"] = f"b^2 / 2 rho is {over_ceiling:.3g} times its ceiling"
-
+            "averages": Figure(
+                "neighbour_averages", averaged / RARE,
+                "cells without a physical state were given their neighbours' mean in {}",
+                f"{100 * averaged:.2g}% of updates",
+            ),
+            "ceiling": Figure(
+                "ceiling", over_ceiling / OVER_CEILING, "b^2 / 2 rho is {}",
+                f"{over_ceiling:.3g} times its ceiling",
+            ),
+            "table": Figure(
+                "opacity_table", 2 * bool(row["outside_opacity_table"]),
+                "gas has left the range of an opacity table", "",
+            ),
+        }  # fmt: skip
         scale = max(energy, abs(row["accreted_mass"]), abs(row["escaped_energy"]))
-        budgets = [(row, SHARE_OF_ENERGY, scale, "the run's energy")]
-        since = self.accreting_since
-        if since is not None and first["time"] >= since and recent["time"] >= READINGS * PERIOD:
-            name = f"Mdot c^2 since t = {first['time']:.6g}"
-            budgets.append((recent, SHARE_OF_ACCRETION, abs(recent["accreted_mass"]), name))
-        for totals, limit, scale, name in budgets:
-            moved = {words: abs(totals[name]) for name, words in ledger.columns("energy").items()}
-            if sum(moved.values()) > limit * scale > 0:
-                found["energy_budget"] = (
-                    f"floors and fixes, chiefly {max(moved, key=moved.__getitem__)}, have added "
-                    f"and removed {sum(moved.values()) / scale:.0%} of {name}"
+        found["energy"] = _fixes(row, SHARE_OF_ENERGY, scale, "the run's energy")
+        # Ratios to Mdot are judged over the longest time for which a report would give them.
+        for place, first in enumerate(self.readings):
+            if self._accretes(first, row):
+                gain, since = _gains(first, row), f"since t = {first['time']:.6g}"
+                rest_mass = abs(gain["accreted_mass"])
+                found["accretion"] = _fixes(
+                    gain, SHARE_OF_ACCRETION, rest_mass, f"Mdot c^2 {since}"
                 )
-        return [Trouble(*each) for each in found.items() if each[0] not in self.findings]
+                found |= _light(gain, self.readings[place:], since)
+                onset = row["time"] if self.accreting_since is None else self.accreting_since
+                if self.readings[0]["time"] < onset or row["time"] < onset + READINGS * PERIOD:
+                    for name in found.keys() & RATIOS:
+                        found[name] = found[name]._replace(may_lapse=True)
+                break
+        return found
+
+    def judge(
+        self, time: float, figures: Mapping[str, Figure], place: Callable[[str], str] | None = None
+    ) -> None:
+        """A finding stays, and says what has become of its figure. `place` words its cause's."""
+        for name, course in list(self.passed.items()):
+            if course.get("note") and not (name in figures and figures[name].excess > 1):
+                self.findings.pop(self.passed.pop(name)["cause"], None)
+        for name, figure in figures.items():
+            if figure.excess > 1 and name not in self.passed:
+                what = figure.what.format(figure.amount) + (place(figure.cause) if place else "")
+                first = f"By t = {time:.6g}, {what}."
+                self.passed[name] = {"cause": figure.cause, "first": first, "worst": figure.excess}
+            elif name in self.passed and figure.amount:
+                _follow(self.passed[name], time, figure)
+            if figure.excess > 1:
+                self.passed[name]["note"] = LAPSES * figure.may_lapse
+
+        texts: dict[str, list[str]] = {}
+        for course in self.passed.values():
+            sentences = (course.get(key) for key in ("first", "peak", "now", "note"))
+            texts.setdefault(course["cause"], []).extend(filter(None, sentences))
+        for cause, parts in texts.items():
+            self.findings[cause] = " ".join([*parts, REMEDIES[cause]])
+
+    @property
+    def lapsing(self) -> set[str]:
+        """The causes whose findings may yet lapse."""
+        lasting = {each["cause"] for each in self.passed.values() if not each.get("note")}
+        return {each["cause"] for each in self.passed.values()} - lasting
+
+
+def _follow(course: dict[str, Any], time: float, figure: Figure) -> None:
+    """The sentences on the present figure, and on the worst if that was in between."""
+    if figure.excess >= course["worst"]:
+        course |= {"worst": figure.excess, "peak": f"By t = {time:.6g} it is {figure.amount}."}
+        course["now"] = ""
+    else:
+        course["peak"] = course.get("peak", "").replace(" it is ", " it was ")
+        course["now"] = f"By t = {time:.6g} it is {figure.amount}."
+
+
+def _gains(first: HistoryRow, row: HistoryRow) -> dict[str, float]:
+    """A total that a reading lacks has gained nothing, unless the reading is the run's start."""
+    totals = {name: row.get(name, 0) for name in KEPT}
+    usual = totals if first["cell_updates"] else dict.fromkeys(KEPT, 0)
+    return {name: total - first.get(name, usual[name]) for name, total in totals.items()}
+
+
+def _fixes(totals: HistoryRow, limit: float, scale: float, of: str) -> Figure:
+    moved = {words: abs(totals[name]) for name, words in ledger.columns("energy").items()}
+    share = sum(moved.values()) / scale if scale else 0
+    chief = max(moved, key=moved.__getitem__)
+    what = f"floors and fixes, chiefly {chief}, have added and removed {{}}"
+    return Figure("energy_budget", share / limit, what, f"{share:.0%} of {of}")
+
+
+def _light(gain: HistoryRow, readings: list[dict[str, Any]], since: str) -> dict[str, Figure]:
+    surveys = [each["survey"] for each in readings if each.get("survey", {}).get("luminosity")]
+    if not surveys:
+        return {}
+    light, clamped = (fmean(each[name] for each in surveys) for name in ("luminosity", "clamped"))
+    fixes = abs(gain[ledger.RADIATING]) / gain["time"]
+    chief = "floors and fixes in gas that radiates"
+    if clamped > fixes:
+        chief = "radiation whose colour temperature is at its limit"
+    share = (fixes + clamped) / light
+    what = f"numerical light, chiefly from {chief}, has come to {{}}"
+    amount = f"{share:.0%} of the escaping luminosity {since}"
+    return {"light": Figure("luminosity", share / SHARE_OF_LIGHT, what, amount)}

@@ -1,20 +1,25 @@
 """Verdict: whether anything has happened in a run that puts its results in doubt."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+RESOLUTION = ("mri", "photosphere", "horizon")
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Whether a run is sound, and what has put its results in doubt.
+    """Whether a run is sound and resolved, and what has put its results in doubt.
 
-    `findings` has a message for each cause, with the time, the place and a remedy.
+    `findings` makes it unsound. It has a message for each cause, with the time, the place and a
+    remedy. The causes are "implicit_failures", "neighbour_averages", "energy_budget",
+    "luminosity", "ceiling" and "opacity_table".
 
-    The causes are "implicit_failures", "neighbour_averages", "energy_budget", "ceiling" and
-    "opacity_table".
+    `cautions` says what even a sound run lacks at present. Its causes are "mri", "photosphere" and
+    "horizon", which the grid does not hold, and "comptonisation".
     """
 
     findings: Mapping[str, str]
+    cautions: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def sound(self) -> bool:
@@ -22,18 +27,22 @@ class Verdict:
         return not self.findings
 
     @property
+    def resolved(self) -> bool:
+        """Whether the grid holds the MRI, the photosphere and the horizon, if the run has them."""
+        return self.cautions.keys().isdisjoint(RESOLUTION)
+
+    @property
     def headline(self) -> str:
         """The verdict in one sentence."""
-        if self.sound:
-            return (
-                "The run is sound: its solvers, floors and fixes have stayed within their limits."
-            )
-        return "The run has gone unsound."
+        if not self.sound:
+            return "The run has gone unsound."
+        if not self.resolved:
+            return "The run is sound, but it is not resolved."
+        return "The run is sound: its solvers, floors and fixes have stayed within their limits."
 
     def __str__(self) -> str:
-        return "\n".join([self.headline, *self.findings.values()])
+        return "\n".join([self.headline, *self.findings.values(), *self.cautions.values()])
 
     def __repr__(self) -> str:
-        return (
-            f"<koral.Verdict: {'sound' if self.sound else 'unsound by '}{', '.join(self.findings)}>"
-        )
+        state = "sound" if self.sound else f"unsound by {', '.join(self.findings)}"
+        return f"<koral.Verdict: {state}{', not resolved' * (not self.resolved)}>"

@@ -82,10 +82,11 @@ def verdicts(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """For each run a headline, and what to know before its numbers are believed."""
     result = []
     for run in runs:
-        verdict = Verdict(run["verdict"]["findings"])
+        verdict = Verdict(run["verdict"]["findings"], run.get("resolution", {}).get("cautions", {}))
         name = f"{run['name']}: " * (len(runs) > 1)
         early = [] if run["accreting"] else [NOT_ACCRETING]
-        result.append([name + verdict.headline, *verdict.findings.values(), *early, *_changes(run)])
+        doubts = [*verdict.findings.values(), *verdict.cautions.values()]
+        result.append([name + verdict.headline, *doubts, *early, *_changes(run)])
     return result
 
 

@@ -215,6 +215,7 @@ def summary(interval: Interval) -> dict[str, Any]:
         "largest_divergence": plain(interval.run.history["divergence"].max()),
         "phi_reaches_50": float(arrested[0]) if len(arrested) else None,
         "verdict": {"sound": verdict.sound, "findings": dict(verdict.findings)},
+        "resolution": {"resolved": verdict.resolved, "cautions": dict(verdict.cautions)},
         "accreting": accretion.accreting,
         "phi_definition": PHI,
         "numbers": _numbers(interval),

@@ -91,7 +91,7 @@ class Assembly(ShownSettings):
 
     @property
     def verdict(self) -> Verdict:
-        """Whether the run is sound, and if not, what it has warned of."""
+        """Whether the run is sound and resolved, and if not, what it has warned of."""
         return self._watch.verdict
 
     @property

@@ -39,7 +39,8 @@ class Outline(NamedTuple):
 class Description:
     """A simulation's disc and the cost of running it. Print it, or read its parts.
 
-    `disc` is None unless the grid has r and theta around a black hole.
+    `disc` is None unless the grid has r and theta around a black hole. `cautions` are the
+    verdict's.
     """
 
     grid: Grid
@@ -47,6 +48,7 @@ class Description:
     until: float | None
     disc: Outline | None
     costs: Costs
+    cautions: tuple[str, ...] = ()
 
     def _disc_rows(self, disc: Outline) -> dict[str, str]:
         density, mass = f"{disc.peak_density:.3g}", f"{disc.mass:.3g} in code units"
@@ -81,7 +83,8 @@ class Description:
         rows["Time"] = f"about {time} {span}, on {cores}, within a factor of three"
         rows["Memory"] = f"about {_size(costs.memory)}"
         rows["Disk"] = f"about {_size(costs.disk)}" if costs.disk else "nothing is written"
-        return "\n".join(f"{name:15}{text}" for name, text in rows.items())
+        lines = [*rows.items(), *(("Caution", text) for text in self.cautions)]
+        return "\n".join(f"{name:15}{text}" for name, text in lines)
 
 
 def _size(count: float) -> str:
@@ -126,4 +129,5 @@ def described(simulation: Runnable, until: float | None) -> Description:
     if grid.horizon and grid.names[:2] == ("r", "theta"):
         densest = state._piece.team.maximum(state._cells[Variable.DENSITY].max())
         disc = _outline(as_average(state, simulation.radiation), float(densest))
-    return Description(grid, state.units, until, disc, costs_of(simulation, until))
+    costs, cautions = costs_of(simulation, until), tuple(simulation.verdict.cautions.values())
+    return Description(grid, state.units, until, disc, costs, cautions)

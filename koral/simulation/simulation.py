@@ -25,7 +25,7 @@ from koral.output.course import Course
 from koral.output.folder import Folder
 from koral.output.options import CADENCES, Column
 from koral.output.progress import Progress
-from koral.output.records import to_record
+from koral.output.records import stored_settings, to_record
 from koral.parallel import world
 from koral.parallel.threads import Forks
 from koral.settings.boundaries import Boundaries
@@ -147,7 +147,7 @@ class Simulation(Runnable):
         change = _checks.flag("change", change)
         place, team = Folder(folder), world()
         path, record = newest_sound_checkpoint(place, team)
-        stored = resuming.stored_settings(record)
+        stored = stored_settings(record)
         settings = resuming.resumed_settings(stored, given, change)
         self, piece = cls.__new__(cls), Piece(settings.grid, team, stored.scheme._ghosts)
         self._output = resuming.resumed_output(record, place, rhythm)
@@ -205,7 +205,8 @@ class Simulation(Runnable):
         progress: show time, speed and time left on standard error, once two seconds have passed.
 
         Ctrl-C, SIGTERM, SIGUSR1 and the like finish the step, save, and then act as they would
-        have. A run that goes unsound gives an UnsoundRunWarning, once for each cause.
+        have. A run that goes unsound gives an UnsoundRunWarning, once for each cause, and one
+        whose grid is too coarse or too small an UnresolvedRunWarning.
         """
         goal = Goal(self._progress, until, steps, wall_minutes)
         if callback_every is not None:
@@ -255,18 +256,18 @@ class Simulation(Runnable):
                     self._call(callback)
                 if progress and self._team.is_root:
                     display.update(self.time, goal.fraction, self.zone_cycles)
-            self._finish(recorder.end if recorder else None)
+            self._finish(recorder.end if recorder else None, self.time == goal.end)
         if interrupts.poll()[0]:
             interrupts.deliver()
         return True
 
     def _warn(self) -> None:
-        if messages := self._watch.untold():
+        if messages := self._watch.untold(is_end=False):
             self._call(lambda _: self._watch.tell(messages))  # warnings may have been made errors
 
-    def _finish(self, save: Callable[["Simulation"], None] | None) -> None:
-        self._watch.at_end(self.time, self.steps)
-        messages = self._watch.untold()
+    def _finish(self, save: Callable[["Simulation"], None] | None, is_at_until: bool) -> None:
+        self._watch.at_end(self.time, self.steps, with_survey=is_at_until)
+        messages = self._watch.untold(is_end=True)
         if save:
             save(self)
         with self._team.together():
@@ -329,7 +330,7 @@ class Simulation(Runnable):
     def _pause(self, interrupts: Interrupts, late: bool) -> None:
         """Save, say so if the run stops here, and let the signals act."""
         recorder = self._recorder
-        self._finish(recorder.save if recorder else None)
+        self._finish(recorder.save if recorder else None, False)
         cause = interrupts.fatal.name if interrupts.fatal else "the wall-time limit"
         message = f"Stopped by {cause} at t = {self.time:.9g}."
         if recorder:

@@ -1,5 +1,6 @@
 """Watch: looks at a run every few steps, and says once for each cause that it has gone unsound."""
 
+import copy
 import math
 from dataclasses import asdict
 
@@ -12,9 +13,12 @@ from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.output.records import Record
 from koral.output.soundness import KEPT, Audit
+from koral.output.survey import Survey, surveyed
 from koral.output.verdict import Verdict
 from koral.settings import Settings
+from koral.simulation.lookout import Lookout
 from koral.simulation.table_reach import TableReach
+from koral.state import State
 from koral.stepping.budget import changes, energy_scale
 from koral.stepping.workspace import Workspace
 
@@ -23,8 +27,13 @@ MAP_OF = {
     "neighbour_averages": TroubleMap.AVERAGED_CELLS,
     "opacity_table": TroubleMap.BEYOND_TABLE,
     "energy_budget": TroubleMap.FIXED_ENERGY,
+    "luminosity": TroubleMap.FIXED_ENERGY,
 }
 STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
+
+
+def _unsound(message: str) -> Warning:
+    return UnsoundRunWarning(f"The run has gone unsound. {message}")
 
 
 class Watch:
@@ -34,7 +43,7 @@ class Watch:
     """
 
     def __init__(self, settings: Settings, space: Workspace, has_bands: bool, time: float) -> None:
-        self.space, self.piece = space, space.piece
+        self.space, self.piece, self.settings = space, space.piece, settings
         self.reach = TableReach.of(settings)
         self.ceiling = settings.floors.magnetisation
         self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
@@ -45,62 +54,97 @@ class Watch:
         self.peaks = aligned_zeros(extent[SHELL], extent[LANE])  # of the magnetisation
         self.provisional: dict[str, str] = {}
         self.told: list[str] = []
+        self.lookout = Lookout(settings.grid, time)
 
     @property
     def verdict(self) -> Verdict:
         """As of the latest look."""
-        return Verdict(self.audit.findings | self.provisional)
+        return Verdict(self.audit.findings | self.provisional, self.lookout.cautions)
 
     def start(self) -> None:
         """For a new run, once the conserved variables are there. Says if its table is unfit."""
         self.first_energy = energy_scale(self.space)
+        self._first_survey()
         trouble = self.reach and self.reach.trouble(self.space)
         if trouble:
             self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
-            self.tell([f"At the start, {trouble.what}. {trouble.remedy}"])
+            self.tell([_unsound(f"At the start, {trouble.what}. {trouble.remedy}")])
 
     def record(self) -> Record:
         """For a checkpoint."""
         own = {name: getattr(self, name) for name in ("first_energy", "provisional", "told")}
-        return own | {"audit": asdict(self.audit)}
+        return own | {"audit": asdict(self.audit), "lookout": self.lookout.record()}
 
     def restore(self, record: Record) -> None:
         """From a checkpoint."""
         self.audit, self.first_energy = Audit(**record["audit"]), record["first_energy"]
         self.provisional, self.told = record["provisional"], record["told"]
+        if "lookout" in record:
+            self.lookout.restore(record["lookout"])
+        else:
+            self._first_survey()
 
     def catch_up(self, history: dict[str, Array]) -> None:
         """From the history in a checkpoint of a format that has no record."""
         self.audit = Audit.of_history(history, self.audit.has_hole, self._peak_density())
         self.first_energy = energy_scale(self.space)
+        self._first_survey()
 
     def after_step(self, time: float, steps: int) -> None:
-        """Look, if it is time to."""
-        self.provisional = {}
-        if steps % self.every == 0:
-            row = self._row(time)
-            self.audit.findings |= self._findings(row)
-            if self.audit.reading_is_due(row):
-                self.audit.add_reading(row, self._peak_density())
-                self.space.tallies.troubles *= 0.5  # so that places are those of the recent past
+        """Look, if it is time to. Without a black hole the surveys come ever more rarely."""
+        self.provisional, audit = {}, self.audit
+        if steps % self.every:
+            return
+        row = self._row(time)
+        if is_reading := audit.reading_is_due(row):
+            audit.add_reading(row, self._peak_density(), self._survey(time))
+            self.lookout.see(time, audit.surveys, audit.accreting_since is not None)
+        elif not audit.has_hole and steps.bit_count() == 1:
+            self.lookout.see(time, [self._survey(time)], False)
+        self._judge(audit, row)
+        if is_reading:
+            self.space.tallies.troubles *= 0.5  # so that places are those of the recent past
 
-    def at_end(self, time: float, steps: int) -> None:
+    def at_end(self, time: float, steps: int, with_survey: bool) -> None:
         """Look at the steps since the last look."""
         if steps % self.every:
-            self.provisional = self._findings(self._row(time))
+            audit = copy.deepcopy(self.audit)
+            self._judge(audit, self._row(time))
+            self.provisional = audit.findings
+        if with_survey:
+            surveys = [*self.audit.surveys, self._survey(time)]
+            self.lookout.see(time, surveys, self.audit.accreting_since is not None)
 
-    def untold(self) -> list[str]:
-        """The messages that are due, which from now on count as told."""
+    def untold(self, is_end: bool) -> list[Warning]:
+        """The warnings that are due, which from now on count as told.
+
+        A finding that may lapse waits for the end of a `run`.
+        """
+        lapsing = self.audit.lapsing
         due = {
-            cause: text for cause, text in self.verdict.findings.items() if cause not in self.told
+            cause: text
+            for cause, text in self.verdict.findings.items()
+            if cause not in self.told and (is_end or cause not in lapsing)
         }
         self.told += due
-        return list(due.values())
+        return [*map(_unsound, due.values()), *self.lookout.untold()]
 
-    def tell(self, messages: list[str]) -> None:
+    def tell(self, warnings: list[Warning]) -> None:
         """On one rank."""
-        for message in messages if self.piece.team.is_root else ():
-            warn(f"The run has gone unsound. {message}", UnsoundRunWarning)
+        for each in warnings if self.piece.team.is_root else ():
+            warn(str(each), type(each))
+
+    def _survey(self, time: float) -> Survey:
+        settings = self.settings
+        state = State._from_storage(
+            self.piece, self.space.storage(), settings.variables, settings.gamma, settings.units,
+            time, settings.grid.polar,
+        )  # fmt: skip
+        return surveyed(state, settings)
+
+    def _first_survey(self) -> None:
+        start = self.lookout.start
+        self.lookout.see(start, [self._survey(start)], False, may_tell=False)
 
     def _row(self, time: float) -> dict[str, float]:
         return {"time": time, **changes(self.space), **self.space.tallies.counts()}
@@ -109,22 +153,23 @@ class Watch:
         density = self.piece.layout.view(self.space.primitives)[Variable.DENSITY]
         return float(self.piece.team.maximum(density.max())) * self.piece.grid.wedge / (2 * math.pi)
 
-    def _findings(self, row: dict[str, float]) -> dict[str, str]:
+    def _judge(self, audit: Audit, row: dict[str, float]) -> None:
         space, peaks = self.space, self.peaks
         peaks[...] = 0
         conversion.magnetisations(space.model, space.primitives, peaks)
         over_ceiling = float(self.piece.team.maximum(peaks.max())) / self.ceiling
-        energy, findings = self.first_energy, {}
-        if self.audit.troubles(row, energy):  # only then is a pass over the cells worth its cost
-            energy = max(energy, energy_scale(space))
-        for trouble in self.audit.troubles(row, energy, over_ceiling):
-            kind = MAP_OF.get(trouble.cause)
-            place = self._place(peaks if kind is None else space.tallies.troubles[:, kind])
-            findings[trouble.cause] = trouble.message(row["time"], place)
-        is_open = "opacity_table" not in self.audit.findings | findings
+        figures = audit.figures(row, self.first_energy, over_ceiling)
+        if figures["energy"].excess > 1:  # only then is a pass over the cells worth its cost
+            figures = audit.figures(row, max(self.first_energy, energy_scale(space)), over_ceiling)
+
+        def place(cause: str) -> str:
+            kind = MAP_OF.get(cause)
+            return self._place(peaks if kind is None else space.tallies.troubles[:, kind])
+
+        audit.judge(row["time"], figures, place)
+        is_open = "opacity_table" not in audit.findings
         if is_open and self.reach and (beyond := self.reach.trouble(space)):
-            findings[beyond.cause] = beyond.message(row["time"])
-        return findings
+            audit.findings[beyond.cause] = beyond.message(row["time"])
 
     def _place(self, weights: Array) -> str:
         """Where `weights` (shell, lane) is largest."""

@@ -10,7 +10,9 @@ import pytest
 from helpers import conserved, small_torus
 
 import koral
+from koral._core.model import Variable
 from koral.output.soundness import KEPT, Audit
+from koral.output.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("error:The run has gone unsound")
 LINE = koral.Grid.cartesian(x=(0, 1, 50))
@@ -153,7 +155,9 @@ def test_the_report_opens_with_the_verdict(tmp_path, command):
 @pytest.mark.slow
 def test_fixes_are_not_held_against_an_atmosphere_that_falls_in():
     sim = small_torus(shape=(32, 24))
-    sim.run(1300, progress=False)
+    sim.run(700, progress=False)
+    row = sim.measure()
+    assert row["fallback_energy"] > 100 * row["accreted_mass"]
     assert sim.verdict.sound
 
 
@@ -163,3 +167,66 @@ def test_an_atmosphere_that_a_floor_feeds_is_no_accreting_disc():
     totals, audit = sim.measure(), sim._watch.audit
     assert totals["accreted_mass"] / sim.time > 1e-4 * sim.state.density.max()
     assert (len(audit.readings), audit.accreting_since) == (3, None)
+
+
+def history(**rates):
+    time = np.arange(0.0, 4001, 50)
+    columns = dict.fromkeys(KEPT, 0 * time) | {"time": time, "energy": 1e9 + 0 * time}
+    return columns | {name: rate(time) for name, rate in rates.items()}
+
+
+def test_fixes_are_judged_as_soon_as_the_disc_accretes():
+    columns = history(
+        accreted_mass=lambda t: np.maximum(t - 3700, 0),
+        fallback_energy=lambda t: 0.5 * np.maximum(t - 3700, 0),
+    )
+    finding = Audit.of_history(columns, has_hole=True, density=1).findings["energy_budget"]
+    assert finding.startswith("By t = 3750,")
+    assert "50% of Mdot c^2" in finding
+
+
+@pytest.mark.parametrize(("fixes", "lapses"), [(1, True), (1e3, False)])
+def test_a_finding_at_the_onset_lapses_if_accretion_outgrows_the_fixes(fixes, lapses):
+    columns = history(
+        accreted_mass=lambda t: np.maximum(t - 1000, 0) + 99 * np.maximum(t - 1500, 0),
+        fallback_energy=lambda t: fixes * np.minimum(t, 2500),
+    )
+    early = {name: values[:30] for name, values in columns.items()}
+    assert "lapses" in Audit.of_history(early, has_hole=True, density=1).findings["energy_budget"]
+    findings = Audit.of_history(columns, has_hole=True, density=1).findings
+    assert (not findings) == lapses
+    assert "lapses" not in "".join(findings.values())
+
+
+def test_a_finding_gives_its_first_its_worst_and_its_present_figure():
+    columns = history(floor_energy=lambda t: 1e9 * np.interp(t, [0, 2000, 4000], [0, 0.8, 0.2]))
+    finding = Audit.of_history(columns, has_hole=False, density=1).findings["energy_budget"]
+    figures = re.findall(r"By t = (\d+).*?(\d+)%", finding)
+    assert figures == [("100", "4"), ("2000", "80"), ("4000", "20")]
+
+
+@pytest.mark.parametrize(
+    ("fixes", "clamped", "words"),
+    [(0.1, 0.1, None), (0.3, 0, "gas that radiates"), (-0.1, 0.2, "colour temperature")],
+)
+def test_numerical_light_is_held_against_the_escaping_luminosity(fixes, clamped, words):
+    """Beside Mdot c^2 it is nothing."""
+    start = dict.fromkeys(KEPT, 0.0)
+    row = start | {"time": 300.0, "accreted_mass": 3e5, "radiating_fix_energy": 300 * fixes}
+    audit = Audit(True, [start])
+    audit.add_reading(row, 1.0, Survey(None, None, None, 0, 1, clamped, None))
+    audit.judge(300, audit.figures(row, energy=1e9))
+    assert list(audit.findings) == ["luminosity"] * bool(words)
+    assert not words or words in audit.findings["luminosity"]
+
+
+def test_radiation_on_the_ceiling_of_its_colour_is_found():
+    sim = koral.problems.disc(resolution=0.2, floors={"colour": 3})
+    cells = sim._space.layout.view(sim._space.primitives)
+    cells[Variable.RADIATION_VELOCITY] += 1e-3
+    assert sim._watch._survey(0).clamped > 0  # a blackbody is on the floor
+    cells[Variable.PHOTONS] /= 2
+    assert sim._watch._survey(0).clamped == 0
+    cells[Variable.PHOTONS] /= 1.5
+    survey = sim._watch._survey(0)
+    assert survey.clamped == survey.luminosity > 0

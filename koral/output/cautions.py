@@ -1,0 +1,59 @@
+"""What a sound run may still lack: a grid that holds its physics, or Comptonisation."""
+
+from collections.abc import Sequence
+from statistics import fmean
+
+from koral.grid import Grid
+from koral.output.survey import Survey, has_disc_grid
+
+LEAST_QUALITY = 6.0  # cells in the MRI's wavelength (Sano et al. 2004)
+CELLS_INSIDE = 5  # with fewer, the inner boundary acts on the flux of energy through the horizon
+OPAQUE_EDGE = 0.01  # of the outermost shell's area
+UNSHED_HEAT = 0.05  # of the heat of opaque gas and its radiation
+ORBITS = 2  # by which the MRI has grown, if it can
+
+
+def cautions_of(grid: Grid, surveys: Sequence[Survey], has_grown: bool) -> dict[str, str]:
+    """By cause. Turbulent figures are means over the surveys, and the rest are the last one's.
+
+    Q_phi means nothing until the disc `has_grown` its toroidal field.
+    """
+    found, last = {}, surveys[-1]
+    qualities = {"Q_theta": [each.q_theta for each in surveys if each.q_theta is not None]}
+    qualities["Q_phi"] = [each.q_phi for each in surveys if each.q_phi is not None and has_grown]
+    poor = [
+        f"{name} is {fmean(values):.2g}"
+        for name, values in qualities.items()
+        if values and fmean(values) < LEAST_QUALITY
+    ]
+    if poor:
+        found["mri"] = (
+            "The grid does not resolve the magnetorotational instability (MRI): by mass, "
+            f"{' and '.join(poor)}, where {LEAST_QUALITY:g} is needed. The disc may accrete far "
+            "too little. Use more cells in angle (resolution= or shape=, or koral regrid)."
+        )
+    if (last.opaque_edge or 0) > OPAQUE_EDGE:
+        found["photosphere"] = (
+            f"The grid does not hold the photosphere: {last.opaque_edge:.0%} of its outer edge is "
+            "opaque. Luminosities and spectra lack what lies beyond. Use a larger outer radius and "
+            "a torus that ends within it, as koral.problems.disc does."
+        )
+    if has_disc_grid(grid) and 0 < (inside := _cells_inside(grid)) < CELLS_INSIDE:
+        found["horizon"] = (
+            f"The grid does not resolve the horizon: the cells inside it number {inside:.2g}, "
+            f"where {CELLS_INSIDE} are needed. The inner boundary can then act on the energy that "
+            "crosses it, such as a jet's. Use more cells in r, or start the grid farther in."
+        )
+    if (last.unshed_heat or 0) > UNSHED_HEAT:
+        found["comptonisation"] = (
+            "Opaque gas that is over ten times as hot as its radiation holds "
+            f"{last.unshed_heat:.0%} of the heat. Comptonisation would soon cool it. Give "
+            "Radiation comptonisation='photon_conserving'."
+        )
+    return found
+
+
+def _cells_inside(grid: Grid) -> float:
+    radial = grid.axes[0]
+    depth = radial.map.to_code(grid.horizon) - radial.map.to_code(radial.low)
+    return round(float(depth / radial.spacing), 6)

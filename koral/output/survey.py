@@ -1,0 +1,144 @@
+"""Survey: the few sums over a state's cells by which a run judges its grid and its light."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from koral._core.model import Variable
+from koral._types import Array
+from koral.grid import Grid, orbits
+from koral.options.comptonisation import colour_limits
+from koral.settings import Settings
+from koral.state import State
+from koral.state.fields import Fields
+
+LEAST_EXTENT = 40.0  # of the disc that is judged, which else ends at twice its densest radius
+ROTATING = 0.3  # of Kepler's angular velocity
+BEST_QUALITY = 100.0  # a few cells that hardly turn must not make the mean
+NEAREST_LIGHT = 100.0  # the luminosity is the mean from here to half the grid's radius
+OPAQUE_SHARE, FAR_HOTTER = 0.1, 10.0  # gas is opaque if that share of the grid's size, or of r, is
+DIGITS = 6  # sums differ in their last bits from one split among ranks to the next
+
+
+class Survey(NamedTuple):
+    """A figure that does not apply is None."""
+
+    q_theta: float | None  # the MRI quality factors of a magnetised disc, as means by mass
+    q_phi: float | None
+    orbit: float | None  # the period where that disc is densest
+    opaque_edge: float | None  # the share of the outermost shell's area that has rho kappa r > 1
+    luminosity: float | None  # outward through clear gas, far from a black hole
+    clamped: float | None  # the part of that whose colour is at a limit
+    unshed_heat: float | None  # without Comptonisation, the share of the heat in far too hot gas
+
+
+def has_disc_grid(grid: Grid) -> bool:
+    """Whether it has r and theta around a black hole."""
+    return grid.horizon is not None and grid.names[:2] == ("r", "theta")
+
+
+def lacks_comptonisation(settings: Settings) -> bool:
+    """Whether electrons scatter radiation without trading energy with it."""
+    radiation = settings.radiation
+    if not (radiation and settings.units) or radiation.comptonisation:
+        return False
+    return not settings.opacities["scattering"].vanishes
+
+
+def surveyed(state: State, settings: Settings) -> Survey:
+    """On all ranks together."""
+    grid, team, sums = state.grid, state._piece.team, dict[str, float]()
+    densest = _densest_radius(state) if has_disc_grid(grid) else None
+    for _, cells in state._blocks() if densest or lacks_comptonisation(settings) else ():
+        parts = _disc_terms(cells, grid, densest) if densest else {}
+        if settings.radiation:
+            rates = cells._rates(settings.processes)
+            if densest:
+                parts |= _light_terms(cells, settings, rates.extinction, state.time)
+            if lacks_comptonisation(settings):
+                parts |= _heat_terms(cells, grid, rates.scattering)
+        points = cells._points
+        volume = np.broadcast_to(points.code_frame.sqrtg * grid.code_volume, points.shape)
+        for name, values in parts.items():
+            sums[name] = sums.get(name, 0) + float((values * volume).sum())
+    if sums:
+        sums = dict(zip(sums, team.total(np.array(list(sums.values()))).tolist(), strict=True))
+
+    def ratio(top: str, bottom: str) -> float | None:
+        return float(f"{sums[top] / sums[bottom]:.{DIGITS}g}") if sums.get(bottom) else None
+
+    is_disc = bool(sums.get("q_theta") or sums.get("q_phi")) and (
+        (ratio("turning", "mass") or 0) > ROTATING
+    )
+    return Survey(
+        ratio("q_theta", "mass") if is_disc else None,
+        ratio("q_phi", "mass") if is_disc and "phi" in grid.names else None,
+        2 * math.pi * densest**1.5 if is_disc and densest else None,
+        ratio("opaque_edge", "edge"),
+        ratio("luminosity", "shells"),
+        ratio("clamped", "shells"),
+        ratio("unshed_heat", "heat"),
+    )
+
+
+def _densest_radius(state: State) -> float:
+    density, team = state._cells[Variable.DENSITY], state._piece.team
+    r = np.broadcast_to(state._points.position[0], density.shape)
+    return max(team.everyones((float(density.max()), float(r[density == density.max()].max()))))[1]
+
+
+def _disc_terms(cells: Fields, grid: Grid, densest: float) -> dict[str, Array]:
+    """Q is Eq. 53 of Sadowski et al. (2014), from the last stable orbit outward."""
+    r, u, b = cells._points.position[0], cells.four_velocity, cells.magnetic_four_vector
+    within = (r > orbits.innermost_stable_orbit(grid.spin)) & (r < max(2 * densest, LEAST_EXTENT))
+    mass, omega = cells.density * u[0] * within, np.abs(u[3] / u[0])
+    terms = {"mass": mass, "turning": mass * omega * r**1.5}
+    for axis in grid.axes[1:]:
+        width = axis.spacing * cells._points.stretch[axis.direction]
+        waves = 2 * math.pi * np.abs(b[1 + axis.direction]) / (np.sqrt(cells.density) * width)
+        quality = waves / np.maximum(omega, waves / BEST_QUALITY + 1e-300)
+        terms[f"q_{grid.spacetime.coordinates[axis.direction]}"] = mass * quality
+    return terms
+
+
+def _light_terms(
+    cells: Fields, settings: Settings, extinction: Array, time: float
+) -> dict[str, Array]:
+    """Shells that light has not had the time to reach are left out."""
+    grid, points = settings.grid, cells._points
+    r, faces = points.position[0], grid.faces("r")
+    is_clear, edge = extinction * r < 1, r > faces[-2]
+    nearest = min(NEAREST_LIGHT, faces[-1] / 4)
+    far = (r > nearest) & (r < max(min(faces[-1], time) / 2, 2 * nearest))
+    light = (
+        np.maximum(-cells.radiation_stress[1, 0], 0) * far * is_clear / (r * grid.axes[0].spacing)
+    )
+    clamped = np.zeros(())
+    if settings.variables.photons:
+        low, high = colour_limits(settings)
+        colour = cells._colour() / cells._blackbody_temperature()
+        clamped = light * ((colour < 1.001 * low) | (colour > 0.999 * high))
+    shell = points.code_frame.sqrtg * grid.code_volume * math.prod(grid.shape[1:])
+    return {
+        "edge": edge,
+        "opaque_edge": edge & ~is_clear,
+        "shells": far / shell,
+        "luminosity": light,
+        "clamped": clamped,
+    }
+
+
+def _heat_terms(cells: Fields, grid: Grid, scattering: Array) -> dict[str, Array]:
+    size = max(axis.high - axis.low for axis in grid.axes)
+    if grid.spacetime.spherical:
+        size = cells._points.position[0]
+    is_opaque = scattering * OPAQUE_SHARE * size > 1
+    assert cells.units
+    cooling = 4 * (cells.gamma - 1) * cells.units._electron_temperature * cells.radiation_energy
+    would_cool = cooling * scattering * size > cells.density  # while light crosses that size
+    is_hot = would_cool & (cells.electron_temperature > FAR_HOTTER * cells._colour())
+    return {
+        "heat": is_opaque * (cells.internal_energy + cells.radiation_energy),
+        "unshed_heat": (is_opaque & is_hot) * cells.internal_energy,
+    }
