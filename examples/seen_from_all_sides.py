@@ -1,8 +1,8 @@
 """A disc whose grid holds its whole photosphere, so that it can be ray-traced from any side.
 
-The torus ends at r = 53, and the grid at r = 5000, which the wind does not reach. With local
-time stepping the outer cells cost little. About three minutes on one core. Run it with
-`python examples/seen_from_all_sides.py`; it replaces the results in runs/all_sides.
+About three minutes on one core, on half of the default's cells along each axis. That is too coarse
+to publish, as the run will say. Run it with `python examples/seen_from_all_sides.py`; it replaces
+the results in runs/all_sides.
 """
 
 import math
@@ -11,15 +11,10 @@ import koral
 
 folder = "runs/all_sides"
 
-sim = koral.problems.torus(
+sim = koral.problems.disc(
     spin=0.9,
-    shape=(128, 64),
-    inner_edge=15,
-    break_radii=(25, 26),  # a nearly constant angular momentum closes the torus
-    keplerian_fraction=0.95,
-    beta=30,
-    outer_radius=5000,
-    comptonisation="photon_conserving",  # which gives the radiation's colour temperature
+    accretion_rate=10,
+    shape=(72, 40),
     output=koral.Output(folder, snapshot_every=100, history_every=10, overwrite=True),
 )
 sim.run(until=2500)

@@ -1,5 +1,6 @@
 """Ready-made problems. Each function returns a Simulation; its module holds the exact answer."""
 
+from koral.problems.accretion_disc import disc
 from koral.problems.alfven import alfven_wave
 from koral.problems.atmosphere import radiative_atmosphere
 from koral.problems.beams import light_beam
@@ -21,6 +22,7 @@ __all__ = [
     "LinearWave",
     "alfven_wave",
     "cylindrical_blast",
+    "disc",
     "double_shadow",
     "fishbone_moncrief",
     "hot_flow",

@@ -49,12 +49,13 @@ class FishboneTorus:
         u_phi = dragging * u_t + np.sqrt((q - 1) / 2 * sigma / big_a) / np.abs(sine)
         return potential, circular_velocity(a, r, theta, u_t, u_phi)
 
-    def _along_equator(self, r: Any) -> Array:
+    def along_equator(self, r: Any) -> Array:
+        """The logarithm of the enthalpy there, but for a constant."""
         return self._potential_and_velocity(r, math.pi / 2)[0]
 
     def solve(self, r: Array, theta: Array) -> tuple[Array, Array, Array]:
         """Density (1 at the centre), pressure and utilde^i; all zero outside the torus."""
-        edge, centre = self._along_equator(self.inner_edge), self._along_equator(self.centre)
+        edge, centre = self.along_equator(self.inner_edge), self.along_equator(self.centre)
         inside = (r >= self.inner_edge) & (np.sin(theta) > 1e-3)  # the formulas fail on the axis
         potential, velocity = self._potential_and_velocity(
             np.maximum(r, self.inner_edge), np.where(inside, theta, math.pi / 2)
@@ -66,14 +67,14 @@ class FishboneTorus:
     def outer_edge(self) -> float:
         """To 1%, and at most FARTHEST. Refuses an inner edge from which the pressure would fall."""
         radii = np.geomspace(1.01 * Kerr(self.spin).horizon, self.centre, 500)
-        cusp = radii[self._along_equator(radii).argmin()]
+        cusp = radii[self.along_equator(radii).argmin()]
         if self.inner_edge < cusp:
             raise ArgumentError(
                 f"inner_edge lies inside the cusp, where gas would fall in. Raise it above "
                 f"{cusp:.3g}, or raise centre."
             )
         radii = np.geomspace(self.centre, max(FARTHEST, self.centre), 500)
-        return float(radii[self._along_equator(radii) > self._along_equator(self.inner_edge)][-1])
+        return float(radii[self.along_equator(radii) > self.along_equator(self.inner_edge)][-1])
 
 
 def exact_solution(r: Array, theta: Array) -> tuple[Array, Array, Array]:

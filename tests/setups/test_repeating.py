@@ -24,6 +24,7 @@ SMALL = {
     "light_beam": "--shape 6x8 --radius 6",
     "linear_wave": "--cells 8 --set wave.mode=fast",
     "michel_flow": "--shape 12",
+    "disc": "--shape 16x8 --field mad",
     "orszag_tang": "--cells 8 --set scheme.flux=hll",
     "radiative_atmosphere": "--cells 8",
     "radiative_bondi": "--cells 16",
