@@ -72,3 +72,18 @@ def test_a_strongly_magnetised_torus_keeps_its_roots():
     names = ("without_root", "unsettled", "failures")
     unsolved = sum(sim.counters[f"implicit_{name}"] for name in names)
     assert unsolved < 1e-5 * sim.counters["cell_updates"]
+
+
+@given(seeds)
+def test_a_faint_beam_that_hot_gas_scatters_takes_few_iterations(seed):
+    """Its rest frame gains a hundredfold in energy, which no linear step in that frame can give."""
+    random = np.random.default_rng(seed)
+    beam = 1e-5 * (1 - 10 ** random.uniform(-5, -3, CELLS)) * directions(random, CELLS)
+    state = koral.State(
+        LINE, gamma=5 / 3, density=1, pressure=2, velocity=directions(random, CELLS),
+        magnetic_field=(5, 0, 0), radiation_energy=1e-5, radiation_flux=beam,
+    )  # fmt: skip
+    sim = koral.Simulation(state, radiation=koral.Radiation(scattering=0.1), floors=UNLIMITED)
+    assert recover(sim, dt=1.0) == 0
+    assert sim.counters["implicit_radiation"] == CELLS
+    assert sim.counters["implicit_radiation_iterations"] <= 4 * CELLS

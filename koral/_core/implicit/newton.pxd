@@ -12,8 +12,8 @@ from koral._core.lanes.simd cimport (
     positive, rarely, real, reciprocal, select, splat, sqrt,
 )
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, dot, four_difference, four_scaled, four_sum, four_zero, mixed, plus, scaled,
-    select_four, select_vector, uniform,
+    FourVector, Vector, dot, four_difference, four_plus, four_scaled, four_sum, four_zero, mixed,
+    plus, scaled, select_four, select_vector, uniform,
 )
 from koral._core.model cimport (
     COLD_GAS, ENTROPY_FOR_ENERGY, IMPLICIT_COLD_GAS, IMPLICIT_ENTROPY, IMPLICIT_FLUID_FRAME,
@@ -142,7 +142,10 @@ cdef inline mask move_light(
     light.energy = light.energy + share * growth * light.energy
     light.velocity = mixed(1.0 - share * shrink, light.velocity, -share * per_flux, gain.space)
 
-    moved.moments = light_moments(light)
+    # A beam that scatters gains many times its E_R. That is linear in the moments alone.
+    cdef FourVector linear = four_plus(moments, -share, gain)
+    cdef mask widening = less(splat(1.0), share * growth) & realisable(linear)
+    moved.moments = select_four(widening, linear, light_moments(light))
     moved.gained = four_difference(start.moments, moved.moments)
     moved.gas = point.at.gas
     return invert_gas(
