@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from helpers import conserved, log_uniform, recover
 from scipy.integrate import quad
 from scipy.special import k0
 
 import koral
 from koral import units as cgs
+from koral.composition import SOLAR
+from koral.problems.accretion_disc import RADIATION
 
 MIX = koral.Composition()
 UNITS = koral.Units(mass=10, composition=MIX)
@@ -111,3 +114,19 @@ def test_by_default_a_black_holes_funnel_only_scatters(has_hole, sigma, options,
 def test_other_cuts_and_ratios_are_refused(given):
     with pytest.raises(ValueError, match=next(iter(given))):
         koral.Radiation(**given)
+
+
+@pytest.mark.parametrize("dt", [0.02, 0.5])
+def test_newton_converges_where_soft_photons_cool_the_radiation_that_heats_the_gas(dt):
+    """Comptonisation then heats warmer gas faster, which is no runaway beside its emission."""
+    random, cells, units = np.random.default_rng(0), 128, koral.Units(1e5, composition=SOLAR)
+    rho = units.from_cgs(log_uniform(random, 1e-9, 1e-8, cells), "density")
+    state = koral.State(
+        koral.Grid.cartesian(x=(0, 1, cells)), gamma=5 / 3, units=units, density=rho,
+        pressure=rho * log_uniform(random, 1e6, 1e7, cells) / units.kelvin,
+        radiation_energy=units.radiation_constant * (1e6 / units.kelvin) ** 4,
+    )  # fmt: skip
+    sim = koral.Simulation(state, radiation=RADIATION)
+    conserved(sim)[13] /= log_uniform(random, 3, 30, cells)
+    recover(sim, dt=dt)
+    assert sim.counters["implicit_gas"] == cells

@@ -199,7 +199,11 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
     cdef mask cooling = less(light, reach * heat) & less(
         (0.5 if first else 2.0) * light, -dt * point.compton.heating
     )
-    cdef mask warming = less(heat, dt * point.compton.slopes.temperature)
+    # Emission may outweigh that, and the root then lies below.
+    cdef mask warming = (
+        less(heat, dt * point.compton.slopes.temperature) & less(heat, -point.cooling)
+        & positive(point.heating)
+    )
     step.growth = select(cooling, -0.5 * reach, select(warming, 9.0 * reach, step.growth))
     step.velocity = select_vector(cooling | warming, uniform(0, 0, 0), step.velocity)
     return cooling | warming
