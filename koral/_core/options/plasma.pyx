@@ -10,8 +10,8 @@ from koral._core.lanes.simd cimport LANES, load, mask, maximum, real, splat, sto
 from koral._core.local.cell_recovery cimport recover_shell
 from koral._core.local.cell_work cimport Job, job_from
 from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
-from koral._core.physics.means cimport Means
-from koral._core.physics.opacity cimport ABSORPTION, EXTINCTION, Site
+from koral._core.physics.means cimport Means, Surroundings
+from koral._core.physics.opacity cimport ABSORPTION, EMISSION, EXTINCTION, Site
 from koral._core.physics.processes cimport means_at
 
 
@@ -28,8 +28,12 @@ cdef void stored_rate(
     if process == EXTINCTION:
         store(rate, stored_extinction(setup, Site(shell, lane, cell)))
         return
-    cdef Means means = means_at(setup, surroundings_at(setup, Site(shell, lane, cell)))
-    if process == ABSORPTION:
+    cdef Surroundings around = surroundings_at(setup, Site(shell, lane, cell))
+    cdef Means means = means_at(setup, around)
+    cdef real squared = around.temperature * around.temperature
+    if process == EMISSION:
+        store(rate, means.emission.value * squared * squared)
+    elif process == ABSORPTION:
         store(rate, means.absorption.value)
     else:
         store(rate, maximum(means.extinction.value - means.absorption.value, splat(0.0)))

@@ -11,6 +11,7 @@ cdef enum:
     ABSORPTION
     SCATTERING
     EXTINCTION  # both
+    EMISSION  # only of a plasma's stored cells: rho kappa Theta^4, with its own mean and Theta
 
 
 cdef struct Extinction:
@@ -130,6 +131,18 @@ cdef inline real rate_at(
         setup.stored_rate(setup, process, site.shell, site.lane, site.cell, rate)
         return load(rate)
     return grey_rate(setup, process, density, temperature)
+
+
+cdef inline real emission_at(
+    const Setup* setup, Site site, real density, real temperature
+) noexcept nogil:
+    """4 pi j of those cells. A hot plasma emits far less than its mean for absorption would."""
+    cdef real squared = temperature * temperature
+    if setup.stored_rate != NULL:
+        return setup.physics.emission * rate_at(setup, EMISSION, site, density, temperature)
+    return grey_rate(setup, ABSORPTION, density, temperature) * (
+        setup.physics.emission * squared * squared
+    )
 
 
 cdef inline mask outside_tables(const Setup* setup, real density, real temperature) noexcept nogil:

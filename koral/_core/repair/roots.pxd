@@ -3,7 +3,7 @@
 # Let the gas be heavy, and let (Q, P) be the radiation's moments in its frame. The largest P that a
 # step with the optical depths a (absorption) and s (scattering) can take ends as a beam. So a root
 # needs
-#           |P| (k + a) < (Q + 4 pi B a) (k + a + s),    k = lorentz + u . P / |P|.
+#           |P| (k + a) < (Q + 4 pi j dt) (k + a + s),    k = lorentz + u . P / |P|.
 #
 # However opaque, scattering mends only so much flux, and never a negative Q.
 
@@ -16,7 +16,7 @@ from koral._core.lanes.vectors cimport FourVector, Vector, dot, plus, squared_lo
 from koral._core.model cimport Setup
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Gas, temperature_of
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, emission_at, rate_at
 from koral._core.repair.thresholds cimport ROOT_MARGIN
 
 
@@ -33,8 +33,7 @@ cdef inline mask lacks_root(
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
     cdef real absorbed = time * rate_at(setup, ABSORPTION, site, gas.density, temperature)
     cdef real scattered = time * rate_at(setup, SCATTERING, site, gas.density, temperature)
-    cdef real squared = temperature * temperature
-    cdef real emitted = absorbed * setup.physics.emission * squared * squared
+    cdef real emitted = time * emission_at(setup, site, gas.density, temperature)
 
     cdef Vector u = gas.velocity
     cdef real lorentz = sqrt(squared_lorentz(u)), overlap = dot(u, light.space)
