@@ -11,13 +11,16 @@ from koral.verification import (
     across_the_pole,
     boundaries,
     compton,
+    drag,
     electron_flows,
     hard_flows,
     iron_bump,
     light,
     mean_field,
     plasma,
+    radiation_shock,
     radiative_tubes,
+    random_discs,
     recovery,
     sharp,
     symmetries,
@@ -65,6 +68,8 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         across_the_pole.tilted_field,
         across_the_pole.tilted_torus,
         compton.comptonisation,
+        drag.poynting_robertson,
+        radiation_shock.radiation_shock,
         plasma.opacity_means,
         electron_flows.hubble_flow,
         electron_flows.noh_shock,
@@ -82,6 +87,7 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         telescope.novikov_thorne,
         telescope.limb_darkening,
         telescope.sum_rule,
+        random_discs.random_discs,
     )
 }
 

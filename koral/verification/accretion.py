@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from koral._types import Array
 from koral.analysis import Disc
-from koral.diagnostics.poloidal import Plane
+from koral.grid.plane import Plane
 from koral.problems import atmosphere, bondi, fishbone, michel, monopole
 from koral.settings.floors import Floors
 from koral.verification.checks import (
