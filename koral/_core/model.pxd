@@ -145,7 +145,19 @@ cpdef enum Ledger:  # sums of conserved variables that were added; each mass pre
     AXIS_MASS
     AXIS_ENERGY
     RADIATING_FIX_ENERGY  # the part of the floors' and fall-backs' that can end as radiation
+    FLOOR_ANGULAR_MOMENTUM  # the causes follow in the same order
+    FALLBACK_ANGULAR_MOMENTUM
+    AXIS_ANGULAR_MOMENTUM
     LEDGER_ENTRIES
+
+
+cpdef enum FaceSum:  # what has crossed the faces below a shell: (shell, quantity, lane)
+    FACE_MASS
+    FACE_GAS_ENERGY  # with the field's, and without rest mass
+    FACE_GAS_ANGULAR_MOMENTUM
+    FACE_RADIATION_ENERGY
+    FACE_RADIATION_ANGULAR_MOMENTUM
+    FACE_SUMS
 
 
 cpdef enum TroubleMap:  # where there was trouble: (shell, kind, lane), summed over rows
@@ -342,6 +354,7 @@ cdef struct Setup:
     double* ledger
     double* crossings
     double* troubles
+    double* face_sums  # NULL unless the grid has r and theta
 
 
 cdef struct Box:  # a block of cells, by storage axis
@@ -416,6 +429,12 @@ cdef inline long long* counters_of(const Setup* setup, int shell) noexcept nogil
 
 cdef inline double* trouble_at(const Setup* setup, int kind, int shell, int lane) noexcept nogil:
     return setup.troubles + (shell * <int>TROUBLES + kind) * setup.mesh.width + lane
+
+
+cdef inline double* face_sum_at(
+    const Setup* setup, int quantity, int shell, int lane
+) noexcept nogil:
+    return setup.face_sums + (shell * <int>FACE_SUMS + quantity) * setup.mesh.width + lane
 
 
 cdef inline bint holds(Group group, int variable) noexcept nogil:

@@ -34,6 +34,7 @@ cdef class Model:
         double[:, ::1] ledger,
         double[:, :, ::1] crossings,
         double[:, :, ::1] troubles,
+        double[:, :, ::1] face_sums,
         int threads,
         compton=None,
         processes=None,
@@ -41,7 +42,7 @@ cdef class Model:
         electrons=None,
     ):
         self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings
-        self.arrays += troubles, means_table
+        self.arrays += troubles, face_sums, means_table
         self.interaction, self.setup.stored_rate = interaction, interaction.stored_rate
         self.threads = threads
         self.setup.mesh = mesh
@@ -64,6 +65,7 @@ cdef class Model:
         self.setup.ledger = &ledger[0, 0]
         self.setup.crossings = &crossings[0, 0, 0]
         self.setup.troubles = &troubles[0, 0, 0]
+        self.setup.face_sums = NULL if face_sums is None else &face_sums[0, 0, 0]
 
 
 cdef class Term:

@@ -145,6 +145,11 @@ class Piece:
             len(components),
         )
 
+    def spread_on_faces(self, values: Array) -> Spread:
+        """Values (component, radial face, theta), which add up over the pieces along phi."""
+        block = (slice(0, len(values)), slice(0, values.shape[1]), self.block[1])
+        return Spread(self.team, (*values.shape[:2], self.grid.shape[1]), block, values, 1)
+
 
 def split(layout: Layout, ranks: int) -> tuple[int, ...]:
     """The pieces along each axis that leave the largest one least work; empty if there are none."""

@@ -1,12 +1,10 @@
 """Time averages of the flow, in windows that can be joined. They are averaged over phi as well."""
 
-import copy
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from koral._types import Array
@@ -14,7 +12,7 @@ from koral.grid import Grid
 from koral.grid.pieces import Piece
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.output import files
-from koral.output.records import Record, from_record
+from koral.output.records import from_record
 from koral.parallel import Spread
 from koral.settings.radiation import Radiation
 from koral.settings.variables import TRACER
@@ -22,12 +20,17 @@ from koral.state import State
 from koral.state.fields import Fields
 from koral.units import Units
 
-SAMPLES_PER_WINDOW = 20
+Part = tuple[str, tuple[slice, ...], Array]
 
 
 @dataclass(frozen=True)
 class Average:
-    """Time averages from `start` to `end`, by name, as in `average["mass_current"]`."""
+    """Time averages from `start` to `end`, by name, as in `average["mass_current"]`.
+
+    exact: on a grid in r and theta, the mean rates at which the scheme moved mass, energy and
+        angular momentum through each radial face, and changed them in each shell. It is empty for
+        older files, and the diagnostics then use cell centres.
+    """
 
     grid: Grid
     gamma: float
@@ -35,6 +38,7 @@ class Average:
     start: float
     end: float
     quantities: Mapping[str, Array]
+    exact: Mapping[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.quantities:
@@ -48,25 +52,40 @@ class Average:
         return {name.removeprefix(TRACER): self[name] for name in names}
 
     def __repr__(self) -> str:
+        fluxes = f", with fluxes from cell {'faces' if self.exact else 'centres'}"
+        fluxes *= self.grid.names[:2] == ("r", "theta")
         return (
             f"<koral.Average from t = {self.start:g} to {self.end:g} on {self.grid.shape} cells: "
-            f"{len(self.quantities)} quantities>"
+            f"{len(self.quantities)} quantities{fluxes}>"
         )
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update({"exact": {}} | attributes)
 
     @classmethod
     def joined(cls, windows: Sequence["Average"]) -> "Average":
         """The average over successive windows, of the quantities that all of them have."""
-        first = last = windows[0]
-        span, quantities = first.end - first.start, first.quantities
-        for last in windows[1:]:
-            span += last.end - last.start
-            share = (last.end - last.start) / span
-            quantities = {
-                name: (1 - share) * mean + share * last[name]
-                for name, mean in quantities.items()
-                if name in last.quantities
+        mean = windows[0]
+        span = mean.end - mean.start
+        for window in windows[1:]:
+            span += window.end - window.start
+            mean = replace(
+                mean._towards(window, (window.end - window.start) / span), end=window.end
+            )
+        return mean
+
+    def _towards(self, other: "Average", share: float) -> "Average":
+        """With this share of the other's values, and its own times."""
+
+        def mixed(own: Mapping[str, Array], others: Mapping[str, Array]) -> dict[str, Array]:
+            return {
+                name: (1 - share) * values + share * others[name]
+                for name, values in own.items()
+                if name in others and others[name].shape == values.shape
             }
-        return cls(first.grid, first.gamma, first.units, first.start, last.end, quantities)
+
+        quantities, exact = mixed(self.quantities, other.quantities), mixed(self.exact, other.exact)
+        return replace(self, quantities=quantities, exact=exact)
 
 
 def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str, Array]:
@@ -102,28 +121,46 @@ def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str
     return quantities | fields._extras()
 
 
-def _parts(
-    state: State, opacities: CompiledProcesses | None
-) -> Iterator[tuple[str, tuple[slice, ...], Array]]:
+def _carriers(fields: Fields, mass_current: Array) -> dict[str, Array]:
+    """What tells a disc's stresses and powers apart. The heat's are what is left of the gas's."""
+    stress = fields._magnetic_stress()
+    carriers = {
+        "kinetic_energy_current": -mass_current * (1 + fields.covariant_velocity[0]),
+        "magnetic_energy_current": -stress[:, 0],
+        "magnetic_angular_momentum_current": stress[:, 3],
+    }
+    if fields._variables.photons:
+        colour = fields.radiation_energy * fields.radiation_temperature
+        carriers["energy_radiation_temperature"] = colour
+    return carriers
+
+
+def parts(state: State, opacities: CompiledProcesses | None) -> Iterator[Part]:
     """Each quantity's name, a place in this rank's array, and its share of the mean there."""
     grid = state.grid
     for part, fields in state._blocks():
-        for name, values in _quantities(fields, opacities).items():
+        quantities = _quantities(fields, opacities)
+        if grid.names[:2] == ("r", "theta"):
+            quantities |= _carriers(fields, quantities["mass_current"])
+        for name, values in quantities.items():
             place = (*[slice(None)] * (values.ndim - len(grid.shape)), part)
-            yield name, place, values.sum(axis=-1) / grid.shape[-1] if _has_phi(grid) else values
+            yield name, place, share_of_mean(grid, values)
 
 
-def _has_phi(grid: Grid) -> bool:
-    return "phi" in grid.names
+def share_of_mean(grid: Grid, values: Array) -> Array:
+    """Of one rank's cells, in the mean over phi."""
+    return values.sum(axis=-1) / grid.shape[-1] if "phi" in grid.names else values
 
 
-def _spread(piece: Piece, share: Array) -> Spread:
-    return piece.spread(share, axes=len(piece.shape) - _has_phi(piece.grid))
+def spread(piece: Piece, share: Array) -> Spread:
+    """That share, as a part of the whole."""
+    return piece.spread(share, axes=len(piece.shape) - ("phi" in piece.grid.names))
 
 
-def _shares(state: State, opacities: CompiledProcesses | None) -> dict[str, Array]:
+def shares(state: State, found: Iterable[Part]) -> dict[str, Array]:
+    """The parts, put together."""
     result: dict[str, Array] = {}
-    for name, place, values in _parts(state, opacities):
+    for name, place, values in found:
         if name not in result:
             shape = list(values.shape)
             shape[len(place) - 1] = state._piece.shape[0]
@@ -138,85 +175,8 @@ def sample(state: State, radiation: Radiation | None) -> dict[str, Array]:
     if radiation:
         laws = radiation._compiled(state.units, state._table_ranges())
         opacities = radiation._compiled_processes(state.units, laws, state.grid)
-    shares = _shares(state, opacities)
-    return {name: _spread(state._piece, share).whole() for name, share in shares.items()}
-
-
-@dataclass
-class OpenWindow:
-    """A window that is still being summed, by the trapezoid rule over its samples."""
-
-    piece: Piece  # the arrays are its share
-    start: float
-    time: float  # of the latest sample
-    latest: dict[str, Array]
-    integral: dict[str, Array]
-
-    @classmethod
-    def starting_with(cls, state: State, opacities: CompiledProcesses | None) -> "OpenWindow":
-        """An empty window."""
-        first = _shares(state, opacities)
-        zeros = {name: np.zeros_like(values) for name, values in first.items()}
-        return cls(state._piece, state.time, state.time, first, zeros)
-
-    def add(self, state: State, opacities: CompiledProcesses | None) -> None:
-        """Extend the window to a later state."""
-        half = (state.time - self.time) / 2
-        for name, place, values in _parts(state, opacities):
-            if name in self.integral:
-                self.integral[name][place] += (self.latest[name][place] + values) * half
-            self.latest[name][place] = values
-        self.time = state.time
-
-    def restart(self) -> None:
-        """Begin the next window at the latest sample."""
-        self.start = self.time
-        self.integral = {name: np.zeros_like(values) for name, values in self.latest.items()}
-
-    def keep_up(self, state: State, opacities: CompiledProcesses | None) -> None:
-        """Drop the quantities that the run no longer has. New ones begin with the next window."""
-        present = _shares(state, opacities)
-        self.latest = {name: self.latest.get(name, values) for name, values in present.items()}
-        self.integral = {name: self.integral[name] for name in present if name in self.integral}
-        if self.start == state.time:
-            self.restart()
-
-    def contents(self) -> dict[str, Any]:
-        """For a checkpoint."""
-        return {"window/times": [self.start, self.time]} | {
-            f"window/{part}/{name}": _spread(self.piece, share)
-            for part, shares in (("latest", self.latest), ("integral", self.integral))
-            for name, share in shares.items()
-        }
-
-    @classmethod
-    def stored(cls, group: h5py.Group, piece: Piece) -> "OpenWindow | None":
-        """The window in a checkpoint, if it has one. The first piece along phi takes it over."""
-        if "window" not in group:
-            return None
-        block, weight = piece.block, 1.0
-        if _has_phi(piece.grid):
-            block, weight = block[:-1], float(piece.place[-1] == 0)
-        latest, integral = (
-            {name: weight * dataset[(..., *block)] for name, dataset in group[part].items()}
-            for part in ("window/latest", "window/integral")
-        )
-        start, time = group["window/times"][...].tolist()
-        return cls(piece, start, time, latest, integral)
-
-    def extended(self, state: State, opacities: CompiledProcesses | None) -> "OpenWindow":
-        """A copy that reaches to a later state."""
-        latest, integral = copy.deepcopy((self.latest, self.integral))
-        longer = replace(self, latest=latest, integral=integral)
-        longer.add(state, opacities)
-        return longer
-
-    def write(self, path: Path, settings: Record, attributes: Mapping[str, Any]) -> None:
-        """The window's averages, as a file."""
-        contents: dict[str, Any] = {"start": self.start, "end": self.time}
-        for name, total in sorted(self.integral.items()):
-            contents[f"quantities/{name}"] = _spread(self.piece, total / (self.time - self.start))
-        files.write(path, "average", settings, contents, attributes, self.piece.team)
+    own = shares(state, parts(state, opacities))
+    return {name: spread(state._piece, share).whole() for name, share in own.items()}
 
 
 def window_times(path: Path) -> tuple[float, float]:
@@ -232,4 +192,5 @@ def read_average(path: Path) -> Average:
         grid, gamma, units = (from_record(record[name]) for name in ("grid", "gamma", "units"))
         start, end = float(file["start"][()]), float(file["end"][()])
         quantities = {name: dataset[...] for name, dataset in file["quantities"].items()}
-        return Average(grid, gamma, units, start, end, quantities)
+        exact = {name: dataset[...] for name, dataset in file.get("exact", {}).items()}
+        return Average(grid, gamma, units, start, end, quantities, exact)

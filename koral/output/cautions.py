@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from koral.grid import Grid
-from koral.output.survey import Survey, has_disc_grid
+from koral.output.census import Census, has_disc_grid
 
 LEAST_QUALITY = 6.0  # cells in the MRI's wavelength (Sano et al. 2004)
 CELLS_INSIDE = 5  # with fewer, the inner boundary acts on the flux of energy through the horizon
@@ -13,14 +13,14 @@ UNSHED_HEAT = 0.05  # of the heat of opaque gas and its radiation
 ORBITS = 2  # by which the MRI has grown, if it can
 
 
-def cautions_of(grid: Grid, surveys: Sequence[Survey], has_grown: bool) -> dict[str, str]:
-    """By cause. Turbulent figures are means over the surveys, and the rest are the last one's.
+def cautions_of(grid: Grid, censuses: Sequence[Census], has_grown: bool) -> dict[str, str]:
+    """By cause. Turbulent figures are means over the censuses, and the rest are the last one's.
 
     Q_phi means nothing until the disc `has_grown` its toroidal field.
     """
-    found, last = {}, surveys[-1]
-    qualities = {"Q_theta": [each.q_theta for each in surveys if each.q_theta is not None]}
-    qualities["Q_phi"] = [each.q_phi for each in surveys if each.q_phi is not None and has_grown]
+    found, last = {}, censuses[-1]
+    qualities = {"Q_theta": [each.q_theta for each in censuses if each.q_theta is not None]}
+    qualities["Q_phi"] = [each.q_phi for each in censuses if each.q_phi is not None and has_grown]
     poor = [
         f"{name} is {fmean(values):.2g}"
         for name, values in qualities.items()

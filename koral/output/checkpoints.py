@@ -13,11 +13,11 @@ from koral._core.model import Ledger
 from koral.errors import FileFormatError, warn
 from koral.grid.pieces import Piece
 from koral.output import files
-from koral.output.averages import OpenWindow
 from koral.output.folder import Folder
 from koral.output.history import History, stored_columns
 from koral.output.progress import Progress
 from koral.output.records import Record
+from koral.output.windows import OpenWindow
 from koral.parallel import Team
 from koral.settings.variables import Variables
 from koral.stepping.walls import WALL_PREFIX
@@ -80,6 +80,8 @@ class Checkpoint:
                     arrays[name] = dataset[(slice(None), *piece.block[:2])] * (
                         not any(piece.place[2:])
                     )
+                elif name == "face_sums":  # likewise
+                    arrays[name] = dataset[..., piece.block[1]] * (not any(piece.place[2:]))
                 elif piece.team.is_root or name.startswith(WALL_PREFIX):
                     arrays[name] = dataset[...]
                 else:
@@ -107,6 +109,8 @@ def _stored(name: str, values: npt.NDArray[Any], piece: Piece) -> Any:
         return piece.spread(values, piece.ghosts * HAS_GHOSTS[name])
     if name == "ledger_places":
         return piece.spread(values, axes=values.ndim - 1)
+    if name == "face_sums":
+        return piece.spread_on_faces(values)
     return values if name.startswith(WALL_PREFIX) else piece.team.total(values)
 
 

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from koral._types import Array
-from koral.output import files
+from koral.output import files, ledger
 from koral.output.records import Record
 
 # Each rate is the mean since the row before, of what the scheme moved through the horizon.
@@ -18,6 +18,8 @@ RATES = {
     "energy_flux": ("accreted_energy", -1),
     "angular_momentum_flux": ("accreted_angular_momentum", -1),
 }
+# Programs had columns of their own under these names before they were ours.
+YIELDING = {f"{cause}_angular_momentum" for cause in ("escaped", *ledger.CAUSES)}
 
 
 class History:

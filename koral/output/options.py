@@ -4,12 +4,17 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.state import State
 
 Column = Callable[[State], float]
+Averaged = Callable[[State], ArrayLike]
+FUNCTIONS = {"columns": "history columns", "averages": "time averages"}  # which no file holds
 CADENCES = ("snapshot_every", "history_every", "average_every", "checkpoint_every")
 STORED_OPTIONS = (*CADENCES, "checkpoint_minutes", "keep_checkpoints")
 
@@ -28,6 +33,8 @@ class Output:
         written at the start and at the end of each `run`.
     keep_checkpoints: how many of the newest stay.
     columns: more history columns, as {name: function of the State}.
+    averages: more time averages, as {name: function of the State}. Each returns an array of the
+        grid's shape, with any components first.
     overwrite: delete the results that the folder holds.
     """
 
@@ -40,6 +47,7 @@ class Output:
     checkpoint_minutes: float = 15.0
     keep_checkpoints: int = 2
     columns: Mapping[str, Column] = field(default_factory=dict)
+    averages: Mapping[str, Averaged] = field(default_factory=dict)
     overwrite: bool = False
 
     def __post_init__(self) -> None:
@@ -50,14 +58,10 @@ class Output:
         for name in CADENCES:
             if (every := getattr(self, name)) is not None:
                 _checks.set_fields(self, **{name: _checks.number(name, every, above=0)})
-        if not isinstance(self.columns, Mapping):
-            raise ArgumentTypeError("columns must be a dict of {name: function of the State}.")
-        for name, function in self.columns.items():
-            if not (isinstance(name, str) and name.isidentifier() and callable(function)):
-                raise ArgumentError(
-                    f"columns[{name!r}] must be a function of the State, named with letters, "
-                    "digits and underscores."
-                )
+        for kind in FUNCTIONS:
+            _checks.set_fields(self, **{kind: _functions(kind, getattr(self, kind))})
+        if self.averages and not (self.average_every or self.snapshot_every):
+            raise ArgumentError("averages needs windows to average over: give average_every.")
         _checks.set_fields(
             self,
             folder=Path(self.folder).expanduser(),
@@ -65,6 +69,20 @@ class Output:
                 "checkpoint_minutes", self.checkpoint_minutes, above=0
             ),
             keep_checkpoints=_checks.integer("keep_checkpoints", self.keep_checkpoints, at_least=2),
-            columns=dict(self.columns),
             overwrite=_checks.flag("overwrite", self.overwrite),
         )
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update({"averages": {}} | attributes)
+
+
+def _functions(kind: str, given: Any) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise ArgumentTypeError(f"{kind} must be a dict of {{name: function of the State}}.")
+    for name, function in given.items():
+        if not (isinstance(name, str) and name.isidentifier() and callable(function)):
+            raise ArgumentError(
+                f"{kind}[{name!r}] must be a function of the State, named with letters, "
+                "digits and underscores."
+            )
+    return dict(given)

@@ -69,7 +69,7 @@ REPORT = Product(
     "report",
     r"report\.html|(numbers|history)\.json|(structure|history|fluxes|mass_flux|luminosity"
     r"|efficiency|angular_momentum|surface_density|conditions|temperatures|tilt|axis_shock"
-    r"|telescope)(_2)?\.png",
+    r"|telescope|power|alpha)(_[0-9]+)?\.png",
 )
 MOVIE_NAME = "movie.gif"
 MOVIE = Product(".", re.escape(MOVIE_NAME))

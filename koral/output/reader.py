@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar, overload
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, overload
 
 import numpy as np
 
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.output import files
+from koral.output import files, labelled
 from koral.output.averages import Average, read_average, window_times
 from koral.output.cadence import same_time
 from koral.output.cautions import cautions_of
+from koral.output.census import census_of
 from koral.output.changes import Change
 from koral.output.folder import Folder
 from koral.output.history import stored_columns
@@ -25,10 +26,12 @@ from koral.output.lock import Lock
 from koral.output.records import from_record, functions_in, stored_settings
 from koral.output.snapshots import read_snapshot, snapshot_time
 from koral.output.soundness import Audit
-from koral.output.survey import surveyed
 from koral.output.verdict import Verdict
 from koral.settings.radiation import Radiation
 from koral.state import State
+
+if TYPE_CHECKING:
+    import xarray
 
 Item = TypeVar("Item")
 
@@ -149,7 +152,7 @@ class Run:
         settings = stored_settings(self.settings)
         if functions_in(self.settings["radiation"]):
             settings = replace(settings, radiation=None)
-        return cautions_of(settings.grid, [surveyed(self.snapshots[-1], settings)], True)
+        return cautions_of(settings.grid, [census_of(self.snapshots[-1], settings)], True)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -195,6 +198,25 @@ class Run:
                 f"{self.folder}. Widen the range, or run with Output(average_every=...)."
             )
         return Average.joined(windows)
+
+    def to_xarray(
+        self,
+        of: str = "snapshots",
+        *,
+        fields: Sequence[str] | None = None,
+        start: float = -math.inf,
+        end: float = math.inf,
+        units: str | None = None,
+    ) -> "xarray.Dataset":
+        """The run as an xarray Dataset against `time`, in memory. It needs the extra `xarray`.
+
+        of: "snapshots", "averages" or "history".
+        fields: their names; by default all. Those of snapshots are as for `analysis.plot`.
+        start, end: the times to take; by default all.
+        units: "cgs" or "code" for the fields of snapshots; by default cgs if the run has a physical
+            scale. All else is in code units, with positions and times in GM/c^2 and GM/c^3.
+        """
+        return labelled.dataset(self, of, fields, start, end, units)
 
     def __repr__(self) -> str:
         return f"<koral.Run in {self.folder}: {len(self.snapshots)} snapshots>"

@@ -11,12 +11,13 @@ import numpy.typing as npt
 
 from koral.errors import ArgumentError, FolderInUseError
 from koral.grid.pieces import Piece
-from koral.output import averages, files, history, leftovers, snapshots
-from koral.output.averages import OpenWindow
+from koral.output import files, history, leftovers, snapshots
 from koral.output.cadence import Cadence
+from koral.output.census import has_disc_grid
 from koral.output.changes import Change
 from koral.output.checkpoints import Checkpoint
 from koral.output.course import Course
+from koral.output.escape import escaping_luminosity
 from koral.output.folder import Folder
 from koral.output.history import History
 from koral.output.lock import Lock
@@ -25,6 +26,7 @@ from koral.output.progress import Progress
 from koral.output.records import Record, to_record
 from koral.output.setup_file import SetupFile
 from koral.output.verdict import Verdict
+from koral.output.windows import SAMPLES_PER_WINDOW, OpenWindow, Sampled, Sampler
 from koral.settings import Settings
 from koral.state import State
 
@@ -32,10 +34,9 @@ HISTORY_SECONDS = 5.0  # the file is rewritten whole, so rows that come faster a
 CHANGES = "setting_changes"  # a column of the history, once there are any
 
 
-class Source(Protocol):
+class Source(Sampled, Protocol):
     """What a recorder asks of the simulation."""
 
-    def _live_state(self) -> State: ...
     def _arrays(self) -> dict[str, npt.NDArray[Any]]: ...
     def _notes(self) -> Record: ...
     def measure(self) -> dict[str, Any]: ...
@@ -81,7 +82,7 @@ class Recorder:
     def adopt(self, output: Output, settings: Settings, piece: Piece) -> None:
         """Write under these settings from now on."""
         self.output, self.piece = output, piece
-        self.opacities = settings.processes if settings.radiation else None
+        self.sampler = Sampler(settings.processes if settings.radiation else None, output.averages)
         options = {name: value for name, value in vars(output).items() if name != "folder"}
         options["overwrite"] = False
         self.record = to_record(settings) | {"output": to_record(options)}
@@ -102,10 +103,13 @@ class Recorder:
             self.record["changes"] = self.changes
             self.history.columns.setdefault(CHANGES, [0] * len(self.history))
 
-    def check_columns(self, source: Source) -> None:
-        """Refuse a column of the user's that would hide one of ours."""
+    def check_own_names(self, source: Source) -> None:
+        """Refuse a column or an average of the user's that would hide one of ours."""
+        if self.output.averages and self.piece.team.size == 1:  # ranks find out at the first `run`
+            self.sampler.shares(source._live_state())
         if self.output.columns:
-            for name in self.output.columns.keys() & (source.measure() | history.RATES):
+            taken = (source.measure() | history.RATES).keys() - history.YIELDING
+            for name in self.output.columns.keys() & taken:
                 raise ArgumentError(f"columns[{name!r}] is a built-in column; choose another name.")
 
     def _refuse_results(self) -> None:
@@ -161,9 +165,9 @@ class Recorder:
         if not len(self.history):
             self._add_row(source)
         if self.windows.every and self.window is None:
-            self.window = OpenWindow.starting_with(source._live_state(), self.opacities)
+            self.window = OpenWindow.starting_with(source, self.sampler)
         elif self.window and not self.window_is_current:
-            self.window.keep_up(source._live_state(), self.opacities)
+            self.window.keep_up(source, self.sampler)
         self.window_is_current = True
         self.checkpoint(source)
         if not self.progress.snapshots:
@@ -208,12 +212,14 @@ class Recorder:
             self.write_state(self.folder.file("snapshot", progress.snapshots), state, mark)
         if self.window and progress.time > self.window.start:
             path = self.folder.file("average", progress.averages)
-            self.window.extended(state, self.opacities).write(path, self.record, mark)
+            self.window.extended(source, self.sampler).write(source, path, self.record, mark)
         if self.history.last_time < progress.time:
             self._write_history(source, self.history.extended(self._row(source)), mark)
 
     def _row(self, source: Source) -> dict[str, Any]:
         row = source.measure() | ({CHANGES: len(self.changes)} if self.changes else {})
+        if self.sampler.opacities and has_disc_grid(self.piece.grid):
+            row["luminosity"] = escaping_luminosity(source._live_state(), self.sampler.opacities)
         with self.team.together():
             for name, function in self.output.columns.items():
                 row[name] = float(function(source.state))
@@ -238,13 +244,13 @@ class Recorder:
     def _average(self, source: Source, window: OpenWindow, length: float) -> None:
         progress = self.progress
         closing = self.windows.is_due(progress.time) and progress.time > window.start
-        if closing or progress.time - window.time >= length / averages.SAMPLES_PER_WINDOW:
-            window.add(source._live_state(), self.opacities)
+        if closing or progress.time - window.time >= length / SAMPLES_PER_WINDOW:
+            window.add(source, self.sampler)
         if closing:
             self._check_lock()
-            window.write(self.folder.file("average", progress.averages), self.record, {})
+            window.write(source, self.folder.file("average", progress.averages), self.record, {})
             progress.averages += 1
-            window.restart()
+            window.restart(source)
 
     def _snapshot(self, source: Source) -> None:
         progress = self.progress

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from koral._types import Array
 from koral.output import ledger
-from koral.output.survey import Survey
+from koral.output.census import Census
 
 HistoryRow = Mapping[str, float]
 
@@ -84,7 +84,7 @@ class Audit:
     """Plain data, for a checkpoint. A run around a black hole is also judged by its recent past."""
 
     has_hole: bool
-    readings: list[dict[str, Any]]  # earlier rows, PERIOD apart, each perhaps with its "survey"
+    readings: list[dict[str, Any]]  # earlier rows, PERIOD apart, each perhaps with its "census"
     accreting_since: float | None = None
     findings: dict[str, str] = field(default_factory=dict)
     passed: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each figure over its limit
@@ -107,23 +107,23 @@ class Audit:
         return audit
 
     @property
-    def surveys(self) -> list[Survey]:
+    def censuses(self) -> list[Census]:
         """Those of the recent past."""
-        return [Survey(**each["survey"]) for each in self.readings if "survey" in each]
+        return [Census(**each["census"]) for each in self.readings if "census" in each]
 
     def reading_is_due(self, row: HistoryRow) -> bool:
         """Whether `add_reading` should be called."""
         return self.has_hole and row["time"] >= self.readings[-1]["time"] + PERIOD
 
     def add_reading(
-        self, row: HistoryRow, peak_density: float, survey: Survey | None = None
+        self, row: HistoryRow, peak_density: float, census: Census | None = None
     ) -> None:
         """Move the start of the recent past on."""
         self.peak_density = peak_density
         if self.accreting_since is None and self._accretes(self.readings[-1], row):
             self.accreting_since = self.readings[-1]["time"]
         reading: dict[str, Any] = {name: row.get(name, 0) for name in KEPT}
-        reading |= {"survey": survey._asdict()} if survey else {}
+        reading |= {"census": census._asdict()} if census else {}
         self.readings = [*self.readings[-READINGS:], reading]
 
     def _accretes(self, first: HistoryRow, row: HistoryRow) -> bool:
@@ -234,10 +234,10 @@ def _fixes(totals: HistoryRow, limit: float, scale: float, of: str) -> Figure:
 
 
 def _light(gain: HistoryRow, readings: list[dict[str, Any]], since: str) -> dict[str, Figure]:
-    surveys = [each["survey"] for each in readings if each.get("survey", {}).get("luminosity")]
-    if not surveys:
+    censuses = [each["census"] for each in readings if each.get("census", {}).get("luminosity")]
+    if not censuses:
         return {}
-    light, clamped = (fmean(each[name] for each in surveys) for name in ("luminosity", "clamped"))
+    light, clamped = (fmean(each[name] for each in censuses) for name in ("luminosity", "clamped"))
     fixes = abs(gain[ledger.RADIATING]) / gain["time"]
     chief = "floors and fixes in gas that radiates"
     if clamped > fixes:

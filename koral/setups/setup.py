@@ -9,7 +9,7 @@ from typing import Any
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError, FileFormatError, warn
 from koral.output import Output
-from koral.output.options import CADENCES, STORED_OPTIONS
+from koral.output.options import CADENCES, FUNCTIONS, STORED_OPTIONS
 from koral.output.setup_file import FORMAT, FORMAT_VERSION
 from koral.parallel import world
 from koral.settings.choices import CHOICES, field_names
@@ -23,7 +23,7 @@ from koral.simulation import Simulation, changing
 
 OF_THE_FILE = ("format", "format_version", "koral_version", "not_stored")
 OF_THE_RUN = ("problem", "until", "steps", "stops", "changes", "output")
-OF_THE_OUTPUT = ("folder", *STORED_OPTIONS, "overwrite", "columns")
+OF_THE_OUTPUT = ("folder", *STORED_OPTIONS, "overwrite", *FUNCTIONS)
 
 
 class Setup:
@@ -71,8 +71,9 @@ class Setup:
             {name: x for name, x in entries.items() if name not in (*OF_THE_FILE, *OF_THE_RUN)}
         )
         self._output = dict(entries.get("output", {}))
-        if (columns := self._output.pop("columns", None)) and world().is_root:
-            warn(f"The history's columns {columns} were functions, which this run goes without.")
+        for kind, words in FUNCTIONS.items():
+            if (names := self._output.pop(kind, None)) and world().is_root:
+                warn(f"The {words} {names} were functions, which this run goes without.")
         self.steps: int | None = None
         self.until: float | None = None
         if entries.get("steps") is not None:

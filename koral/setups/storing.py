@@ -6,7 +6,7 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from koral.output.changes import fields_of
-from koral.output.options import STORED_OPTIONS
+from koral.output.options import FUNCTIONS, STORED_OPTIONS
 from koral.output.records import Record, functions_in, to_record
 from koral.settings.choices import SWITCHES
 from koral.setups.problem import Problem
@@ -35,8 +35,9 @@ def stored(
         entries[name] = SPELLINGS[name].write(value) if name in SPELLINGS else value
     entries |= _settings(arguments, simulation)
     entries["output"] = {name: getattr(simulation.output, name) for name in STORED_OPTIONS}
-    if columns := simulation.output.columns:
-        entries["output"]["columns"] = list(columns)
+    for kind in FUNCTIONS:
+        if functions := getattr(simulation.output, kind):
+            entries["output"][kind] = list(functions)
 
     unstored: list[str] = []
     return _storable(entries, "", unstored), unstored

@@ -27,6 +27,7 @@ from koral.simulation.watch import Watch
 from koral.state.state import Origin, State
 from koral.stepping.breakdown import LastGood
 from koral.stepping.budget import budget
+from koral.stepping.shells import shell_sums
 from koral.stepping.stepper import Stepper
 from koral.stepping.walls import WallFields
 from koral.stepping.workspace import Workspace
@@ -126,6 +127,9 @@ class Assembly(ShownSettings):
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
         return saving.arrays(self._space, self._piece)
 
+    def _shell_sums(self) -> dict[str, Array]:
+        return shell_sums(self._space)
+
     def _notes(self) -> Record:
         return saving.notes(self._settings, self._watch, self._course)
 
@@ -168,7 +172,7 @@ class Assembly(ShownSettings):
             self._course, resumed,
         )  # fmt: skip
         if self._recorder:
-            self._recorder.check_columns(self)
+            self._recorder.check_own_names(self)
 
     def _take_over(self, handover: saving.Handover, is_change: bool) -> None:
         with self._team.together():

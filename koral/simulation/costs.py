@@ -1,5 +1,6 @@
 """Estimates what a run will take, without touching it."""
 
+import datetime
 import math
 import warnings
 from time import thread_time
@@ -21,6 +22,7 @@ OVER_PROBE = {1: 0.8, 2: 1.0, 3: 1.5}  # a zone-cycle of a developed flow, by di
 BAND_OVER_CELL = 400  # what Python adds to a band's step, in zone-cycles
 EFFICIENCY = 0.7  # of each further core
 PROCESS_BYTES, FILE_BYTES = 1e8, 4e4
+ON_SPHERES = 17  # numbers that a window holds only in r and theta: face fluxes and carriers
 MIXING_BYTES, TRACER_BYTES = 145, 38  # in a stored cell, measured: for any tracers, and for each
 
 
@@ -32,6 +34,17 @@ class Costs(NamedTuple):
     seconds: float
     memory: float
     disk: float
+
+
+def rough_time(seconds: float) -> datetime.timedelta:
+    """To two digits."""
+    return datetime.timedelta(seconds=float(f"{min(seconds, 1e12):.2g}") // 1)
+
+
+def rough_size(count: float) -> str:
+    """So many bytes, to two digits."""
+    unit, size = ("GB", 1e9) if count >= 1e9 else ("MB", 1e6)
+    return f"{float(f'{count / size:.2g}'):g} {unit}"
 
 
 def _probe(simulation: Runnable) -> Runnable:
@@ -68,6 +81,8 @@ def _disk(simulation: Runnable, span: float, averaged: int) -> float:
     output, grid = simulation._recorder.output, simulation.grid
     cells, variables = math.prod(grid.shape), len(simulation._settings.variables)
     window = averaged * cells / (grid.shape[-1] if "phi" in grid.names else 1)
+    if grid.names[:2] == ("r", "theta"):
+        window += ON_SPHERES * math.prod(grid.shape[:2])
     windows = span / (output.average_every or output.snapshot_every or math.inf)
     checkpoint = (2 * variables + 5) * cells + 2 * window * bool(windows)
     files = [

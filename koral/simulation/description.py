@@ -1,6 +1,5 @@
 """A simulation in a few lines: its disc, and what it will cost."""
 
-import datetime
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,10 +9,11 @@ import numpy as np
 from koral._core.model import Variable
 from koral._types import Array
 from koral.diagnostics.disc import Disc
-from koral.diagnostics.poloidal import Plane, as_average, hemispheres_per_grid
+from koral.diagnostics.poloidal import as_average, hemispheres_per_grid
 from koral.grid import Grid
+from koral.grid.plane import Plane
 from koral.output import Average
-from koral.simulation.costs import Costs, costs_of
+from koral.simulation.costs import Costs, costs_of, rough_size, rough_time
 from koral.simulation.runnable import Runnable
 from koral.units import Units
 
@@ -78,18 +78,13 @@ class Description:
             rows["Black hole"] = f"{self.units.mass:g} solar masses"
         rows |= self._disc_rows(self.disc) if self.disc else {}
         span = f"for each {costs.span:g} in t" if self.until is None else f"to t = {self.until:g}"
-        time = datetime.timedelta(seconds=float(f"{min(costs.seconds, 1e12):.2g}") // 1)
+        time = rough_time(costs.seconds)
         cores = f"{costs.cores} core" + "s" * (costs.cores > 1)
         rows["Time"] = f"about {time} {span}, on {cores}, within a factor of three"
-        rows["Memory"] = f"about {_size(costs.memory)}"
-        rows["Disk"] = f"about {_size(costs.disk)}" if costs.disk else "nothing is written"
+        rows["Memory"] = f"about {rough_size(costs.memory)}"
+        rows["Disk"] = f"about {rough_size(costs.disk)}" if costs.disk else "nothing is written"
         lines = [*rows.items(), *(("Caution", text) for text in self.cautions)]
         return "\n".join(f"{name:15}{text}" for name, text in lines)
-
-
-def _size(count: float) -> str:
-    unit, size = ("GB", 1e9) if count >= 1e9 else ("MB", 1e6)
-    return f"{float(f'{count / size:.2g}'):g} {unit}"
 
 
 def _median(values: Array, weights: Array) -> float:
@@ -116,7 +111,7 @@ def _outline(mean: Average, densest: float) -> Outline:
         float(grid.faces("r")[stop]),
         densest,
         float(masses[r > (grid.horizon or 0)].sum()),
-        float(np.average(np.abs(plane.theta - math.pi / 2), weights=masses[peak])),
+        float(disc.scale_height[peak]),
         float(across[:, peak].sum(axis=1).max()),
         _median(disc.plasma_beta, masses * near),
         _median(np.nan_to_num(disc.q_theta), masses * near),

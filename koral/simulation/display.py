@@ -9,6 +9,11 @@ QUIET_SECONDS = 2.0  # shorter runs show nothing
 BAR_SECONDS, LINE_SECONDS = 0.25, 30.0
 
 
+def time_left(elapsed: float, done: float) -> datetime.timedelta:
+    """At the pace so far."""
+    return datetime.timedelta(seconds=round(min(elapsed * (1 - done) / max(done, 1e-12), 1e9)))
+
+
 class Meter:
     """Writes to standard error."""
 
@@ -23,8 +28,7 @@ class Meter:
         now = monotonic()
         if now < self.due and not (self.shown and done >= 1):
             return
-        elapsed, self.shown = now - self.started, True
-        left = datetime.timedelta(seconds=round(min(elapsed * (1 - done) / max(done, 1e-12), 1e9)))
+        left, self.shown = time_left(now - self.started, done), True
         text = "  ".join(filter(None, [subject, f"{done:4.0%}", detail, f"{left} left"]))
         if not sys.stderr.isatty():
             print(text, file=sys.stderr, flush=True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from koral.errors import UnresolvedRunWarning
 from koral.grid import Grid
 from koral.output.cautions import ORBITS, cautions_of
+from koral.output.census import Census
 from koral.output.records import Record
-from koral.output.survey import Survey
 from koral.output.verdict import RESOLUTION
 
 # Each kind is told once, under its headline.
@@ -26,12 +26,12 @@ class Lookout:
         self.may_tell = False
 
     def see(
-        self, time: float, surveys: Sequence[Survey], accretes: bool, may_tell: bool = True
+        self, time: float, censuses: Sequence[Census], accretes: bool, may_tell: bool = True
     ) -> None:
-        """Take the recent surveys, of which the last is of the present."""
-        orbit = surveys[-1].orbit
+        """Take the recent censuses, of which the last is of the present."""
+        orbit = censuses[-1].orbit
         has_grown = accretes or (orbit is not None and time - self.start >= ORBITS * orbit)
-        self.cautions = cautions_of(self.grid, surveys, has_grown)
+        self.cautions = cautions_of(self.grid, censuses, has_grown)
         self.may_tell = may_tell and (has_grown or self.grid.horizon is None)
 
     def untold(self) -> list[Warning]:

@@ -16,7 +16,7 @@ from koral.grid.pieces import Piece
 from koral.output import files
 from koral.output.checkpoints import labels_of, newest_sound_checkpoint, notes_of, progress_of
 from koral.output.folder import Folder
-from koral.output.options import Column
+from koral.output.options import Averaged, Column
 from koral.output.records import stored_settings
 from koral.parallel import world
 from koral.settings.boundaries import Boundaries, resolve
@@ -58,6 +58,7 @@ def regrid(
     boundaries: Boundaries | None = None,
     radiation: Radiation | None = None,
     columns: Mapping[str, Column] | None = None,
+    averages: Mapping[str, Averaged] | None = None,
 ) -> Regridded:
     """Start a run in `output` from the newest checkpoint in `folder`, with the same settings.
 
@@ -66,18 +67,43 @@ def regrid(
     wedge: the extent of a new phi axis, in radians; by default the full circle.
     perturbation, seed: noise in the pressures, as for `problems.torus`. By default 2% with a new
         phi axis, and else none.
-    boundaries, radiation, columns: as for `Simulation.resume`.
+    boundaries, radiation, columns, averages: as for `Simulation.resume`.
 
     The first checkpoint is written at once. The history and the counters start anew. A run
     that gains phi loses its dynamo.
+    """
+    given: dict[str, Any] = {
+        "boundaries": boundaries,
+        "radiation": radiation,
+        "overwrite": overwrite,
+    }
+    given |= {"columns": columns, "averages": averages}
+    simulation, before, until = regridded(
+        folder, output, shape, given, hslope, wedge, perturbation, seed, threads
+    )
+    simulation.run(until, steps=0)
+    after, (mass, flux, most) = simulation.measure(), before
+    flux_change = (after["horizon_flux"] - flux) / (max(flux, FAINT * most) or 1)
+    return Regridded(simulation, after["mass"] / mass - 1 if mass else 0.0, flux_change)
+
+
+def regridded(
+    folder: str | os.PathLike[str], output: str | os.PathLike[str], shape: Sequence[int],
+    given: Mapping[str, Any], hslope: float | None = None, wedge: float | None = None,
+    perturbation: float | None = None, seed: int = 0, threads: int | None = None,
+) -> tuple[Simulation, list[float], float | None]:  # fmt: skip
+    """The simulation before it has written, the old run's `_totals`, and where that was headed.
+
+    `given` has the settings that are passed again, and changes of the output.
     """
     source, target, team = Folder(folder), Folder(output), world()
     if source.path.resolve() == target.path.resolve():
         raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
     path, record = newest_sound_checkpoint(source, team)
-    again = {"boundaries": boundaries, "radiation": radiation}
+    again = {name: given[name] for name in ("boundaries", "radiation")}
     settings = resuming.resumed_settings(stored_settings(record), again)
-    options = resuming.resumed_output(record, target, {"columns": columns, "overwrite": overwrite})
+    writing = {name: value for name, value in given.items() if name not in again}
+    options = resuming.resumed_output(record, target, writing)
     old = settings.grid
     piece = Piece(_new_grid(old, shape, hslope, wedge), team, settings.scheme._ghosts)
     if perturbation is None:
@@ -109,11 +135,8 @@ def regrid(
     parameters = record["parameters"] | {"regridded_from": origin}
     simulation = Simulation(state, output=options, threads=threads, parameters=parameters)
     unfinished = progress.until is not None and progress.until > progress.time
-    simulation.run(progress.until if unfinished else None, steps=0)
-    after, share = simulation.measure(), piece.grid.wedge / old.wedge
-    mass, flux, most = (share * total for total in team.everyones(before)[0])
-    flux_change = (after["horizon_flux"] - flux) / (max(flux, FAINT * most) or 1)
-    return Regridded(simulation, after["mass"] / mass - 1 if mass else 0.0, flux_change)
+    totals = [piece.grid.wedge / old.wedge * total for total in team.everyones(before)[0]]
+    return simulation, totals, progress.until if unfinished else None
 
 
 def _new_grid(old: Grid, shape: Any, hslope: float | None, wedge: float | None) -> Grid:

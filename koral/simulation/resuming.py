@@ -11,6 +11,7 @@ from koral.errors import ArgumentError, warn
 from koral.output import Output
 from koral.output.changes import differences
 from koral.output.folder import Folder
+from koral.output.options import FUNCTIONS
 from koral.output.records import EARLIER_METHODS, MissingFunction, Record, from_record
 from koral.settings import Settings
 from koral.settings.choices import CHOICES, with_choices
@@ -106,14 +107,13 @@ def resumed_settings(stored: Settings, given: Mapping[str, Any], change: bool = 
 
 def resumed_output(record: Record, folder: Folder, changes: Mapping[str, Any]) -> Output:
     """The run's Output, in the folder where it now is, with the changes that are not None."""
-    options = {
-        name: from_record(value) for name, value in record["output"].items() if name != "columns"
-    }
-    columns = record["output"]["columns"]
-    if columns and changes["columns"] is None:
-        raise ArgumentError(
-            f"This run has history columns of your own ({', '.join(columns)}). In "
-            "Python, pass columns= to Simulation.resume again, or columns={} to drop them."
-        )
+    stored = record["output"]
+    options = {name: from_record(value) for name, value in stored.items() if name not in FUNCTIONS}
+    for kind, words in FUNCTIONS.items():
+        if stored.get(kind) and changes.get(kind) is None:
+            raise ArgumentError(
+                f"This run has {words} of your own ({', '.join(stored[kind])}). In "
+                f"Python, pass {kind}= to Simulation.resume again, or {kind}={{}} to drop them."
+            )
     options |= {name: value for name, value in changes.items() if value is not None}
     return Output(folder.path, **options)

@@ -15,6 +15,7 @@ from koral.settings import Settings
 from koral.settings.variables import ELECTRONS
 from koral.simulation.watch import Watch
 from koral.state import State
+from koral.stepping.shells import face_sums
 from koral.stepping.walls import WALL_PREFIX, WallFields, wall_fields
 from koral.stepping.workspace import Workspace
 
@@ -22,7 +23,7 @@ from koral.stepping.workspace import Workspace
 def arrays(space: Workspace, piece: Piece) -> dict[str, npt.NDArray[Any]]:
     """All but the primitives and conserved variables are sure to be views, which a resume fills."""
     layout = piece.layout
-    shells = slice(*layout.shells)
+    shells, faces = slice(*layout.shells), face_sums(space)
     return {
         "primitives": layout.padded(space.storage()),
         "conserved": layout.view(space.all_conserved()),
@@ -31,6 +32,7 @@ def arrays(space: Workspace, piece: Piece) -> dict[str, npt.NDArray[Any]]:
         "ledger": space.tallies.ledger[shells],
         "gauges": space.tallies.crossings[shells],
         "ledger_places": layout.across_rows(space.tallies.troubles),
+        **({} if faces is None else {"face_sums": faces}),
         **space.walls,
     }
 

@@ -23,7 +23,7 @@ from koral.output.cadence import Cadence, same_time
 from koral.output.checkpoints import Checkpoint, newest_sound_checkpoint
 from koral.output.course import Course
 from koral.output.folder import Folder
-from koral.output.options import CADENCES, Column
+from koral.output.options import CADENCES, FUNCTIONS, Averaged, Column
 from koral.output.progress import Progress
 from koral.output.records import stored_settings, to_record
 from koral.parallel import world
@@ -46,7 +46,7 @@ from koral.state.state import State
 from koral.stepping.breakdown import SHORTEST_STEP, describe_breakdown
 from koral.stepping.walls import wall_fields
 
-RESUMED_OUTPUT = ("columns", *CADENCES, "checkpoint_minutes")
+RESUMED_OUTPUT = (*FUNCTIONS, *CADENCES, "checkpoint_minutes")
 
 
 def _picked(arguments: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
@@ -77,6 +77,8 @@ class Simulation(Runnable):
 
     The settings can be read under the same names. To change them, `resume` the run.
     """
+
+    _warns = True
 
     @_checks.spell_checked
     def __init__(
@@ -127,6 +129,7 @@ class Simulation(Runnable):
         floors: Floors | Fields | None = None,
         dynamo: Dynamo | Fields | Literal[False] | None = None,
         columns: Mapping[str, Column] | None = None,
+        averages: Mapping[str, Averaged] | None = None,
         snapshot_every: float | None = None,
         history_every: float | None = None,
         average_every: float | None = None,
@@ -139,7 +142,7 @@ class Simulation(Runnable):
             with them, and its files and its report say what changed when.
         boundaries, radiation, electrons, scheme, floors, dynamo: as for Simulation. They are
             needed only for a change, or if they held functions of your own.
-        columns: as for Output, if the run had any.
+        columns, averages: as for Output, if the run had any.
 
         The cadences, if given, replace the run's at once.
         """
@@ -262,16 +265,16 @@ class Simulation(Runnable):
         return True
 
     def _warn(self) -> None:
-        if messages := self._watch.untold(is_end=False):
+        if (messages := self._watch.untold(is_end=False)) and self._warns:
             self._call(lambda _: self._watch.tell(messages))  # warnings may have been made errors
 
     def _finish(self, save: Callable[["Simulation"], None] | None, is_at_until: bool) -> None:
-        self._watch.at_end(self.time, self.steps, with_survey=is_at_until)
+        self._watch.at_end(self.time, self.steps, with_census=is_at_until)
         messages = self._watch.untold(is_end=True)
         if save:
             save(self)
         with self._team.together():
-            self._watch.tell(messages)
+            self._watch.tell(messages if self._warns else [])
 
     def _call(self, callback: Callable[["Simulation"], object]) -> None:
         try:

@@ -11,9 +11,9 @@ from koral._core.model import TroubleMap, Variable
 from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
+from koral.output.census import Census, census_of
 from koral.output.records import Record
 from koral.output.soundness import KEPT, Audit
-from koral.output.survey import Survey, surveyed
 from koral.output.verdict import Verdict
 from koral.settings import Settings
 from koral.simulation.lookout import Lookout
@@ -64,7 +64,7 @@ class Watch:
     def start(self) -> None:
         """For a new run, once the conserved variables are there. Says if its table is unfit."""
         self.first_energy = energy_scale(self.space)
-        self._first_survey()
+        self._first_census()
         trouble = self.reach and self.reach.trouble(self.space)
         if trouble:
             self.provisional = {trouble.cause: trouble.message(self.audit.readings[0]["time"])}
@@ -82,38 +82,38 @@ class Watch:
         if "lookout" in record:
             self.lookout.restore(record["lookout"])
         else:
-            self._first_survey()
+            self._first_census()
 
     def catch_up(self, history: dict[str, Array]) -> None:
         """From the history in a checkpoint of a format that has no record."""
         self.audit = Audit.of_history(history, self.audit.has_hole, self._peak_density())
         self.first_energy = energy_scale(self.space)
-        self._first_survey()
+        self._first_census()
 
     def after_step(self, time: float, steps: int) -> None:
-        """Look, if it is time to. Without a black hole the surveys come ever more rarely."""
+        """Look, if it is time to. Without a black hole the censuses come ever more rarely."""
         self.provisional, audit = {}, self.audit
         if steps % self.every:
             return
         row = self._row(time)
         if is_reading := audit.reading_is_due(row):
-            audit.add_reading(row, self._peak_density(), self._survey(time))
-            self.lookout.see(time, audit.surveys, audit.accreting_since is not None)
+            audit.add_reading(row, self._peak_density(), self._census(time))
+            self.lookout.see(time, audit.censuses, audit.accreting_since is not None)
         elif not audit.has_hole and steps.bit_count() == 1:
-            self.lookout.see(time, [self._survey(time)], False)
+            self.lookout.see(time, [self._census(time)], False)
         self._judge(audit, row)
         if is_reading:
             self.space.tallies.troubles *= 0.5  # so that places are those of the recent past
 
-    def at_end(self, time: float, steps: int, with_survey: bool) -> None:
+    def at_end(self, time: float, steps: int, with_census: bool) -> None:
         """Look at the steps since the last look."""
         if steps % self.every:
             audit = copy.deepcopy(self.audit)
             self._judge(audit, self._row(time))
             self.provisional = audit.findings
-        if with_survey:
-            surveys = [*self.audit.surveys, self._survey(time)]
-            self.lookout.see(time, surveys, self.audit.accreting_since is not None)
+        if with_census:
+            censuses = [*self.audit.censuses, self._census(time)]
+            self.lookout.see(time, censuses, self.audit.accreting_since is not None)
 
     def untold(self, is_end: bool) -> list[Warning]:
         """The warnings that are due, which from now on count as told.
@@ -134,17 +134,17 @@ class Watch:
         for each in warnings if self.piece.team.is_root else ():
             warn(str(each), type(each))
 
-    def _survey(self, time: float) -> Survey:
+    def _census(self, time: float) -> Census:
         settings = self.settings
         state = State._from_storage(
             self.piece, self.space.storage(), settings.variables, settings.gamma, settings.units,
             time, settings.grid.polar,
         )  # fmt: skip
-        return surveyed(state, settings)
+        return census_of(state, settings)
 
-    def _first_survey(self) -> None:
+    def _first_census(self) -> None:
         start = self.lookout.start
-        self.lookout.see(start, [self._survey(start)], False, may_tell=False)
+        self.lookout.see(start, [self._census(start)], False, may_tell=False)
 
     def _row(self, time: float) -> dict[str, float]:
         return {"time": time, **changes(self.space), **self.space.tallies.counts()}

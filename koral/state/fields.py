@@ -181,10 +181,10 @@ class Fields:
         """The magnetic field B^i. The magnetic pressure is b^2 / 2, with no 4 pi."""
         return self._result(self._points.to_user(self._stored(Variable.FIELD)))
 
-    def _described_gas(self) -> list[Array]:
+    def _described_gas(self, with_matter: bool = True) -> list[Array]:
         """b^2, b^mu and T^{mu nu}, in the normal observer's frame."""
         field = self._points.code_frame.lapse * self._in_frame(Variable.FIELD)
-        gas = [*self._cells[THERMAL], *self._in_frame(Variable.VELOCITY), *field]
+        gas = [*self._cells[THERMAL] * with_matter, *self._in_frame(Variable.VELOCITY), *field]
         sizes = np.cumsum([1, 4, 4 * 4])
         return np.split(on_cells(pointwise.describe_gas, gas, sizes[-1], self.gamma), sizes[:-1])
 
@@ -203,6 +203,10 @@ class Fields:
         """The stress-energy tensor T^mu_nu of gas and magnetic field, indexed [mu, nu]."""
         stress = self._described_gas()[2].reshape(4, 4, *self._points.shape)
         return self._result(self._points.frame.mixed(stress))
+
+    def _magnetic_stress(self) -> Array:
+        stress = self._described_gas(with_matter=False)[2].reshape(4, 4, *self._points.shape)
+        return self._points.frame.mixed(stress)
 
     def _rest_energy(self) -> Array:
         velocity = self._in_frame(Variable.RADIATION_VELOCITY)

@@ -104,9 +104,9 @@ class StoredState(Fields):
     def _result(self, values: Array) -> Array:
         return _checks.read_only(self._piece.spread(values).whole())
 
-    def _blocks(self) -> Iterator[tuple[slice, Fields]]:
-        """This rank's cells, in blocks."""
-        for part in slabs(self._piece.shape):
+    def _blocks(self, start: int = 0) -> Iterator[tuple[slice, Fields]]:
+        """This rank's cells in blocks, from this index of the first axis on."""
+        for part in slabs(self._piece.shape, start):
             points, cells = self._points[(part,)], self._cells[:, part]
             yield part, Fields(points, cells, self._variables, self.gamma, self.units)
 
@@ -155,7 +155,7 @@ class StoredState(Fields):
             warn(f"{problem}, which the run will keep. {remedy}")
 
 
-def slabs(shape: tuple[int, ...]) -> Iterator[slice]:
+def slabs(shape: tuple[int, ...], start: int = 0) -> Iterator[slice]:
     """Slices of the first axis, small enough to bound the memory of derived fields."""
     step = max(1, CELLS_AT_ONCE * shape[0] // int(np.prod(shape)))
-    return (slice(first, first + step) for first in range(0, shape[0], step))
+    return (slice(first, first + step) for first in range(start, shape[0], step))

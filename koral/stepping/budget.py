@@ -1,6 +1,7 @@
 """Totals over the cells outside the horizon, and all that has changed them.
 
-For mass and for energy, total + accreted + escaped - floor - fallback - axis is constant.
+For mass, energy and angular momentum, total + accreted + escaped - floor - fallback - axis is
+constant.
 """
 
 import numpy as np
@@ -10,9 +11,8 @@ from koral._types import Array
 from koral.grid import Grid
 from koral.grid.layout import SHELL
 from koral.stepping.model import horizon_face
+from koral.stepping.shells import QUANTITIES
 from koral.stepping.workspace import Workspace
-
-CROSSING = ("mass", "energy", "angular_momentum")
 
 
 def budget(space: Workspace) -> dict[str, float]:
@@ -54,10 +54,14 @@ def _changes(space: Workspace) -> dict[str, float]:
     escaped = (ends[:, 1] - ends[:, 0]).sum(axis=0)
     row = {
         f"accreted_{name}": -crossings[Crossing.HORIZON_SURFACE, i]
-        for i, name in enumerate(CROSSING)
+        for i, name in enumerate(QUANTITIES)
     }
     row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(("mass", "energy"))}
-    added = space.tallies.ledger.sum(axis=0)
+    added = space.tallies.ledger[first_shell:].sum(axis=0)
+    if space.piece.grid.spacetime.spherical:
+        row["escaped_angular_momentum"] = escaped[2]
+    else:
+        added = added[: Ledger.FLOOR_ANGULAR_MOMENTUM]
     return row | {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
 
 

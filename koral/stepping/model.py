@@ -45,6 +45,7 @@ def describe_model(
         "ledger": tallies.ledger,
         "crossings": tallies.crossings,
         "troubles": tallies.troubles,
+        "face_sums": tallies.face_sums,
     }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import numpy.typing as npt
 
-from koral._core.model import Counter, Crossing, Ledger, TroubleMap
+from koral._core.model import Counter, Crossing, FaceSum, Ledger, TroubleMap
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
 
@@ -19,11 +19,14 @@ class Tallies:
     """`_core/model.pxd` names their slots."""
 
     def __init__(self, piece: Piece, names: Sequence[str]) -> None:
-        self.team, self.names, shells = piece.team, names, piece.layout.extent[SHELL]
+        self.team, self.names = piece.team, names
+        shells, lanes = piece.layout.extent[SHELL], piece.layout.extent[LANE]
         self.counters = np.zeros((shells, len(names)), dtype=np.longlong)
         self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
         self.crossings = np.zeros((shells, Crossing.SURFACES, Crossing.CROSSED_QUANTITIES))
-        self.troubles = aligned_zeros(shells, TroubleMap.TROUBLES, piece.layout.extent[LANE])
+        self.troubles = aligned_zeros(shells, TroubleMap.TROUBLES, lanes)
+        has_spheres = piece.grid.names[:2] == ("r", "theta")
+        self.face_sums = aligned_zeros(shells, FaceSum.FACE_SUMS, lanes) if has_spheres else None
 
     def counter(self, name: str) -> npt.NDArray[np.longlong]:
         """A view of one, over the shells."""

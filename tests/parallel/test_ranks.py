@@ -14,7 +14,15 @@ import koral
 from koral.grid.pieces import Piece, split
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")
-SUMS = ("history/", "window/", "quantities/", "arrays/ledger", "arrays/gauges")
+SUMS = (
+    "exact/",
+    "arrays/face_sums",
+    "history/",
+    "window/",
+    "quantities/",
+    "arrays/ledger",
+    "arrays/gauges",
+)
 
 
 def datasets(path):
@@ -40,6 +48,8 @@ def assert_same_files(folder, reference):
             size = np.abs(values).max()
             if key.startswith("history/escaped"):  # may be the difference of two equal sums
                 size += np.abs(theirs["history/mass"]).max()
+            if key.startswith("exact/"):  # likewise, of the contents at a window's two ends
+                size += np.abs(theirs["quantities/density"]).max()
             np.testing.assert_allclose(ours[key], values, 0, 1e-11 * size, err_msg=f"{name}: {key}")
 
 

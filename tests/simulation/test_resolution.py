@@ -11,12 +11,12 @@ from helpers import small_torus
 import koral
 from koral.grid import Grid
 from koral.output.cautions import cautions_of
-from koral.output.survey import Survey
+from koral.output.census import Census
 from koral.simulation.lookout import Lookout
 
 pytestmark = pytest.mark.filterwarnings("error::koral.UnresolvedRunWarning")
 FINE = Grid.kerr(0, r=(1.5, 100, 100), theta=(0, np.pi, 8))
-GOOD = Survey(10, None, 700, 0, 1, 0, None)
+GOOD = Census(10, None, 700, 0, 1, 0, None)
 
 
 def test_a_coarse_torus_lacks_all_three_and_each_has_its_remedy():
@@ -28,17 +28,17 @@ def test_a_coarse_torus_lacks_all_three_and_each_has_its_remedy():
     assert set(stronger.verdict.cautions) == {"photosphere"}
 
 
-def test_the_survey_has_the_quality_factor_and_the_luminosity_of_the_analysis():
+def test_the_census_has_the_quality_factor_and_the_luminosity_of_the_analysis():
     sim = koral.problems.disc(resolution=0.3)
-    state, survey = sim.state, sim._watch._survey(0)
+    state, census = sim.state, sim._watch._census(0)
     disc, r = koral.analysis.Disc(state, sim.radiation), sim.grid.r
     mass = state.density * state.four_velocity[0] * sim.grid.volume * (r > 2.33) * (r < 40)
     quality = np.nan_to_num(disc.q_theta, nan=0).clip(max=100)
-    assert survey.q_theta == pytest.approx(np.average(quality, weights=mass), rel=0.01)
+    assert census.q_theta == pytest.approx(np.average(quality, weights=mass), rel=0.01)
 
     light = 1e-22 / r**2
     shining = state.replace(radiation_energy=light, radiation_flux=(0.5 * light, 0 * r, 0 * r))
-    found = koral.Simulation(shining)._watch._survey(0).luminosity
+    found = koral.Simulation(shining)._watch._census(0).luminosity
     far = (disc.r > 100) & (disc.r < 200)
     net = koral.analysis.Disc(shining, sim.radiation).luminosity.net
     assert found == pytest.approx(net[far].mean(), rel=2e-3, abs=0)  # two rules for the area
@@ -49,9 +49,9 @@ def test_gas_without_a_field_has_no_mri_to_resolve():
 
 
 def test_q_phi_counts_once_the_field_has_had_time_to_wind_up():
-    surveys = [GOOD._replace(q_phi=2)]
-    assert not cautions_of(FINE, surveys, has_grown=False)
-    assert "Q_phi is 2" in cautions_of(FINE, surveys, has_grown=True)["mri"]
+    censuses = [GOOD._replace(q_phi=2)]
+    assert not cautions_of(FINE, censuses, has_grown=False)
+    assert "Q_phi is 2" in cautions_of(FINE, censuses, has_grown=True)["mri"]
 
 
 def test_it_is_told_once_when_the_disc_accretes_or_should_and_stays_current():

@@ -11,8 +11,8 @@ from helpers import conserved, small_torus
 
 import koral
 from koral._core.model import Variable
+from koral.output.census import Census
 from koral.output.soundness import KEPT, Audit
-from koral.output.survey import Survey
 
 pytestmark = pytest.mark.filterwarnings("error:The run has gone unsound")
 LINE = koral.Grid.cartesian(x=(0, 1, 50))
@@ -214,7 +214,7 @@ def test_numerical_light_is_held_against_the_escaping_luminosity(fixes, clamped,
     start = dict.fromkeys(KEPT, 0.0)
     row = start | {"time": 300.0, "accreted_mass": 3e5, "radiating_fix_energy": 300 * fixes}
     audit = Audit(True, [start])
-    audit.add_reading(row, 1.0, Survey(None, None, None, 0, 1, clamped, None))
+    audit.add_reading(row, 1.0, Census(None, None, None, 0, 1, clamped, None))
     audit.judge(300, audit.figures(row, energy=1e9))
     assert list(audit.findings) == ["luminosity"] * bool(words)
     assert not words or words in audit.findings["luminosity"]
@@ -224,9 +224,9 @@ def test_radiation_on_the_ceiling_of_its_colour_is_found():
     sim = koral.problems.disc(resolution=0.2, floors={"colour": 3})
     cells = sim._space.layout.view(sim._space.primitives)
     cells[Variable.RADIATION_VELOCITY] += 1e-3
-    assert sim._watch._survey(0).clamped > 0  # a blackbody is on the floor
+    assert sim._watch._census(0).clamped > 0  # a blackbody is on the floor
     cells[Variable.PHOTONS] /= 2
-    assert sim._watch._survey(0).clamped == 0
+    assert sim._watch._census(0).clamped == 0
     cells[Variable.PHOTONS] /= 1.5
-    survey = sim._watch._survey(0)
-    assert survey.clamped == survey.luminosity > 0
+    census = sim._watch._census(0)
+    assert census.clamped == census.luminosity > 0

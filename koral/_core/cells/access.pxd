@@ -6,9 +6,9 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, GAS_FLUID, GAS_VARIABLES, LANE, LEDGER_ENTRIES,
-    LIGHT_FLUID, LIGHT_VARIABLES, RADIATING_FIX_ENERGY, RADIATION, RADIATION_VELOCITY, SHELL,
-    VELOCITY, Group, Mesh, Setup, trouble_at,
+    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, FLOOR_ANGULAR_MOMENTUM, GAS_FLUID, GAS_VARIABLES,
+    LANE, LEDGER_ENTRIES, LIGHT_FLUID, LIGHT_VARIABLES, RADIATING_FIX_ENERGY, RADIATION,
+    RADIATION_VELOCITY, SHELL, VELOCITY, Group, Mesh, Setup, trouble_at,
 )
 from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
@@ -79,28 +79,44 @@ cdef inline void note_trouble(
 
 cdef struct Account:  # where one vector of cells books what it gains
     double* entries  # mass, then energy; NULL to book nothing
-    double* places  # in the map of such trouble
+    double* angular_momentum
+    double* places  # in the map of such trouble; NULL inside the horizon
     mask lanes
 
 
+cdef inline bint is_inside_horizon(const Mesh* mesh, int shell) noexcept nogil:
+    return mesh.horizon_axis == SHELL and shell < mesh.horizon_face
+
+
 cdef inline Account account_of(const Setup* setup, int entry, int shell, int lane) noexcept nogil:
-    """The ledger covers the cells outside the horizon. A negative `entry` books nothing."""
+    """Each shell has its own; in 1D that is the cells outside the horizon. `entry` may be -1."""
     cdef const Mesh* mesh = &setup.mesh
     cdef int first = mesh.horizon_face if mesh.horizon_axis == LANE else 0
+    cdef double* ledger = setup.ledger + shell * <int>LEDGER_ENTRIES
     cdef Account account
     account.lanes = lanes_between(lane, first, mesh.width)
-    account.entries = setup.ledger + shell * <int>LEDGER_ENTRIES + entry
+    account.entries = NULL if entry < 0 else ledger + entry
+    account.angular_momentum = ledger + <int>FLOOR_ANGULAR_MOMENTUM + entry // 2
     account.places = trouble_at(setup, FIXED_ENERGY, shell, lane)
-    if entry < 0 or (mesh.horizon_axis == SHELL and shell < mesh.horizon_face):
-        account.entries = NULL
+    if is_inside_horizon(mesh, shell):
+        account.places = NULL
     return account
 
 
-cdef inline void book(Account account, mask lanes, real mass, real energy) noexcept nogil:
-    if account.entries != NULL:
-        lanes = lanes & account.lanes
-        account.entries[0] += lane_sum(select(lanes & finite(mass), mass, splat(0.0)))
-        account.entries[1] += lane_sum(select(lanes & finite(energy), energy, splat(0.0)))
+cdef inline double finite_sum(mask lanes, real values) noexcept nogil:
+    return lane_sum(select(lanes & finite(values), values, splat(0.0)))
+
+
+cdef inline void book(
+    Account account, mask lanes, real mass, real energy, real angular_momentum
+) noexcept nogil:
+    if account.entries == NULL:
+        return
+    lanes = lanes & account.lanes
+    account.entries[0] += finite_sum(lanes, mass)
+    account.entries[1] += finite_sum(lanes, energy)
+    account.angular_momentum[0] += finite_sum(lanes, angular_momentum)
+    if account.places != NULL:
         add_to(lanes & finite(energy), account.places, magnitude(energy))
 
 
@@ -109,8 +125,7 @@ cdef inline void book_as_radiating(
 ) noexcept nogil:
     """Energy that is in the ledger already, under its cause."""
     cdef Account account = account_of(setup, RADIATING_FIX_ENERGY, shell, lane)
-    if account.entries != NULL:
-        account.entries[0] += lane_sum(select(lanes & account.lanes, energy, splat(0.0)))
+    account.entries[0] += finite_sum(lanes & account.lanes, energy)
 
 
 cdef inline void store_adiabats(
@@ -151,6 +166,7 @@ cdef inline void conserve_primitives(
     cdef FourVector momentum = momentum_from_frame(frame, frame.volume, local.momentum, local.mass)
     cdef real added_mass = mass - load(conserved + DENSITY * width)
     cdef real added_energy = momentum.t - load(conserved + ENERGY * width)
+    cdef real added_spin = momentum.space.z - load(conserved + (VELOCITY + 2) * width)
     store_where(lanes, conserved + DENSITY * width, mass)
     store_four_where(lanes, conserved + ENERGY * width, width, momentum)
     store_where(lanes, conserved + ENTROPY * width, mass * entropy_of(gas, setup.physics.gamma))
@@ -158,6 +174,9 @@ cdef inline void conserve_primitives(
         momentum = light_moments(load_light(frame, primitives, width))
         momentum = momentum_from_frame(frame, frame.volume, momentum, splat(0.0))
         added_energy = added_energy + momentum.t - load(conserved + RADIATION * width)
+        added_spin = added_spin + momentum.space.z - load(
+            conserved + (RADIATION_VELOCITY + 2) * width
+        )
         store_four_where(lanes, conserved + RADIATION * width, width, momentum)
     cdef Group scalars = setup.mesh.fluid[<int>LIGHT_FLUID].carried
     cdef int variable
@@ -172,4 +191,4 @@ cdef inline void conserve_primitives(
         store_adiabats(
             setup, lanes, gas, load(primitives + setup.electrons.slot * width), conserved
         )
-    book(account, lanes, added_mass, added_energy)
+    book(account, lanes, added_mass, added_energy, added_spin)

@@ -61,7 +61,7 @@ cdef inline real book_change(
         four_difference(after.light, before.light),
     )
     added = momentum_from_frame(frame, frame.volume, added, mass)
-    book(account, lanes, frame.volume * mass, added.t)
+    book(account, lanes, frame.volume * mass, added.t, added.space.z)
     return select(lanes & finite(added.t), added.t, splat(0.0))
 
 

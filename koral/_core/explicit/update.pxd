@@ -3,8 +3,9 @@
 from koral._core.cells.arrays cimport field_address
 from koral._core.cells.boxes cimport aligned, row_cells, row_start
 from koral._core.explicit.constrained_transport cimport constrain_within_shell
+from koral._core.explicit.face_sums cimport add_along_row, sum_face
 from koral._core.lanes.simd cimport (
-    LANES, fused, lanes_between, load, mask, real, splat, store, store_where, vectors_over,
+    LANES, fused, lanes_between, load, mask, real, splat, store, store_where,
 )
 from koral._core.model cimport (
     CROSSED_ANGULAR_MOMENTUM, CROSSED_ENERGY, CROSSED_MASS, CROSSED_QUANTITIES, DENSITY, ENERGY,
@@ -168,17 +169,6 @@ cdef inline void update_variables(
                 update_vector(&rate, solid, &draft, &own, slot, at + filled, False, rest)
 
 
-cdef inline void add_along_row(
-    double* sums, double weight, const double* values, int cells
-) noexcept nogil:
-    cdef int vector, at
-    for vector in range(vectors_over(cells)):
-        at = vector * LANES
-        store_where(
-            lanes_between(at, 0, cells), sums + at, load(sums + at) + weight * load(values + at)
-        )
-
-
 cdef inline void record_seams(
     const Mesh* mesh, const Update* update, int shell, const Planes* this, const Planes* above
 ) noexcept nogil:
@@ -213,17 +203,25 @@ cdef inline void add_mass_flow(
         )
 
 
+cdef inline bint counts_lower_face(const Update* update, int shell) noexcept nogil:
+    """At a seam the faster side's flux is the one that counts, and its register has the sign +1."""
+    return shell > update.shells[0] or update.register_signs[0] > 0
+
+
+cdef inline bint counts_upper_face(const Update* update, int shell) noexcept nogil:
+    return shell == update.shells[1] - 1 and update.register_signs[1] > 0
+
+
 cdef inline void record_mass_flows(
     const Mesh* mesh, const Update* update, int shell, const Planes* this, const Planes* above
 ) noexcept nogil:
-    """At a seam the faster side's flux is the one that counts, and its register has the sign +1."""
     cdef int axis
     for axis in range(3):
         if mesh.direction[axis] < 0:
             continue
-        if axis != SHELL or shell > update.shells[0] or update.register_signs[0] > 0:
+        if axis != SHELL or counts_lower_face(update, shell):
             add_mass_flow(mesh, update, axis, shell, this.fluxes[axis])
-        if axis == SHELL and shell == update.shells[1] - 1 and update.register_signs[1] > 0:
+        if axis == SHELL and counts_upper_face(update, shell):
             add_mass_flow(mesh, update, axis, shell + 1, above.fluxes[axis])
 
 
@@ -301,5 +299,9 @@ cdef inline void apply_fluxes(
     if covers(update, shell):
         record_seams(mesh, update, shell, this, above)
         record_crossings(setup, update.weight, shell, this, above)
+        if counts_lower_face(update, shell):
+            sum_face(setup, update.weight, shell, this.fluxes[<int>SHELL])
+        if counts_upper_face(update, shell):
+            sum_face(setup, update.weight, shell + 1, above.fluxes[<int>SHELL])
         if update.mass_flows != NULL:
             record_mass_flows(mesh, update, shell, this, above)

@@ -7,6 +7,7 @@ around it, as little as will do. That conserves, and leaves them their velocity 
 from koral._core.cells.access cimport add_to, load_gas, store_adiabats
 from koral._core.cells.arrays cimport field_address
 from koral._core.cells.totals cimport load_totals
+from koral._core.explicit.face_sums cimport summed_quantities, summed_variable
 from koral._core.inversion.first_guess cimport Times
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, lanes_between, load, mask, maximum, minimum, rarely, real, reciprocal,
@@ -15,7 +16,7 @@ from koral._core.lanes.simd cimport (
 from koral._core.lanes.vectors cimport FourVector, squared_lorentz, uniform
 from koral._core.model cimport (
     CENTRE_FRAME, DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, LANE, LIGHT_FLUID, LIGHT_VARIABLES,
-    RADIATION, ROW, SEAM_LOANS, SHELL, Mesh, Model, Setup, counters_of, offset_of,
+    RADIATION, ROW, SEAM_LOANS, SHELL, Mesh, Model, Setup, counters_of, face_sum_at, offset_of,
 )
 from koral._core.physics.closure cimport realisable
 from koral._core.physics.gas cimport Current, Gas, entropy_of, gas_conserved, motion_of
@@ -76,6 +77,22 @@ cdef inline void offer(
     cdef FourVector total = momentum_from_frame(&frame, frame.volume, local.momentum, local.mass)
     loan.held[0], loan.held[1] = frame.volume * local.mass, total.t
     loan.held[2], loan.held[3], loan.held[4] = total.space.x, total.space.y, total.space.z
+
+
+cdef inline void sum_faces(
+    const Loan* loan, const Setup* setup, Place at, mask lanes
+) noexcept nogil:
+    """The loan crosses those between the lender and the borrower."""
+    cdef real share = loan.share if loan.shell < at.shell else -loan.share
+    cdef int quantity, variable, face
+    for quantity in range(summed_quantities(setup)):
+        variable = summed_variable(quantity)
+        if at.first <= variable < at.stop:
+            for face in range(min(at.shell, loan.shell) + 1, max(at.shell, loan.shell) + 1):
+                add_to(
+                    lanes, face_sum_at(setup, quantity, face, at.lane),
+                    share * loan.held[variable - at.first],
+                )
 
 
 cdef inline void charge(
@@ -170,6 +187,7 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
         store_where(pending, cell + index * width, given[index])
     for lender in range(lenders):
         charge(&loans[lender], setup, fields, at, lanes & ~pending)
+        sum_faces(&loans[lender], setup, at, lanes & ~pending)
     counters_of(setup, at.shell)[<int>SEAM_LOANS] += count(lanes & ~pending)
 
 

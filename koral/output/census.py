@@ -1,4 +1,4 @@
-"""Survey: the few sums over a state's cells by which a run judges its grid and its light."""
+"""Census: the few sums over a state's cells by which a run judges its grid and its light."""
 
 import math
 from typing import NamedTuple
@@ -21,7 +21,7 @@ OPAQUE_SHARE, FAR_HOTTER = 0.1, 10.0  # gas is opaque if that share of the grid'
 DIGITS = 6  # sums differ in their last bits from one split among ranks to the next
 
 
-class Survey(NamedTuple):
+class Census(NamedTuple):
     """A figure that does not apply is None."""
 
     q_theta: float | None  # the MRI quality factors of a magnetised disc, as means by mass
@@ -46,7 +46,7 @@ def lacks_comptonisation(settings: Settings) -> bool:
     return not settings.opacities["scattering"].vanishes
 
 
-def surveyed(state: State, settings: Settings) -> Survey:
+def census_of(state: State, settings: Settings) -> Census:
     """On all ranks together."""
     grid, team, sums = state.grid, state._piece.team, dict[str, float]()
     densest = _densest_radius(state) if has_disc_grid(grid) else None
@@ -71,7 +71,7 @@ def surveyed(state: State, settings: Settings) -> Survey:
     is_disc = bool(sums.get("q_theta") or sums.get("q_phi")) and (
         (ratio("turning", "mass") or 0) > ROTATING
     )
-    return Survey(
+    return Census(
         ratio("q_theta", "mass") if is_disc else None,
         ratio("q_phi", "mass") if is_disc and "phi" in grid.names else None,
         2 * math.pi * densest**1.5 if is_disc and densest else None,
