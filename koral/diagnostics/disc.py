@@ -9,24 +9,26 @@ import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
+from koral.diagnostics import outflows, photosphere
+from koral.diagnostics.outflows import JET_SPEED, WIND_BERNOULLI, Definition, Outflow, Region
 from koral.diagnostics.poloidal import (
     Flow,
-    Plane,
     as_average,
     hemispheres_per_grid,
     optical_depth,
     radiative_quantity,
-    warn_of_missing_angles,
+    ratio,
 )
 from koral.diagnostics.scales import Scales
+from koral.diagnostics.spheres import Budget, Power, Spheres
+from koral.diagnostics.stresses import Alpha, comoving_stresses
 from koral.diagnostics.tilt import orientation, spin_of_shells
 from koral.errors import ArgumentError, warn
 from koral.grid import orbits
+from koral.grid.plane import Plane
 from koral.output.soundness import is_accreting
 from koral.settings.radiation import Radiation
 from koral.state import State
-
-FLUXES = ("mass", "radiation", "mhd", "total")
 
 
 class ByRegion(NamedTuple):
@@ -50,18 +52,15 @@ class Luminosity(_LuminosityParts):
     """Outward radiation against radius: all, in the thin funnels, and in the opaque outflow.
 
     It unpacks as those three. `north` and `south` are the two funnels, whose sum is `funnel`.
+    `escaping` is what passes through the funnels, or meets an optical depth below 1 on its way out.
     """
 
     north: Array
     south: Array
+    escaping: Array
 
     def __repr__(self) -> str:
         return f"<net, funnel and trapped luminosity at {len(self.net)} radii>"
-
-
-def ratio(top: Array | float, bottom: Array | float) -> Array:
-    """NaN where there is nothing to divide by."""
-    return top / np.where(np.equal(bottom, 0), np.nan, bottom)
 
 
 def flux_parameter(flux: Array | float, accretion_rate: float) -> Array:
@@ -88,6 +87,8 @@ class Disc:
         a wedge stands for the full circle, and a hemisphere for the sphere.
     radiation: the run's opacities, which a State needs for depths and luminosities.
     units: "code", "cgs", or "eddington" for rates in Mdot_Edd and luminosities in L_Edd.
+    jet, wind: the least terminal speed of the `jet` in c, and the least Bernoulli parameter of the
+        `wind`. Either may be a function that is given the Disc and returns a map of its cells.
 
     A value that does not exist, such as the speed of the outflow where there is none, is NaN.
     """
@@ -97,11 +98,19 @@ class Disc:
 
     @_checks.spell_checked
     def __init__(
-        self, flow: Flow, radiation: Radiation | None = None, *, units: str = "code"
+        self,
+        flow: Flow,
+        radiation: Radiation | None = None,
+        *,
+        units: str = "code",
+        jet: Definition = JET_SPEED,
+        wind: Definition = WIND_BERNOULLI,
     ) -> None:
+        self._jet, self._wind = outflows.checked_definitions(jet, wind)
         self._mean = mean = as_average(flow, radiation)
         self._scales = Scales(units, mean.units)
         self._plane = Plane(mean.grid)
+        self._spheres = Spheres(mean, self._plane)
         self._radial_field = np.abs(mean["magnetic_field"][0])
         self._state = flow if isinstance(flow, State) else None
         if isinstance(flow, State) and "phi" in flow.grid.names:
@@ -121,37 +130,17 @@ class Disc:
         """A radiative quantity as a term of a sum: zero for a flow that has no radiation."""
         return self._mean.quantities.get(name, 0.0)
 
-    def _current(self, kind: str) -> Array:
-        mean = self._mean
-        if _checks.choice("kind", kind, FLUXES) == "radiation":
-            return radiative_quantity(mean, "radiation_energy_current")
-        if kind == "total":
-            gas = mean["gas_energy_current"] - mean["mass_current"]
-            return gas + self._light("radiation_energy_current")
-        return mean["mass_current" if kind == "mass" else "gas_energy_current"]
-
     def _by_region(self, cells: Array) -> Array:
         outflowing = self.outflowing
         return np.array([(cells * part).sum(axis=1) for part in (True, ~outflowing, outflowing)])
 
     def _through_spheres(self, kind: str) -> Array:
-        return self._by_region(self._current(kind)[1] * self._area)
-
-    def _at_horizon(self, profile: Array) -> float:
-        return float(np.interp(self._mean.grid.horizon or 0, self._plane.r, profile))
-
-    def _accretion_rate(self) -> float:
-        return -self._at_horizon(self._through_spheres("mass")[0])
+        return self._by_region(self._spheres.through(kind))
 
     def _disc_rate(self) -> float:
-        rate = self._accretion_rate()
+        rate = self._spheres.accretion_rate()
         accreting = is_accreting(rate - self._floor_rate, self._mean["density"].max())
         return reference_rate(rate, accreting, self._blank_early_ratios)
-
-    @cached_property
-    def _area(self) -> Array:
-        warn_of_missing_angles(self._mean.grid)
-        return self._plane.area * hemispheres_per_grid(self._mean.grid)
 
     def __repr__(self) -> str:
         mean = self._mean
@@ -160,12 +149,23 @@ class Disc:
             if mean.start == mean.end
             else f"from t = {mean.start:g} to {mean.end:g}"
         )
-        return f"<koral.analysis.Disc {when}, in {self._scales.system} units>"
+        fluxes = f"with fluxes from cell {self.fluxes_from}"
+        return f"<koral.analysis.Disc {when}, in {self._scales.system} units, {fluxes}>"
+
+    @property
+    def fluxes_from(self) -> str:
+        """Where fluxes through spheres come from: "faces" for the scheme's own, or "centres".
+
+        Snapshots and older averages have only cell centres, which lack the scheme's diffusion.
+        """
+        return "faces" if self._mean.exact else "centres"
 
     @property
     def outflowing(self) -> npt.NDArray[np.bool_]:
-        """A map of where rho u^r is positive."""
-        return self._mean["mass_current"][1] > 0
+        """A map of where the radial mass flux is positive."""
+        return (
+            self._spheres.through("mass") if self._mean.exact else self._mean["mass_current"][1]
+        ) > 0
 
     @property
     def accretion_rate(self) -> float:
@@ -173,7 +173,7 @@ class Disc:
 
         This is Eq. 56 of Sadowski et al. (2014).
         """
-        return self._accretion_rate() * self._scales["mass_rate"]
+        return self._spheres.accretion_rate() * self._scales["mass_rate"]
 
     @property
     def phi(self) -> float:
@@ -185,7 +185,7 @@ class Disc:
         An Average holds the mean of B^r over time and phi, in which a field that changes sign
         cancels. So this is less than the mean of `Accretion.phi`, which takes |B^r| first.
         """
-        flux = self._at_horizon((self._radial_field * self._area).sum(axis=1)) / 2
+        flux = self._spheres.at_horizon((self._radial_field * self._spheres.area).sum(axis=1)) / 2
         return float(flux_parameter(flux, self._disc_rate()))
 
     @property
@@ -220,7 +220,7 @@ class Disc:
         kind: "mass" is rho u^i, "radiation" -R^i_t, "mhd" -T^i_t with the rest mass, and "total"
             the sum of the last two without it.
         """
-        _, radial, polar, _ = self._current(kind)
+        _, radial, polar, _ = self._spheres.current(kind)
         scale = self._scales["mass_flux" if kind == "mass" else "energy_flux"]
         return scale * np.array([radial, self._plane.r[:, None] * polar])
 
@@ -232,31 +232,104 @@ class Disc:
         """
         return optical_depth(self._mean)
 
-    def _thin_share(self) -> Array:
-        """The part of each cell that is above the northern photosphere, and the southern."""
-        before, across = self._plane.depths(radiative_quantity(self._mean, "extinction"))
-        return self._plane.sides * (np.clip(1 - before, 0, across + 1e-300) / (across + 1e-300))
-
     @property
     def photosphere(self) -> Array:
         """The theta of optical depth 1 against radius, in the north and in the south."""
-        plane, thin = self._plane, self._thin_share()
-        poles, inward = plane.faces[[0, -1], None], np.array([[1], [-1]])
-        angles = poles + inward * (thin * plane.width).sum(axis=2)
-        return np.where((thin < plane.sides).any(axis=2), angles, np.nan)
+        return photosphere.angles(self._mean, self._plane)
+
+    @property
+    def photosphere_temperature(self) -> Array:
+        """The radiation's temperature in kelvin at the `photosphere`, as the mean of its sides.
+
+        With counted photons it is the colour temperature, and else a blackbody's.
+        """
+        return photosphere.temperature(self._mean, self._plane)
+
+    @property
+    def trapping_radius(self) -> float:
+        """The radius within which gas falls in faster than radiation diffuses out of the disc.
+
+        There tau H / c = r / v, with tau from a pole to the midplane and v from the net mass flux.
+        """
+        mass = (self._mean["mass_current"][0] * self._spheres.area).sum(axis=1)
+        infall = -self._spheres.through("mass").sum(axis=1) / mass
+        found = photosphere.trapping_radius(self._mean, self._plane, self.scale_height, infall)
+        return found * self._scales["length"]
+
+    @cached_property
+    def _escaping(self) -> Array:
+        extinction = radiative_quantity(self._mean, "extinction")
+        return self._plane.escaping_share(extinction, self._mean["mass_current"])
+
+    @property
+    def clear_sky(self) -> Array:
+        """The share of each sphere from which radiation escapes."""
+        return (self._escaping * self._plane.area).sum(axis=1) / self._plane.area.sum(axis=1)
 
     @property
     def luminosity(self) -> Luminosity:
         """The radiative luminosity: the integral of -R^r_t over spheres, and over parts of them."""
-        cells = self._current("radiation")[1] * self._area * self._scales["luminosity"]
-        sides = self._thin_share()
+        cells = self._spheres.through("radiation") * self._scales["luminosity"]
+        sides = self._plane.thin_share(radiative_quantity(self._mean, "extinction"))
         thin = sides.sum(axis=0)
         parts = (1.0, thin, (1 - thin) * self.outflowing)
         found = Luminosity(*((cells * part).sum(axis=1) for part in parts))
         found.north, found.south = (cells * sides).sum(axis=2)
         if hemispheres_per_grid(self._mean.grid) == 2:
             found.north, found.south = found.funnel / 2, found.funnel / 2
+        found.escaping = (cells * self._escaping).sum(axis=1)
         return found
+
+    @property
+    def power(self) -> Power:
+        """The radiative, kinetic, thermal and Poynting power through spheres against radius."""
+        return Power(*(self._scales["luminosity"] * part for part in self._spheres.power()))
+
+    def budget(self, quantity: str) -> Budget:
+        """What has changed the "mass", "energy" or "angular_momentum" of each spherical shell.
+
+        The energy is that of gas, field and radiation, without the rest mass.
+        """
+        found = self._spheres.budget(quantity)
+        kind = {"mass": "mass_rate", "energy": "luminosity"}.get(quantity, "torque")
+        return Budget(*(self._scales[kind] * term for term in found))
+
+    def _region(self, name: str, definition: Definition) -> Region:
+        if callable(definition):
+            return outflows.own_region(name, definition(self), self._plane.area.shape)
+        if name == "jet":
+            return outflows.faster_than(self._spheres, definition)
+        return self.outflowing & (self.bernoulli > definition)
+
+    def _outflow(self, region: Region, within: Region) -> Outflow:
+        spheres, scales, is_lit = (
+            self._spheres,
+            self._scales,
+            "radiation_energy" in self._mean.quantities,
+        )
+        trapped = spheres.through("radiation") * (1 - self._escaping) if is_lit else 0.0
+        found = outflows.outflow(spheres, region, within, trapped)
+        return found._replace(
+            power=found.power * scales["luminosity"],
+            mass_flux=found.mass_flux * scales["mass_rate"],
+            speed=found.speed * scales["velocity"],
+        )
+
+    @property
+    def jet(self) -> Outflow:
+        """The jet: by default the outflow whose gas and field have the energy to pass 0.3 c.
+
+        It also has the cells where b^2 > rho and energy flows out while gas falls in.
+        """
+        region = self._region("jet", self._jet)
+        return self._outflow(region, region)
+
+    @property
+    def wind(self) -> Outflow:
+        """The wind: by default the rest of the outflow whose Bernoulli parameter is positive."""
+        jet = self._region("jet", self._jet)
+        region = self._region("wind", self._wind) & ~jet
+        return self._outflow(region, region | jet)
 
     def _columns(self, values: Array) -> Array:
         return self._by_region(values * self._plane.height)
@@ -271,6 +344,24 @@ class Disc:
         return (
             self._columns(self._mean["density"])[0] * self._scales["surface_density"] / hemispheres
         )
+
+    @property
+    def scale_height(self) -> Array:
+        """The scale height as H / R: the mean angle from the midplane, weighted by mass."""
+        mass = self._mean["density"] * self._plane.area
+        return (mass * np.abs(self._plane.theta - math.pi / 2)).sum(axis=1) / mass.sum(axis=1)
+
+    @property
+    def alpha(self) -> Alpha:
+        """The viscosity parameter: the r-phi stress in the mean flow's frame, over the pressure.
+
+        The pressure is that of gas, field and radiation. Both are weighted by density.
+        """
+        mean = self._mean
+        weight = mean["density"] * self._plane.area / mean["density"].max()
+        pressure = mean["pressure"] + mean["b_squared"] / 2 + self._light("radiation_energy") / 3
+        stresses = comoving_stresses(mean, self._plane)
+        return Alpha(*(stresses * weight).sum(axis=2) / (pressure * weight).sum(axis=1))
 
     @property
     def angular_momentum(self) -> Array:
@@ -323,9 +414,7 @@ class Disc:
         V^2 = u^r u_r / (1 + u^r u_r), with density-weighted Boyer-Lindquist components, as in
         Eq. 61 and Eq. 62 of Sadowski et al. (2014).
         """
-        frame, current = self._plane.frame, self._mean["mass_current"][1]
-        # g^rr is the same in Kerr-Schild coordinates, and in Boyer-Lindquist's it is 1 / g_rr.
-        inverse_metric = frame.scale[0] ** -2 - (frame.shift[0] / frame.lapse) ** 2
+        inverse_metric, current = self._plane.inverse_radial_metric, self._mean["mass_current"][1]
         upper = self._weighted(current)
         lower = self._weighted(current / np.where(inverse_metric > 0, inverse_metric, np.nan))
         product = np.abs(upper * lower)
@@ -334,8 +423,13 @@ class Disc:
 
     @property
     def radiative_efficiency(self) -> Array:
-        """The net luminosity over Mdot c^2 at the horizon."""
+        """The net luminosity over Mdot c^2 at the horizon. It includes trapped radiation."""
         return ratio(self._through_spheres("radiation")[0], self._disc_rate())
+
+    @property
+    def escaping_efficiency(self) -> Array:
+        """The escaping luminosity over Mdot c^2 at the horizon."""
+        return ratio(self.luminosity.escaping / self._scales["luminosity"], self._disc_rate())
 
     def _temperature(self, kind: str) -> Array:
         name = f"density_{kind}_temperature"

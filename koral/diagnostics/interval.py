@@ -1,17 +1,20 @@
 """The stretch of a run that a report averages over, whole and in parts."""
 
+import functools
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from koral import _checks
 from koral.diagnostics.disc import Disc
+from koral.diagnostics.outflows import JET_SPEED, WIND_BERNOULLI, Definition, checked_definitions
 from koral.diagnostics.poloidal import as_average, snapshots_between, stored_opacities
 from koral.diagnostics.series import Accretion
 from koral.diagnostics.tilt import Orientation, can_lean, orientation, spin_of_shells
@@ -19,11 +22,35 @@ from koral.errors import ArgumentError
 from koral.output import Average, Run, read_snapshot
 from koral.output.averages import window_times
 from koral.output.cadence import same_time
+from koral.output.escape import NEAREST, luminosity_radius
 from koral.output.reader import FileSeries
 from koral.output.records import from_record
 from koral.state import State
 
-PARTS = 5
+PARTS, MOST_BLOCKS = 5, 100
+
+
+class Definitions(NamedTuple):
+    """What users may choose of how a run is measured. None is the usual radius."""
+
+    jet: Definition = JET_SPEED
+    wind: Definition = WIND_BERNOULLI
+    outflow_radius: float | None = None
+    luminosity_radius: float | None = None
+
+    @classmethod
+    def checked(
+        cls, jet: Any, wind: Any, outflow_radius: Any, luminosity_radius: Any
+    ) -> "Definitions":
+        """From the user's arguments."""
+        radii = {"outflow_radius": outflow_radius, "luminosity_radius": luminosity_radius}
+        given = {
+            name: _checks.number(name, r, above=0) for name, r in radii.items() if r is not None
+        }
+        return cls(*checked_definitions(jet, wind), **given)
+
+
+USUAL = Definitions()
 
 
 @dataclass(frozen=True)
@@ -34,9 +61,17 @@ class Interval:
     mean: Average
     parts: Sequence[Average]
     source: str  # what was averaged
+    windows: Sequence[Average] = ()
+    definitions: Definitions = USUAL
 
     @classmethod
-    def of(cls, run: Run, start: float | None, end: float | None) -> "Interval":
+    def of(
+        cls,
+        run: Run,
+        start: float | None,
+        end: float | None,
+        definitions: Definitions = USUAL,
+    ) -> "Interval":
         """By default the second half of the run so far, or all of it if that has no averages."""
         grid = from_record(run.settings["grid"])
         if grid.horizon is None or "theta" not in grid.names:
@@ -44,6 +79,13 @@ class Interval:
                 f"{run.folder} is no disc around a black hole. A report needs a run on a Grid.kerr "
                 "with r and theta."
             )
+        low, high = grid.faces("r")[[1, -2]]
+        for name in ("outflow_radius", "luminosity_radius"):
+            if (radius := getattr(definitions, name)) and not low <= radius <= high:
+                raise ArgumentError(
+                    f"{name} is {radius:g}, but the grid of {run.folder} allows only {low:.3g} to "
+                    f"{high:.3g}."
+                )
         first, reached = run.history["time"][[0, -1]]
         if reached == first:
             raise ArgumentError(f"{run.folder} has not left t = {first:g}. Let it run first.")
@@ -62,7 +104,25 @@ class Interval:
             windows = _between_snapshots(run, start, end)
             source = f"{len(windows) + 1} snapshots"
         parts = [Average.joined(windows[part]) for part in _parts(windows)]
-        return cls(run, Average.joined(parts), parts, source)
+        return cls(run, Average.joined(parts), parts, source, windows, definitions)
+
+    @property
+    def outflow_radius(self) -> float:
+        """Where the jet, the wind and the power are measured."""
+        return self.definitions.outflow_radius or min(NEAREST, self.mean.grid.axes[0].high / 2)
+
+    @property
+    def luminosity_radius(self) -> float:
+        """Where the escaping radiation is."""
+        return self.definitions.luminosity_radius or luminosity_radius(
+            self.mean.grid, self.mean.end
+        )
+
+    def blocks(self) -> tuple[int, Iterator[Average]]:
+        """The windows, joined if there are very many, and how many that leaves."""
+        size = math.ceil(len(self.windows) / MOST_BLOCKS)
+        firsts = range(0, len(self.windows), size or 1)
+        return len(firsts), (Average.joined(self.windows[i : i + size]) for i in firsts)
 
     @property
     def units(self) -> str:
@@ -81,19 +141,20 @@ class Interval:
 
     @property
     def name(self) -> str:
-        """Its folder's, with a stand-in for any byte that is no letter in our encoding."""
-        return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", self.run.folder.name)
+        """Its folder's."""
+        return printable(self.run.folder.name)
 
     @property
     def label(self) -> str:
         """Names the run."""
         return f"a = {self.mean.grid.spin:g}, {self.name}"
 
-    def disc(self, part: Average | None = None) -> Disc:
-        """The diagnostics of the mean, or of a part."""
-        disc = Disc(part or self.mean, units=self.units)
+    def disc(self, part: Average | None = None, accretion: Accretion | None = None) -> Disc:
+        """The diagnostics of the mean, or of a part, whose `accretion` may be at hand."""
+        jet, wind, *_ = self.definitions
+        disc = Disc(part or self.mean, units=self.units, jet=jet, wind=wind)
         disc._blank_early_ratios = True
-        disc._floor_rate = self.accretion(part)._floor_rate
+        disc._floor_rate = (accretion or self.accretion(part))._floor_rate
         return disc
 
     def accretion(self, part: Average | None = None) -> Accretion:
@@ -117,6 +178,11 @@ class Interval:
 
 
 Runs = Sequence[Interval]
+
+
+def printable(name: str) -> str:
+    """With a stand-in for any byte that is no letter in our encoding."""
+    return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", name)
 
 
 def later_half(run: Run, first: float, end: float) -> float:
@@ -147,12 +213,11 @@ def _between_snapshots(run: Run, start: float, end: float) -> Sequence[Average]:
             f"{run.folder} has no whole window of averages, and fewer than two snapshots, "
             f"between t = {start:g} and {end:g}. Choose an earlier start (--from), or wait."
         )
-    following = dict(itertools.pairwise(paths))
+    return FileSeries(paths[:-1], functools.partial(_window_from, dict(itertools.pairwise(paths))))
 
-    def window(path: Path) -> Average:
-        states = map(read_snapshot, (path, following[path]))
-        first, last = (as_average(state, stored_opacities(state)) for state in states)
-        middle = (first.end + last.start) / 2
-        return Average.joined([replace(first, end=middle), replace(last, start=middle)])
 
-    return FileSeries(following, window)
+def _window_from(following: Mapping[Path, Path], path: Path) -> Average:
+    states = map(read_snapshot, (path, following[path]))
+    first, last = (as_average(state, stored_opacities(state)) for state in states)
+    middle = (first.end + last.start) / 2
+    return Average.joined([replace(first, end=middle), replace(last, start=middle)])

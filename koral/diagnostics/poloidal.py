@@ -10,7 +10,7 @@ from koral import _checks
 from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.grid import Grid
-from koral.grid.points import Points
+from koral.grid.plane import Plane
 from koral.output import Average, Run
 from koral.output.averages import sample
 from koral.output.cadence import same_time
@@ -20,6 +20,11 @@ from koral.state import State
 
 Flow = State | Average
 RunOrFolder = Run | str | os.PathLike[str]
+
+
+def ratio(top: Array | float, bottom: Array | float) -> Array:
+    """NaN where there is nothing to divide by."""
+    return top / np.where(np.equal(bottom, 0), np.nan, bottom)
 
 
 def as_run(run: RunOrFolder) -> Run:
@@ -69,32 +74,6 @@ def as_average(flow: Flow, radiation: Radiation | None = None) -> Average:
     return Average(flow.grid, flow.gamma, flow.units, flow.time, flow.time, sample(flow, radiation))
 
 
-class Plane:
-    """The geometry of a grid's cells in r and theta."""
-
-    def __init__(self, grid: Grid) -> None:
-        axes = grid.axes[:2]
-        points = Points(grid.spacetime, axes, [axis.code_centres() for axis in axes])
-        self.frame = points.frame
-        self.r, self.theta = (values.ravel() for values in points.position[:2])
-        self.faces = grid.faces("theta")
-        self.width = np.diff(self.faces)
-        north = np.round((np.pi / 2 - self.faces[:-1]) / self.width, 9)
-        self.northern = north.clip(0, 1)  # the part of each cell that is
-        self.sides = np.array([self.northern, 1 - self.northern])[:, None]
-        self.area = 2 * np.pi * self.frame.sqrtg * self.width
-        self.height = self.frame.scale[1] * self.width  # proper length along theta
-
-    def depths(self, extinction: Array) -> tuple[Array, Array]:
-        """The optical depth up to each cell and that across it, from the north and the south.
-
-        Across a cell that the equator cuts, each side has its own part.
-        """
-        across = extinction * self.height * self.sides
-        reached = [across[0].cumsum(axis=1), across[1, :, ::-1].cumsum(axis=1)[:, ::-1]]
-        return reached - across, across
-
-
 def radiative_quantity(average: Average, name: str) -> Array:
     """One that not every flow has."""
     if name in average.quantities:
@@ -102,6 +81,16 @@ def radiative_quantity(average: Average, name: str) -> Array:
     if "radiation_energy" not in average.quantities:
         raise ArgumentError("This needs a flow with radiation, and this one has none.")
     raise ArgumentError("An optical depth needs opacities: pass radiation=run.radiation.")
+
+
+def carrier(average: Average, name: str) -> Array:
+    """One of the quantities that tell the field's share from the gas's."""
+    if name not in average.quantities:
+        raise ArgumentError(
+            "These averages are too old to tell the magnetic field's share from the gas's. Take a "
+            "snapshot, or resume the run for new ones."
+        )
+    return average[name]
 
 
 def stored_opacities(flow: Flow) -> Radiation | None:

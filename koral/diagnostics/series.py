@@ -1,5 +1,6 @@
 """Accretion: what crosses the horizon against time, from a run's history."""
 
+import copy
 import math
 from functools import cached_property
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.diagnostics.disc import flux_parameter, ratio, reference_rate
+from koral.diagnostics.disc import flux_parameter, reference_rate
 from koral.diagnostics.poloidal import (
     RunOrFolder,
     as_run,
     hemispheres_per_grid,
+    ratio,
     warn_of_missing_angles,
 )
 from koral.diagnostics.scales import Scales
@@ -59,11 +61,38 @@ class Accretion:
                 f"from t = {time[0]:g} to {time[-1]:g}. Choose times within that."
             )
         self._span = start, end
-        self._mean = float(self._rate_of("accreted_mass", start, end))
-        self._floor_rate = float(self._rate_of("floor_mass", start, end))
+        self._spin, self._spans = grid.spin, [(1.0, start, end)]
 
     def __repr__(self) -> str:
         return f"<koral.analysis.Accretion from t = {self._span[0]:g} to {self._span[1]:g}>"
+
+    def _towards(self, start: float, end: float, share: float) -> "Accretion":
+        """With means that have this share of those over another span."""
+        other = copy.copy(self)
+        other.accreting, other._spans = (
+            self.accreting,
+            [(1 - share, *self._span), (share, start, end)],
+        )
+        return other
+
+    def _mean_rate_of(self, total: str) -> float:
+        return sum(share * float(self._rate_of(total, *span)) for share, *span in self._spans)
+
+    def _mean_of(self, values: Array) -> float:
+        """Of a column that is no running total, by the trapezoid rule."""
+        mean, time = 0.0, self._time
+        for share, start, end in self._spans:
+            times = np.array([start, *time[(time > start) & (time < end)], end])
+            mean += share * np.trapezoid(np.interp(times, time, values), times) / (end - start)
+        return float(mean)
+
+    @property
+    def _mean(self) -> float:
+        return self._mean_rate_of("accreted_mass")
+
+    @property
+    def _floor_rate(self) -> float:
+        return self._mean_rate_of("floor_mass")
 
     @cached_property
     def accreting(self) -> bool:
@@ -82,7 +111,8 @@ class Accretion:
 
     def _rate_of(self, total: str, start: Array | float, end: Array | float) -> Array:
         """The mean rate of change of one of the history's running totals, in code units."""
-        before, after = (np.interp(t, self._time, self._history[total]) for t in (start, end))
+        totals = np.nan_to_num(self._history[total])  # one that began at a resume is NaN before it
+        before, after = (np.interp(t, self._time, totals) for t in (start, end))
         return np.asarray(self._circle * (after - before) / (end - start))
 
     @property
@@ -112,7 +142,31 @@ class Accretion:
 
         Both are taken between `start` and `end`.
         """
-        return float(ratio(-self._rate_of("accreted_energy", *self._span), self._reference_rate()))
+        return float(ratio(-self._mean_rate_of("accreted_energy"), self._reference_rate()))
+
+    @property
+    def spin_up(self) -> float:
+        """The spin-up parameter s = (da / dt) M / Mdot = l - 2 a e, between `start` and `end`.
+
+        l and e are the angular momentum and the energy that the black hole gains with each unit of
+        rest mass. It is negative where a jet spins a black hole with a > 0 down.
+        """
+        energy = self._mean_rate_of("accreted_energy") + self._mean
+        torque = self._mean_rate_of("accreted_angular_momentum")
+        return float(ratio(torque - 2 * self._spin * energy, self._reference_rate()))
+
+    @property
+    def luminosity(self) -> Array:
+        """The light curve: the luminosity that escapes through a far sphere, at each `time`.
+
+        The sphere is a fifth of the way to the grid's edge, but between r = 100 and 1000.
+        """
+        if "luminosity" not in self._history:
+            raise ArgumentError(
+                f"The history of {self._run.folder} has no luminosity: the run has no radiation, "
+                "or is older than that column. koral.observing.light_curve traces snapshots."
+            )
+        return self._history["luminosity"] * self._circle * self._scales["luminosity"]
 
     @property
     def phi(self) -> Array:

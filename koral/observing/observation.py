@@ -1,6 +1,7 @@
 """A run's ray-traced image, spectrum, beaming and light curve, written to a folder."""
 
 import os
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,6 +72,7 @@ def observe(
     output: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     progress: bool = True,
+    executor: Executor | None = None,
 ) -> Observation:
     """Write a run's image, spectrum, beaming and light curve, as figures and as FITS and ECSV.
 
@@ -84,7 +86,7 @@ def observe(
     Other arguments are as for `image` and `light_curve`.
     """
     run, camera, band = as_run(run), checked_camera(camera), checked_band(band)
-    source = Source(run, radiation, start, end, threads, progress)
+    source = Source(run, radiation, start, end, threads, progress, executor)
     units = Scales(units or ("eddington" if source.units else "code"), source.units).system
     travel_time = _checks.flag("travel_time", travel_time)
     distance = None if distance is None else checked_distance(distance, source.units)

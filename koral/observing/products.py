@@ -1,6 +1,7 @@
 """The functions that users call: they check their arguments, and warn of what is poor."""
 
 import math
+from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -60,6 +61,7 @@ def image(
     units: str = "code",
     threads: int | None = None,
     progress: bool = True,
+    executor: Executor | None = None,
 ) -> Image:
     """Trace an image: the mean intensity over each of a camera's pixels.
 
@@ -68,9 +70,11 @@ def image(
     band: (low, high) in keV, as received; by default all energies.
     start, end: the times of a run to use; by default its second half.
     units: "code", "cgs", or "eddington" for luminosities in L_Edd.
+    executor: any of `concurrent.futures`, or a Dask client, whose workers share the snapshots,
+        by default on one thread each. Slow light needs them in order, and is not shared.
     """
     camera, band = checked_camera(camera), checked_band(band)
-    observed = Source(source, radiation, start, end, threads, progress)
+    observed = Source(source, radiation, start, end, threads, progress, executor)
     return _warned_of(tracing.trace_image(observed, camera, band, units))
 
 
@@ -88,6 +92,7 @@ def spectrum(
     units: str = "code",
     threads: int | None = None,
     progress: bool = True,
+    executor: Executor | None = None,
 ) -> Spectrum:
     """Trace a spectrum: the isotropic-equivalent nu L_nu. Other arguments are as for `image`.
 
@@ -99,7 +104,7 @@ def spectrum(
     if energies is not None:
         listed = _numbers("energies", energies)
         chosen = np.array([_checks.number("energies (in keV)", each, above=0) for each in listed])
-    observed = Source(source, radiation, start, end, threads, progress)
+    observed = Source(source, radiation, start, end, threads, progress, executor)
     view = _view(observed, camera, inclination, azimuth)
     return _warned_of(tracing.trace_spectrum(observed, view, chosen, units))
 
@@ -117,6 +122,7 @@ def beaming(
     units: str = "code",
     threads: int | None = None,
     progress: bool = True,
+    executor: Executor | None = None,
 ) -> Beaming:
     """The whole grid's isotropic-equivalent luminosity against inclination. See `image`.
 
@@ -127,7 +133,7 @@ def beaming(
         listed = _numbers("inclinations", inclinations)
         angles = np.array([checked_inclination(each, "inclinations") for each in listed])
     azimuth, band = _checks.number("azimuth", azimuth), checked_band(band)
-    observed = Source(source, radiation, start, end, threads, progress)
+    observed = Source(source, radiation, start, end, threads, progress, executor)
     return _warned_of(tracing.trace_beaming(observed, angles, azimuth, band, units))
 
 
@@ -146,6 +152,7 @@ def light_curve(
     units: str = "code",
     threads: int | None = None,
     progress: bool = True,
+    executor: Executor | None = None,
 ) -> LightCurve:
     """The isotropic-equivalent luminosity at each snapshot's time, by default of the whole run.
 
@@ -156,6 +163,6 @@ def light_curve(
     """
     travel_time, band = _checks.flag("travel_time", travel_time), checked_band(band)
     start = -math.inf if start is None else start
-    observed = Source(source, radiation, start, end, threads, progress)
+    observed = Source(source, radiation, start, end, threads, progress, executor)
     view = _view(observed, camera, inclination, azimuth)
     return _warned_of(tracing.trace_light_curve(observed, view, travel_time, band, units))

@@ -1,10 +1,14 @@
 """What is observed: one state, or the snapshots of a run between two times."""
 
+import copy
+import functools
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,12 +24,14 @@ from koral.observing.rays import Rays
 from koral.output import Run, read_snapshot
 from koral.output.records import Record, from_record, functions_in, to_record
 from koral.parallel import world
+from koral.parallel.pools import checked_executor, shared_out
 from koral.parallel.threads import Forks, checked_threads
 from koral.settings.radiation import Radiation
 from koral.simulation.display import Meter
 from koral.state import State
 
 Observed = State | RunOrFolder
+Found = TypeVar("Found")
 
 
 class Source:
@@ -39,7 +45,9 @@ class Source:
         end: float | None,
         threads: int | None,
         progress: bool,
+        executor: Executor | None = None,
     ) -> None:
+        self.executor = checked_executor(executor)
         if isinstance(radiation, Camera):
             raise ArgumentTypeError("The second argument is the radiation; write camera=...")
         if isinstance(source, str | os.PathLike) and _checks.path("source", source).is_file():
@@ -69,7 +77,7 @@ class Source:
         self._given = _checks.optional("radiation", radiation, Radiation)
         _radiation_of(state, self._given)  # refuses before any work
         check_grid(self.grid)
-        self.threads = checked_threads(threads, 10**9)
+        self.threads = checked_threads(1 if self.executor and threads is None else threads, 10**9)
         Forks.check(self.threads)
         self.progress = _checks.flag("progress", progress) and world().is_root
         self._luminosities: dict[int, tuple[float, float]] = {}  # traced, and of M1
@@ -85,21 +93,45 @@ class Source:
         places = self.chosen if places is None else places
         with closing(Meter()) as meter:
             for done, place in enumerate(places, start=1):
-                medium = self._medium(place)
-                if place in self.chosen and place not in self._luminosities:
-                    traced = traced_luminosity(medium, self.threads)
-                    self._luminosities[place] = traced, medium.luminosity
-                yield medium
+                yield self._medium(place)
                 if self.progress:
                     meter.show(done / len(places), task)
+
+    def each(self, task: str, trace: "Callable[[Source, Medium], Found]") -> Iterator[Found]:
+        """What `trace` finds in each chosen state, in order. The executor's workers share them."""
+        if self.executor is None:
+            yield from (trace(self, medium) for medium in self.media(task))
+            return
+        lent = copy.copy(self)
+        lent.executor, lent._settings, lent._luminosities = None, {}, dict(self._luminosities)
+        results = shared_out(self.executor, functools.partial(lent._traced, trace), self.chosen)
+        with closing(Meter()) as meter:
+            for done, place in enumerate(self.chosen, start=1):
+                found, settings, self._luminosities[place] = next(results)
+                self._note(place, settings)
+                yield found
+                if self.progress:
+                    meter.show(done / len(self.chosen), task)
+
+    def _traced(
+        self, trace: "Callable[[Source, Medium], Found]", place: int
+    ) -> tuple[Found, Record, tuple[float, float]]:
+        own = copy.copy(self)  # workers may be threads
+        own._settings, own._luminosities = {}, dict(self._luminosities)
+        return trace(own, own._medium(place)), own._settings[place], own._luminosities[place]
+
+    def _note(self, place: int, settings: Record) -> None:
+        known = (each for each in self._settings.values() if each == settings)
+        self._settings[place] = next(known, settings)  # so that a table is held only once
 
     def _medium(self, place: int) -> Medium:
         state = self.states[place]
         radiation = _radiation_of(state, self._given)
-        settings = _settings_of(state, radiation)
-        known = (each for each in self._settings.values() if each == settings)
-        self._settings[place] = next(known, settings)  # so that a table is held only once
-        return Medium.of(state, radiation)
+        self._note(place, _settings_of(state, radiation))
+        medium = Medium.of(state, radiation)
+        if place in self.chosen and place not in self._luminosities:
+            self._luminosities[place] = traced_luminosity(medium, self.threads), medium.luminosity
+        return medium
 
     def record(self, of_all: bool) -> Record:
         """Of the chosen states or of all, once read: the first's settings, and how they change."""

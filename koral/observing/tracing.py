@@ -1,5 +1,6 @@
 """Traces a `Source` into each kind of result."""
 
+import functools
 import math
 
 import numpy as np
@@ -47,7 +48,7 @@ def _refined(tiles: Mosaic, source: Source, medium: Medium, response: Array | No
 
 
 def _luminosity(
-    source: Source, view: View, medium: Medium, response: Array | None
+    view: View, response: Array | None, source: Source, medium: Medium
 ) -> tuple[float, Tally]:
     if isinstance(view, Sky):
         rays = source.rays(view).through(medium, response)
@@ -70,16 +71,40 @@ def _tally(sky: Sky, tiles: Mosaic | None, intensity: Array, fate: Array) -> Tal
     return Tally.of(sky, fate, tiles.error(intensity) if tiles else spiral_error(sky, intensity))
 
 
+def _pixels(
+    camera: Camera, response: Array | None, source: Source, medium: Medium
+) -> tuple[list[Array], Tally]:
+    tiles = Mosaic(camera, source.grid)
+    intensity, fate = _refined(tiles, source, medium, response)
+    means = [tiles.means(each) for each in (intensity, fate == Fate.CAPTURED, fate == Fate.CUT)]
+    return means, Tally.of(tiles.sky(), fate, tiles.error(intensity))
+
+
+def _colours(view: View, source: Source, medium: Medium) -> tuple[Array, Tally]:
+    sky, tiles = _sky_for(source, view, medium)
+    rays = source.rays(sky)
+    return rays.colours_through(medium), _tally(sky, tiles, *rays.outcome)
+
+
+def _by_angle(
+    skies: list[Sky], response: Array | None, source: Source, medium: Medium
+) -> tuple[list[Array], Tally]:
+    sky = Sky.joined(skies)
+    rays = source.rays(sky).through(medium, response)
+    light = rays.luminosities(len(skies))
+    errors = light * list(map(spiral_error, skies, rays.intensity.reshape(len(skies), -1)))
+    tally = Tally.of(sky, rays.outcome[1], float(errors.max() / (light.max() or 1)))
+    return [light, rays.share(Fate.CUT, len(skies))], tally
+
+
 @recorded
 def trace_image(source: Source, camera: Camera, band: Band, units: str) -> Image:
     """The mean over the chosen states."""
     setting, response = _setting(source, units, band), source.response(band)
     sums, tallies = np.zeros((3, camera.pixels, camera.pixels)), []
-    for medium in source.media("image"):
-        tiles = Mosaic(camera, source.grid)
-        intensity, fate = _refined(tiles, source, medium, response)
-        sums += [tiles.means(each) for each in (intensity, fate == Fate.CAPTURED, fate == Fate.CUT)]
-        tallies.append(Tally.of(tiles.sky(), fate, tiles.error(intensity)))
+    for means, tally in source.each("image", functools.partial(_pixels, camera, response)):
+        sums += means
+        tallies.append(tally)
     (intensity, captured, cut), sky = sums / len(tallies), camera._sky()
     return Image(
         luminosity=setting.scale() * 4 * math.pi * float(intensity.sum() * sky.area[0]),
@@ -99,11 +124,9 @@ def trace_spectrum(source: Source, view: View, energies: Array | None, units: st
     """Likewise."""
     source.check_colours("A spectrum")
     setting, light, tallies = _setting(source, units), np.zeros(len(colours.TEMPERATURES)), []
-    for medium in source.media("spectrum"):
-        sky, tiles = _sky_for(source, view, medium)
-        rays = source.rays(sky)
-        light += rays.colours_through(medium) * (setting.scale() / len(source.chosen))
-        tallies.append(_tally(sky, tiles, *rays.outcome))
+    for own, tally in source.each("spectrum", functools.partial(_colours, view)):
+        light += own * (setting.scale() / len(source.chosen))
+        tallies.append(tally)
     energies = colours.energies_around(light) if energies is None else energies
     return Spectrum(
         luminosity=colours.spread(light, energies),
@@ -124,14 +147,10 @@ def trace_beaming(
     if inclinations is None:
         inclinations = FROM_POLE_TO_POLE if all(source.grid.polar) else INCLINATIONS
     skies = [spiral(source.grid, i, azimuth, SPIRAL_RAYS // 2) for i in inclinations]
-    sky = Sky.joined(skies)
     sums, tallies = np.zeros((2, len(inclinations))), []
-    for medium in source.media("beaming"):
-        rays = source.rays(sky).through(medium, response)
-        light = rays.luminosities(len(skies))
-        sums += [light, rays.share(Fate.CUT, len(skies))]
-        errors = light * list(map(spiral_error, skies, rays.intensity.reshape(len(skies), -1)))
-        tallies.append(Tally.of(sky, rays.outcome[1], float(errors.max() / (light.max() or 1))))
+    for own, tally in source.each("beaming", functools.partial(_by_angle, skies, response)):
+        sums += own
+        tallies.append(tally)
     luminosity, cut = sums / len(tallies)
     return Beaming(
         luminosity=setting.scale() * luminosity,
@@ -152,7 +171,7 @@ def trace_light_curve(
     if travel_time:
         times, values, tallies = _with_travel_time(source, view, times, response)
     else:
-        points = [_luminosity(source, view, each, response) for each in source.media("light curve")]
+        points = list(source.each("light curve", functools.partial(_luminosity, view, response)))
         values, tallies = np.array([value for value, _ in points]), [tally for _, tally in points]
     return LightCurve(
         luminosity=setting.scale() * values,

@@ -1,6 +1,7 @@
 """Animates a run's snapshots."""
 
 import errno
+import functools
 import gc
 import itertools
 import math
@@ -9,8 +10,10 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from PIL import GifImagePlugin, Image
 
@@ -26,9 +29,10 @@ from koral.output import disk, read_snapshot
 from koral.output.folder import Folder
 from koral.output.products import MOVIE_NAME, SIGNATURE
 from koral.parallel import world
+from koral.parallel.pools import checked_executor, shared_out
 from koral.plotting.pictures import common_scale, draw_disc, draw_keys, with_keys
 
-DPI = 110
+DPI, BATCH = 110, 8
 
 
 @_checks.spell_checked
@@ -40,6 +44,7 @@ def movie(
     end: float | None = None,
     extent: float = 60.0,
     fps: int = 12,
+    executor: Executor | None = None,
 ) -> Path:
     """Write a movie of a run's snapshots, all on one colour scale; return the file's path.
 
@@ -48,10 +53,9 @@ def movie(
     output: a .gif, or with ffmpeg installed an .mp4. By default movie.gif in the run's folder.
     start, end: the times of the first and last frame; by default all.
     extent: half the width of the picture, in GM/c^2.
+    executor: any of `concurrent.futures`, or a Dask client, whose workers share the frames.
     """
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    run = as_run(run)
+    run, executor = as_run(run), checked_executor(executor)
     path = run.folder / MOVIE_NAME if output is None else _checks.path("output", output)
     suffix = _checks.choice("The suffix of output", path.suffix.lower(), WRITERS)
     if suffix == ".mp4" and not _ffmpeg():
@@ -72,33 +76,40 @@ def movie(
 
     initial = run.snapshots[0]
     reference = common_scale(initial, run.snapshots[-1], stored_opacities(initial))
+    batches = [frames[place : place + BATCH] for place in range(0, len(frames), BATCH)]
+    draw = functools.partial(_drawn, reference, extent, suffix == ".gif")
+    images = itertools.chain.from_iterable(shared_out(executor, draw, batches))
+    with disk.replacing(path) as partial:
+        WRITERS[suffix](partial, images, fps)
+    return path
+
+
+def _drawn(
+    reference: Any, extent: float, in_palette: bool, frames: list[Path]
+) -> list[Image.Image]:
+    """On a figure of their own, which is laid out alike for all."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    gc.collect()  # the last one's artists refer to each other, and hold whole fields
     figure, (axes,), keys = with_keys(1)
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # so that the frames do not jitter
     figure.set_dpi(DPI)
-    canvas = FigureCanvasAgg(figure)
-
-    def images() -> Iterator[Image.Image]:
-        for count, frame in enumerate(frames, start=1):
-            axes.clear()
-            state = read_snapshot(frame)
-            draw_disc(axes, state, stored_opacities(state), extent, reference)
-            content, size = canvas.print_to_buffer()
-            yield Image.frombuffer("RGBA", size, content).convert("RGB")
-            if count % 5 == 0:
-                gc.collect()  # artists refer to each other, and hold whole fields
-
-    with disk.replacing(path) as partial:
-        WRITERS[suffix](partial, images(), fps)
-    return path
+    canvas, images = FigureCanvasAgg(figure), []
+    for state in map(read_snapshot, frames):
+        axes.clear()
+        draw_disc(axes, state, stored_opacities(state), extent, reference)
+        content, size = canvas.print_to_buffer()
+        image = Image.frombuffer("RGBA", size, content).convert("RGB")
+        images.append(image.quantize(method=Image.Quantize.MEDIANCUT) if in_palette else image)
+    return images
 
 
 def _write_gif(path: Path, images: Iterator[Image.Image], fps: int) -> None:
     """Frame by frame, each with its own colours. Pillow's `save` would hold them all."""
     with path.open("wb") as file:
-        for number, image in enumerate(images):
-            frame = image.quantize(method=Image.Quantize.MEDIANCUT)
+        for number, frame in enumerate(images):
             if number == 0:
                 header, _ = GifImagePlugin.getheader(frame, info={"loop": 0, "comment": SIGNATURE})
                 file.writelines(header)

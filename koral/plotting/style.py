@@ -1,5 +1,7 @@
 """What all figures have in common."""
 
+import itertools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +12,13 @@ if TYPE_CHECKING:
     from koral.plotting.figure import Figure
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73")  # of Okabe and Ito, for any colour vision
+MORE_COLOURS = ("#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 RADIUS, TIME = "$R$ ($GM/c^2$)", "$t$ ($GM/c^3$)"
+
+
+def colours() -> Iterator[str]:
+    """One for each of any number of lines."""
+    return itertools.cycle(COLOURS + MORE_COLOURS)
 
 
 def new_figure(width: float, height: float) -> "Figure":

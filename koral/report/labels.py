@@ -3,9 +3,14 @@
 from koral.diagnostics.interval import Interval
 
 
+def as_text(words: str) -> str:
+    """A user's words are never mathematics."""
+    return words.replace("$", r"\$")
+
+
 def name_of(interval: Interval) -> str:
-    """A folder's name is text, never mathematics."""
-    return interval.label.replace("$", r"\$")
+    """Its spin and its folder's name."""
+    return as_text(interval.label)
 
 
 def unit_of(interval: Interval, eddington: str) -> str:

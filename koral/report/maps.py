@@ -9,8 +9,9 @@ from scipy.interpolate import RegularGridInterpolator
 
 from koral._types import Array
 from koral.diagnostics.interval import Interval, Runs
-from koral.diagnostics.poloidal import Plane, as_average, stored_opacities
+from koral.diagnostics.poloidal import as_average, stored_opacities
 from koral.grid import Grid
+from koral.grid.plane import Plane
 from koral.plotting.pictures import contour, draw_depths, frame_panel, paint, side_by_side
 from koral.plotting.style import COLOURS, logarithmic, new_figure
 from koral.report.labels import name_of, unit_of

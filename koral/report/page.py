@@ -2,7 +2,6 @@
 
 import base64
 import inspect
-import math
 from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any, NamedTuple
@@ -10,7 +9,9 @@ from typing import Any, NamedTuple
 from koral._version import __version__
 from koral.output import Change, Verdict
 from koral.output.products import SIGNATURE
-from koral.report.summary import ARRESTED, NUMBERS, PHI
+from koral.report import wording
+from koral.report.numbers import NUMBERS
+from koral.report.summary import ARRESTED, PHI
 
 STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
@@ -30,9 +31,19 @@ ACROSS_A_CHANGE = (
     "The means span a change of settings, and so mix the flows before and after it. To avoid that, "
     "choose another start (--from) or end (--to)."
 )
-SCATTER = (
-    "A value is that of the whole interval. After it comes the standard deviation over its parts, "
-    "each taken as a run of its own. A dash is a value that does not exist."
+FROM_CENTRES = (
+    "Its profiles are from cell centres, since it has no averages of the scheme's own fluxes for "
+    "these times. They lack the numerical diffusion, which can rival the net mass flux."
+)
+PARTLY_HIDDEN = (
+    "Over a tenth of the sphere on which its luminosity is measured is opaque. Radiation that is "
+    "trapped there may come free farther out, so the luminosity and the radiative efficiency are "
+    "lower limits."
+)
+CLEAR_ENOUGH = 90  # per cent of that sphere
+ERRORS = (
+    "A value is that of the whole interval. After it comes its standard error, from its "
+    "autocorrelation time. A dash is a value that does not exist."
 )
 
 
@@ -44,18 +55,21 @@ class Picture(NamedTuple):
     png: bytes
 
 
-def with_scatter(number: Mapping[str, Any] | None) -> str:
-    """Such as "104 ± 21 Mdot_Edd": the scatter to two digits, or the value to one if finer."""
+def in_words(number: Mapping[str, Any] | None) -> str:
+    """Such as "104 ± 21 Mdot_Edd", and its marks."""
     if number is None or number["value"] is None:
         return "-"
-    value, scatter = number["value"], number["scatter"]
-    text = f"{value:.3g}"
-    if scatter:
-        places = 1 - math.floor(math.log10(min(scatter, 10 * abs(value) or scatter)))
-        text = f"{text} ± {scatter:.2g}"
-        if -3 <= places <= 4:
-            text = " ± ".join(f"{round(x, places):.{max(places, 0)}f}" for x in (value, scatter))
-    return f"{text} {number['unit']}".strip()
+    text = wording.with_error(number["value"], number.get("error"))
+    return " ".join(filter(None, [text, number["unit"], _marks(number)]))
+
+
+def _marks(number: Mapping[str, Any]) -> str:
+    return wording.marks(number.get("too_short", False), number.get("beyond_equilibrium", False))
+
+
+def footnotes(runs: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What the marks in their table mean."""
+    return wording.footnotes("".join(_marks(x) for run in runs for x in run["numbers"].values()))
 
 
 def table(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
@@ -68,7 +82,7 @@ def table(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     ]
     for name, number in NUMBERS.items():
         if any(name in run["numbers"] for run in runs):
-            rows.append([number.title, *(with_scatter(run["numbers"].get(name)) for run in runs)])
+            rows.append([number.title, *(in_words(run["numbers"].get(name)) for run in runs)])
     crossings = [
         f"not by {run['reached']:g}"
         if run["phi_reaches_50"] is None
@@ -85,6 +99,9 @@ def verdicts(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         verdict = Verdict(run["verdict"]["findings"], run.get("resolution", {}).get("cautions", {}))
         name = f"{run['name']}: " * (len(runs) > 1)
         early = [] if run["accreting"] else [NOT_ACCRETING]
+        early += [FROM_CENTRES] * (run.get("fluxes_from") == "centres")
+        sky = run["numbers"].get("clear_sky", {}).get("value")
+        early += [PARTLY_HIDDEN] * (sky is not None and sky < CLEAR_ENOUGH and run["accreting"])
         doubts = [*verdict.findings.values(), *verdict.cautions.values()]
         result.append([name + verdict.headline, *doubts, *early, *_changes(run)])
     return result
@@ -117,9 +134,7 @@ def page(runs: Sequence[Mapping[str, Any]], pictures: Sequence[Picture]) -> str:
     """From each run's `summary`."""
     heading, *rows = ([escape(cell) for cell in row] for row in table(runs))
     title = " and ".join(heading[1:])
-    sources = [
-        escape(f"{run['name']}: {run['averaged']}, in {len(run['parts'])} parts.") for run in runs
-    ]
+    sources = [escape(f"{run['name']}: {run['averaged']}.") for run in runs]
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -132,7 +147,8 @@ def page(runs: Sequence[Mapping[str, Any]], pictures: Sequence[Picture]) -> str:
             f'<tr><th scope="row">{name}</th>{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
             for name, *cells in rows
         ),
-        f"</table>\n<p>{SCATTER} {' '.join(sources)}</p>\n<p>{escape(PHI)}</p>",
+        f"</table>\n<p>{ERRORS} {' '.join(sources)}</p>",
+        *(f"<p>{escape(words)}</p>" for words in (*footnotes(runs), PHI)),
         *map(_figure, pictures),
         f"<p>{SIGNATURE} {__version__}, after Section 5 and Appendix A of Sądowski et al. 2014, "
         "MNRAS 439, 503.</p>\n</body>\n</html>\n",

@@ -15,7 +15,7 @@ from koral.analysis import Accretion, Disc, movie, report
 from koral.diagnostics.interval import Interval
 from koral.problems import michel
 from koral.report import reporting
-from koral.report.page import with_scatter
+from koral.report.page import in_words
 from koral.report.summary import summary
 
 AWKWARD = r"<b>$\x$ & 'co'"
@@ -66,7 +66,7 @@ def test_two_runs_on_a_page_that_needs_no_other_file(torus, tmp_path, command):
     sources = [a[key] for _, a in page.tags for key in ("src", "href") if key in a]
     embedded = {base64.b64decode(s.removeprefix("data:image/png;base64,")) for s in sources}
     assert embedded == {path.read_bytes() for path in out.glob("*.png")}
-    assert len(embedded) == 12
+    assert len(embedded) == 14
     assert AWKWARD in page.text
     assert "b" not in dict(page.tags)
 
@@ -147,7 +147,7 @@ def test_mistakes_are_named_before_anything_is_written(torus, inflow, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("value", "scatter", "text"),
+    ("value", "error", "text"),
     [
         (104.3, 21.4, "104 ± 21 %"),
         (0.6123, 0.0456, "0.612 ± 0.046 %"),
@@ -158,8 +158,8 @@ def test_mistakes_are_named_before_anything_is_written(torus, inflow, tmp_path):
         (None, None, "-"),
     ],
 )
-def test_a_value_has_the_digits_of_its_scatter(value, scatter, text):
-    assert with_scatter({"value": value, "scatter": scatter, "unit": "%"}) == text
+def test_a_value_has_the_digits_of_its_error(value, error, text):
+    assert in_words({"value": value, "error": error, "unit": "%"}) == text
 
 
 def test_a_movie_has_a_frame_for_each_snapshot(torus, tmp_path, command):

@@ -1,0 +1,159 @@
+"""What flows through the spheres of a grid: the scheme's own fluxes, or else from cell centres."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from koral import _checks
+from koral._types import Array
+from koral.diagnostics.poloidal import (
+    carrier,
+    hemispheres_per_grid,
+    radiative_quantity,
+    warn_of_missing_angles,
+)
+from koral.errors import ArgumentError
+from koral.grid.plane import Plane
+from koral.output import Average
+from koral.stepping.model import horizon_face
+from koral.stepping.shells import CAUSES, QUANTITIES
+
+FLUXES = ("mass", "radiation", "mhd", "total")
+
+
+class Power(NamedTuple):
+    """The outward flux of energy through spheres against radius, by what carries it.
+
+    radiative: -R^r_t, whether trapped or not.
+    kinetic: -rho u^r (1 + u_t). That includes the binding energy, and so is negative in a bound
+        outflow.
+    thermal: the gas's enthalpy, -(u + p) u^r u_t.
+    poynting: the magnetic field's, b^r b_t - b^2 u^r u_t.
+    """
+
+    radiative: Array
+    kinetic: Array
+    thermal: Array
+    poynting: Array
+
+    @property
+    def total(self) -> Array:
+        """The sum of the four, which is all energy but the rest mass."""
+        return self.radiative + self.kinetic + self.thermal + self.poynting
+
+    def __repr__(self) -> str:
+        return f"<radiative, kinetic, thermal and Poynting power at {len(self.kinetic)} radii>"
+
+
+class Budget(NamedTuple):
+    """The mean rates at which a conserved quantity has changed in each spherical shell.
+
+    growth: of what the shell holds.
+    flux: outward through each radial face, of which there is one more than there are shells.
+    sides: out through the grid's ends in theta and phi.
+    floors, fallbacks, axis: what the floors, the fall-backs and the polar fix have added.
+    """
+
+    growth: Array
+    flux: Array
+    sides: Array
+    floors: Array
+    fallbacks: Array
+    axis: Array
+
+    @property
+    def residual(self) -> Array:
+        """The growth that nothing accounts for, which is round-off."""
+        added = self.floors + self.fallbacks + self.axis
+        return self.growth + np.diff(self.flux) + self.sides - added
+
+    def __repr__(self) -> str:
+        return f"<the budget of {len(self.growth)} shells>"
+
+
+class Spheres:
+    """In code units, with outward positive. A hemisphere stands for the sphere."""
+
+    def __init__(self, mean: Average, plane: Plane) -> None:
+        self.mean, self.plane = mean, plane
+
+    @cached_property
+    def _copies(self) -> int:
+        warn_of_missing_angles(self.mean.grid)
+        return hemispheres_per_grid(self.mean.grid)
+
+    @cached_property
+    def area(self) -> Array:
+        """Of each ring of cells."""
+        return self.plane.area * self._copies
+
+    def current(self, kind: str) -> Array:
+        """The four components at cell centres."""
+        mean = self.mean
+        if _checks.choice("kind", kind, FLUXES) == "radiation":
+            return radiative_quantity(mean, "radiation_energy_current")
+        if kind == "total":
+            gas = mean["gas_energy_current"] - mean["mass_current"]
+            return gas + mean.quantities.get("radiation_energy_current", 0.0)
+        return mean["mass_current" if kind == "mass" else "gas_energy_current"]
+
+    def _at_faces(self, quantity: str) -> Array:
+        exact = self.mean.exact
+        if quantity in ("energy", "angular_momentum"):
+            return exact[f"gas_{quantity}_flux"] + exact.get(f"radiation_{quantity}_flux", 0.0)
+        return exact[f"{quantity}_flux"]
+
+    def _moved(self, quantity: str) -> Array:
+        faces = self._at_faces(quantity)
+        return (faces[:-1] + faces[1:]) * (self._copies / 2)
+
+    def through(self, kind: str) -> Array:
+        """Each ring's flux of "mass", "radiation" or "total" energy without the rest mass."""
+        at_centres = self.current(kind)[1]  # refuses a flow without radiation
+        if not self.mean.exact:
+            return at_centres * self.area
+        return self._moved({"radiation": "radiation_energy", "total": "energy"}.get(kind, kind))
+
+    def gas_power(self) -> Array:
+        """Each ring's flux of the energy of gas and field, without the rest mass."""
+        if self.mean.exact:
+            return self._moved("gas_energy")
+        return (self.current("mhd")[1] - self.current("mass")[1]) * self.area
+
+    def at_horizon(self, profile: Array) -> float:
+        """Of one at cell centres; without a horizon, its first value."""
+        return float(np.interp(self.mean.grid.horizon or 0, self.plane.r, profile))
+
+    def accretion_rate(self) -> float:
+        """With the scheme's fluxes, it is the history's."""
+        if not self.mean.exact:
+            return -self.at_horizon(self.through("mass").sum(axis=1))
+        return -self._copies * float(
+            self._at_faces("mass")[horizon_face(self.mean.grid) or 0].sum()
+        )
+
+    def power(self) -> Power:
+        """The scheme's diffusion moves each form of energy in proportion to its density."""
+        mean = self.mean
+        kinetic, field = (carrier(mean, f"{x}_energy_current") for x in ("kinetic", "magnetic"))
+        heat = mean["gas_energy_current"] - mean["mass_current"] - kinetic - field
+        densities, fluxes = np.array([kinetic[:2], heat[:2], field[:2]]).swapaxes(0, 1)
+        fluxes, weights = fluxes * self.area, np.abs(densities) + 1e-300
+        if mean.exact:
+            fluxes += (self.gas_power() - fluxes.sum(axis=0)) * (weights / weights.sum(axis=0))
+        is_lit = "radiation_energy" in mean.quantities
+        light = self.through("radiation").sum(axis=1) if is_lit else np.zeros_like(self.plane.r)
+        return Power(light, *fluxes.sum(axis=2))
+
+    def budget(self, quantity: str) -> Budget:
+        """Of one of QUANTITIES."""
+        row = QUANTITIES.index(_checks.choice("quantity", quantity, QUANTITIES))
+        if not (exact := self.mean.exact):
+            raise ArgumentError(
+                "A budget needs the scheme's own fluxes, which snapshots and older averages lack. "
+                "Give Disc the average over windows that this release has written."
+            )
+        flux = self._at_faces(quantity).sum(axis=1)
+        terms = [exact["content"][row], flux, *(exact[name][row] for name in ("sides", *CAUSES))]
+        return Budget(*(self._copies * term for term in terms))

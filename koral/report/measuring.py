@@ -1,0 +1,95 @@
+"""Each number of a run with its error.
+
+A number is a function of the mean flow, and most are not linear. So the mean is leant towards each
+block of time in turn, about as far as its own error. That gives the series of the number's linear
+response, whose autocorrelation gives the error.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from koral.diagnostics.estimates import Estimate, mean_with_error
+from koral.diagnostics.interval import MOST_BLOCKS, Interval
+from koral.report.numbers import NUMBERS, Number, Sample
+
+NO_ERROR = Estimate(math.nan, math.nan, math.nan, False)
+
+
+class Measured(NamedTuple):
+    """NaN is a value or an error that does not exist."""
+
+    value: float
+    error: float
+    correlation_time: float
+    too_short: bool
+    beyond_equilibrium: bool
+    unit: str
+
+
+class Leant(NamedTuple):
+    """The mean, with so great a `share` of one block, which has this `weight` beside the others."""
+
+    sample: Sample
+    share: float
+    weight: float
+
+
+def _by_windows(whole: Sample) -> Iterator[Leant]:
+    mean, (count, blocks) = whole.span, whole.interval.blocks()
+    for block in blocks:
+        share = count**-0.5
+        accretion = whole.accretion._towards(block.start, block.end, share)
+        weight = count * (block.end - block.start) / (mean.end - mean.start)
+        yield Leant(Sample(whole.interval, mean._towards(block, share), accretion), share, weight)
+
+
+def _by_history(whole: Sample) -> Iterator[Leant]:
+    mean, times = whole.span, whole.interval.run.history["time"]
+    count = min(int(((times > mean.start) & (times < mean.end)).sum()) + 1, MOST_BLOCKS)
+    for start, end in itertools.pairwise(np.linspace(mean.start, mean.end, count + 1)):
+        accretion = whole.accretion._towards(start, end, count**-0.5)
+        yield Leant(Sample(whole.interval, mean, accretion), count**-0.5, 1.0)
+
+
+def _estimates(
+    whole: Sample, values: dict[str, float], blocks: Iterator[Leant]
+) -> dict[str, Estimate]:
+    responses: dict[str, list[float]] = {name: [] for name in values}
+    for sample, share, weight in blocks:
+        for name, value in values.items():
+            responses[name].append(weight * (NUMBERS[name].measure(sample) - value) / share)
+    span, estimates = whole.span.end - whole.span.start, {}
+    for name, series in responses.items():
+        known = [response for response in series if math.isfinite(response)]
+        estimates[name] = mean_with_error(known, span / len(series)) if known else NO_ERROR
+    return estimates
+
+
+def unit_of(number: Number, system: str) -> str:
+    """In words."""
+    if number.unit in ("rate", "luminosity") and system == "code":
+        return "code units"
+    return {"rate": "Mdot_Edd", "luminosity": "L_Edd"}.get(number.unit, number.unit)
+
+
+def measured(interval: Interval) -> dict[str, Measured]:
+    """All numbers that the run has."""
+    whole = Sample.of(interval, interval.mean)
+    numbers = {name: x for name, x in NUMBERS.items() if x.needs is None or x.needs(interval)}
+    values = {name: float(number.measure(whole)) for name, number in numbers.items()}
+    estimates: dict[str, Estimate] = {}
+    for series, blocks in (("history", _by_history), ("windows", _by_windows)):
+        own = {name: values[name] for name, number in numbers.items() if number.series == series}
+        estimates |= _estimates(whole, own, blocks(whole))
+    found = {}
+    for name, number in numbers.items():
+        radius = number.radius(whole) if number.radius and math.isfinite(values[name]) else None
+        is_beyond = radius is not None and not radius <= values["equilibrium_radius"]
+        _, error, time, too_short = estimates.get(name, NO_ERROR)
+        unit = unit_of(number, interval.units)
+        found[name] = Measured(values[name], error, time, too_short, is_beyond, unit)
+    return found
