@@ -60,7 +60,7 @@ $(VENV)/core-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/koral info
 	touch $@ $(if $(filter all,$*),$(VENV)/core-$(OWN_SET))
 
-$(VENV)/for-tests: EXTRAS := mpi observing yt vtk test
+$(VENV)/for-tests: EXTRAS := mpi observing dask xarray yt vtk test
 $(VENV)/for-writing: EXTRAS := lint docs
 $(VENV)/for-tests $(VENV)/for-writing: pyproject.toml | $(BIN)/python
 	$(call extras,$(EXTRAS)) >$@.txt

@@ -30,12 +30,14 @@ from koral.setups import Setup
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid
 from koral.state import State
+from koral.surveys import Convergence, Survey, converge, survey
 from koral.units import Units
 
 __all__ = [
     "Average",
     "Change",
     "Composition",
+    "Convergence",
     "Dynamo",
     "Electrons",
     "FileFormatError",
@@ -58,6 +60,7 @@ __all__ = [
     "SimulationError",
     "SolarFit",
     "State",
+    "Survey",
     "Synchrotron",
     "Tabulated",
     "Thomson",
@@ -67,6 +70,7 @@ __all__ = [
     "Verdict",
     "__version__",
     "analysis",
+    "converge",
     "export",
     "observing",
     "open_run",
@@ -74,6 +78,7 @@ __all__ = [
     "read_dump",
     "read_snapshot",
     "regrid",
+    "survey",
     "unlock",
 ]
 

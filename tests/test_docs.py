@@ -23,6 +23,7 @@ def shrunk(code):
     """The long runs of the README and the examples, on few cells and for a short time."""
     code = re.sub(r"shape=\(\d+, \d+\)", "shape=(32, 24)", code)
     code = re.sub(r"shape=\(64, 48, \d+\)", "shape=(24, 16, 16)", code)
+    code = code.replace('fixed={"mass": 10}', 'fixed={"shape": (16, 8)}').replace("3, 30, 300", "3")
     code = code.replace("width=400)", "width=400, pixels=8)")
     code = re.sub(r"\b(snapshot_every|history_every)=(\d+)", r"\1=\2 / 50", code)
     return re.sub(r"\b(until|start)=(\d+)", r"\1=\2 / 250", code)
@@ -41,9 +42,9 @@ def test_snippets_and_examples_run(page, tmp_path, monkeypatch):
     code = snippets(page) if page.suffix == ".md" else page.read_text()
     namespace = {}
     monkeypatch.setattr(sys, "argv", [page.name])
-    is_short = page.parent.name == "docs" and page.stem not in ("tutorial", "recipes")
+    is_short = page.parent.name == "docs" and page.stem not in ("tutorial", "recipes", "surveys")
     exec(code if is_short else shrunk(code), namespace)
-    assert namespace["sim"].time > 0
+    assert namespace["survey"].runs if "survey" in namespace else namespace["sim"].time > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

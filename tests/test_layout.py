@@ -17,10 +17,10 @@ from koral import _aliases
 
 PACKAGE = Path(koral.__file__).parent
 LAYERS = [
-    "__main__", "cli", "__init__", "verification", "foreign", "analysis", "report", "observing",
-    "plotting", "problems", "setups", "simulation", "diagnostics", "output", "options", "stepping",
-    "state", "settings", "opacity", "grid", "units", "composition", "parallel", "_core",
-    "_checks", "_text", "errors", "_aliases", "_types", "_version",
+    "__main__", "cli", "__init__", "verification", "foreign", "surveys", "analysis", "report",
+    "observing", "plotting", "problems", "setups", "simulation", "diagnostics", "output",
+    "options", "stepping", "state", "settings", "opacity", "grid", "units", "composition",
+    "parallel", "_core", "_checks", "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
 CORE_LAYERS = [
     "rays", "explicit", "local", "implicit", "repair", "earlier", "inversion", "cells", "physics",

@@ -1,8 +1,6 @@
 """The `koral` command."""
 
 import io
-import json
-import math
 import shlex
 import sys
 import warnings
@@ -15,7 +13,7 @@ from typer import Argument, Option
 
 import koral
 from koral import _checks, _core
-from koral.cli import flags, overrides
+from koral.cli import analysing, flags, overrides, surveying
 from koral.cli.common import (
     Every,
     Overwrite,
@@ -33,7 +31,6 @@ from koral.errors import ArgumentError, ArgumentTypeError
 from koral.output import disk
 from koral.parallel import SOLO, alone, world
 from koral.parallel.threads import default_threads
-from koral.report.page import table, verdicts
 from koral.settings.choices import CHOICES
 from koral.setups.entries import as_choices, in_python
 from koral.setups.spelling import cells_in
@@ -163,112 +160,12 @@ def unlock(folder: Path) -> None:
     print(f"{folder} is free.")
 
 
-@app.command()
-def report(
-    folder: Path,
-    other: Annotated[Path | None, Argument(help="A second run, to set beside the first.")] = None,
-    start: Annotated[
-        float | None, Option("--from", help="Average from this time; by default halfway.")
-    ] = None,
-    end: Annotated[
-        float | None,
-        Option("--to", help="Average to this time; by default as far as the run has come."),
-    ] = None,
-    output: Annotated[
-        Path | None, Option(help="The folder to write to; by default FOLDER/report.")
-    ] = None,
-) -> None:
-    """Write the figures and numbers of the paper's Section 5 as a web page, PNG and JSON."""
-    page = koral.analysis.report(folder, other, start=start, end=end, output=output)
-    runs = json.loads(page.with_name("numbers.json").read_text())["runs"]
-    for lines in verdicts(runs):
-        print(*lines, sep="\n- ")
-    for title, *cells in table(runs):
-        print(f"{title:52} {''.join(f'{cell:22}' for cell in cells)}".rstrip())
-    print(f"The report is {page}")
-
-
-@app.command()
-def observe(
-    folder: Path,
-    inclination: Annotated[
-        float, Option(min=0, max=180, help="The camera's angle from the north pole, in degrees.")
-    ] = 10,
-    start: Annotated[
-        float | None, Option("--from", help="The first time to use; by default halfway.")
-    ] = None,
-    end: Annotated[
-        float | None, Option("--to", help="The last time to use; by default the run's end.")
-    ] = None,
-    width: Annotated[float, Option(help="The width of the image, in GM/c^2.")] = 200,
-    pixels: Annotated[int, Option(help="The pixels along each side.")] = 256,
-    azimuth: Annotated[float, Option(help="The camera's phi in degrees, for a 3D run.")] = 0,
-    band: Annotated[
-        tuple[float, float] | None,
-        Option(metavar="LOW HIGH", help="The energy band in keV; by default all energies."),
-    ] = None,
-    travel_time: Annotated[
-        bool, Option("--travel-time", help="Trace the light curve with slow light.")
-    ] = False,
-    distance: Annotated[float | None, Option(help="The distance in parsecs, for fluxes.")] = None,
-    units: Annotated[str | None, Option(help="The units: eddington, cgs or code.")] = None,
-    output: Annotated[
-        Path | None, Option(help="The folder to write to; by default FOLDER/observed.")
-    ] = None,
-    threads: Threads = None,
-) -> None:
-    """Ray-trace an image, a spectrum, the beaming and a light curve."""
-    camera = koral.observing.Camera(math.radians(inclination), width, pixels, math.radians(azimuth))
-    found = koral.observing.observe(
-        folder, camera=camera, band=band, travel_time=travel_time, distance=distance, start=start,
-        end=end, units=units, output=output, threads=threads,
-    )  # fmt: skip
-    print(found.summary(distance))
-    print(f"The results are in {found.folder}")
-
-
-@app.command()
-def movie(
-    folder: Path,
-    output: Annotated[
-        Path | None, Option(help="A .gif, or with ffmpeg an .mp4; by default FOLDER/movie.gif.")
-    ] = None,
-    start: Annotated[float | None, Option("--from", help="The first time to show.")] = None,
-    end: Annotated[float | None, Option("--to", help="The last time to show.")] = None,
-    extent: Annotated[float, Option(help="Half the width, in GM/c^2.")] = 60,
-    fps: Annotated[int, Option(help="Frames per second.")] = 12,
-) -> None:
-    """Animate a run's snapshots."""
-    path = koral.analysis.movie(folder, output, start=start, end=end, extent=extent, fps=fps)
-    print(f"The movie is {path}")
-
-
-@app.command()
-def export(
-    folder: Path,
-    output: Annotated[
-        Path | None, Option(help="The folder to write to; by default FOLDER/vtk or FOLDER/iharm.")
-    ] = None,
-    fields: Annotated[
-        str | None, Option(help="The fields, such as density,velocity; by default all.")
-    ] = None,
-    start: Annotated[float | None, Option("--from", help="The first time to take.")] = None,
-    end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
-    units: Annotated[str | None, Option(help="The units of the fields: cgs or code.")] = None,
-    format: Annotated[str, Option(help="vtk, or iharm for dumps of the whole sphere.")] = "vtk",
-) -> None:
-    """Write a run's snapshots as a time series for ParaView and VisIt, or for ipole and pyharm."""
-    names = None if fields is None else fields.replace(",", " ").split()
-    series = koral.export(
-        folder, output, format=format, fields=names, start=start, end=end, units=units
-    )
-    if format == "iharm":
-        print(
-            f"The dumps for ipole and pyharm are in {series.parent}, and {series.name} lists them."
-        )
-    else:
-        visit = series.with_suffix(".visit").name
-        print(f"Open {series} in ParaView, or {visit} beside it in VisIt.")
+app.command(cls=flags.RunCommand)(surveying.survey)
+app.command()(surveying.converge)
+for _command in (
+    analysing.report, analysing.table, analysing.observe, analysing.movie, analysing.export
+):  # fmt: skip
+    app.command()(_command)
 
 
 @app.command()

@@ -7,6 +7,10 @@ from typer import Option
 import koral
 
 Threads = Annotated[int | None, Option(help="Threads; by default OMP_NUM_THREADS, or all cores.")]
+Workers = Annotated[int | None, Option(help="Share the work among so many local processes.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Share the work among a Dask scheduler's workers.")
+]
 WallMinutes = Annotated[
     float | None, Option(help="Write a checkpoint and stop after so many minutes.")
 ]

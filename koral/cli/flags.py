@@ -52,10 +52,14 @@ def _help(problem: Problem, name: str) -> str:
     return f"{text} By default {shown}.".strip() if isinstance(shown, str) else text
 
 
-def parameters() -> Iterator[inspect.Parameter]:
-    """One for each name that any problem has, for the signature that typer reads."""
+def parameters(as_lists: bool = False) -> Iterator[inspect.Parameter]:
+    """One for each name that any problem has, for the signature that typer reads.
+
+    With `as_lists` each takes text, which may hold several values. Switches stay as they are.
+    """
     for name, (first, *_) in OWNERS.items():
         kind = list[str] if name in REPEATED else str if name in MIXED else _kind(first, name)
+        kind = str if as_lists and kind not in (bool, PAIR, list[str]) else kind
         flag = flag_of(name) + f"/--no-{flag_of(name)[2:]}" * (kind is bool)
         option = Option(
             flag, help=_help(first, name), rich_help_panel=first.name, show_default=False

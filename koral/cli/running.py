@@ -16,10 +16,10 @@ from koral.errors import ArgumentError
 from koral.parallel import world
 from koral.settings.choices import field_names
 from koral.settings.radiation import Radiation
-from koral.setups import Setup
 from koral.setups.entries import overlaid
 from koral.setups.problem import PROBLEMS, Problem
 from koral.setups.spelling import OTHER_NAMES
+from koral.surveys.recipes import Typed
 
 SET = (
     "Change a setting, such as the CFL number with scheme.courant=0.5. It takes a field of scheme, "
@@ -75,7 +75,7 @@ def run(
     entries = overlaid(
         given | {"output": _given(writing)}, overrides.parsed(changes or [], arguments)
     )
-    setup = _setup(problem, entries)
+    setup = recipe_of(problem, entries).setup()
     if setup.folder is None and not dry_run:
         context.fail("Missing option '--output'.")
 
@@ -94,10 +94,11 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _setup(word: str, entries: dict[str, Any]) -> Setup:
+def recipe_of(word: str, entries: dict[str, Any]) -> Typed:
+    """From a problem's name or a file's."""
     if problem := flags.problem_named(word):
         _check_flags(problem, entries)
-        return Setup({"problem": problem.name} | entries)
+        return Typed(None, {"problem": problem.name} | entries)
     path = Path(word).expanduser()
     if path.is_dir():
         raise ArgumentError(
@@ -106,7 +107,7 @@ def _setup(word: str, entries: dict[str, Any]) -> Setup:
         )
     if not (path.exists() or path.suffix):
         _checks.choice("problem", word, sorted(PROBLEMS))
-    return Setup.read(path, **entries)
+    return Typed(path.absolute(), entries)
 
 
 def _check_flags(problem: Problem, entries: dict[str, Any]) -> None:
