@@ -71,6 +71,9 @@ def survey(
     }  # fmt: skip
     fixed["output"] = {name: every for name, every in cadences.items() if every is not None}
     fixed = overlaid(fixed, overrides.parsed(changes or [], arguments))
+    for name in vary.keys() & map(_name_in, changes or []):
+        raise ArgumentError(f"{name} is both set and varied; keep one.")
+    fixed |= {} if until is None else {"until": until}
 
     def recipe_for(values: dict[str, Any]) -> Typed:
         return recipe_of(problem, overlaid(fixed, nested(values)))
@@ -86,7 +89,7 @@ def survey(
     if dry_run:
         print(found)
         return
-    table = found.table()
+    table = koral.analysis.table(place)
     print(table, f"The whole table is {table.write(place / TABLE)}", sep="\n")
     if found.failed or found.unfinished:
         left = len(found.failed) + len(found.unfinished)
@@ -114,12 +117,17 @@ def _sorted_out(
             fixed[name] = given[0] if name in flags.REPEATED and len(given) == 1 else given
     vary = {name: values for name, values in lists.items() if len(values) > 1}
     for item in varied:
-        name, _, text = item.partition("=")
         overrides.parsed([item], arguments)  # refuses an unknown name
-        vary[name.strip().replace("-", "_")] = _values("--vary", text)
+        if (name := _name_in(item)) in (*vary, *lists, *fixed):
+            raise ArgumentError(f"--vary {name} is given twice; put all of its values in one list.")
+        vary[name] = _values("--vary", item.partition("=")[2])
     if not (vary := vary or lists):
         raise ArgumentError("Nothing is varied. Give a flag several values, as in --spin 0,0.9.")
     return vary, fixed | {name: values[0] for name, values in lists.items() if name not in vary}
+
+
+def _name_in(item: str) -> str:
+    return item.partition("=")[0].strip().replace("-", "_")
 
 
 def _values(flag: str, text: str) -> list[Any]:
@@ -154,7 +162,7 @@ def converge(
         )  # fmt: skip
     print(found)
     if found.table is not None:
-        print(f"The whole table is {found.table.write(found.folder / TABLE)}")
+        print(f"The table is {found.table.write(found.folder / TABLE)}")
         if "failed" in found.table["verdict"]:
             raise typer.Exit(1)
 

@@ -249,22 +249,18 @@ class Disc:
     def trapping_radius(self) -> float:
         """The radius within which gas falls in faster than radiation diffuses out of the disc.
 
-        There tau H / c = r / v, with tau from a pole to the midplane and v from the net mass flux.
+        There tau H / c = r / v, with tau from a pole to the midplane and v that of the inflow.
         """
-        mass = (self._mean["mass_current"][0] * self._spheres.area).sum(axis=1)
-        infall = -self._spheres.through("mass").sum(axis=1) / mass
+        mass = self._by_region(self._mean["mass_current"][0] * self._spheres.area)[1]
+        infall = np.nan_to_num(ratio(-self._through_spheres("mass")[1], mass))
         found = photosphere.trapping_radius(self._mean, self._plane, self.scale_height, infall)
         return found * self._scales["length"]
-
-    @cached_property
-    def _escaping(self) -> Array:
-        extinction = radiative_quantity(self._mean, "extinction")
-        return self._plane.escaping_share(extinction, self._mean["mass_current"])
 
     @property
     def clear_sky(self) -> Array:
         """The share of each sphere from which radiation escapes."""
-        return (self._escaping * self._plane.area).sum(axis=1) / self._plane.area.sum(axis=1)
+        area = self._plane.area
+        return (self._spheres.escape[0] * area).sum(axis=1) / area.sum(axis=1)
 
     @property
     def luminosity(self) -> Luminosity:
@@ -277,7 +273,7 @@ class Disc:
         found.north, found.south = (cells * sides).sum(axis=2)
         if hemispheres_per_grid(self._mean.grid) == 2:
             found.north, found.south = found.funnel / 2, found.funnel / 2
-        found.escaping = (cells * self._escaping).sum(axis=1)
+        found.escaping = self._spheres.escape[1].sum(axis=1) * self._scales["luminosity"]
         return found
 
     @property
@@ -307,7 +303,7 @@ class Disc:
             self._scales,
             "radiation_energy" in self._mean.quantities,
         )
-        trapped = spheres.through("radiation") * (1 - self._escaping) if is_lit else 0.0
+        trapped = spheres.through("radiation") - spheres.escape[1] if is_lit else 0.0
         found = outflows.outflow(spheres, region, within, trapped)
         return found._replace(
             power=found.power * scales["luminosity"],

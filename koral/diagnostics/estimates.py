@@ -18,8 +18,8 @@ class Estimate(NamedTuple):
     """A mean over time, with its standard error.
 
     correlation_time: the integrated autocorrelation time, or the time between independent samples.
-    too_short: the series spans fewer than ten of those. Its error is then rough, and leaves out
-        any variation that is slower than the series.
+    too_short: the series spans fewer than ten of those, or its two halves disagree. Its error
+        is then rough, and leaves out any variation that is slower than the series.
     """
 
     value: float
@@ -41,6 +41,15 @@ def mean_with_error(series: npt.ArrayLike, spacing: float = 1.0) -> Estimate:
     is_real = values.dtype.kind in "biuf" and np.isfinite(values).all()
     if values.ndim != 1 or not values.size or not is_real:
         raise ArgumentError("series must be a list of finite numbers. Leave out any NaN.")
+    whole = _estimate(values, spacing)
+    if whole.too_short:
+        return whole
+    first, second = (_estimate(half, spacing) for half in np.array_split(values, 2))
+    drifts = abs(first.value - second.value) > 2 * math.hypot(first.error, second.error)
+    return whole._replace(too_short=drifts)
+
+
+def _estimate(values: Array, spacing: float) -> Estimate:
     mean, count = float(values.mean()), len(values)
     if count < FEWEST_SAMPLES:
         return Estimate(mean, math.nan, math.nan, True)

@@ -115,6 +115,14 @@ class Spheres:
             return at_centres * self.area
         return self._moved({"radiation": "radiation_energy", "total": "energy"}.get(kind, kind))
 
+    @cached_property
+    def escape(self) -> tuple[Array, Array]:
+        """Each ring's share from which radiation escapes, and the flux of that radiation."""
+        radiative_quantity(self.mean, "extinction")  # refuses a flow that lacks it
+        found = self.mean._escape()
+        assert found is not None
+        return found[0], found[1] * self._copies
+
     def gas_power(self) -> Array:
         """Each ring's flux of the energy of gas and field, without the rest mass."""
         if self.mean.exact:

@@ -158,6 +158,10 @@ class Grid:
         return math.prod(sizes)
 
     @property
+    def _has_spheres(self) -> bool:
+        return self.names[:2] == ("r", "theta")
+
+    @property
     def polar(self) -> tuple[bool, bool]:
         """Whether the grid reaches the north and the south pole."""
         if "theta" not in self.names:

@@ -10,6 +10,7 @@ import numpy as np
 from koral._types import Array
 from koral.grid import Grid
 from koral.grid.pieces import Piece
+from koral.grid.plane import Plane
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.output import files
 from koral.output.records import from_record
@@ -39,11 +40,28 @@ class Average:
     end: float
     quantities: Mapping[str, Array]
     exact: Mapping[str, Array] = field(default_factory=dict)
+    _mean_escape: Array | None = None  # of the windows that it was joined from
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.quantities:
             raise KeyError(f"No average of {name!r}; there are {', '.join(self.quantities)}.")
         return self.quantities[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.quantities
+
+    def _escape(self) -> Array | None:
+        """Each ring's share from which radiation escapes, and the luminosity that does.
+
+        An opaque spell would hide the clear ones if this came from a long mean's opacity.
+        """
+        if self._mean_escape is not None or "extinction" not in self or not self.grid._has_spheres:
+            return self._mean_escape
+        plane = Plane(self.grid)
+        share = plane.escaping_share(self["extinction"], self["mass_current"])
+        if (faces := self.exact.get("radiation_energy_flux")) is not None:
+            return np.array([share, share * (faces[:-1] + faces[1:]) / 2])
+        return np.array([share, share * self["radiation_energy_current"][1] * plane.area])
 
     @property
     def tracers(self) -> dict[str, Array]:
@@ -53,7 +71,7 @@ class Average:
 
     def __repr__(self) -> str:
         fluxes = f", with fluxes from cell {'faces' if self.exact else 'centres'}"
-        fluxes *= self.grid.names[:2] == ("r", "theta")
+        fluxes *= self.grid._has_spheres
         return (
             f"<koral.Average from t = {self.start:g} to {self.end:g} on {self.grid.shape} cells: "
             f"{len(self.quantities)} quantities{fluxes}>"
@@ -85,7 +103,9 @@ class Average:
             }
 
         quantities, exact = mixed(self.quantities, other.quantities), mixed(self.exact, other.exact)
-        return replace(self, quantities=quantities, exact=exact)
+        own, others = self._escape(), other._escape()
+        escape = None if own is None or others is None else (1 - share) * own + share * others
+        return replace(self, quantities=quantities, exact=exact, _mean_escape=escape)
 
 
 def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str, Array]:
@@ -140,7 +160,7 @@ def parts(state: State, opacities: CompiledProcesses | None) -> Iterator[Part]:
     grid = state.grid
     for part, fields in state._blocks():
         quantities = _quantities(fields, opacities)
-        if grid.names[:2] == ("r", "theta"):
+        if grid._has_spheres:
             quantities |= _carriers(fields, quantities["mass_current"])
         for name, values in quantities.items():
             place = (*[slice(None)] * (values.ndim - len(grid.shape)), part)

@@ -19,7 +19,7 @@ RATES = {
     "angular_momentum_flux": ("accreted_angular_momentum", -1),
 }
 # Programs had columns of their own under these names before they were ours.
-YIELDING = {f"{cause}_angular_momentum" for cause in ("escaped", *ledger.CAUSES)}
+YIELDING = {"escaped_angular_momentum", *ledger.columns("angular_momentum")}
 
 
 class History:

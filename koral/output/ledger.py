@@ -1,4 +1,4 @@
-"""The ledger: the mass and energy that a run has added to the flow, by their cause.
+"""The ledger: the mass, energy and angular momentum that a run has added, by their cause.
 
 The core sums them in the slots of its `Ledger`, and the history has a column for each slot.
 """
@@ -10,6 +10,6 @@ CAUSES = {"floor": "the floors", "fallback": "the fall-backs", "axis": "the pola
 RADIATING = "radiating_fix_energy"  # a part of the first two causes' energy
 
 
-def columns(quantity: Literal["mass", "energy"]) -> dict[str, str]:
-    """The history's columns of added mass or energy, each with the words for its cause."""
+def columns(quantity: Literal["mass", "energy", "angular_momentum"]) -> dict[str, str]:
+    """The history's columns of what was added, each with the words for its cause."""
     return {f"{cause}_{quantity}": words for cause, words in CAUSES.items()}

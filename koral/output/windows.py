@@ -114,7 +114,7 @@ class OpenWindow:
 
     def contents(self) -> dict[str, Any]:
         """For a checkpoint."""
-        sums = {f"window/opening/{name}": values for name, values in self.opening.items()}
+        sums = {f"window/opening/{name}": values for name, values in sorted(self.opening.items())}
         return {"window/times": [self.start, self.time], **sums} | {
             f"window/{part}/{name}": averages.spread(self.piece, share)
             for part, shares in (("latest", self.latest), ("integral", self.integral))
@@ -152,6 +152,6 @@ class OpenWindow:
         contents: dict[str, Any] = {"start": self.start, "end": self.time}
         for name, total in sorted(self.integral.items()):
             contents[f"quantities/{name}"] = averages.spread(self.piece, total / span)
-        for name, before in self.opening.items():
+        for name, before in sorted(self.opening.items()):
             contents[f"exact/{name}"] = (closing[name] - before) / span
         files.write(path, "average", settings, contents, attributes, self.piece.team)

@@ -76,9 +76,12 @@ def movie(
 
     initial = run.snapshots[0]
     reference = common_scale(initial, run.snapshots[-1], stored_opacities(initial))
-    batches = [frames[place : place + BATCH] for place in range(0, len(frames), BATCH)]
-    draw = functools.partial(_drawn, reference, extent, suffix == ".gif")
-    images = itertools.chain.from_iterable(shared_out(executor, draw, batches))
+    style = reference, extent, suffix == ".gif"
+    images = _drawn(*style, frames)
+    if executor:
+        batches = [frames[place : place + BATCH] for place in range(0, len(frames), BATCH)]
+        drawn = shared_out(executor, functools.partial(_batch, *style), batches)
+        images = itertools.chain.from_iterable(drawn)
     with disk.replacing(path) as partial:
         WRITERS[suffix](partial, images, fps)
     return path
@@ -86,24 +89,28 @@ def movie(
 
 def _drawn(
     reference: Any, extent: float, in_palette: bool, frames: list[Path]
-) -> list[Image.Image]:
-    """On a figure of their own, which is laid out alike for all."""
+) -> Iterator[Image.Image]:
+    """One at a time, on a figure that the reference lays out alike for all."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    gc.collect()  # the last one's artists refer to each other, and hold whole fields
     figure, (axes,), keys = with_keys(1)
     draw_keys(draw_disc(axes, reference, extent=extent), keys)
     figure.draw_without_rendering()
     figure.set_layout_engine("none")  # so that the frames do not jitter
     figure.set_dpi(DPI)
-    canvas, images = FigureCanvasAgg(figure), []
-    for state in map(read_snapshot, frames):
+    canvas = FigureCanvasAgg(figure)
+    for count, state in enumerate(map(read_snapshot, frames), start=1):
         axes.clear()
         draw_disc(axes, state, stored_opacities(state), extent, reference)
         content, size = canvas.print_to_buffer()
         image = Image.frombuffer("RGBA", size, content).convert("RGB")
-        images.append(image.quantize(method=Image.Quantize.MEDIANCUT) if in_palette else image)
-    return images
+        yield image.quantize(method=Image.Quantize.MEDIANCUT) if in_palette else image
+        if count % 5 == 0:
+            gc.collect()  # artists refer to each other, and hold whole fields
+
+
+def _batch(*arguments: Any) -> list[Image.Image]:
+    return list(_drawn(*arguments))
 
 
 def _write_gif(path: Path, images: Iterator[Image.Image], fps: int) -> None:

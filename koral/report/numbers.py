@@ -18,6 +18,7 @@ from koral.grid.orbits import innermost_stable_orbit
 from koral.output import Average, ledger
 
 IN_DISC = 10.0  # the radius at which the disc's own numbers are taken
+CLEAR_ENOUGH = 0.9
 PAPER_EQUILIBRIUM = 25.0  # that out to which angular momentum is compared
 SOLVER_ITERATIONS = re.compile(r"(implicit_\w+)_iterations")  # a column for each implicit solver
 
@@ -94,6 +95,7 @@ class Number(NamedTuple):
     series: what its error comes from, the "history" or the "windows"; None if it has none.
     radius: where it is measured, if not at the horizon.
     is_physical: it is the flow's, and not the solver's or the analysis's.
+    is_lower_limit: says whether the truth may be far larger.
     """
 
     title: str
@@ -103,11 +105,22 @@ class Number(NamedTuple):
     radius: Measure | None = None
     needs: Needs | None = None
     is_physical: bool = True
+    is_lower_limit: Measure | None = None
 
 
 FACTORS = {"%": 100, "deg": 180 / math.pi}
 OUTFLOW_RADIUS = operator.attrgetter("interval.outflow_radius")
 LUMINOSITY_RADIUS = operator.attrgetter("interval.luminosity_radius")
+
+
+def _is_partly_hidden(sample: Sample) -> bool:
+    return sample.at(LUMINOSITY_RADIUS(sample), "clear_sky") < CLEAR_ENOUGH
+
+
+def _inflow_ends_first(sample: Sample) -> bool:
+    """Radiation then comes free because the disc ends, or has yet to accrete from so far."""
+    disc = sample.disc
+    return sample.at(disc.trapping_radius, "mass_flux.inflow") < disc.accretion_rate / 2
 
 
 def _profile(
@@ -154,10 +167,10 @@ NUMBERS = {
     ),
     "luminosity": _profile(
         "Escaping luminosity", "luminosity", "luminosity.escaping", LUMINOSITY_RADIUS, _is_lit
-    ),
+    )._replace(is_lower_limit=_is_partly_hidden),
     "radiative_efficiency": _profile(
         "Radiative efficiency", "%", "escaping_efficiency", LUMINOSITY_RADIUS, _is_lit
-    ),
+    )._replace(is_lower_limit=_is_partly_hidden),
     "clear_sky": _profile(
         "Share of that sphere that is optically thin", "%", "clear_sky", LUMINOSITY_RADIUS, _is_lit
     ),
@@ -176,7 +189,7 @@ NUMBERS = {
     ),
     "trapping_radius": Number(
         "Trapping radius", "GM/c^2", lambda s: s.disc.trapping_radius,
-        radius=lambda s: s.disc.trapping_radius, needs=_is_lit,
+        radius=lambda s: s.disc.trapping_radius, needs=_is_lit, is_lower_limit=_inflow_ends_first,
     ),
     "photosphere_temperature": _profile(
         "Photosphere's temperature at R = 10", "K", "photosphere_temperature", IN_DISC, _has_kelvin

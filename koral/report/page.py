@@ -31,16 +31,6 @@ ACROSS_A_CHANGE = (
     "The means span a change of settings, and so mix the flows before and after it. To avoid that, "
     "choose another start (--from) or end (--to)."
 )
-FROM_CENTRES = (
-    "Its profiles are from cell centres, since it has no averages of the scheme's own fluxes for "
-    "these times. They lack the numerical diffusion, which can rival the net mass flux."
-)
-PARTLY_HIDDEN = (
-    "Over a tenth of the sphere on which its luminosity is measured is opaque. Radiation that is "
-    "trapped there may come free farther out, so the luminosity and the radiative efficiency are "
-    "lower limits."
-)
-CLEAR_ENOUGH = 90  # per cent of that sphere
 ERRORS = (
     "A value is that of the whole interval. After it comes its standard error, from its "
     "autocorrelation time. A dash is a value that does not exist."
@@ -64,7 +54,7 @@ def in_words(number: Mapping[str, Any] | None) -> str:
 
 
 def _marks(number: Mapping[str, Any]) -> str:
-    return wording.marks(number.get("too_short", False), number.get("beyond_equilibrium", False))
+    return wording.marks(*(number.get(flag, False) for flag in wording.FLAGS))
 
 
 def footnotes(runs: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -99,9 +89,7 @@ def verdicts(runs: Sequence[Mapping[str, Any]]) -> list[list[str]]:
         verdict = Verdict(run["verdict"]["findings"], run.get("resolution", {}).get("cautions", {}))
         name = f"{run['name']}: " * (len(runs) > 1)
         early = [] if run["accreting"] else [NOT_ACCRETING]
-        early += [FROM_CENTRES] * (run.get("fluxes_from") == "centres")
-        sky = run["numbers"].get("clear_sky", {}).get("value")
-        early += [PARTLY_HIDDEN] * (sky is not None and sky < CLEAR_ENOUGH and run["accreting"])
+        early += run.get("notes", [])
         doubts = [*verdict.findings.values(), *verdict.cautions.values()]
         result.append([name + verdict.headline, *doubts, *early, *_changes(run)])
     return result

@@ -55,6 +55,7 @@ def scatter(
 
     figure = new_figure(6.5, 4.4)
     axes, is_sound = figure.subplots(), columns["verdict"] == "sound"
+    is_limit = columns.get(f"{y}_lower_limit", np.zeros_like(is_sound))
     for (label, rows), colour in zip(lines.items(), colours(), strict=False):
         rows.sort(key=columns[(along or [x])[0]].__getitem__)
         across, up = columns[x][rows], columns[y][rows]
@@ -68,12 +69,17 @@ def scatter(
         )
         _bars(axes, columns, {"x": x, "y": y}, rows, colour)
         faces = np.where(is_sound[rows], colour, "white")
-        axes.scatter(across, up, facecolors=faces, edgecolors=colour, zorder=3)
+        for marker, kept in (("o", ~is_limit[rows]), ("^", is_limit[rows])):
+            axes.scatter(
+                across[kept], up[kept], 50, faces[kept], marker=marker, edgecolors=colour, zorder=3
+            )
     shown = [row for rows in lines.values() for row in rows]
     if not is_sound[shown].all():
         axes.plot(
             [], [], "o", color="grey", markerfacecolor="white", label="not sound and resolved"
         )
+    if is_limit[shown].any():
+        axes.plot([], [], "^", color="grey", label="lower limit")
     if any(np.any(columns.get(f"{name}_too_short", is_sound & False)[shown]) for name in (x, y)):
         axes.plot([], [], ":", color="grey", label="too short for a firm error")
     for axis, name in (("x", x), ("y", y)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from koral.diagnostics.interval import Interval
 from koral.output.records import to_record
-from koral.report.measuring import measured
+from koral.report.measuring import measured, notes_on
 from koral.report.numbers import NUMBERS, Sample, has_carriers
 
 ARRESTED = 50.0  # phi
@@ -36,6 +36,7 @@ def _numbers(interval: Interval) -> dict[str, Any]:
             "correlation_time": plain(found.correlation_time),
             "too_short": found.too_short,
             "beyond_equilibrium": found.beyond_equilibrium,
+            "lower_limit": found.lower_limit,
             "scatter": plain(known.std(ddof=1)) if len(known) > 1 else None,
             "parts": plain(values),
             "unit": found.unit,
@@ -85,6 +86,7 @@ def summary(interval: Interval) -> dict[str, Any]:
         "start": mean.start,
         "end": mean.end,
         "averaged": interval.source,
+        "notes": notes_on(interval),
         "fluxes_from": interval.disc().fluxes_from,
         "definitions": to_record(interval.definitions._asdict()),
         "parts": [[part.start, part.end] for part in interval.parts],

@@ -19,15 +19,15 @@ from koral.report.numbers import HEADLINES
 if TYPE_CHECKING:
     from koral.plotting.figure import Figure
 
-COMPANIONS = ("error", "too_short", "beyond_equilibrium")  # each measured number has these columns
+COMPANIONS = ("error", *wording.FLAGS)  # each measured number has these columns
 
 
 class Table(Mapping[str, npt.NDArray[Any]]):
     """A row for each run, and columns by name, as in `table["luminosity"]`.
 
-    Each measured NAME comes with NAME_error, NAME_too_short and NAME_beyond_equilibrium. A value
-    that does not exist is NaN. Printing shows the main columns, and `pandas.DataFrame(dict(table))`
-    has them all.
+    Each measured NAME comes with NAME_error, NAME_too_short, NAME_beyond_equilibrium and
+    NAME_lower_limit. A value that does not exist is NaN. Printing shows the main columns, and
+    `pandas.DataFrame(dict(table))` has them all.
 
     units: of each column that has one.
     varied: the columns of the arguments that a survey has varied.
@@ -44,7 +44,7 @@ class Table(Mapping[str, npt.NDArray[Any]]):
     ) -> None:
         self._columns = {name: np.asarray(values) for name, values in columns.items()}
         self.units, self.varied, self.notes = dict(units), tuple(varied), tuple(notes)
-        usual = [*(self.varied or ["run"]), *HEADLINES, "verdict"]
+        usual = [*self._labels, *HEADLINES, "verdict"]
         self._shown = [name for name in shown or usual if name in self._columns]
 
     def __getitem__(self, name: str) -> npt.NDArray[Any]:
@@ -57,6 +57,12 @@ class Table(Mapping[str, npt.NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self._columns)
+
+    @property
+    def _labels(self) -> list[str]:
+        """The columns that tell the rows apart."""
+        values = {str(row) for row in zip(*(self[name] for name in self.varied), strict=True)}
+        return [*["run"] * (len(values) < len(self["run"])), *self.varied]
 
     def _is_measured(self, name: str) -> bool:
         return f"{name}_error" in self._columns
@@ -73,7 +79,7 @@ class Table(Mapping[str, npt.NDArray[Any]]):
         """A table with only these columns and their errors, between the runs and their verdicts."""
         names = [names] if isinstance(names, str) else names
         chosen = [_checks.choice("A column", name, self._names) for name in names]
-        shown = list(dict.fromkeys([*(self.varied or ["run"]), *chosen, "verdict"]))
+        shown = list(dict.fromkeys([*self._labels, *chosen, "verdict"]))
         kept = [each for name in ("run", *shown) for each in self._group(name)]
         units = {name: unit for name, unit in self.units.items() if name in kept}
         return Table({name: self[name] for name in kept}, units, self.varied, self.notes, shown)
@@ -110,7 +116,8 @@ class Table(Mapping[str, npt.NDArray[Any]]):
         """Draw one column against another, with error bars, and return the figure.
 
         A line joins the runs that differ only in what is along x. Open symbols are runs that are
-        not sound and resolved, and dotted bars the errors of runs that are too short for one.
+        not sound and resolved, dotted bars the errors of runs that are too short for one, and
+        triangles lower limits.
 
         output: a file to write, such as "efficiency.pdf".
         """

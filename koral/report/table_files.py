@@ -27,7 +27,7 @@ LATEX_UNITS = {
     "Mdot_Edd": r"$\dot M_{\rm Edd}$", "L_Edd": r"$L_{\rm Edd}$", "GM/c^2": "$GM/c^2$",
     "GM/c^3": "$GM/c^3$", "c": "$c$", "solMass": r"$M_\odot$",
 }  # fmt: skip
-LATEX_MARKS = {wording.TOO_SHORT: r"\ast", wording.BEYOND: r"\dagger"}
+LATEX_MARKS = {wording.TOO_SHORT: r"\ast", wording.BEYOND: r"\dagger", wording.LIMIT: r"\uparrow"}
 NUMBER = re.compile(r"(-?[\d.]+)(?:e([-+]\d+))?")
 
 

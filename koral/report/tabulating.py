@@ -4,6 +4,7 @@ import functools
 import json
 import math
 import os
+import textwrap
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from pathlib import Path
@@ -15,22 +16,19 @@ from koral.diagnostics.outflows import JET_SPEED, WIND_BERNOULLI, Definition
 from koral.diagnostics.poloidal import RunOrFolder, as_run
 from koral.errors import ArgumentError
 from koral.output import Run, Verdict
+from koral.output.census import has_disc_grid
 from koral.output.folder import Folder
 from koral.output.points import Point, has_reached, points_in
+from koral.output.records import Record, from_record
 from koral.parallel.pools import checked_executor, shared_out
-from koral.report.measuring import Measured, measured
+from koral.report.measuring import Measured, measured, notes_on
 from koral.report.numbers import NUMBERS
-from koral.report.page import (
-    ACROSS_A_CHANGE,
-    CLEAR_ENOUGH,
-    FROM_CENTRES,
-    NOT_ACCRETING,
-    PARTLY_HIDDEN,
-)
+from koral.report.page import ACROSS_A_CHANGE, NOT_ACCRETING
 from koral.report.table import COMPANIONS, Table
 from koral.report.table_files import GIVEN
 
-ABSENT = Measured(math.nan, math.nan, math.nan, False, False, "")
+ABSENT = Measured(math.nan, math.nan, math.nan, False, False, False, "")
+LONGEST = 80  # characters for an object that was varied
 SET_UP = {"spin": "", "mass": "solMass", "cells": "", "start": "GM/c^3", "end": "GM/c^3"}
 
 
@@ -43,6 +41,8 @@ class Row(NamedTuple):
     set_up: dict[str, Any]
     numbers: dict[str, Measured]
     notes: list[str]
+    settings: Record
+    refusal: str | None = None  # why it could not be measured
 
 
 def gathered(runs: Iterable[Any]) -> list[RunOrFolder]:
@@ -69,7 +69,7 @@ def row_of(
     """A survey's run has a row even if it has nothing to measure."""
     place = Folder(given).path if isinstance(given, str | os.PathLike) else as_run(given).folder
     name, point = printable(place.name), Point.read(place)
-    row = Row(name, point, "", {}, {}, [])
+    row = Row(name, point, "", {}, {}, [], {})
     if point and not has_reached(place, point.until):
         if point.failure:
             return row._replace(verdict="failed", notes=[point.failure])
@@ -77,28 +77,32 @@ def row_of(
             return row._replace(verdict="unfinished")
         row = row._replace(verdict="unfinished")
     run = as_run(given)
-    row = row._replace(verdict=row.verdict or in_a_word(run.verdict))
+    row = row._replace(verdict=row.verdict or in_a_word(run.verdict), settings=run.settings)
+    if causes := [*run.verdict.findings, *run.verdict.cautions]:
+        row.notes.append(f"Its verdict names {', '.join(causes)}; its report says when and where.")
     try:
         interval = Interval.of(run, start, end, definitions)
     except ArgumentError as error:
         if point is None:
             raise
-        return row._replace(notes=[str(error)])
+        is_disc = has_disc_grid(from_record(run.settings["grid"]))
+        return row._replace(refusal=str(error)) if is_disc else row
     mean = interval.mean
     mass, cells = mean.units.mass if mean.units else math.nan, "x".join(map(str, mean.grid.shape))
     set_up = dict(zip(SET_UP, (mean.grid.spin, mass, cells, mean.start, mean.end), strict=True))
-    numbers, accretes = measured(interval), interval.accretion().accreting
-    doubts = {
-        NOT_ACCRETING: not accretes,
-        PARTLY_HIDDEN: accretes and numbers.get("clear_sky", ABSENT).value < CLEAR_ENOUGH,
-        FROM_CENTRES: not mean.exact,
-        ACROSS_A_CHANGE: any(
-            mean.start < change.time < mean.end and not change.setting.startswith("output.")
-            for change in run.changes
-        ),
-    }
-    notes = [words for words, holds in doubts.items() if holds]
-    return row._replace(set_up=set_up, numbers=numbers, notes=notes)
+    changes = [each.time for each in run.changes if not each.setting.startswith("output.")]
+    notes = [NOT_ACCRETING] * (not interval.accretion().accreting) + notes_on(interval)
+    notes += [ACROSS_A_CHANGE] * any(mean.start < time < mean.end for time in changes)
+    return row._replace(set_up=set_up, numbers=measured(interval), notes=row.notes + notes)
+
+
+def _given(row: Row, name: str) -> Any:
+    """The value that it had of what some survey has varied."""
+    if row.point and (value := row.point.value(name)) is not None:
+        return value
+    owner, _, part = name.partition(".")
+    fields = row.settings.get(owner)
+    return fields.get(part) if isinstance(fields, dict) else row.set_up.get(name)
 
 
 def _varied_column(values: list[Any]) -> list[Any]:
@@ -110,15 +114,23 @@ def _varied_column(values: list[Any]) -> list[Any]:
 def _as_word(value: Any) -> str:
     if isinstance(value, list):
         return "x".join(map(_as_word, value))
-    return json.dumps(value) if isinstance(value, dict) else str(value)
+    if not isinstance(value, dict):
+        return str(value)
+    try:
+        return textwrap.shorten(repr(from_record(value)), LONGEST, placeholder=" ...")
+    except (ValueError, TypeError, KeyError):  # from another release
+        return json.dumps(value)
 
 
 def _notes(rows: list[Row]) -> list[str]:
     names: dict[str, list[str]] = {}
     for row in rows:
-        for note in row.notes:
+        for note in filter(None, [*row.notes, row.refusal]):
             names.setdefault(note, []).append(row.name)
-    return [f"{', '.join(runs)}: {note}" for note, runs in names.items()]
+    spans = {(row.set_up["start"], row.set_up["end"]) for row in rows if row.set_up}
+    unlike = ["The runs are averaged over different times; see start and end."] * (len(spans) > 1)
+    everyone = {note: ["All runs"] for note, runs in names.items() if len(runs) == len(rows) > 2}
+    return [f"{', '.join(runs)}: {note}" for note, runs in (names | everyone).items()] + unlike
 
 
 def table_of(rows: list[Row]) -> Table:
@@ -128,8 +140,7 @@ def table_of(rows: list[Row]) -> Table:
     for name in dict.fromkeys(name for row in rows if row.point for name in row.point.varied):
         is_taken = name in (*NUMBERS, "run", "verdict", "start", "end", "cells")
         varied.append(GIVEN * is_taken + name)
-        values = [row.point.value(name) if row.point else row.set_up.get(name) for row in rows]
-        columns[varied[-1]] = _varied_column(values)
+        columns[varied[-1]] = _varied_column([_given(row, name) for row in rows])
     for name in SET_UP:
         columns.setdefault(
             name, [row.set_up.get(name, "" if name == "cells" else math.nan) for row in rows]
@@ -176,4 +187,9 @@ def table(
     if not (given := gathered(runs)):
         raise ArgumentError("runs is empty. Give at least one run or its folder.")
     measure = functools.partial(row_of, start, end, definitions)
-    return table_of(list(shared_out(checked_executor(executor), measure, given)))
+    rows = list(shared_out(checked_executor(executor), measure, given))
+    refusals = [row.refusal for row in rows if row.refusal]
+    is_asked_for = (start, end, definitions) != (None, None, Definitions())
+    if refusals and is_asked_for and not any(row.numbers for row in rows):
+        raise ArgumentError(refusals[0])
+    return table_of(rows)

@@ -2,12 +2,15 @@
 
 import math
 
-TOO_SHORT, BEYOND = "*", "\N{DAGGER}"
+TOO_SHORT, BEYOND, LIMIT = "*", "\N{DAGGER}", "\N{UPWARDS ARROW}"
+FLAGS = ("too_short", "beyond_equilibrium", "lower_limit")  # in the order of MARKS
 MARKS = {
-    TOO_SHORT: "The interval is under ten autocorrelation times, or has under four samples. The "
-    "run is too short for an error: any that is given is rough, and leaves out slower changes.",
+    TOO_SHORT: "The run is too short for an error: the interval is under ten autocorrelation "
+    "times, or its halves disagree. Any error that is given is rough, and lacks slower changes.",
     BEYOND: "From beyond the radius of inflow equilibrium, where the flow still depends on its "
     "initial state.",
+    LIMIT: "A lower limit. Where a luminosity is measured, opaque gas still traps radiation that "
+    "may come free farther out; at a trapping radius, the inflow ends.",
 }
 
 
@@ -16,7 +19,7 @@ def with_error(value: float | None, error: float | None) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     text = f"{value:.4g}" if 999.5 <= abs(value) < 9999.5 else f"{value:.3g}"
-    if not (error and math.isfinite(error)):
+    if not (error and 1e-7 * abs(value) < error < math.inf):
         return text
     places = 1 - math.floor(math.log10(min(error, 10 * abs(value) or error)))
     if -3 <= places <= 4:
@@ -25,9 +28,9 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{value:.{min(max(digits, 0), 6)}e} ± {error:.1e}"
 
 
-def marks(too_short: bool, beyond_equilibrium: bool) -> str:
-    """Those that follow a number."""
-    return TOO_SHORT * too_short + BEYOND * beyond_equilibrium
+def marks(*flags: bool) -> str:
+    """Those that follow a number with these FLAGS."""
+    return "".join(mark for mark, flag in zip(MARKS, flags, strict=True) if flag)
 
 
 def footnotes(text: str) -> list[str]:

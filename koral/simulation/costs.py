@@ -81,7 +81,7 @@ def _disk(simulation: Runnable, span: float, averaged: int) -> float:
     output, grid = simulation._recorder.output, simulation.grid
     cells, variables = math.prod(grid.shape), len(simulation._settings.variables)
     window = averaged * cells / (grid.shape[-1] if "phi" in grid.names else 1)
-    if grid.names[:2] == ("r", "theta"):
+    if grid._has_spheres:
         window += ON_SPHERES * math.prod(grid.shape[:2])
     windows = span / (output.average_every or output.snapshot_every or math.inf)
     checkpoint = (2 * variables + 5) * cells + 2 * window * bool(windows)

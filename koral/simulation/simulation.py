@@ -78,7 +78,7 @@ class Simulation(Runnable):
     The settings can be read under the same names. To change them, `resume` the run.
     """
 
-    _warns = True
+    _speaks = True
 
     @_checks.spell_checked
     def __init__(
@@ -265,7 +265,7 @@ class Simulation(Runnable):
         return True
 
     def _warn(self) -> None:
-        if (messages := self._watch.untold(is_end=False)) and self._warns:
+        if (messages := self._watch.untold(is_end=False)) and self._speaks:
             self._call(lambda _: self._watch.tell(messages))  # warnings may have been made errors
 
     def _finish(self, save: Callable[["Simulation"], None] | None, is_at_until: bool) -> None:
@@ -274,7 +274,7 @@ class Simulation(Runnable):
         if save:
             save(self)
         with self._team.together():
-            self._watch.tell(messages if self._warns else [])
+            self._watch.tell(messages if self._speaks else [])
 
     def _call(self, callback: Callable[["Simulation"], object]) -> None:
         try:
@@ -342,7 +342,7 @@ class Simulation(Runnable):
                 f" Saved. Continue with `koral resume {shlex.quote(folder)}` "
                 f"or koral.Simulation.resume({folder!r})."
             )
-        if self._team.is_root and (interrupts.fatal or late):
+        if self._speaks and self._team.is_root and (interrupts.fatal or late):
             with suppress(OSError):  # after a SIGHUP the terminal is gone
                 print(message, file=sys.stderr, flush=True)
         interrupts.deliver()

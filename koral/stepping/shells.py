@@ -34,7 +34,8 @@ def shell_sums(space: Workspace) -> dict[str, Array]:
     stop = FaceSum.FACE_SUMS if space.variables.radiative else FaceSum.FACE_RADIATION_ENERGY
     sums = {f"{FaceSum(i).name.lower().removeprefix('face_')}_flux": faces[i] for i in range(stop)}
 
-    ends = tallies.crossings[shells, 2 * ROW : Crossing.HORIZON_SURFACE]
+    is_ring = "periodic" in space.settings.boundaries.get("phi", ["periodic"])
+    ends = tallies.crossings[shells, 2 * (LANE if is_ring else ROW) : Crossing.HORIZON_SURFACE]
     by_shell = {"content": _contents(space), "sides": (ends[:, 1::2] - ends[:, ::2]).sum(axis=1).T}
     for cause in CAUSES:
         entries = [Ledger[f"{cause}_{quantity}".upper()] for quantity in QUANTITIES]

@@ -25,7 +25,7 @@ class Tallies:
         self.ledger = np.zeros((shells, Ledger.LEDGER_ENTRIES))
         self.crossings = np.zeros((shells, Crossing.SURFACES, Crossing.CROSSED_QUANTITIES))
         self.troubles = aligned_zeros(shells, TroubleMap.TROUBLES, lanes)
-        has_spheres = piece.grid.names[:2] == ("r", "theta")
+        has_spheres = piece.grid._has_spheres
         self.face_sums = aligned_zeros(shells, FaceSum.FACE_SUMS, lanes) if has_spheres else None
 
     def counter(self, name: str) -> npt.NDArray[np.longlong]:

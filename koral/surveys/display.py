@@ -52,8 +52,9 @@ class Board:
         counts = Counter(row.state for row in self.rows.values())
         done = sum(row.share for row in self.rows.values()) / len(self.rows)
         states = ", ".join(f"{counts[state]} {state}" for state in ORDER if counts[state])
-        left = f"  {time_left(monotonic() - self.started, done)} left" * (0 < done < 1)
-        return f"{states}  {done:4.0%}{left}"
+        if not (counts["running"] and done > 0):
+            return states
+        return f"{states}  {done:4.0%}  {time_left(monotonic() - self.started, done)} left"
 
     def show(self) -> None:
         """If it is time to."""

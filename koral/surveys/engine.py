@@ -1,19 +1,21 @@
 """Hands jobs to an executor, and follows them until they end or are stopped."""
 
 import math
+import sys
 import time
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from koral import _checks
 from koral.errors import ArgumentError
 from koral.output.points import has_reached, time_reached
-from koral.parallel import world
+from koral.parallel import SOLO, world
 from koral.parallel.pools import LocalPool, checked_executor, cores
+from koral.simulation.interrupts import Interrupts
 from koral.surveys import jobs as working
 from koral.surveys.display import Board
 from koral.surveys.jobs import Job
@@ -57,29 +59,56 @@ class Engine:
         left = [replace(job, token=token) for job in jobs if not has_reached(job.folder, job.until)]
         if not left:
             return
+        with Interrupts(SOLO) as interrupts:
+            self._follow(
+                left, on_failure, lambda: any(interrupts.poll(time.monotonic() > deadline))
+            )
+        if interrupts.poll()[0]:
+            with suppress(OSError):  # after a SIGHUP the terminal is gone
+                print("Stopped, and all runs are saved. The same call goes on.", file=sys.stderr)
+            interrupts.deliver()
+
+    def _follow(
+        self,
+        jobs: Sequence[Job],
+        on_failure: Callable[[Job, str], None],
+        must_stop: Callable[[], bool],
+    ) -> None:
         futures: dict[Future[str | None], Job] = {}
         with ExitStack() as stack:
-            starts = {job.folder.name: (time_reached(job.folder), job.until) for job in left}
+            starts = {job.folder.name: (time_reached(job.folder), job.until) for job in jobs}
             board = stack.enter_context(closing(Board(starts, self.progress)))
             executor = self.executor or stack.enter_context(LocalPool(self.workers))
-            stack.callback(_stop, left, futures)
-            for job in left:
+            stack.callback(_stop, jobs, futures)
+            for job in jobs:
                 job.claim()
-            for job in left:
                 futures[_submitted(executor, job)] = job
             pending = set(futures)
-            while pending and time.monotonic() < deadline:
+            while pending:
                 ended, pending = wait(pending, LOOK_SECONDS)
+                if must_stop():  # the signal may have ended workers too, which is no failure
+                    return
                 for future in ended:
                     job = futures[future]
-                    if cause := _cause(future):
+                    if cause := self._cause(future, job):
                         on_failure(job, cause)
                     word = "done" if has_reached(job.folder, job.until) else "stopped"
                     board.end(job.folder.name, "failed" if cause else word)
                 for job in map(futures.__getitem__, pending):
-                    if (pulse := job.pulse()) and pulse.token == token:
+                    if pulse := job.own_pulse():
                         board.note(job.folder.name, pulse.time)
                 board.show()
+
+    def _cause(self, future: Future[str | None], job: Job) -> str | None:
+        if future.cancelled():
+            return "The executor cancelled it."
+        if (error := future.exception()) is None:
+            return future.result()
+        if isinstance(error, BrokenExecutor) and self.executor and not job.own_pulse():
+            return None  # another run has broken the user's pool
+        if isinstance(error, BrokenExecutor | SystemExit) or type(error).__name__ == "KilledWorker":
+            return f"Its worker was lost, perhaps killed or out of memory ({type(error).__name__})."
+        return f"{type(error).__name__}: {' '.join(str(error).split())}"
 
 
 def _submitted(executor: Executor, job: Job) -> Future[str | None]:
@@ -91,17 +120,6 @@ def _submitted(executor: Executor, job: Job) -> Future[str | None]:
         return future
 
 
-def _cause(future: Future[str | None]) -> str | None:
-    if future.cancelled():
-        return "The executor cancelled it."
-    if (error := future.exception()) is None:
-        return future.result()
-    said = " ".join(str(error).split())
-    if isinstance(error, BrokenExecutor | SystemExit) or type(error).__name__ == "KilledWorker":
-        return f"Its worker was lost, perhaps killed or out of memory ({type(error).__name__})."
-    return f"{type(error).__name__}: {said}"
-
-
 def _stop(jobs: Sequence[Job], futures: dict[Future[str | None], Job]) -> None:
     for job in jobs:
         job.withdraw()
@@ -110,5 +128,5 @@ def _stop(jobs: Sequence[Job], futures: dict[Future[str | None], Job]) -> None:
     wait([future for future in futures if not future.cancelled()])
     limit = time.monotonic() + working.SILENT_SECONDS
     for job in cancelled:
-        while (pulse := job.pulse()) and pulse.token == job.token and time.monotonic() < limit:
+        while job.own_pulse() and time.monotonic() < limit:
             time.sleep(LOOK_SECONDS)

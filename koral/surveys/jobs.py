@@ -76,6 +76,11 @@ class Job:
             return Pulse(token, float(reached), int(beats))
         return None
 
+    def own_pulse(self) -> Pulse | None:
+        """The latest one, if it is that of this call's worker."""
+        pulse = self.pulse()
+        return pulse if pulse and pulse.token == self.token else None
+
     def __call__(self) -> str | None:
         """Take the run as far as the claim lasts. Returns the cause if it fails."""
         if not self.folder.is_dir():
@@ -114,7 +119,7 @@ class Job:
             simulation = Simulation.resume(self.folder, threads=self.threads, **self.again())
         else:
             simulation = self.start()
-        simulation._warns = False  # the caller reads the verdict
+        simulation._speaks = False  # the caller does, for all runs
         with self._pulsing(simulation) as withdrawn:
 
             def look(_: Simulation) -> None:
@@ -149,5 +154,5 @@ class Job:
         finally:
             ended.set()
             thread.join()
-            if (pulse := self.pulse()) and pulse.token == self.token:
+            if self.own_pulse():
                 path.unlink(missing_ok=True)

@@ -6,7 +6,7 @@ import json
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,10 +15,12 @@ from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.output.folder import Folder
 from koral.output.points import Point, has_reached, points_in, time_reached
 from koral.output.records import Record
+from koral.setups.spelling import OTHER_NAMES
 from koral.simulation.costs import Costs, costs_of
 from koral.surveys.recipes import Recipe, plain
 
 LONGEST_WORD = 24
+WAY_OUT = "Give the same as before, vary what differs too, or choose another folder."
 
 
 class Planned(NamedTuple):
@@ -81,7 +83,42 @@ def planned(
             )
         check_free(place, point)
         runs.append(Planned(place, point, recipe))
+    _check_alike(known, runs[0].point)
     return runs
+
+
+def _flat(arguments: Record) -> Record:
+    """With "scheme.courant" for a field in a dict."""
+    flat: Record = {}
+    for name, value in arguments.items():
+        is_table = isinstance(value, dict) and "kind" not in value
+        flat |= {f"{name}.{key}": x for key, x in value.items()} if is_table else {name: value}
+    return flat
+
+
+def _differences(one: Point, other: Point, varied: Collection[str] = ()) -> list[str]:
+    if one.problem != other.problem:
+        return ["problem"]
+    first, second = _flat(one.arguments), _flat(other.arguments)
+    return [
+        name
+        for name in sorted(first.keys() | second.keys())
+        if first.get(name) != second.get(name) and {name, name.partition(".")[0]}.isdisjoint(varied)
+    ]
+
+
+def _check_alike(known: Mapping[Path, Point], point: Point) -> None:
+    """Or the folder's table would mix runs that differ in what none of its columns shows."""
+    varied = {
+        OTHER_NAMES.get(name, name) for each in (point, *known.values()) for name in each.varied
+    }
+    for place, old in known.items():
+        if (names := _differences(old, point, {*varied, *point.varied})) and Folder(
+            place
+        ).results():
+            raise ArgumentError(
+                f"{place} holds a run that differs in {', '.join(names)}. {WAY_OUT}"
+            )
 
 
 def _is_same(one: Point, other: Point) -> bool:
@@ -93,15 +130,8 @@ def check_free(place: Path, point: Point) -> None:
     old = Point.read(place)
     if not Folder(place).results() or (old and _is_same(old, point)):
         return
-    why = "is no survey's"
-    if old:
-        names = sorted(old.arguments.keys() | point.arguments.keys())
-        differing = [name for name in names if old.arguments.get(name) != point.arguments.get(name)]
-        why = f"differs in {', '.join(differing) if old.problem == point.problem else 'problem'}"
-    raise ArgumentError(
-        f"{place} holds a run that {why}. Give the same as before, vary what differs too, or "
-        "choose another folder."
-    )
+    why = f"differs in {', '.join(_differences(old, point))}" if old else "is no survey's"
+    raise ArgumentError(f"{place} holds a run that {why}. {WAY_OUT}")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Recipes: how the simulation of one point of a survey is built, here or on a worker."""
 
+import functools
 import inspect
 import json
 import warnings
@@ -82,6 +83,15 @@ class Called:
     function: Callable[..., Simulation]
     arguments: Mapping[str, Any]
 
+    @classmethod
+    def of(cls, function: Callable[..., Simulation], arguments: Mapping[str, Any]) -> "Called":
+        """What a `functools.partial` holds are arguments too."""
+        while isinstance(function, functools.partial):
+            held = inspect.signature(function.func).bind_partial(*function.args).arguments
+            arguments = {**held, **function.keywords, **arguments}
+            function = function.func
+        return cls(function, arguments)
+
     def _output(self) -> dict[str, Any]:
         given = self.arguments.get("output", {})
         if not isinstance(given, Mapping):
@@ -140,6 +150,8 @@ class Typed:
 
     def identity(self) -> Identity:
         setup = self.setup()
+        if setup.steps is not None:
+            raise ArgumentError("A survey's runs end at a time, not after steps. Give --until.")
         planned = {"changes": setup._turns, "stops": setup._stops}
         arguments = {**setup._arguments, "output": _cadences(setup._output)}
         return _identity(

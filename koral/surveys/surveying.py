@@ -165,7 +165,7 @@ def survey(
             raise ArgumentError(f"{name} is in both vary and fixed; keep one.")
         if "threads" in (*values, *given):
             raise ArgumentError("threads is an argument of survey itself; give it there.")
-        return Called(problem, nested({**given, **values}))
+        return Called.of(problem, nested({**given, **values}))
 
     place = _checks.path("folder", folder)
     runs = planned(place, vary, recipe_for, _checks.number("until", until))
@@ -178,6 +178,8 @@ def survey(
 def _warn_of(found: Survey) -> None:
     for name, cause in found.failed.items():
         warn(f"The run {name} failed. {cause}")
+    if names := found.unfinished:
+        warn(f"Not finished: {', '.join(names)}. The same call again goes on with them.")
     verdicts = {run.folder.name: run.verdict for run in found.runs}
     if names := [name for name, verdict in verdicts.items() if not verdict.sound]:
         warn(f"The run has gone unsound in {', '.join(names)}. {WHY}", UnsoundRunWarning)
@@ -191,8 +193,10 @@ def carried_out(folder: Path, runs: Sequence[Planned], engine: Engine, is_dry: b
     if is_dry:
         return Survey(folder, runs, SurveyCosts(costs, None if engine.executor else engine.workers))
     points = {place: point for place, point, _ in runs if not has_reached(place, point.until)}
-    for place, point in points.items():
-        point.write(place)
+    for place, point, _ in runs:
+        old = Point.read(place)  # of a run that is done, it may have a later end that was given up
+        if place in points or not (old and has_reached(place, old.until)):
+            point.write(place)
     jobs = [
         Job(
             place, point.until, functools.partial(recipe.simulation, place, engine.threads),

@@ -13,7 +13,7 @@ import koral
 from koral.analysis import mean_with_error
 from koral.diagnostics.interval import Interval
 from koral.problems import michel
-from koral.report.measuring import measured
+from koral.report.measuring import measured, notes_on
 
 
 def red_noise(random, trials, count, time):
@@ -51,6 +51,8 @@ def test_a_trend_a_long_memory_and_a_few_samples_are_too_short():
     assert mean_with_error(np.arange(50)).too_short
     long = red_noise(np.random.default_rng(2), 200, 100, 200)
     assert np.mean([mean_with_error(each).too_short for each in long]) > 0.85
+    step = np.random.default_rng(4).normal(size=400) + 0.5 * (np.arange(400) > 200)
+    assert mean_with_error(step).too_short
     few = mean_with_error([1, 2, 3])
     assert (few.value, math.isnan(few.error), few.too_short) == (2, True, True)
 
@@ -93,6 +95,13 @@ def test_a_factor_that_both_sides_of_a_ratio_share_gives_it_no_error(steady):
     expected = mean_with_error(factors, 0.25)
     assert found["accretion_rate"][:4] == pytest.approx(expected)
     assert found["efficiency"].error < 1e-12 * abs(found["efficiency"].value)
+
+
+def test_an_efficiency_that_accretion_cannot_supply_is_left_out(steady):
+    interval = Interval.of(koral.open_run(steady), 4, 8)
+    interval.mean.exact["gas_energy_flux"][interval.mean.grid.faces("r") > 6] *= -100
+    assert math.isnan(measured(interval)["efficiency"].value)
+    assert "the initial state's" in notes_on(interval)[0]
 
 
 def test_numbers_from_beyond_the_inflow_equilibrium_are_marked(steady):

@@ -103,7 +103,7 @@ def test_older_averages_say_that_they_are_from_centres_and_gain_faces_at_a_resum
         old.budget("mass")
     with pytest.raises(ValueError, match="too old"):
         _ = old.alpha
-    assert "cell centres" in koral.analysis.table(folder, start=0).notes[-1]
+    assert "cell centres" in str(koral.analysis.table(folder, start=0))
     koral.Simulation.resume(folder).run(4, progress=False)
     run = koral.open_run(folder)
     assert Disc(run.average(0, 4)).fluxes_from == "centres"

@@ -186,6 +186,19 @@ def test_only_radiation_beyond_an_opaque_shell_escapes():
     assert disc.clear_sky[beyond] == pytest.approx(1)
 
 
+def test_an_opaque_spell_hides_only_its_own_radiation():
+    def spell(density, start):
+        state = flat(
+            (8, 30), density=density, pressure=1e-9, radiation_energy=lambda r, theta: 2 * r**-2,
+            radiation_flux=lambda r, theta: (r**-2, 0, 0),
+        )  # fmt: skip
+        return replace(Disc(state, koral.Radiation(scattering=1))._mean, start=start, end=start + 1)
+
+    disc = Disc(koral.Average.joined([spell(1e-6, 0), spell(1e6, 1), spell(1e-6, 2)]))
+    assert disc.luminosity.escaping == pytest.approx(2 / 3 * disc.luminosity.net, rel=1e-6)
+    assert disc.clear_sky == pytest.approx(2 / 3, rel=1e-6)
+
+
 @pytest.mark.filterwarnings("ignore:The disc does not accrete yet")
 @pytest.mark.parametrize("momentum", [0, 1.5])
 def test_the_spin_up_by_dust_from_rest_at_infinity(momentum, tmp_path):

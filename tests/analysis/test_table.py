@@ -45,6 +45,14 @@ def test_a_row_for_each_run(runs, found):
         found["luminosty"]
 
 
+def test_a_luminosity_from_within_opaque_gas_is_a_lower_limit(found):
+    assert (found["clear_sky"][:2] < 90).all()
+    assert found["luminosity_lower_limit"].tolist() == [True, True, False]
+    assert "A lower limit" in str(found)
+    legend = found.plot("spin", "luminosity").axes[0].get_legend()
+    assert "lower limit" in [text.get_text() for text in legend.texts]
+
+
 def test_astropy_reads_the_ecsv_whole(found, tmp_path):
     read = astropy.table.Table.read(found.write(tmp_path / "t.ecsv"))
     assert read.colnames == list(found)

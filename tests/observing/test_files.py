@@ -25,7 +25,7 @@ from koral.plotting.figure import Figure
 
 pytestmark = pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 CAMERA = Camera(0.5, 30, 2)
-WITHOUT_EFFECT = {"threads", "progress", "units", "output"}
+WITHOUT_EFFECT = {"threads", "executor", "progress", "units", "output"}
 OTHER_VALUES = {
     "radiation": [koral.Radiation(scattering=0.2), koral.Radiation(opacity="solar")],
     "camera": [replace(CAMERA, **{name: 3}) for name in inspect.signature(Camera).parameters],

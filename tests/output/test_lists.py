@@ -11,7 +11,10 @@ from koral.output import averages, ledger
 
 def test_every_cause_in_the_cores_ledger_is_described():
     slots = {Ledger(slot).name.lower() for slot in range(Ledger.LEDGER_ENTRIES)}
-    assert slots == {*ledger.columns("mass"), *ledger.columns("energy"), ledger.RADIATING}
+    added = {
+        name for each in ("mass", "energy", "angular_momentum") for name in ledger.columns(each)
+    }
+    assert slots == {*added, ledger.RADIATING}
 
 
 @pytest.mark.parametrize(("stop", "first_window"), [(0.5, 1), (1, 1), (1.5, 2)])

@@ -48,8 +48,9 @@ def assert_same_files(folder, reference):
             size = np.abs(values).max()
             if key.startswith("history/escaped"):  # may be the difference of two equal sums
                 size += np.abs(theirs["history/mass"]).max()
-            if key.startswith("exact/"):  # likewise, of the contents at a window's two ends
-                size += np.abs(theirs["quantities/density"]).max()
+            if key == "exact/content":  # a difference too, with the rounding of the whole content
+                totals = datasets(reference / name.parent.parent / "history.h5")
+                size += 1e-3 * max(totals["history/mass"][0], totals["history/angular_momentum"][0])
             np.testing.assert_allclose(ours[key], values, 0, 1e-11 * size, err_msg=f"{name}: {key}")
 
 

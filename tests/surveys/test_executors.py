@@ -58,6 +58,7 @@ class TestDask:
         for run in found.runs:
             assert np.array_equal(run.snapshots[-1].density, alone(0.5, 4))
 
+    @pytest.mark.filterwarnings("ignore:Not finished")
     def test_a_time_limit_stops_the_workers(self, client, tmp_path):
         (marker := tmp_path / "marker").touch()
         found = koral.survey(

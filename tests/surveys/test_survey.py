@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import astropy.table
@@ -81,6 +82,12 @@ def test_a_folder_with_another_run_is_refused(tmp_path, threads):
     before = stamps(tmp_path)
     with pytest.raises(ValueError, match="differs in beta"):
         survey(tmp_path, threads, [0.5, 0], 1, fixed=TINY | {"beta": 7})
+    with pytest.raises(ValueError, match="differs in mass"):
+        survey(tmp_path, threads, [0.5], 1, fixed=TINY | {"mass": 7})
+    with pytest.raises(ValueError, match="differs in beta"):
+        koral.survey(partial(torus, beta=7), tmp_path, until=1, vary={"spin": [0]}, fixed=TINY)
+    with pytest.raises(ValueError, match="before t = 1"):
+        koral.analysis.table(tmp_path, start=5)
     with pytest.raises(ValueError, match="holds a single run"):
         survey(tmp_path / "spin=0", threads)
     assert stamps(tmp_path) == before
@@ -116,11 +123,23 @@ def test_a_run_that_fails_is_listed_and_stops_no_other(tmp_path, threads):
     assert_as_alone(again, 4)
 
 
+def test_an_end_that_was_given_up_does_not_leave_a_run_unfinished(tmp_path, threads):
+    survey(tmp_path, threads, [0], 2)
+    with pytest.warns(UserWarning, match="Not finished"):
+        survey(tmp_path, threads, [0], 1e6, wall_minutes=1e-6)
+    assert koral.analysis.table(tmp_path)["verdict"][0] == "unfinished"
+    assert survey(tmp_path, threads, [0], 2).table()["verdict"][0] == "unresolved"
+
+
+@pytest.mark.slow
 def test_a_time_limit_saves_all_runs_and_shows_them(tmp_path, threads, capsys, monkeypatch):
     monkeypatch.setattr("koral.surveys.display.QUIET_SECONDS", 0)
     monkeypatch.setattr("koral.surveys.display.LINE_SECONDS", 0)
     (tmp_path / "marker").touch()
-    found = with_trouble(tmp_path, "slow", 30, executor=threads, wall_minutes=0.03, progress=True)
+    with pytest.warns(UserWarning, match="Not finished: trouble=slow"):
+        found = with_trouble(
+            tmp_path, "slow", 30, executor=threads, wall_minutes=0.03, progress=True
+        )
     assert ("trouble=slow" in found.unfinished, found.failed) == (True, {})
     assert "trouble=slow: t = " in capsys.readouterr().err
     assert found.table()["verdict"][0] == "unfinished"
@@ -162,12 +181,12 @@ import sys, koral
 from survey_problems import TINY, troubled
 fixed = {"output": TINY["output"], "marker": sys.argv[1] + "/marker", "trouble": "slow"}
 problem = lambda **arguments: troubled(**arguments)
-koral.survey(problem, sys.argv[1], until=60, vary={"spin": [0, 0.9]}, fixed=fixed, workers=2)
+koral.survey(problem, sys.argv[1], until=24, vary={"spin": [0, 0.9]}, fixed=fixed, workers=2)
 """
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("way", ["ctrl-c", "kill the caller", "kill all"])
+@pytest.mark.parametrize("way", ["ctrl-c", "batch limit", "kill the caller", "kill all"])
 def test_the_same_script_finishes_what_a_kill_has_left(tmp_path, way):
     (tmp_path / "marker").touch()
     (script := tmp_path / "script.py").write_text(SCRIPT)
@@ -175,16 +194,20 @@ def test_the_same_script_finishes_what_a_kill_has_left(tmp_path, way):
     with subprocess.Popen(call, start_new_session=True, stderr=subprocess.DEVNULL) as first:
         until_true(lambda: len(list(tmp_path.glob("*/dumps/dump_00000002.h5"))) == 2)
         send = os.kill if way == "kill the caller" else os.killpg
-        send(first.pid, signal.SIGINT if way == "ctrl-c" else signal.SIGKILL)
+        send(
+            first.pid,
+            {"ctrl-c": signal.SIGINT, "batch limit": signal.SIGTERM}.get(way, signal.SIGKILL),
+        )
     if way != "kill all":  # the workers save and end
         until_true(lambda: not list(tmp_path.glob("*/lock.json")))
         assert all(has_reached(place, 2) for place in points_in(tmp_path))
-    assert not any(has_reached(place, 60) for place in points_in(tmp_path))
+    assert not any(has_reached(place, 24) for place in points_in(tmp_path))
+    assert not any(point.failure for point in points_in(tmp_path).values())
     (tmp_path / "marker").unlink()
     subprocess.run(call, check=True, stderr=subprocess.DEVNULL)
     for spin in (0, 0.9):
         state = koral.open_run(tmp_path / f"spin={spin}").snapshots[-1]
-        assert np.array_equal(state.density, alone(spin, 60))
+        assert np.array_equal(state.density, alone(spin, 24))
 
 
 @pytest.mark.slow
@@ -200,9 +223,7 @@ def test_the_command_and_python_share_a_survey(tmp_path, command, threads):
     assert_as_alone(survey(tmp_path, threads), 4)
     assert stamps(tmp_path) == before
     status, _ = command("survey", "torus", *flags, "--vary", "scheme.courant=0.5", "--workers", 1)
-    assert (
-        koral.open_run(tmp_path / "spin=0_scheme.courant=0.5").settings["scheme"]["courant"] == 0.5
-    )
+    assert koral.analysis.table(tmp_path)["scheme.courant"].tolist() == [0.9, 0.5, 0.9, 0.5]
 
 
 @pytest.mark.parametrize(
@@ -212,6 +233,8 @@ def test_the_command_and_python_share_a_survey(tmp_path, command, threads):
         (["--spin", "0,fast"], "With spin = fast: spin must be a number"),
         (["--vary", "scheme.corant=1,2"], "Did you mean 'courant'"),
         (["--spin", "0,1", "--workers", 2, "--scheduler", "x"], "leave out --workers"),
+        (["--spin", "0,0.5", "--vary", "spin=0.9"], "given twice"),
+        (["--set", "scheme.courant=0.3", "--vary", "scheme.courant=0.4"], "both set and varied"),
         ([], "Nothing is varied"),
     ],
 )
