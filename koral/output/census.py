@@ -9,6 +9,7 @@ from koral._core.model import Variable
 from koral._types import Array
 from koral.grid import Grid, orbits
 from koral.options.comptonisation import colour_limits
+from koral.output.escape import escaping_luminosity, luminosity_radius
 from koral.settings import Settings
 from koral.state import State
 from koral.state.fields import Fields
@@ -16,7 +17,6 @@ from koral.state.fields import Fields
 LEAST_EXTENT = 40.0  # of the disc that is judged, which else ends at twice its densest radius
 ROTATING = 0.3  # of Kepler's angular velocity
 BEST_QUALITY = 100.0  # a few cells that hardly turn must not make the mean
-NEAREST_LIGHT = 100.0  # the luminosity is the mean from here to half the grid's radius
 OPAQUE_SHARE, FAR_HOTTER = 0.1, 10.0  # gas is opaque if that share of the grid's size, or of r, is
 DIGITS = 6  # sums differ in their last bits from one split among ranks to the next
 
@@ -28,14 +28,14 @@ class Census(NamedTuple):
     q_phi: float | None
     orbit: float | None  # the period where that disc is densest
     opaque_edge: float | None  # the share of the outermost shell's area that has rho kappa r > 1
-    luminosity: float | None  # outward through clear gas, far from a black hole
+    luminosity: float | None  # that escapes from around a black hole, as a report measures it
     clamped: float | None  # the part of that whose colour is at a limit
     unshed_heat: float | None  # without Comptonisation, the share of the heat in far too hot gas
 
 
 def has_disc_grid(grid: Grid) -> bool:
     """Whether it has r and theta around a black hole."""
-    return grid.horizon is not None and grid.names[:2] == ("r", "theta")
+    return grid.horizon is not None and grid._has_spheres
 
 
 def lacks_comptonisation(settings: Settings) -> bool:
@@ -55,7 +55,7 @@ def census_of(state: State, settings: Settings) -> Census:
         if settings.radiation:
             rates = cells._rates(settings.processes)
             if densest:
-                parts |= _light_terms(cells, settings, rates.extinction, state.time)
+                parts |= _edge_terms(cells, grid, rates.extinction)
             if lacks_comptonisation(settings):
                 parts |= _heat_terms(cells, grid, rates.scattering)
         points = cells._points
@@ -66,18 +66,21 @@ def census_of(state: State, settings: Settings) -> Census:
         sums = dict(zip(sums, team.total(np.array(list(sums.values()))).tolist(), strict=True))
 
     def ratio(top: str, bottom: str) -> float | None:
-        return float(f"{sums[top] / sums[bottom]:.{DIGITS}g}") if sums.get(bottom) else None
+        return _rounded(sums[top] / sums[bottom]) if sums.get(bottom) else None
 
     is_disc = bool(sums.get("q_theta") or sums.get("q_phi")) and (
         (ratio("turning", "mass") or 0) > ROTATING
+    )
+    luminosity, clamped = (
+        _light(state, settings) if densest and settings.radiation else (None, None)
     )
     return Census(
         ratio("q_theta", "mass") if is_disc else None,
         ratio("q_phi", "mass") if is_disc and "phi" in grid.names else None,
         2 * math.pi * densest**1.5 if is_disc and densest else None,
         ratio("opaque_edge", "edge"),
-        ratio("luminosity", "shells"),
-        ratio("clamped", "shells"),
+        luminosity,
+        clamped,
         ratio("unshed_heat", "heat"),
     )
 
@@ -102,31 +105,27 @@ def _disc_terms(cells: Fields, grid: Grid, densest: float) -> dict[str, Array]:
     return terms
 
 
-def _light_terms(
-    cells: Fields, settings: Settings, extinction: Array, time: float
-) -> dict[str, Array]:
-    """Shells that light has not had the time to reach are left out."""
-    grid, points = settings.grid, cells._points
-    r, faces = points.position[0], grid.faces("r")
-    is_clear, edge = extinction * r < 1, r > faces[-2]
-    nearest = min(NEAREST_LIGHT, faces[-1] / 4)
-    far = (r > nearest) & (r < max(min(faces[-1], time) / 2, 2 * nearest))
-    light = (
-        np.maximum(-cells.radiation_stress[1, 0], 0) * far * is_clear / (r * grid.axes[0].spacing)
-    )
-    clamped = np.zeros(())
-    if settings.variables.photons:
+def _edge_terms(cells: Fields, grid: Grid, extinction: Array) -> dict[str, Array]:
+    r = cells._points.position[0]
+    edge = r > grid.faces("r")[-2]
+    return {"edge": edge, "opaque_edge": edge & (extinction * r >= 1)}
+
+
+def _light(state: State, settings: Settings) -> tuple[float, float]:
+    """The escaping luminosity, and its part whose colour is at a limit."""
+
+    def is_clamped(cells: Fields) -> Array:
         low, high = colour_limits(settings)
         colour = cells._colour() / cells._blackbody_temperature()
-        clamped = light * ((colour < 1.001 * low) | (colour > 0.999 * high))
-    shell = points.code_frame.sqrtg * grid.code_volume * math.prod(grid.shape[1:])
-    return {
-        "edge": edge,
-        "opaque_edge": edge & ~is_clear,
-        "shells": far / shell,
-        "luminosity": light,
-        "clamped": clamped,
-    }
+        return np.where((colour < 1.001 * low) | (colour > 0.999 * high), 1.0, 0.0)
+
+    sphere = state, settings.processes, luminosity_radius(state.grid, state.time)
+    clamped = escaping_luminosity(*sphere, is_clamped) if settings.variables.photons else 0.0
+    return _rounded(max(escaping_luminosity(*sphere), 0)), _rounded(max(clamped, 0))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{DIGITS}g}")
 
 
 def _heat_terms(cells: Fields, grid: Grid, scattering: Array) -> dict[str, Array]:

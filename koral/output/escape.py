@@ -1,14 +1,17 @@
 """The sphere on which a run measures its luminosity, and what escapes through it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from koral._types import Array
 from koral.grid import Grid
 from koral.grid.plane import Plane
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.output import averages
 from koral.state import State
+from koral.state.fields import Fields
 
 NEAREST, FARTHEST, REACH = 100.0, 1000.0, 0.2
 
@@ -22,14 +25,21 @@ def luminosity_radius(grid: Grid, time: float = math.inf) -> float:
     return min(max(REACH * min(edge, time), min(NEAREST, edge / 2)), FARTHEST)
 
 
-def escaping_luminosity(state: State, opacities: CompiledProcesses) -> float:
-    """-R^r_t through the thin part of the sphere at `luminosity_radius`, on all ranks together."""
+def escaping_luminosity(
+    state: State,
+    opacities: CompiledProcesses,
+    radius: float,
+    counts: Callable[[Fields], Array] | None = None,
+) -> float:
+    """-R^r_t through the thin part of a sphere, on all ranks together.
+
+    counts: marks the cells that are to count, if not all.
+    """
     grid, piece, plane = state.grid, state._piece, Plane(state.grid)
-    radius = luminosity_radius(grid)
     own = np.ones((4, *piece.shape[:2]))  # the shells farther in do not matter
     for part, cells in state._blocks(max(int(np.searchsorted(plane.r, radius)) - 1, 0)):
         u = cells.four_velocity
-        light = -cells.radiation_stress[1, 0]
+        light = -cells.radiation_stress[1, 0] * (counts(cells) if counts else 1)
         values = np.array([u[0] * cells._extinction(opacities), light, *cells.density * u[:2]])
         own[:, part] = averages.share_of_mean(grid, values)
     means = averages.spread(piece, own).whole()

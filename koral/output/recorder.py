@@ -17,7 +17,7 @@ from koral.output.census import has_disc_grid
 from koral.output.changes import Change
 from koral.output.checkpoints import Checkpoint
 from koral.output.course import Course
-from koral.output.escape import escaping_luminosity
+from koral.output.escape import escaping_luminosity, luminosity_radius
 from koral.output.folder import Folder
 from koral.output.history import History
 from koral.output.lock import Lock
@@ -219,7 +219,8 @@ class Recorder:
     def _row(self, source: Source) -> dict[str, Any]:
         row = source.measure() | ({CHANGES: len(self.changes)} if self.changes else {})
         if self.sampler.opacities and has_disc_grid(self.piece.grid):
-            row["luminosity"] = escaping_luminosity(source._live_state(), self.sampler.opacities)
+            state, radius = source._live_state(), luminosity_radius(self.piece.grid)
+            row["luminosity"] = escaping_luminosity(state, self.sampler.opacities, radius)
         with self.team.together():
             for name, function in self.output.columns.items():
                 row[name] = float(function(source.state))

@@ -19,7 +19,7 @@ def with_error(value: float | None, error: float | None) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     text = f"{value:.4g}" if 999.5 <= abs(value) < 9999.5 else f"{value:.3g}"
-    if not (error and 1e-7 * abs(value) < error < math.inf):
+    if not (error and 1e-4 * abs(value) < error < math.inf):
         return text
     places = 1 - math.floor(math.log10(min(error, 10 * abs(value) or error)))
     if -3 <= places <= 4:

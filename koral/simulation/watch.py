@@ -7,7 +7,7 @@ from dataclasses import asdict
 import numpy as np
 
 from koral._core import conversion
-from koral._core.model import TroubleMap, Variable
+from koral._core.model import Ledger, TroubleMap, Variable
 from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
@@ -27,7 +27,6 @@ MAP_OF = {
     "neighbour_averages": TroubleMap.AVERAGED_CELLS,
     "opacity_table": TroubleMap.BEYOND_TABLE,
     "energy_budget": TroubleMap.FIXED_ENERGY,
-    "luminosity": TroubleMap.FIXED_ENERGY,
 }
 STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
 
@@ -163,6 +162,8 @@ class Watch:
             figures = audit.figures(row, max(self.first_energy, energy_scale(space)), over_ceiling)
 
         def place(cause: str) -> str:
+            if cause == "luminosity":
+                return self._place(self._radiating_fixes())
             kind = MAP_OF.get(cause)
             return self._place(peaks if kind is None else space.tallies.troubles[:, kind])
 
@@ -170,6 +171,13 @@ class Watch:
         is_open = "opacity_table" not in audit.findings
         if is_open and self.reach and (beyond := self.reach.trouble(space)):
             audit.findings[beyond.cause] = beyond.message(row["time"])
+
+    def _radiating_fixes(self) -> Array:
+        """The ledger has their shell, and the map of all fixes their likely place within it."""
+        tallies, total = self.space.tallies, self.piece.team.total
+        places = tallies.troubles[:, TroubleMap.FIXED_ENERGY]
+        by_shell = np.abs(total(tallies.ledger[:, Ledger.RADIATING_FIX_ENERGY].copy()))
+        return places / (total(places.sum(axis=1)) + 1e-300)[:, None] * by_shell[:, None]
 
     def _place(self, weights: Array) -> str:
         """Where `weights` (shell, lane) is largest."""

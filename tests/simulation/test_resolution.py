@@ -39,9 +39,8 @@ def test_the_census_has_the_quality_factor_and_the_luminosity_of_the_analysis():
     light = 1e-22 / r**2
     shining = state.replace(radiation_energy=light, radiation_flux=(0.5 * light, 0 * r, 0 * r))
     found = koral.Simulation(shining)._watch._census(0).luminosity
-    far = (disc.r > 100) & (disc.r < 200)
-    net = koral.analysis.Disc(shining, sim.radiation).luminosity.net
-    assert found == pytest.approx(net[far].mean(), rel=2e-3, abs=0)  # two rules for the area
+    escaping = koral.analysis.Disc(shining, sim.radiation).luminosity.escaping
+    assert found == pytest.approx(np.interp(100, disc.r, escaping), rel=1e-5, abs=0)
 
 
 def test_gas_without_a_field_has_no_mri_to_resolve():

@@ -10,7 +10,7 @@ import pytest
 from helpers import conserved, small_torus
 
 import koral
-from koral._core.model import Variable
+from koral._core.model import Ledger, TroubleMap, Variable
 from koral.output.census import Census
 from koral.output.soundness import KEPT, Audit
 
@@ -218,6 +218,16 @@ def test_numerical_light_is_held_against_the_escaping_luminosity(fixes, clamped,
     audit.judge(300, audit.figures(row, energy=1e9))
     assert list(audit.findings) == ["luminosity"] * bool(words)
     assert not words or words in audit.findings["luminosity"]
+
+
+def test_numerical_light_is_placed_where_gas_radiates_and_not_where_fixes_are_largest():
+    sim = koral.problems.disc(resolution=0.2)
+    tallies, (shell, _, lane) = sim._space.tallies, sim._space.layout.first
+    tallies.troubles[shell + 3, TroubleMap.FIXED_ENERGY, lane + 7] = 100
+    tallies.troubles[shell + 12, TroubleMap.FIXED_ENERGY, lane + 2] = 1
+    tallies.ledger[[shell + 3, shell + 12], Ledger.RADIATING_FIX_ENERGY] = 0.1, -1
+    place = sim._watch._place(sim._watch._radiating_fixes())
+    assert f"r = {sim.grid.r[12, 2]:.3g}, theta = {sim.grid.theta[12, 2]:.3g}" in place
 
 
 def test_radiation_on_the_ceiling_of_its_colour_is_found():
