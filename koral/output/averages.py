@@ -110,13 +110,13 @@ class Average:
 
 def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str, Array]:
     density, pressure, u = fields.density, fields.pressure, fields.four_velocity
-    stress = fields.gas_stress
+    b_squared, b, stress = fields._magnetised()
     quantities = {
         "density": density,
         "pressure": pressure,
-        "b_squared": fields.b_squared,
+        "b_squared": b_squared,
         "magnetic_field": fields.magnetic_field,
-        "b_theta_magnitude": np.abs(fields.magnetic_four_vector[2]),
+        "b_theta_magnitude": np.abs(b[2]),
         "mass_current": density * u,
         "momentum_density": density * fields.covariant_velocity,
         "gas_energy_current": -stress[:, 0],
@@ -141,16 +141,17 @@ def _quantities(fields: Fields, opacities: CompiledProcesses | None) -> dict[str
     return quantities | fields._extras()
 
 
-def _carriers(fields: Fields, mass_current: Array) -> dict[str, Array]:
+def _carriers(fields: Fields, usual: Mapping[str, Array]) -> dict[str, Array]:
     """What tells a disc's stresses and powers apart. The heat's are what is left of the gas's."""
-    stress = fields._magnetic_stress()
+    stress = fields._magnetised(with_matter=False)[2]
+    u_t = usual["momentum_density"][0] / usual["density"]
     carriers = {
-        "kinetic_energy_current": -mass_current * (1 + fields.covariant_velocity[0]),
+        "kinetic_energy_current": -usual["mass_current"] * (1 + u_t),
         "magnetic_energy_current": -stress[:, 0],
         "magnetic_angular_momentum_current": stress[:, 3],
     }
     if fields._variables.photons:
-        colour = fields.radiation_energy * fields.radiation_temperature
+        colour = usual["radiation_energy"] * fields.radiation_temperature
         carriers["energy_radiation_temperature"] = colour
     return carriers
 
@@ -161,7 +162,7 @@ def parts(state: State, opacities: CompiledProcesses | None) -> Iterator[Part]:
     for part, fields in state._blocks():
         quantities = _quantities(fields, opacities)
         if grid._has_spheres:
-            quantities |= _carriers(fields, quantities["mass_current"])
+            quantities |= _carriers(fields, quantities)
         for name, values in quantities.items():
             place = (*[slice(None)] * (values.ndim - len(grid.shape)), part)
             yield name, place, share_of_mean(grid, values)

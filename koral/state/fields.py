@@ -201,12 +201,13 @@ class Fields:
     @property
     def gas_stress(self) -> Array:
         """The stress-energy tensor T^mu_nu of gas and magnetic field, indexed [mu, nu]."""
-        stress = self._described_gas()[2].reshape(4, 4, *self._points.shape)
-        return self._result(self._points.frame.mixed(stress))
+        return self._result(self._magnetised()[2])
 
-    def _magnetic_stress(self) -> Array:
-        stress = self._described_gas(with_matter=False)[2].reshape(4, 4, *self._points.shape)
-        return self._points.frame.mixed(stress)
+    def _magnetised(self, with_matter: bool = True) -> tuple[Array, Array, Array]:
+        """b^2, b^mu and T^mu_nu, for the price of one."""
+        (b_squared,), b, stress = self._described_gas(with_matter)
+        frame = self._points.frame
+        return b_squared, frame.vector(b), frame.mixed(stress.reshape(4, 4, *self._points.shape))
 
     def _rest_energy(self) -> Array:
         velocity = self._in_frame(Variable.RADIATION_VELOCITY)
