@@ -12,7 +12,10 @@ myst_heading_anchors = 3
 myst_fence_as_directive = ["math"]  # GitHub renders these fences too
 highlight_language = "none"
 default_role = "literal"
-autodoc_default_options = {"members": True, "inherited-members": "tuple, BaseException, Sequence"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "tuple, BaseException, Sequence, Mapping",
+}
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"

@@ -23,6 +23,9 @@ SUMS = (
     "arrays/ledger",
     "arrays/gauges",
 )
+CONSERVED = ("mass", "energy", "angular_momentum")
+# A window's are differences of running sums, and have the rounding of those history columns.
+DIFFERENCES = {"exact/content": ""} | {f"exact/{x}": f"{x}_" for x in ("floor", "fallback", "axis")}
 
 
 def datasets(path):
@@ -48,9 +51,14 @@ def assert_same_files(folder, reference):
             size = np.abs(values).max()
             if key.startswith("history/escaped"):  # may be the difference of two equal sums
                 size += np.abs(theirs["history/mass"]).max()
-            if key == "exact/content":  # a difference too, with the rounding of the whole content
-                totals = datasets(reference / name.parent.parent / "history.h5")
-                size += 1e-3 * max(totals["history/mass"][0], totals["history/angular_momentum"][0])
+            if key in DIFFERENCES:
+                totals, prefix = (
+                    datasets(reference / name.parent.parent / "history.h5"),
+                    DIFFERENCES[key],
+                )
+                size += max(abs(totals[f"history/{prefix}{each}"]).max() for each in CONSERVED) * (
+                    1 if prefix else 1e-3
+                )
             np.testing.assert_allclose(ours[key], values, 0, 1e-11 * size, err_msg=f"{name}: {key}")
 
 
