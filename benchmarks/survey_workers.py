@@ -7,7 +7,7 @@ import warnings
 
 import koral
 
-ROUNDS = 3
+ROUNDS = 5
 
 
 def seconds(workers):
