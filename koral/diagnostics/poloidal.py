@@ -64,7 +64,7 @@ def as_average(flow: Flow, radiation: Radiation | None = None) -> Average:
             f"flow must be a State or an Average, such as sim.state, run.snapshots[-1] or "
             f"run.average(), not {flow!r}."
         )
-    if flow.grid.names[:2] != ("r", "theta"):
+    if not flow.grid._has_spheres:
         raise ArgumentError(
             f"This needs a grid in r and theta, not in {', '.join(flow.grid.names)}."
         )

@@ -29,7 +29,7 @@ NOTHING = 1e-290
 
 def check_grid(grid: Grid) -> None:
     """Refuse one that does not say what lies in every direction."""
-    if not isinstance(grid.spacetime, Kerr | Spherical) or grid.names[:2] != ("r", "theta"):
+    if not isinstance(grid.spacetime, Kerr | Spherical) or not grid._has_spheres:
         raise ArgumentError(
             f"Rays need a Grid.kerr or a Grid.spherical with r and theta, not {grid!r}."
         )

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from koral import _checks
-from koral.diagnostics.interval import Definitions, Interval, printable
+from koral.diagnostics.interval import USUAL, Definitions, Interval, printable
 from koral.diagnostics.outflows import JET_SPEED, WIND_BERNOULLI, Definition
 from koral.diagnostics.poloidal import RunOrFolder, as_run
 from koral.errors import ArgumentError
@@ -189,7 +189,7 @@ def table(
     measure = functools.partial(row_of, start, end, definitions)
     rows = list(shared_out(checked_executor(executor), measure, given))
     refusals = [row.refusal for row in rows if row.refusal]
-    is_asked_for = (start, end, definitions) != (None, None, Definitions())
+    is_asked_for = (start, end, definitions) != (None, None, USUAL)
     if refusals and is_asked_for and not any(row.numbers for row in rows):
         raise ArgumentError(refusals[0])
     return table_of(rows)

@@ -121,7 +121,7 @@ def _outline(mean: Average, densest: float) -> Outline:
 def described(simulation: Runnable, until: float | None) -> Description:
     """As `Simulation.describe` says."""
     state, grid, disc = simulation._live_state(), simulation.grid, None
-    if grid.horizon and grid.names[:2] == ("r", "theta"):
+    if grid.horizon and grid._has_spheres:
         densest = state._piece.team.maximum(state._cells[Variable.DENSITY].max())
         disc = _outline(as_average(state, simulation.radiation), float(densest))
     costs, cautions = costs_of(simulation, until), tuple(simulation.verdict.cautions.values())

@@ -13,7 +13,7 @@ import numpy as np
 
 from koral import _checks
 from koral._types import Array
-from koral.diagnostics.interval import Definitions, Interval
+from koral.diagnostics.interval import USUAL, Interval
 from koral.diagnostics.poloidal import RunOrFolder, as_run
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid import Grid
@@ -195,11 +195,12 @@ def converge(
 
 
 def _compared(found: Survey, places: Sequence[Path], start: float, end: float) -> Convergence:
-    table = table_of(list(map(functools.partial(row_of, start, end, Definitions()), places)))
+    table = table_of(list(map(functools.partial(row_of, start, end, USUAL), places)))
     names = [name for name, number in NUMBERS.items() if number.is_physical and name in table]
+    has_finished = len(found.runs) == len(places)
     verdicts = {
         name: judged(table[name][-2:], table[f"{name}_error"][-2:], table[f"{name}_too_short"][-2:])
         for name in names
-        if len(found.runs) == len(places) and np.isfinite(table[name][-2:]).any()
+        if has_finished and np.isfinite(table[name][-2:]).any()
     }
     return Convergence(found.folder, table, verdicts)

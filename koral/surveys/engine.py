@@ -54,14 +54,14 @@ class Engine:
         )
 
     def run(self, jobs: Sequence[Job], on_failure: Callable[[Job, str], None]) -> None:
-        """Those that have work left. When it returns or raises, each has saved what it has done."""
+        """They all have work left. When it returns or raises, each has saved what it has done."""
         token, deadline = uuid.uuid4().hex, time.monotonic() + self.seconds
-        left = [replace(job, token=token) for job in jobs if not has_reached(job.folder, job.until)]
-        if not left:
+        if not jobs:
             return
+        jobs = [replace(job, token=token) for job in jobs]
         with Interrupts(SOLO) as interrupts:
             self._follow(
-                left, on_failure, lambda: any(interrupts.poll(time.monotonic() > deadline))
+                jobs, on_failure, lambda: any(interrupts.poll(time.monotonic() > deadline))
             )
         if interrupts.poll()[0]:
             with suppress(OSError):  # after a SIGHUP the terminal is gone

@@ -203,6 +203,7 @@ def carried_out(folder: Path, runs: Sequence[Planned], engine: Engine, is_dry: b
             functools.partial(recipe.again, place), engine.threads,
         )
         for place, point, recipe in runs
+        if place in points
     ]  # fmt: skip
     engine.run(
         jobs, lambda job, cause: replace(points[job.folder], failure=cause).write(job.folder)
