@@ -29,6 +29,7 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "portable": [],
 }
+VARIANTS = {"intensities": {"_single": ["-DKORAL_SINGLE"], "_double": []}}  # with their flags
 # Never -ffast-math: the kernels rely on comparisons with NaN. Nor may the compiler fuse multiplies
 # and adds, as it would differently in two copies of one formula: `fused` in simd.pxd says where.
 FLAGS = [
@@ -100,15 +101,15 @@ def openmp_choices() -> list[tuple[list[str], list[str]]]:
     return [] if os.environ.get("KORAL_OPENMP") == "0" else choices
 
 
-def extension(package: str, module: Path, flags: list[str]) -> Extension:
+def extension(package: str, module: Path, flags: list[str], suffix: str = "") -> Extension:
     """One .pyx file of the core, as a module of `package`."""
     return Extension(
-        f"{package}.{module.stem}",
+        f"{package}.{module.stem}{suffix}",
         [str(module)],
         include_dirs=[str(CORE / "lanes")],
         define_macros=MACROS,
         extra_compile_args=FLAGS + flags,
-        depends=[str(CORE / "lanes" / "simd.h")],
+        depends=[str(header) for header in (CORE / "lanes").glob("*.h")],
     )
 
 
@@ -131,14 +132,17 @@ class BuildCore(build_ext):
         super().build_extensions()
 
     def translate(self) -> None:
-        """Write the C files, apart for each package, since the sets share their sources."""
+        """Write the C files, apart for each set and precision, since those share their sources."""
         from Cython.Build import cythonize
 
-        for package in dict.fromkeys(module.name.rpartition(".")[0] for module in self.extensions):
-            modules = [m for m in self.extensions if m.name.rpartition(".")[0] == package]
+        groups: dict[str, list[Extension]] = {}
+        for module in self.extensions:
+            package, _, name = module.name.rpartition(".")
+            groups.setdefault(package + "_double" * name.endswith("_double"), []).append(module)
+        for group, modules in groups.items():
             translated = cythonize(
                 modules,
-                build_dir=str(Path(self.build_temp, "cython", package)),
+                build_dir=str(Path(self.build_temp, "cython", group)),
                 compiler_directives=self.directives,
                 nthreads=os.cpu_count() if sys.platform == "linux" else 0,
             )
@@ -194,8 +198,9 @@ class BuildChecked(BuildCore):
 if __name__ == "__main__":
     setup(
         ext_modules=[
-            extension(f"koral._core.{name}", module, INSTRUCTION_SETS[name])
+            extension(f"koral._core.{name}", module, INSTRUCTION_SETS[name] + flags, suffix)
             for module in VECTOR_MODULES
+            for suffix, flags in VARIANTS.get(module.stem, {"": []}).items()
             for name in instruction_sets()
         ]
         + [extension("koral._core", module, []) for module in PLAIN_MODULES],

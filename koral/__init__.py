@@ -1,4 +1,4 @@
-"""General-relativistic radiation magnetohydrodynamics with the M1 closure."""
+"""General-relativistic radiation magnetohydrodynamics with M1 or full transport."""
 
 from contextlib import suppress as _suppress
 
@@ -21,6 +21,7 @@ from koral.opacity.tables import OpacityTable
 from koral.output import Average, Change, Output, Run, Verdict, open_run, read_snapshot, unlock
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
+from koral.settings.directions import Directions
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
@@ -38,6 +39,7 @@ __all__ = [
     "Change",
     "Composition",
     "Convergence",
+    "Directions",
     "Dynamo",
     "Electrons",
     "FileFormatError",

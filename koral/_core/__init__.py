@@ -58,6 +58,7 @@ if TYPE_CHECKING:
         courant,
         flux_correction,
         fofc,
+        intensities,
         no_inflow,
         plasma,
         pointwise,
@@ -74,9 +75,15 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
     return _load(name).Kernel(run, **arguments)
 
 
+def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "intensities.Kernels":
+    """Those of directions/intensities.pyx, in "single" or "double" precision."""
+    return _load(f"intensities_{precision}").Kernels(run, **arguments)
+
+
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
-    "courant", "flux_correction", "fofc", "ghosts", "machine", "model", "no_inflow", "plasma",
-    "pointwise", "recovery", "seams", "term", "tracers", "tracing", "transport", "walls",
+    "courant", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
+    "no_inflow", "plasma", "pointwise", "recovery", "seams", "term", "tracers", "tracing",
+    "transport", "walls",
 ]  # fmt: skip
 globals().update({name: _load(name) for name in __all__ if name not in globals()})

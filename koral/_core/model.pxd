@@ -20,6 +20,15 @@ cpdef enum Variable:  # the primitive (Eq. 33) | the conserved variable (Eq. 32)
     # Two follow from `electrons.slot` on: u_e / u and zero | rho u^t times the two `Adiabats`
 
 
+cpdef enum Closure:  # with discrete directions the fluid ends with these, from `directions.slot` on
+    Q_XX  # as in `physics/anisotropy.pxd`
+    Q_YY
+    Q_XY
+    Q_XZ
+    Q_YZ
+    HEATING  # of the gas by the radiation, in the last implicit step
+
+
 cdef enum:  # the sizes of the fluids' own groups; `settings/variables.py` has each run's table
     GAS_VARIABLES = 9
     LIGHT_VARIABLES = 4
@@ -79,6 +88,30 @@ cpdef enum Lane:  # what depends on the lane alone (slot, lane); faces and edges
     LANE_SLOTS
 
 
+cpdef enum DirectionTable:  # what intensities need of the geometry (shell, slot, lane)
+    A1  # the Ricci rotation coefficients of `grid/rotation.py`
+    A2
+    K11
+    K13
+    K21
+    K22
+    K23
+    K33
+    P2
+    P3
+    Q1
+    Q3
+    TWIST
+    ROTATIONS
+    RADIUS = ROTATIONS  # these two as in `directions/fitting.pxd`
+    LEAST_TRUST
+    DIRECTION_SLOTS
+
+
+cpdef enum SphereSize:
+    MOST_AZIMUTHS = 128
+
+
 cpdef enum Floor:  # the absolute floors, as functions of place (shell, slot, lane)
     DENSITY_FLOOR
     RADIATION_FLOOR
@@ -134,6 +167,7 @@ cpdef enum Counter:  # options have more, after these
     ELECTRON_LIMITS
     ELECTRON_RESETS
     HEAT_FROM_RADIATION
+    FIT_MISSES
     COUNTERS
 
 
@@ -284,6 +318,13 @@ cdef struct Method:
     double tolerance  # of that step
     bint root_check  # as `repair/roots.pxd` describes
     bint gas_frame_heat  # as `implicit/gas_frame_heat.pxd` does
+    bint frozen_gas
+
+
+cdef struct Directions:
+    bint on
+    int slot  # the first of `Closure`
+    double* fluxes  # of the moments, as the intensities carry them: four for each storage axis
 
 
 cdef struct Comptonisation:
@@ -341,6 +382,7 @@ cdef struct Setup:
     Comptonisation compton
     Processes processes
     Electrons electrons
+    Directions directions
     RateFinder stored_rate  # that of the run's `Interaction`
     const double* means_table
     const double* geometry
@@ -437,12 +479,24 @@ cdef inline double* face_sum_at(
     return setup.face_sums + (shell * <int>FACE_SUMS + quantity) * setup.mesh.width + lane
 
 
+cdef inline double* intensity_flux_at(
+    const Setup* setup, int axis, int shell, int row, int lane
+) noexcept nogil:
+    cdef long faces = (<long>shell * setup.mesh.rows + row) * 3 + axis
+    return setup.directions.fluxes + faces * <int>LIGHT_VARIABLES * setup.mesh.width + lane
+
+
 cdef inline bint holds(Group group, int variable) noexcept nogil:
     return group.first <= variable < group.stop
 
 
 cdef inline bint is_empty(Group group) noexcept nogil:
     return group.first == group.stop
+
+
+cdef inline bint is_of_gas(const Mesh* mesh, int variable) noexcept nogil:
+    cdef const Fluid* gas = &mesh.fluid[<int>GAS_FLUID]
+    return holds(gas.own, variable) or holds(gas.carried, variable)
 
 
 cdef inline bint is_field(int variable) noexcept nogil:

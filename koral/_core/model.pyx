@@ -40,9 +40,10 @@ cdef class Model:
         processes=None,
         const double[:, :, ::1] means_table=None,
         electrons=None,
+        double[:, :, :, ::1] intensity_fluxes=None,
     ):
         self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings
-        self.arrays += troubles, face_sums, means_table
+        self.arrays += troubles, face_sums, means_table, intensity_fluxes
         self.interaction, self.setup.stored_rate = interaction, interaction.stored_rate
         self.threads = threads
         self.setup.mesh = mesh
@@ -54,6 +55,10 @@ cdef class Model:
             self.setup.processes, self.setup.means_table = processes, &means_table[0, 0, 0]
         if electrons is not None:
             self.setup.electrons = electrons
+        if intensity_fluxes is not None:
+            self.setup.directions = Directions(
+                True, mesh.variables - (HEATING + 1), &intensity_fluxes[0, 0, 0, 0]
+            )
         self.setup.geometry = &geometry[0, 0, 0]
         self.setup.geometry_stride = geometry.shape[1] * mesh.width if mesh.curved else 0
         self.setup.by_lane = &by_lane[0, 0]

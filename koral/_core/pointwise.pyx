@@ -14,6 +14,9 @@ from koral._core.physics.electrons cimport electron_share, electron_theta
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
 from koral._core.physics.means cimport Means, Sloped, Surroundings
 from koral._core.physics.processes cimport compton_part, glow_at, means_at
+from koral._core.repair.thresholds cimport KEPT_ENERGY
+
+KEPT_SHARE = KEPT_ENERGY
 
 
 cdef inline void store_matrix(double* at, long width, Stress s) noexcept nogil:

@@ -6,7 +6,9 @@ from koral._core.implicit.newton cimport Solution, Start
 from koral._core.lanes.simd cimport mask, real, splat
 from koral._core.local.cell_recovery cimport recover_shell
 from koral._core.local.cell_work cimport Job, job_from
+from koral._core.local.frozen_recovery cimport hold_shell
 from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
+from koral._core.physics.anisotropy cimport Anisotropy
 
 
 cdef Retried retry(
@@ -14,6 +16,10 @@ cdef Retried retry(
     mask lanes, long long* counters,
 ) noexcept nogil:
     return later_rungs(solution, setup, <Grey*>matter, start, dt, rungs, lanes, counters)
+
+
+cdef inline Grey unstarted() noexcept nogil:
+    return Grey(splat(0.0), Anisotropy(NULL, 0))
 
 
 cdef class Recovery(ShellTask):
@@ -35,10 +41,17 @@ cdef class Recovery(ShellTask):
         self.model, self.job = model, job_from(&model.setup, solve, exchange, retry)
 
     cdef int run_shell(self, int shell) noexcept nogil:
-        cdef Grey grey = Grey(splat(0.0))
+        cdef Grey grey = unstarted()
         return recover_shell(&self.model.setup, &grey, &self.job, shell)
+
+
+cdef class FrozenRecovery(Recovery):
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef Grey grey = unstarted()
+        return hold_shell(&self.model.setup, &grey, &self.job, shell)
 
 
 cdef class GreyLaws(Interaction):
     def recovery(self, Model model, solve, exchange):
-        return Recovery(model, solve, exchange)
+        kind = FrozenRecovery if model.setup.method.frozen_gas else Recovery
+        return kind(model, solve, exchange)

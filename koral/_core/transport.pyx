@@ -10,15 +10,15 @@ from libc.string cimport memset
 
 from koral._core.cells.arrays cimport field_address
 from koral._core.explicit.axis cimport reconnect_in_2d
-from koral._core.explicit.ends cimport bar_ends
+from koral._core.explicit.ends cimport bar_ends, stop_gas
 from koral._core.explicit.planes cimport GAS_SPEED, Memory, fill_centres, fill_fluxes
 from koral._core.explicit.sweep cimport Sweep, Walk, walk
 from koral._core.explicit.update cimport (
     PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, draft_from, update_from,
 )
 from koral._core.model cimport (
-    GAS_FLUID, LANE, ROW, SHELL, Centres, Mesh, Model, Setup, ShellTask, Term, is_empty, offset_of,
-    velocity_slot,
+    GAS_FLUID, LANE, ROW, SHELL, Centres, Mesh, Model, Setup, ShellTask, Term, is_empty, is_of_gas,
+    offset_of, velocity_slot,
 )
 from koral._core.work_stealing cimport MOST_THREADS, Run, claim, next_run, share_out
 
@@ -139,6 +139,8 @@ cdef void treat_ends(const Walk* at, int axis) noexcept nogil:
             at.setup, primitives, at.shell, at.this.speeds + (<int>GAS_SPEED + LANE) * mesh.width,
             at.this.fluxes[axis],
         )
+    if at.setup.method.frozen_gas:
+        stop_gas(mesh, at.this.fluxes[axis])
 
 
 cdef double seconds() noexcept nogil:
@@ -202,6 +204,9 @@ cdef class Transport:
         if mesh.curved:  # in the momenta along x1 and x2
             for fluid in range(mesh.fluids):
                 sourced[velocity_slot(fluid)] = sourced[velocity_slot(fluid) + 1] = GEOMETRY
+        if model.setup.method.frozen_gas:
+            for variable in range(mesh.variables):
+                sourced[variable] *= not is_of_gas(mesh, variable)
         self.sourced = sourced
 
     def run(

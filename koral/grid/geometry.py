@@ -51,8 +51,8 @@ def geometry_table(piece: Piece) -> Array:
         centres = points[(part,)] if layered else points
         slots = [
             *_frame_slots(centres.code_frame),
-            *_frame_slots(_moved(centres, 0, -0.5).code_frame),
-            *_frame_slots(_moved(centres, int(layered), -0.5).code_frame),
+            *_frame_slots(moved(centres, 0, -0.5).code_frame),
+            *_frame_slots(moved(centres, int(layered), -0.5).code_frame),
             *_source_weights(centres),
         ]
         for slot, values in enumerate(slots):
@@ -94,7 +94,8 @@ def ring_frames(piece: Piece, rings: npt.NDArray[np.int_]) -> Array:
     return table
 
 
-def _moved(points: Points, axis: int, cells: complex) -> Points:
+def moved(points: Points, axis: int, cells: complex) -> Points:
+    """By so many cells along one of the grid's axes."""
     code = list(points.code)
     code[axis] = code[axis] + cells * points.axes[axis].spacing
     return Points(points.spacetime, points.axes, code)
@@ -123,7 +124,7 @@ def _source_weights(points: Points) -> list[Array]:
     varying = {axis.direction: i for i, axis in enumerate(points.axes) if axis.direction < 2}
     slopes = np.zeros((4, 4, 4, *shape))  # d_n g_{k l}
     for direction, axis in varying.items():
-        stepped = _matrix(_moved(points, axis, COMPLEX_STEP * 1j).code_metric, shape)
+        stepped = _matrix(moved(points, axis, COMPLEX_STEP * 1j).code_metric, shape)
         slopes[1 + direction] = stepped.imag / (COMPLEX_STEP * points.axes[axis].spacing)
     identity = np.broadcast_to(np.eye(4).reshape(4, 4, *[1] * len(shape)), (4, 4, *shape))
     upper, lower = frame.vector(identity), frame.one_form(identity)  # [mu, a]
@@ -146,7 +147,7 @@ def _balance_pressure(christoffel: Array, points: Points, axis: int) -> None:
 
     Then a uniform pressure exerts no force (McKinney, Tchekhovskoy & Blandford 2012, Appendix A).
     """
-    above, below = (_moved(points, axis, cells).code_frame.sqrtg for cells in (0.5, -0.5))
+    above, below = (moved(points, axis, cells).code_frame.sqrtg for cells in (0.5, -0.5))
     wanted = (above - below) / (points.axes[axis].spacing * points.code_frame.sqrtg)
     diagonal = np.einsum("mm...->m...", christoffel)  # a view
     size = np.abs(diagonal).sum(axis=0)

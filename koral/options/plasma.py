@@ -1,5 +1,6 @@
 """Processes and electrons; `_core/implicit/plasma_cell.pxd` says how they enter a step."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,8 @@ class Plasma(Option):
 
     def __init__(self, settings: Settings, piece: Piece) -> None:
         electrons, radiation, units = settings.electrons, settings.radiation, settings.units
+        if electrons and settings.scheme.frozen_gas:  # both temperatures are held
+            electrons = dataclasses.replace(electrons, coulomb=False)
         if electrons and settings.scheme.inversion == "entropy":
             raise ArgumentError(
                 "electrons take a share of the dissipation, which inversion='entropy' loses. "

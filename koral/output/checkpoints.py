@@ -22,7 +22,8 @@ from koral.parallel import Team
 from koral.settings.variables import Variables
 from koral.stepping.walls import WALL_PREFIX
 
-HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False}  # the rest are sums
+HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False, "intensities": True}
+SHARED = (WALL_PREFIX, "intensity_unit")  # what all ranks hold alike; the rest are sums
 # Before format version 3 nothing had a name. Version 1 has only the first of these.
 UNLABELLED_COUNTERS = (
     "cell_updates", "imex_fallbacks", "entropy_inversions", "neighbour_averages",
@@ -82,7 +83,7 @@ class Checkpoint:
                     )
                 elif name == "face_sums":  # likewise
                     arrays[name] = dataset[..., piece.block[1]] * (not any(piece.place[2:]))
-                elif piece.team.is_root or name.startswith(WALL_PREFIX):
+                elif piece.team.is_root or name.startswith(SHARED):
                     arrays[name] = dataset[...]
                 else:
                     arrays[name] = np.zeros_like(dataset)
@@ -111,7 +112,7 @@ def _stored(name: str, values: npt.NDArray[Any], piece: Piece) -> Any:
         return piece.spread(values, axes=values.ndim - 1)
     if name == "face_sums":
         return piece.spread_on_faces(values)
-    return values if name.startswith(WALL_PREFIX) else piece.team.total(values)
+    return values if name.startswith(SHARED) else piece.team.total(values)
 
 
 def notes_of(file: h5py.File) -> Record:

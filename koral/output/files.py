@@ -101,7 +101,8 @@ def _store(group: h5py.Group, name: str, value: Any, checked: bool) -> None:
     elif isinstance(value, Spread):
         first, *rest = value.shape
         chunks = (min(first, math.ceil(CHUNK / math.prod(rest))), *rest) if checked else None
-        dataset = group.create_dataset(name, value.shape, "f8", chunks=chunks, fletcher32=checked)
+        kind = "f4" if value.values.dtype == "f4" else "f8"
+        dataset = group.create_dataset(name, value.shape, kind, chunks=chunks, fletcher32=checked)
         for block, values in value.slabs():
             dataset[block] = values
     else:

@@ -16,6 +16,7 @@ from koral.opacity.tables import OpacityTable
 from koral.opacity.tables.sheet import Sheet
 from koral.settings import Settings
 from koral.settings.choices import CLASSES
+from koral.settings.directions import Directions
 from koral.units import Units
 
 Record = dict[str, Any]
@@ -29,6 +30,7 @@ KINDS: dict[str, type] = {
     "composition": Composition,
     "opacity_table": OpacityTable,
     "sheet": Sheet,
+    "directions": Directions,
     **CLASSES,
     **NAMED,
     **SPACETIMES,

@@ -20,7 +20,14 @@ from koral.output import files
 from koral.output.records import Record, from_record
 from koral.parallel import Spread, Team, world
 from koral.settings.electrons import Species
-from koral.settings.variables import ELECTRON_THETA, PHOTONS, THERMAL, Primitive, Variables
+from koral.settings.variables import (
+    ANISOTROPY,
+    ELECTRON_THETA,
+    PHOTONS,
+    THERMAL,
+    Primitive,
+    Variables,
+)
 from koral.state.fields import beaming, lorentz_factor
 from koral.state.inputs import write_entropy
 from koral.state.state import Origin, State
@@ -42,7 +49,8 @@ def _in_prims(variables: Variables) -> list[Primitive]:
 
 def _in_extras(variables: Variables) -> list[Primitive]:
     """The variables of the group `extras`, which other programs pass over."""
-    return [*(each for each in variables if each.name in variables.extra_slots), *variables.passive]
+    names = {*variables.extra_slots, *(each.name for each in ANISOTROPY)}
+    return [*(each for each in variables if each.name in names), *variables.passive]
 
 
 def _unit(grid: Grid, row: Primitive) -> float:

@@ -1,7 +1,8 @@
 """A radiation-dominated disc for any black hole and accretion rate, with today's best physics."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from koral.problems.fishbone import FishboneTorus
 from koral.problems.radiative_torus import DEFAULT_SCHEME
 from koral.problems.torus_equilibrium import disc_cells
 from koral.settings.choices import Fields
+from koral.settings.directions import M1, Directions, as_transport
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
@@ -54,6 +56,7 @@ def disc(
     shape: Sequence[int] | None = None,
     composition: Composition | Fields = SOLAR,
     seed: int = 0,
+    transport: Directions | str = M1,
     **options: Any,
 ) -> Simulation:
     """A super-Eddington accretion disc with a chosen rate, on a grid that holds its photosphere.
@@ -68,6 +71,8 @@ def disc(
     shape: cells in (r, theta) or (r, theta, phi), in place of `resolution`.
     composition: the gas's composition; by default the Sun's.
     seed: the seed of the noise in the pressures. Another seed gives other turbulence.
+    transport: "m1" for the M1 closure, or "directions" for full transport, which replaces the
+        radiative viscosity. A size such as "24x16" gives the rings and azimuths of `Directions`.
 
     `options` go to Simulation. Its own are Radiation(opacity="solar", viscosity=0.1,
     comptonisation="photon_conserving"), the scheme of `torus`, and in 2D Dynamo().
@@ -77,6 +82,8 @@ def disc(
     rate = _checks.number("accretion_rate", accretion_rate, above=0)
     field = _checks.choice("field", field, ["sane", "mad"])
     noise = checked_perturbation(PERTURBATION, seed)
+    if (transport := as_transport(transport)) != M1:
+        options["radiation"] = _with_transport(options.get("radiation"), transport)
     grid = _grid(Kerr(spin), _cells(resolution, shape))
     _warn_if_untested({"accretion_rate": rate, "spin": grid.spin, "mass": units.mass})
 
@@ -125,6 +132,14 @@ def disc(
         dynamo=Dynamo() if len(grid.shape) == 2 else None,
         parameters={"problem": "disc", **parameters},
     )
+
+
+def _with_transport(radiation: Any, transport: Directions | str) -> Any:
+    if isinstance(radiation, Radiation):
+        return dataclasses.replace(radiation, transport=transport)
+    if radiation is None or isinstance(radiation, Mapping):
+        return {**(radiation or {}), "transport": transport}
+    return radiation  # which Simulation refuses
 
 
 def _cells(resolution: float, shape: Any) -> list[int]:

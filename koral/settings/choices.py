@@ -10,12 +10,14 @@ from koral.opacity.files import with_tables
 from koral.opacity.laws import Kramers, Thomson
 from koral.parallel import world
 from koral.settings.boundaries import resolve
+from koral.settings.directions import BEAM_LORENTZ, M1
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme
+from koral.settings.usual import Usual
 
 Fields = Mapping[str, Any]  # some fields of a setting, by name
 
@@ -77,6 +79,14 @@ def merged(name: str, before: Fields, given: Fields) -> dict[str, Any]:
             fields["courant"] = min(courant, WENO_COURANT)
     if name == "radiation" and given.get("opacity") and not before.get("opacity"):
         fields |= {law: 0.0 for law, stand_in in STAND_INS.items() if before.get(law) == stand_in}
+    is_switched = name == "radiation" and given.get("transport", M1) != M1
+    if is_switched and before.get("viscosity") and "viscosity" not in given:
+        fields["viscosity"] = 0.0
+        if world().is_root:
+            warn(
+                f"Transport along directions replaces the radiative viscosity of "
+                f"{before['viscosity']}, which is now off."
+            )
     return fields | dict(given)
 
 
@@ -92,4 +102,24 @@ def with_choices(settings: Settings, given: Mapping[str, Any]) -> Settings:
         if isinstance(sides, Mapping):
             sides = {**settings.boundaries, **sides}
         changes["boundaries"] = resolve(settings.grid, sides)
+    if changes["radiation"] and changes["radiation"].transport != M1:
+        changes |= _for_directions(changes, given, is_new=not settings.directions)
     return dataclasses.replace(settings, **changes)
+
+
+def _for_directions(chosen: Fields, given: Fields, is_new: bool) -> dict[str, Any]:
+    """That method's own defaults, for what the user has not chosen just now."""
+
+    def is_open(name: str, field: str) -> bool:
+        fields = given.get(name) or {}
+        value = (fields if isinstance(fields, Mapping) else vars(fields)).get(field, Usual())
+        return isinstance(value, Usual)
+
+    scheme, floors = chosen["scheme"], chosen["floors"]
+    if is_open("scheme", "integrator") and scheme.integrator != "three_stage":
+        scheme = dataclasses.replace(scheme, integrator="three_stage")
+    ceiling = floors.radiation_lorentz
+    is_inherited = is_new and ceiling == Floors.radiation_lorentz
+    if is_open("floors", "radiation_lorentz") and (is_inherited or isinstance(ceiling, Usual)):
+        floors = dataclasses.replace(floors, radiation_lorentz=BEAM_LORENTZ)
+    return {"scheme": scheme, "floors": floors}

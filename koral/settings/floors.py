@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from koral import _checks
+from koral.settings.usual import Usual, UsualNumber
 
 
 @_checks.settings_class
@@ -21,7 +22,7 @@ class Floors:
         strong field and the momentum along it. "gas" keeps the velocity. "zamo", as in the paper,
         is at rest for the normal observer; in fast gas it misses the ceiling, and heats it.
     lorentz, radiation_lorentz: ceilings on the Lorentz factors of the gas and of the radiation's
-        rest frame.
+        rest frame. With transport along directions the second is 500 by default.
     radiation_limit: how the latter is met. "keep_energy" cuts the flux; "keep_flux", as in the
         paper, adds energy, which can run away at the front of a beam.
     density, radiation_energy: floors on rho and E_R at r = 1, or everywhere on a Cartesian grid.
@@ -35,7 +36,7 @@ class Floors:
     hottest: float = 100.0
     magnetisation: float = 100.0
     lorentz: float = 50.0
-    radiation_lorentz: float = 50.0
+    radiation_lorentz: float = UsualNumber(50.0)
     radiation_limit: str = "keep_energy"
     density: float = 0.0
     density_slope: float = 0.0
@@ -47,15 +48,15 @@ class Floors:
     def __post_init__(self) -> None:
         number = _checks.number
         coldest = number("coldest", self.coldest, at_least=0)
+        if not isinstance(self.radiation_lorentz, Usual):
+            ceiling = number("radiation_lorentz", self.radiation_lorentz, above=1, at_most=1e6)
+            _checks.set_fields(self, radiation_lorentz=ceiling)
         _checks.set_fields(
             self,
             coldest=coldest,
             hottest=number("hottest", self.hottest, above=coldest, infinite=True),
             magnetisation=number("magnetisation", self.magnetisation, above=0, infinite=True),
             lorentz=number("lorentz", self.lorentz, above=1, at_most=1e6),
-            radiation_lorentz=number(
-                "radiation_lorentz", self.radiation_lorentz, above=1, at_most=1e6
-            ),
             radiation_limit=_checks.choice(
                 "radiation_limit", self.radiation_limit, ["keep_energy", "keep_flux"]
             ),

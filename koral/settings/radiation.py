@@ -31,6 +31,7 @@ from koral.opacity.laws import (
 )
 from koral.opacity.processes import Process, Processes, as_processes, first_of
 from koral.opacity.tables import OpacityTable
+from koral.settings.directions import M1, Directions, as_transport
 from koral.units import Units
 
 COMPTONISATION = ("blackbody", "photon_conserving")
@@ -59,6 +60,9 @@ class Radiation:
     photon_ratio: the means for the number of photons, over those for their energy. By default each
         law has its own: free-free emission, also as Kramers's law, makes many soft photons, and an
         `opacity` adds those of double Compton scattering. Other grey laws have 1.
+    transport: "m1" closes the moments with M1, which merges beams that cross. A `Directions` solves
+        the transfer equation, and takes the place of the viscosity. "directions" is Directions(),
+        and "24x16" has 24 rings of 16 azimuths.
     """
 
     opacity: Processes = ()
@@ -69,9 +73,16 @@ class Radiation:
     viscosity: float = 0.0
     emission_cut: float | str | None = "funnel"
     photon_ratio: float | None = None
+    transport: Directions | str = M1
 
     def __post_init__(self) -> None:
         _checks.set_fields(self, viscosity=_checks.number("viscosity", self.viscosity, at_least=0))
+        _checks.set_fields(self, transport=as_transport(self.transport))
+        if self.viscosity and self.transport != M1:
+            raise ArgumentError(
+                "viscosity stands in for the crossing beams that M1 lacks, and transport along "
+                "directions has them. Leave viscosity out, or give transport='m1'."
+            )
         self._check_processes()
         if self.comptonisation is not None:
             _checks.choice("comptonisation", self.comptonisation, COMPTONISATION)

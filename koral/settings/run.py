@@ -9,9 +9,11 @@ import numpy.typing as npt
 
 from koral.errors import ArgumentError
 from koral.grid import Grid, rings
+from koral.grid.quadrature import Quadrature
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.opacity.laws import Opacities, Ranges
 from koral.settings.boundaries import POLES, Condition, Sides
+from koral.settings.directions import Directions
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
@@ -43,6 +45,11 @@ class Settings:
             raise ArgumentError(
                 "floors has a slope in r, but the grid is Cartesian; leave the slope out."
             )
+        if self.scheme.frozen_gas and not self.radiation:
+            raise ArgumentError(
+                "frozen_gas leaves only the radiation to evolve, and the state has none. Give "
+                "State radiation_energy=, or leave frozen_gas out."
+            )
 
     @cached_property
     def opacities(self) -> Opacities:
@@ -61,6 +68,18 @@ class Settings:
         radiation = self.radiation or Radiation()
         return bool(self.electrons or radiation.processes or radiation._cut_on(self.grid))
 
+    @property
+    def directions(self) -> Directions | None:
+        """None with M1."""
+        transport = self.radiation and self.radiation.transport
+        return transport if isinstance(transport, Directions) else None
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        """The run's directions. With M1, those from which an intensity's moments are taken."""
+        has_wall = "reflecting" in self.boundaries.get("r", ())
+        return (self.directions or Directions())._on(self.grid, has_wall)
+
     @cached_property
     def variables(self) -> Variables:
         """What each cell holds."""
@@ -69,6 +88,7 @@ class Settings:
             self.radiation is not None, form == "photon_conserving", self.tracers,
             self.electrons is not None, self.electrons.gamma if self.electrons else None,
             tuple(extra for extra in EXTRAS if self._is_on(extra.setting)),
+            self.directions is not None,
         )  # fmt: skip
 
     def _is_on(self, setting: str) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from koral import _checks
 from koral.errors import ArgumentError
 from koral.grid.layout import GHOSTS, MOST_GHOSTS
+from koral.settings.usual import UsualWord
 
 WENO_COURANT = 0.4
 
@@ -20,6 +21,7 @@ class Scheme:
     limiter_theta: the parameter of the generalised minmod limiter, from 1 (most diffusive) to 2.
     integrator: "imex" is ARS(2,2,2). "three_stage" takes steps up to twice as long, and is faster
         where cells are about square. "midpoint" is the paper's, first order in thick gas.
+        Transport along directions has "three_stage" by default, and works with no other.
     local_steps: local time stepping, in which ranges of radii take time steps of their own. False
         is one global time step.
     inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
@@ -48,11 +50,13 @@ class Scheme:
         radiation drags takes its heat from the energy equation in its own frame, and in gas that
         radiates, the radiation pays for the heat that a fall-back adds. It does not act with
         "midpoint" or with inversion="entropy".
+    frozen_gas: hold the gas and the magnetic field as they are, while the radiation evolves in
+        them. That relaxes the radiation of a snapshot, or makes a fixed emitter.
     """
 
     courant: float = None  # type: ignore[assignment]
     limiter_theta: float = 1.5
-    integrator: str = "imex"
+    integrator: str = UsualWord("imex")
     local_steps: bool = True
     inversion: str = "energy"
     implicit_tolerance: float = 1e-8
@@ -67,6 +71,7 @@ class Scheme:
     short_steps_inside_horizon: bool = False
     root_check: bool = True
     gas_frame_heat: bool = True
+    frozen_gas: bool = False
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -92,6 +97,7 @@ class Scheme:
         )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
         flags += ["ring_averaging", "short_steps_inside_horizon", "root_check", "gas_frame_heat"]
+        flags += ["frozen_gas"]
         flags += [
             name for name in ("flux_correction", "flux_limiting") if getattr(self, name) is not None
         ]

@@ -73,6 +73,13 @@ ELECTRONS = (  # their slots, like those of extras and tracers, follow from what
     Primitive("electron_fraction", 0, Variable.ENERGY, ELECTRON_THETA),
     Primitive("adiabat", 0),  # only its conserved variable is not zero
 )
+# With discrete directions: what they add to M1's Eddington tensor, in the normal observer's frame.
+ANISOTROPY_INDICES = ((0, 0), (1, 1), (0, 1), (0, 2), (1, 2))
+ANISOTROPY = tuple(
+    Primitive(f"anisotropy_{i + 1}{j + 1}", 0, stored_as=f"Q{i + 1}{j + 1}")
+    for i, j in ANISOTROPY_INDICES
+)
+CLOSURE = (*ANISOTROPY, Primitive("radiative_heating", 0))  # nothing conserved goes with these
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,7 @@ class Variables:
     electrons: bool = False
     electron_gamma: float | None = None
     extras: tuple[Extra, ...] = ()
+    anisotropy: bool = False
 
     @classmethod
     def named(
@@ -95,6 +103,7 @@ class Variables:
             RADIATION[0].stored_as in stored, PHOTONS.stored_as in stored, tuple(tracers),
             ELECTRON_THETA in stored, electron_gamma,
             tuple(extra for extra in EXTRAS if extra.stored_as in stored),
+            ANISOTROPY[0].stored_as in stored,
         )  # fmt: skip
 
     @classmethod
@@ -117,7 +126,7 @@ class Variables:
         """The variables that are stored together: the fluid first, and any tracers last."""
         fluid = [*GAS, *RADIATION * self.radiative, *(PHOTONS,) * self.photons]
         fluid += [*self._carried(LIGHT), *ELECTRONS * self.electrons]
-        fields = {FLUID: fluid + self._carried(MASS)}
+        fields = {FLUID: [*fluid, *self._carried(MASS), *CLOSURE * self.anisotropy]}
         for extra in self.extras:
             if extra.field != FLUID:
                 own = Primitive(extra.name, 0, stored_as=extra.stored_as)
@@ -134,6 +143,11 @@ class Variables:
     def fluid(self) -> tuple[Primitive, ...]:
         """Gas and radiation, with what they carry through each stage."""
         return self.fields[FLUID]
+
+    @property
+    def closure_slot(self) -> int:
+        """The first of the anisotropy, with which the fluid ends."""
+        return len(self.fluid) - len(CLOSURE) * self.anisotropy
 
     @property
     def passive(self) -> tuple[Primitive, ...]:
@@ -155,7 +169,7 @@ class Variables:
     def groups(self) -> list[dict[str, range]]:
         """The slots of each `Fluid` in `_core/model.pxd`: the gas, and then the radiation."""
         light, carried = len(GAS), len(GAS) + len(RADIATION) * self.radiative
-        electrons, stop = self.electron_slot, len(self.fluid)
+        electrons, stop = self.electron_slot, self.closure_slot
         return [
             {
                 "own": range(light),

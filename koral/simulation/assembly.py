@@ -78,6 +78,8 @@ class Assembly(ShownSettings):
         """The present state. It stays as it is when the simulation moves on."""
         if self._state is None:
             self._state = self._state_over(self._piece.layout.copy(self._space.storage()))
+            if self._space.intensities:
+                self._state._intensities = self._space.intensities.present().copy()
         return self._state
 
     @property
@@ -122,7 +124,10 @@ class Assembly(ShownSettings):
 
     def _live_state(self) -> State:
         """The state without a copy, for use before the next step."""
-        return self._state_over(self._space.storage())
+        state = self._state_over(self._space.storage())
+        if self._space.intensities:
+            state._intensities = self._space.intensities.present()
+        return state
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]:
         return saving.arrays(self._space, self._piece)
@@ -181,7 +186,7 @@ class Assembly(ShownSettings):
                 check_choices(handover.settings, handover.chosen, state)
             piece, primitives = handover.primitives(state)
             self._assemble(handover.chosen, piece, primitives, handover.walls(piece, primitives))
-            handover.fill(self._space, self.time)
+            handover.fill(self._space, state)
 
     def _changed_ghosts(self) -> list[str]:
         """The axes on which the user's boundary functions do not give what the ghost cells hold."""

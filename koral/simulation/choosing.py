@@ -13,6 +13,7 @@ from koral.opacity.laws import PowerLaw, Tabulated, Thomson
 from koral.output.records import functions_in, stored_settings, to_record
 from koral.settings.boundaries import resolve
 from koral.settings.choices import CHOICES, with_choices
+from koral.settings.directions import BEAM_LORENTZ, M1
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
@@ -70,6 +71,13 @@ def check_choices(before: Settings, chosen: Settings, state: State) -> None:
             f"The scheme's courant is {scheme.courant:g}, but WENO-Z is unstable above about "
             f"{WENO_COURANT}. Lower it, or leave it out."
         )
+    ceiling = chosen.floors.radiation_lorentz
+    is_new = not before.directions or ceiling != before.floors.radiation_lorentz
+    if chosen.directions and ceiling < BEAM_LORENTZ and is_new and state._piece.team.is_root:
+        warn(
+            f"radiation_lorentz is {ceiling:g}, and transport along directions sends the flux that "
+            f"it cuts off backwards. Give {BEAM_LORENTZ:g}, or leave it out."
+        )
 
 
 def _fitted(run: Settings, state: State, scale: float) -> Settings:
@@ -86,12 +94,13 @@ def _fitted(run: Settings, state: State, scale: float) -> Settings:
 
 def default_settings(state: State) -> Settings:
     """Those for a state that is from no run."""
+    transport = state._intensities.directions if state._intensities else M1
     return Settings(
         grid=state.grid,
         gamma=state.gamma,
         units=state.units,
         boundaries=resolve(state.grid, None),
-        radiation=Radiation() if state.radiative else None,
+        radiation=Radiation(transport=transport) if state.radiative else None,
         scheme=Scheme(),
         floors=Floors(),
         table_ranges=state._table_ranges(),
@@ -113,7 +122,7 @@ def _without_what_no_file_holds(
         lost.append(
             f"the opacities ({', '.join(names)}), so radiation streams freely. Pass radiation="
         )
-        chosen = dataclasses.replace(chosen, radiation=Radiation())
+        chosen = dataclasses.replace(chosen, radiation=Radiation(transport=chosen.directions or M1))
     sides = dict(chosen.boundaries)
     for axis, pair in chosen.boundaries.items():
         before, default = stored.boundaries[axis], resolve(state.grid, None)[axis]

@@ -3,8 +3,10 @@
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+import numpy as np
 import numpy.typing as npt
 
+from koral._core.model import Variable
 from koral._types import Array
 from koral.grid.pieces import Piece
 from koral.options import COUNTERS
@@ -15,6 +17,7 @@ from koral.settings import Settings
 from koral.settings.variables import ELECTRONS
 from koral.simulation.watch import Watch
 from koral.state import State
+from koral.state.intensities import Intensities
 from koral.stepping.shells import face_sums
 from koral.stepping.walls import WALL_PREFIX, WallFields, wall_fields
 from koral.stepping.workspace import Workspace
@@ -34,7 +37,15 @@ def arrays(space: Workspace, piece: Piece) -> dict[str, npt.NDArray[Any]]:
         "ledger_places": layout.across_rows(space.tallies.troubles),
         **({} if faces is None else {"face_sums": faces}),
         **space.walls,
+        **_intensities(space),
     }
+
+
+def _intensities(space: Workspace) -> dict[str, npt.NDArray[Any]]:
+    if not space.intensities:
+        return {}
+    present = space.intensities.present()
+    return {"intensities": present.values, "intensity_unit": np.array(present.unit)}
 
 
 def labels(settings: Settings) -> dict[str, list[str]]:
@@ -74,8 +85,14 @@ class Handover:
         return (
             old.variables == new.variables
             and old.scheme._ghosts == new.scheme._ghosts
+            and old.directions == new.directions
             and self._keeps_boundaries
+            and not self._thaws
         )
+
+    @property
+    def _thaws(self) -> bool:
+        return self.settings.scheme.frozen_gas and not self.chosen.scheme.frozen_gas
 
     @property
     def _keeps_boundaries(self) -> bool:
@@ -89,7 +106,13 @@ class Handover:
         storage = layout.allocate(len(old.variables))
         layout.padded(storage)[...] = self.arrays["primitives"]
         details = old.variables, old.gamma, old.units, time, old.grid.polar
-        return State._from_storage(self.piece, storage, *details)
+        state = State._from_storage(self.piece, storage, *details)
+        if old.directions:
+            state._intensities = Intensities(
+                old.directions, old.quadrature, self.arrays["intensities"], layout.ghosts,
+                float(self.arrays["intensity_unit"]),
+            )  # fmt: skip
+        return state
 
     def primitives(self, state: State) -> tuple[Piece, Array]:
         """That state's, with the chosen scheme's ghost cells and any new photons or electrons."""
@@ -106,12 +129,18 @@ class Handover:
         found = wall_fields(self.chosen, piece, primitives)
         return {name: kept.get(name, field) for name, field in found.items()}
 
-    def fill(self, space: Workspace, time: float) -> None:
+    def fill(self, space: Workspace, state: State) -> None:
         """The conserved variables keep every bit, so the budgets close across a change."""
         old, new = self.settings.variables, self.chosen.variables
         if not self.keeps_ghosts:
-            space.start(time)
+            space.start(state.time, state._intensities)
         views = arrays(space, space.piece)
+        if space.intensities:
+            del views["intensity_unit"]
+            if self.keeps_ghosts:
+                space.intensities.set_unit(float(self.arrays["intensity_unit"]))
+            else:
+                del views["intensities"]
         self._fill_conserved(space)
         del views["conserved"]
         if old != new:  # the exchange starts anew
@@ -129,6 +158,9 @@ class Handover:
         kept = dict(zip((each.name for each in old.staged), self.arrays["conserved"], strict=True))
         if old.electron_gamma != new.electron_gamma:
             for each in ELECTRONS:
+                kept.pop(each.name, None)
+        for each in old.staged if self._thaws else ():  # frozen gas has kept what it gave off
+            if Variable.RADIATION not in (each.slot, each.carrier):
                 kept.pop(each.name, None)
         for field in space.staged:
             for each, values in zip(

@@ -99,6 +99,7 @@ class Simulation(Runnable):
         state = _checks.instance("state", state, State)._shared_out()
         self._output = _checks.optional("output", output, Output)
         settings = chosen_settings(state, given)
+        state = state._lit_for(settings)
         try:
             record = json.loads(json.dumps(to_record(dict(parameters or {}))))
         except (TypeError, ValueError) as error:
@@ -110,7 +111,7 @@ class Simulation(Runnable):
             primitives = state._stored_as(piece, settings.variables)
             self._open(Progress(state.time), Course.of(settings), piece, threads, record)
             self._assemble(settings, piece, primitives, wall_fields(settings, piece, primitives))
-            self._space.start(state.time)
+            self._space.start(state.time, state._intensities)
             self._watch.start()
             self._start_recording()
 

@@ -14,7 +14,7 @@ from koral.errors import ArgumentError
 from koral.grid.points import Points
 from koral.opacity.compiled_processes import CompiledProcesses, Means
 from koral.settings.electrons import Species
-from koral.settings.variables import THERMAL, Variables
+from koral.settings.variables import ANISOTROPY_INDICES, THERMAL, Variables
 from koral.units import Units
 
 
@@ -217,15 +217,47 @@ class Fields:
         light = [self._rest_energy(), *velocity]
         return on_cells(pointwise.describe_light, light, 4 * 4).reshape(4, 4, *self._points.shape)
 
+    def _excess_pressure(self) -> Array:
+        """E Q, as in `_core/physics/anisotropy.pxd`."""
+        excess, first = np.zeros((3, 3, *self._points.shape)), self._variables.closure_slot
+        for slot, (i, j) in enumerate(ANISOTROPY_INDICES, first):
+            excess[i, j] = excess[j, i] = self._cells[Variable.RADIATION] * self._cells[slot]
+        excess[2, 2] = -excess[0, 0] - excess[1, 1]
+        return excess
+
+    def _stress_in_frame(self) -> Array:
+        stress = self._light_stress(self._in_frame(Variable.RADIATION_VELOCITY))
+        if self._variables.anisotropy:
+            stress[1:, 1:] += self._excess_pressure()
+        return stress
+
     @property
     def radiation_stress(self) -> Array:
         """The radiation's stress-energy tensor R^mu_nu, indexed [mu, nu]."""
-        stress = self._light_stress(self._in_frame(Variable.RADIATION_VELOCITY))
-        return self._result(self._points.frame.mixed(stress))
+        return self._result(self._points.frame.mixed(self._stress_in_frame()))
+
+    @property
+    def eddington_tensor(self) -> Array:
+        """The radiation's pressure tensor over its energy density, indexed [i, j].
+
+        It is the normal observer's, in orthonormal axes. With M1 it follows from the flux.
+        """
+        if not self.radiative:
+            raise ArgumentError("eddington_tensor needs radiation, and this state has none.")
+        stress = self._stress_in_frame()
+        return self._result(stress[1:, 1:] / stress[0, 0])
 
     def _gas_frame_moments(self) -> Array:
         light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
-        return self._light_stress(boost(light, -gas))[0]
+        moments = self._light_stress(boost(light, -gas))[0]
+        if self._variables.anisotropy:
+            pushed = (self._excess_pressure() * gas).sum(axis=1)
+            gain = (pushed * gas).sum(axis=0)
+            least = (pointwise.KEPT_SHARE - 1) * moments[0]
+            share = np.divide(least, gain, out=np.ones_like(gain), where=gain < least)
+            moments[0] += share * gain
+            moments[1:] -= share * (pushed + gain * gas / (lorentz_factor(gas) + 1))
+        return moments
 
     @property
     def radiation_energy(self) -> Array:

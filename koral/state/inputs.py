@@ -83,6 +83,13 @@ def check_potential(potential: Any, field: Any) -> None:
         raise ArgumentTypeError("vector_potential must be a function that returns (A_1, A_2, A_3).")
 
 
+def check_intensity(given: Mapping[str, Any]) -> None:
+    """It takes the place of the moments."""
+    for name in ("radiation_energy", "radiation_flux"):
+        if given.get(name) is not None:
+            raise ArgumentError(f"Give intensity or {name}, not both: it sets that as well.")
+
+
 def tracer_names(tracers: Any) -> tuple[str, ...]:
     """They become the names of datasets and of the history's columns."""
     if not isinstance(tracers, Mapping):

@@ -13,15 +13,21 @@ from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
+from koral.settings.directions import Directions
 from koral.settings.electrons import Species
 from koral.settings.variables import EXTRAS, FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
 from koral.state.fields import Fields
+from koral.state.intensities import write_intensities
 from koral.state.stored import StoredState
 from koral.units import Units
 
 FIELDS = (*inputs.SCALARS, *inputs.VECTORS)
-NAMES = (*FIELDS, "vector_potential", "tracers", "units", "gamma", "time", "clean_divergence")
+NAMES = (
+    *FIELDS, "intensity", "directions", "vector_potential", "tracers", "units", "gamma", "time",
+    "clean_divergence",
+)  # fmt: skip
+MOVES_LIGHT = {"velocity", "radiation_energy", "radiation_flux"}
 LIGHT = slice(Variable.RADIATION, Variable.PHOTONS)
 SLOTS: dict[str, list[int]] = {
     "density": [Variable.DENSITY, Variable.ENTROPY],
@@ -39,6 +45,8 @@ def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
     units = _checks.optional("units", changes.get("units", state.units), Units)
     clean = _checks.flag("clean_divergence", changes.get("clean_divergence", False))
     variables, tracers = _table(state, changes), changes.get("tracers") or {}
+    usual = state._intensities.directions if state._intensities else None
+    directions = directions_for(changes.get("intensity"), changes.get("directions"), usual)
     piece = dataclasses.replace(state._piece, ghosts=MOST_GHOSTS)
     with piece.team.together():
         storage = state._stored_as(piece, variables)
@@ -58,7 +66,14 @@ def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
             )
         if gamma != state.gamma:
             values.setdefault("pressure", (state.gamma - 1) * cells[Variable.ENERGY])
-        _write(values, cells, piece, state, variables, gamma)
+        intensities = state._intensities if variables.anisotropy else None
+        intensity = changes.get("intensity")
+        _write(values, cells, piece, state, variables, gamma, with_moments=intensity is None)
+        if intensity is not None:
+            intensities = write_intensities(
+                cells, variables.closure_slot, intensity, directions, directions._on(piece.grid),
+                piece,
+            )  # fmt: skip
         given = {name: field for name, field in tracers.items() if field is not None}
         for name, fraction in inputs.tracer_values(given, points, piece).items():
             cells[variables.passive[variables.tracers.index(name)].slot] = fraction
@@ -68,9 +83,20 @@ def replaced(state: StoredState, changes: dict[str, Any]) -> StoredState:
         result = StoredState._from_storage(
             piece, storage, variables, gamma, units, time, state._poles
         )
+        result._intensities = intensities
         if "magnetic_field" in changes:
             result._check_divergence()
     return _following(state, result)
+
+
+def directions_for(intensity: Any, given: Any, usual: Directions | None = None) -> Directions:
+    """Those along which a state takes this intensity."""
+    if given is not None and intensity is None:
+        raise ArgumentError(
+            "directions says along which an intensity is given, and there is none. To run with "
+            "them, give Simulation radiation=koral.Radiation(transport=...)."
+        )
+    return _checks.optional("directions", given, Directions) or usual or Directions()
 
 
 def _check_names(state: StoredState, changes: Mapping[str, Any]) -> None:
@@ -83,6 +109,8 @@ def _check_names(state: StoredState, changes: Mapping[str, Any]) -> None:
             raise ArgumentError(f"{name} cannot be removed; give it a value.")
     if "vector_potential" in changes:
         inputs.check_potential(changes["vector_potential"], changes.get("magnetic_field"))
+    if changes.get("intensity") is not None:
+        inputs.check_intensity(changes)
     is_dark = changes.get("radiation_energy", state.radiative or None) is None
     if is_dark and changes.get("radiation_flux") is not None:
         raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
@@ -92,10 +120,10 @@ def _table(state: StoredState, changes: Mapping[str, Any]) -> Variables:
     old, tracers = state._variables, changes.get("tracers")
     tracers = {} if tracers is None else tracers
     names = dict.fromkeys([*old.tracers, *inputs.tracer_names(tracers)])
-    same_light = (
-        "radiation_energy" not in changes and changes.get("units", state.units) == state.units
-    )
-    radiative = changes.get("radiation_energy", old.radiative or None) is not None
+    is_lit = changes.get("intensity") is not None
+    is_scaled = changes.get("units", state.units) != state.units
+    same_light = not ("radiation_energy" in changes or is_lit or is_scaled)
+    radiative = is_lit or changes.get("radiation_energy", old.radiative or None) is not None
     return Variables(
         radiative=radiative,
         photons=old.photons and same_light,
@@ -108,6 +136,7 @@ def _table(state: StoredState, changes: Mapping[str, Any]) -> Variables:
             if changes.get(each.name, each in old.extras or None) is not None
             and (radiative or each.carrier != Variable.RADIATION)
         ),
+        anisotropy=is_lit or (old.anisotropy and not changes.keys() & {*MOVES_LIGHT, "intensity"}),
     )
 
 
@@ -118,13 +147,14 @@ def _write(
     state: StoredState,
     variables: Variables,
     gamma: float,
+    with_moments: bool = True,
 ) -> None:
     points = piece.points(piece.ghosts)
     had_light = state.radiative and variables.radiative
     old = Fields(points, cells, Variables(had_light), state.gamma, None)
     slots = [slot for name in values for slot in SLOTS.get(name, [])]
     names = list(SLOTS)
-    if variables.radiative and values.keys() & {"velocity", "radiation_energy", "radiation_flux"}:
+    if with_moments and variables.radiative and values.keys() & MOVES_LIGHT:
         names += ["radiation_energy", "radiation_flux"]  # which are given in the gas's frame
         slots += range(LIGHT.start, LIGHT.stop)
     with np.errstate(all="ignore"):  # ghosts may hold anything

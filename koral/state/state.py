@@ -1,5 +1,6 @@
 """State: named physical fields on a grid, at one time."""
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,9 +11,12 @@ from koral.grid import Grid
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
 from koral.parallel import world
+from koral.settings import Settings
+from koral.settings.directions import Directions
 from koral.settings.variables import Variables
 from koral.state import inputs, magnetic, replacing, yt_dataset
 from koral.state.inputs import Field
+from koral.state.intensities import write_intensities
 from koral.state.stored import Origin, StoredState, slabs
 from koral.units import Units
 
@@ -32,6 +36,11 @@ class State(StoredState):
     radiation_energy, radiation_flux: measured in the gas's frame, the flux in orthonormal axes.
         Plots, yt and VTK files show the coordinate frame's flux -R^i_t as "radiation_flux". Leave
         both out for a run without radiation.
+    intensity: in place of those two, what the normal observer sees, as a function of the axes and
+        one direction, such as lambda x, y, n: n[0] > 0. The unit vector n is in orthonormal axes.
+        Its integral over directions is the energy density. An array is indexed [direction, *cell].
+    directions: the `Directions` along which that is taken, and by default Directions(). A
+        simulation with others evaluates the function again.
     electron_fraction: u_e / u, the electrons' share of the internal energy, for a gas of two
         temperatures.
     tracers: passive scalars as {name: field}: fractions that the mass carries along and that act on
@@ -54,6 +63,8 @@ class State(StoredState):
         vector_potential: Callable[..., Any] | None = None,
         radiation_energy: Field | None = None,
         radiation_flux: Field | None = None,
+        intensity: Field | None = None,
+        directions: Directions | None = None,
         electron_fraction: Field | None = None,
         tracers: Mapping[str, Field] | None = None,
         units: Units | None = None,
@@ -69,6 +80,9 @@ class State(StoredState):
             inputs.check_potential(vector_potential, magnetic_field)
         if radiation_flux is not None and radiation_energy is None:
             raise ArgumentError("radiation_flux needs radiation_energy; give both or neither.")
+        if intensity is not None:
+            inputs.check_intensity({"radiation_energy": radiation_energy})
+        directions = replacing.directions_for(intensity, directions)
 
         given: dict[str, Any] = {"density": density, "pressure": pressure, "velocity": velocity}
         given["magnetic_field"] = (0, 0, 0) if magnetic_field is None else magnetic_field
@@ -79,20 +93,37 @@ class State(StoredState):
         if electron_fraction is not None:
             given["electron_fraction"] = electron_fraction
         variables = Variables(
-            radiation_energy is not None,
+            radiation_energy is not None or intensity is not None,
             tracers=inputs.tracer_names(tracers),
             electrons=electron_fraction is not None,
+            anisotropy=intensity is not None,
         )
         piece = Piece(grid, world(), MOST_GHOSTS)
         with piece.team.together():
             storage = _storage_for(piece, variables, given, vector_potential, tracers, gamma, clean)
             self._adopt(piece, storage, variables, gamma, units, time, grid.polar)
+            if intensity is not None:
+                self._intensities = write_intensities(
+                    piece.layout.padded(storage), variables.closure_slot, intensity, directions,
+                    directions._on(grid), piece,
+                )  # fmt: skip
             if magnetic_field is not None:
                 self._check_divergence()
 
     def _shared_out(self) -> "State":
         """The same state, with a piece on each rank."""
         return self
+
+    def _lit_for(self, settings: Settings) -> "State":
+        """With its function for the intensity taken along the directions of a run."""
+        held = self._intensities
+        if not (held and held.function and settings.directions):
+            return self
+        if held.quadrature == settings.quadrature:
+            return self
+        spacing = "radial" if settings.quadrature.radial else "gauss"
+        directions = dataclasses.replace(settings.directions, spacing=spacing)
+        return self.replace(intensity=held.function, directions=directions)
 
     def replace(self, **changes: Any) -> "State":
         """A copy with other fields, `tracers`, `units`, `gamma` or `time`, given as to State.
@@ -102,8 +133,9 @@ class State(StoredState):
         else the present one.
 
         All else keeps its value in code units, and radiation keeps its energy, flux and temperature
-        in the gas's frame. The photon number goes if `radiation_energy` or `units` changes. The
-        copy brings along the settings of this state's run, if it has one.
+        in the gas's frame. The photon number goes if `radiation_energy`, `intensity` or `units`
+        changes, and the intensities go if the radiation's moments or the velocity do. The copy
+        brings along the settings of this state's run, if it has one.
         """
         return _as_state(replacing.replaced(self._shared_out(), changes))
 

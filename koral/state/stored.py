@@ -1,5 +1,6 @@
 """StoredState: the primitives of a rank's cells, and the run that they are from."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -16,6 +17,7 @@ from koral.settings.electrons import Species
 from koral.settings.variables import FIELD, THERMAL, Variables
 from koral.state import inputs, magnetic
 from koral.state.fields import Fields
+from koral.state.intensities import Intensities
 from koral.units import Units
 
 CELLS_AT_ONCE = 4096
@@ -38,6 +40,7 @@ class StoredState(Fields):
     """All of `State` but the ways to make one, and to hand it to other programs."""
 
     _origin: Origin | None = None
+    _intensities: Intensities | None = None
     _needs_opacities = False  # since its radiation was added later
 
     def _adopt(
@@ -119,6 +122,35 @@ class StoredState(Fields):
     def time(self) -> float:
         """The time, in GM/c^3."""
         return self._time
+
+    def _held_intensities(self, name: str) -> Intensities:
+        if not self._intensities:
+            raise ArgumentError(
+                f"This state has no {name}. A simulation with Radiation(transport='directions') "
+                "has them, and so do its checkpoints: use Simulation.resume(folder).state. A "
+                "snapshot holds only their eddington_tensor."
+            )
+        return self._intensities
+
+    @property
+    def intensity(self) -> Array:
+        """The intensity that the normal observer sees, indexed [direction, *cell].
+
+        Its sum with `solid_angles` is that observer's radiation energy density.
+        """
+        held = self._held_intensities("intensities")
+        values = [held.along(index) for index in range(len(held.quadrature))]
+        return self._result(np.array(values) / (4 * math.pi))
+
+    @property
+    def directions(self) -> Array:
+        """The unit vectors of `intensity`, one in each row, in the normal observer's frame."""
+        return _checks.read_only(self._held_intensities("directions").quadrature.vectors)
+
+    @property
+    def solid_angles(self) -> Array:
+        """The solid angle of each of the `directions`. They add up to 4 pi."""
+        return _checks.read_only(self._held_intensities("directions").quadrature.solid_angles)
 
     def divergence(self) -> float:
         """The largest |div B| over inner and polar corners, over max |sqrt(-g) B^i / dx^i|."""

@@ -8,6 +8,7 @@ sum of the faster side's, and only now takes its last implicit solve.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 from koral._core.model import Model
 from koral._core.seams import FieldAtSeam
@@ -17,11 +18,29 @@ from koral.grid.layout import aligned_zeros
 Shells = tuple[int, int]  # the first, and the one after the last
 
 
+class Follower(Protocol):
+    """What is kept beside the fluid's primitives, and interpolated with them."""
+
+    def open(self, face: int, slow_above: bool, time: float, dt: float) -> None:
+        """Before the slower side's step."""
+
+    def predict(self) -> None:
+        """After it."""
+
+    def interpolate(self, primitives: Array, time: float) -> None:
+        """Beside these primitives of the fluid."""
+
+    def close(self) -> None:
+        """After the faster side's steps."""
+
+
 class Seam:
     """A level boundary. `fields` has each staged field's primitives and conserved variables."""
 
-    def __init__(self, model: Model, fields: Sequence[tuple[Array, Array]]) -> None:
-        self.fields, self.slow_above, self.slow_shell = fields, False, 0
+    def __init__(
+        self, model: Model, fields: Sequence[tuple[Array, Array]], follower: Follower | None = None
+    ) -> None:
+        self.fields, self.follower, self.slow_above, self.slow_shell = fields, follower, False, 0
         self.parts = [
             FieldAtSeam(model, aligned_zeros(*primitives.shape[1:]), is_fluid=index == 0)
             for index, (primitives, _) in enumerate(fields)
@@ -37,21 +56,29 @@ class Seam:
         """Before the slower side's step."""
         for part, (primitives, _) in zip(self.parts, self.fields, strict=True):
             part.open(primitives, time, dt)
+        if self.follower:
+            self.follower.open(self.parts[0].face, self.slow_above, time, dt)
 
     def predict(self) -> None:
         """After the slower side's step."""
         for part, (primitives, _) in zip(self.parts, self.fields, strict=True):
             part.predict(primitives)
+        if self.follower:
+            self.follower.predict()
 
     def interpolate(self, arrays: Sequence[Array], time: float) -> None:
         """Put the slower side, as it is at `time`, into these primitives of each field."""
         for part, primitives in zip(self.parts, arrays, strict=True):
             part.interpolate(primitives, time)
+        if self.follower:
+            self.follower.interpolate(arrays[0], time)
 
     def close(self) -> None:
         """After the faster side's steps, whose fluxes the slow shell then takes."""
         for part, (primitives, conserved) in zip(self.parts, self.fields, strict=True):
             part.close(primitives, conserved)
+        if self.follower:
+            self.follower.close()
 
 
 @dataclass

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from koral import _checks
+from koral._core.model import Variable
 from koral._types import Array
 from koral.grid.points import Points
 from koral.settings import Settings
 from koral.settings.variables import FLUID, TRACERS
-from koral.state import inputs
+from koral.state import inputs, intensities
 from koral.state.fields import Fields
 
 
@@ -18,14 +21,17 @@ def _write_fluid(
 ) -> None:
     """Fields that the function leaves out keep the copy of the nearest cell that `cells` holds."""
     variables, gamma = settings.variables, settings.gamma
-    copied = Fields(points, cells, replace(variables, tracers=()), gamma, None)
+    copied = Fields(points, cells, replace(variables, tracers=(), anisotropy=False), gamma, None)
     names = [
         name for name in inputs.SCALARS + inputs.VECTORS
         if (variables.radiative or not name.startswith("radiation"))
         and (variables.electrons or name != "electron_fraction")
     ]  # fmt: skip
+    others = ["intensity"] * variables.radiative + ["tracers"]
     for name in given:
-        _checks.choice("A field", name, [*names, *variables.extra_slots, "tracers"])
+        _checks.choice("A field", name, [*names, *variables.extra_slots, *others])
+    if "intensity" in given:
+        inputs.check_intensity(given)
     for name in inputs.tracer_names(given.get("tracers", {})):
         if not variables.tracers:
             raise ValueError(f"The state has no tracer {name!r}; give State tracers=.")
@@ -41,7 +47,12 @@ def _write_fluid(
     inputs.write_primitives(cells, values, points, gamma)
     if variables.electrons:
         cells[variables.electron_slot] = values["electron_fraction"]
-    if "radiation_energy" in given and variables.photons and settings.units:
+    if "intensity" in given:
+        along = intensities.evaluated(given["intensity"], settings.quadrature, points)
+        moments = intensities.first_moments(settings.quadrature, along)
+        darkest = np.maximum(intensities.DARK * cells[Variable.RADIATION], intensities.ALL_DARK)
+        intensities.write_moments(cells, moments, points, darkest)
+    if given.keys() & {"radiation_energy", "intensity"} and variables.photons and settings.units:
         inputs.write_blackbody_photons(cells, points, gamma, settings.units)
 
 

@@ -53,7 +53,7 @@ class Schedule:
         self.seconds: dict[str, float] = defaultdict(float)
         self.before_step = self._list(self._before_step())
         self.stages = [self._list(self._stage(has_trial=bool(stage.trial))) for stage in plan]
-        self.settling = self._list(self.recovery.settling(filled_early=True))
+        self.settling = self._list(self._settling(filled_early=True))
         about = "the shell takes the sum of the faster side's fluxes in place of its own"
         self.refluxing = self._list([Call("refluxing", about, _reflux)] if has_bands else [])
         self.at_seam = self._list(self._at_seam() if has_bands else [])
@@ -71,6 +71,7 @@ class Schedule:
             yield Call("midpoint", "the conserved variables half way", self._conserve_trials)
         if self.earlier:
             yield self.earlier.task()
+        yield from self.added[Place.BEFORE_TRANSPORT]
         yield from self.explicit.tasks()
         yield from self._mending(has_trial)
         yield from self.added[Place.AFTER_TRANSPORT]
@@ -106,7 +107,11 @@ class Schedule:
         if self.fofc:
             yield self.fofc.borrowing()
         yield from self._recovering()
-        yield from self.recovery.settling(filled_early=False)
+        yield from self._settling(filled_early=False)
+
+    def _settling(self, filled_early: bool) -> Iterator[Task[Work]]:
+        yield from self.recovery.settling(filled_early)
+        yield from self.added[Place.AFTER_GHOSTS]
 
     def _after_step(self) -> Iterator[Task[WholeStep]]:
         if tracers := self.space.tracers:

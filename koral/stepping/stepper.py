@@ -12,6 +12,7 @@ from koral.parallel.governor import Governor
 from koral.stepping import levels as planning
 from koral.stepping.bands import Band, Seam, Shells
 from koral.stepping.integrators import INTEGRATORS
+from koral.stepping.intensities import IntensitiesAtSeam
 from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
 from koral.stepping.plans import Stage, Update
@@ -68,10 +69,10 @@ class Stepper:
         rates, offset = self.space.crossing_rates((first, stop)), self.space.layout.shells[0]
         self.schedule.seconds["CFL condition"] += perf_counter() - began
         tightness = self.courant / self.integrator.farthest_wave
-        if tightness <= 1:
-            return rates
-        single_wave = np.minimum(rates, self.ray_rates[first - offset : stop - offset])
-        return np.maximum(rates, tightness * single_wave)
+        rays = self.ray_rates[first - offset : stop - offset]
+        if self.space.intensities:  # some of which always travel at the speed of light
+            return np.maximum(rates, tightness * rays)
+        return np.maximum(rates, tightness * np.minimum(rates, rays)) if tightness > 1 else rates
 
     def longest_step(self, rates: Array) -> float:
         """The step in which the fastest band meets its Courant limit."""
@@ -109,7 +110,9 @@ class Stepper:
         ]
         while len(self.seams) < len(bands) - 1:
             arrays = [(field.primitives, field.conserved) for field in self.space.staged]
-            self.seams.append(Seam(self.space.model, arrays))
+            intensities = self.space.intensities
+            follower = IntensitiesAtSeam(intensities) if intensities else None
+            self.seams.append(Seam(self.space.model, arrays, follower))
         for below, above, seam in zip(bands, bands[1:], self.seams, strict=False):
             seam.place(above.shells[0], slow_above=above.level < below.level)
             below.seams[1] = above.seams[0] = seam

@@ -80,7 +80,7 @@ class Local(Task[Given]):
     The kernels' results count the cells that they leave troubled.
     """
 
-    kernels: Callable[[Given], Sequence[ShellTask]]
+    kernels: Callable[[Given], Iterable[ShellTask]]
     waits: bool = False  # for the task before it to finish all shells
 
 
@@ -102,9 +102,11 @@ class Place(enum.Enum):
     """Where an option's task goes, with its kinds and what it is given."""
 
     BEFORE_STEP = enum.auto()  # Call; WholeStep
+    BEFORE_TRANSPORT = enum.auto()  # Call or Local; StageWork
     IN_TRANSPORT = enum.auto()  # Source
     AFTER_TRANSPORT = enum.auto()  # Call or Local; StageWork
     AFTER_RECOVERY = enum.auto()  # Task, Call or Local; Work
+    AFTER_GHOSTS = enum.auto()  # Call; Work
     AFTER_STEP = enum.auto()  # Call; WholeStep
 
 

@@ -13,8 +13,10 @@ from koral.grid.layout import SHELL
 from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.variables import THERMAL, TRACERS
+from koral.state.intensities import Intensities
 from koral.stepping.bands import Shells
 from koral.stepping.fields import Field, StagedField
+from koral.stepping.intensities import IntensityField
 from koral.stepping.model import describe_model
 from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
@@ -50,6 +52,9 @@ class Workspace:
         if variables.passive:
             self.tracers = Tracers(self.fields[-1], self.conserved, self.tallies)
         self.mass_flows = self.tracers.mass_flows if self.tracers else None
+        self.intensities = None
+        if settings.directions:
+            self.intensities = IntensityField(settings, piece, self.fluid)
         self._rates = np.zeros(layout.extent[SHELL])
 
     def storage(self) -> Array:
@@ -66,10 +71,14 @@ class Workspace:
         joined = self.layout.allocate(sum(part.shape[2] for part in parts))
         return np.concatenate(parts, axis=2, out=joined)
 
-    def start(self, time: float) -> None:
-        """Derive the conserved variables and the ghost cells from the primitives."""
+    def start(self, time: float, intensities: Intensities | None = None) -> None:
+        """Derive the conserved variables, the intensities and the ghosts from the primitives."""
         for field in self.staged:
             field.conserve(self.layout.shells, field.primitives, field.conserved)
+        if self.intensities:
+            self.fluid.fill_all_ghosts(time)
+            self.layout.fill_padding(self.primitives)
+            self.intensities.start(intensities)
         self.fill_all_ghosts(time)
         self.mirror_primitives()
         cells = self.layout.padded(self.primitives)
@@ -83,11 +92,15 @@ class Workspace:
         """Those of every field, outside a step."""
         for field in self.fields:
             field.fill_all_ghosts(time)
+        if self.intensities:
+            self.intensities.fill_ghosts(self.primitives, self.layout.shells, time)
 
     def mirror_primitives(self) -> None:
         """As `Field.mirror`, for every field."""
         for field in self.fields:
             field.mirror()
+        if self.intensities:
+            self.intensities.mirror()
 
     def crossing_rates(self, shells: Shells) -> Array:
         """For each shell, the largest sum over directions of signal speed / cell size."""

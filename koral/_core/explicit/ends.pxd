@@ -1,5 +1,7 @@
 # What the ends of an axis do to the fluxes through them.
 
+from libc.string cimport memset
+
 from koral._core.cells.access cimport load_gas
 from koral._core.cells.boxes cimport aligned
 from koral._core.explicit.constrained_transport cimport clear_face
@@ -13,7 +15,7 @@ from koral._core.lanes.vectors cimport (
 from koral._core.model cimport (
     DENSITY, ENERGY, ENTROPY, FIELD, GAS_FLUID, LANE, LIGHT_FLUID, RADIATION, RADIATION_VELOCITY,
     ROW, SHELL, VELOCITY, Box, Fluid, Group, Mesh, Setup, direction_of, face_frame, is_field,
-    offset_of,
+    is_of_gas, offset_of,
 )
 from koral._core.physics.gas cimport Gas, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame, vector_to_frame
@@ -156,3 +158,14 @@ cdef inline void close_ends(const Mesh* mesh, int axis, int shell, double* plane
     for side in range(2):
         if mesh.closed[axis][side] and ends_in(mesh, axis, side, shell):
             close_face(mesh, axis, side, plane)
+
+
+cdef inline void stop_gas(const Mesh* mesh, double* plane) noexcept nogil:
+    """For gas that is held still, every face is closed."""
+    cdef int row, variable
+    for variable in range(mesh.variables):
+        for row in range(mesh.rows * is_of_gas(mesh, variable)):
+            memset(
+                plane + offset_of(mesh, 0, row, 0) + variable * mesh.width, 0,
+                mesh.width * sizeof(double),
+            )

@@ -1,6 +1,7 @@
 # What it changes to give the faces of troubled cells the first-order Lax-Friedrichs flux.
 
 from koral._core.cells.access cimport load_gas, load_light
+from koral._core.explicit.blending cimport blend_fluxes
 from koral._core.explicit.ends cimport bar_inflow
 from koral._core.explicit.fluxes cimport Face
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
@@ -69,6 +70,18 @@ cdef inline real speed_at(
     return speed
 
 
+cdef inline real extinction_beside(
+    const Setup* setup, const Swap* swap, Faces at, int below
+) noexcept nogil:
+    cdef const Mesh* mesh = &setup.mesh
+    cdef Site site = Site(
+        at.shell - below * (at.axis == SHELL), at.lane - below * (at.axis == LANE),
+        swap.primitives + offset_of(mesh, at.shell, at.row, at.lane) - below * mesh.stride[at.axis],
+    )
+    cdef Frame frame = frame_at(setup, CENTRE_FRAME, site.shell, site.lane)
+    return extinction_at(setup, site, load_gas(&frame, site.cell, mesh.width))
+
+
 cdef inline void add_group(
     const Mesh* mesh, Group group, mask lanes, real weight, const double* fluxes, double* changes
 ) noexcept nogil:
@@ -103,6 +116,12 @@ cdef inline void add_swap(
         speed, light_speed = speed_at(setup, swap, at, at.fluid, not order), splat(0.0)
         if at.fluid == LIGHT_FLUID:
             optional_light_flux(setup, &face, speed, first_order)
+            if setup.directions.on and not order:
+                blend_fluxes(
+                    setup, at.axis, at.shell, at.row, at.lane,
+                    extinction_beside(setup, swap, at, 1), extinction_beside(setup, swap, at, 0),
+                    spare,
+                )
         else:
             if setup.method.hll and setup.physics.radiative:
                 light_speed = speed_at(setup, swap, at, LIGHT_FLUID, True)

@@ -18,10 +18,11 @@ from koral._core.implicit.rates cimport (
 from koral._core.lanes.elementary cimport power
 from koral._core.lanes.simd cimport clamp, fused, less, mask, real, reciprocal, rsqrt, select, splat
 from koral._core.lanes.vectors cimport (
-    FourVector, Vector, component, cross, dot, four_plus, four_scaled, four_sum, mixed, plus,
-    scaled, squared_lorentz, uniform,
+    FourVector, Stress, Vector, component, dot, four_plus, four_scaled, four_sum, four_zero, mixed,
+    plus, scaled, solved_by_cramer, squared_lorentz, uniform,
 )
 from koral._core.model cimport Setup
+from koral._core.physics.anisotropy cimport acting_on, add_excess, excess_stress
 from koral._core.physics.closure cimport seen_by_gas
 from koral._core.physics.gas cimport Gas, entropy_of, temperature_of
 
@@ -33,6 +34,16 @@ cdef enum:  # the forms of the energy equation
     ON_ADIABAT
 
 
+cdef inline void moved_to(Point* point, FourVector moments, FourVector gained) noexcept nogil:
+    """Give it other radiation, and leave its gas and its rates."""
+    cdef Vector u = point.at.gas.velocity
+    point.at.moments, point.gained = moments, gained
+    point.warmed = gained.t - dot(point.speed, gained.space)
+    point.seen, point.acting = seen_by_gas(moments, FourVector(point.lorentz, u)), splat(1.0)
+    if point.anisotropy.values != NULL:
+        point.acting = add_excess(&point.seen, point.anisotropy, moments.t, u)
+
+
 cdef inline Point point_at(
     const Setup* setup, Matter* matter, Iterate at, FourVector ahead, real dt
 ) noexcept nogil:
@@ -40,18 +51,16 @@ cdef inline Point point_at(
     cdef Gas gas = at.gas
     cdef real lorentz_squared = squared_lorentz(gas.velocity)
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
-    point.at = at
-    point.gained = four_sum(at.gained, ahead)
+    point.at, point.anisotropy = at, matter.anisotropy
     point.gamma = setup.physics.gamma
     point.dt = dt
     point.per_lorentz = rsqrt(lorentz_squared)
     point.lorentz = lorentz_squared * point.per_lorentz
     point.speed = scaled(point.per_lorentz, gas.velocity)
-    point.warmed = point.gained.t - dot(point.speed, point.gained.space)
     point.inertia = (
         (gas.density + point.gamma * gas.energy) * lorentz_squared + dot(gas.field, gas.field)
     )
-    point.seen = seen_by_gas(at.moments, FourVector(point.lorentz, gas.velocity))
+    moved_to(&point, at.moments, four_sum(at.gained, ahead))
     point.comptonised, point.entropy_gain, point.leverage = setup.compton.on, splat(0.0), splat(1.0)
     add_rates(matter, setup, &point, temperature)
     return point
@@ -84,6 +93,7 @@ cdef struct Jacobian:  # Eq. 43; the momentum equations change by du times the f
     FourVector times_speed
     FourVector times_flux
     Vector times_field
+    FourVector times_excess  # with discrete directions; it goes with Q . u
     FourVector d_heat  # of the energy equation
 
 
@@ -112,7 +122,11 @@ cdef inline Jacobian jacobian_at(Matter* matter, const Point* point, int equatio
     jacobian.times_flux = four_plus(
         four_scaled(-depth, light.d_along_flux), -light.along_flux, d_depth
     )
-    jacobian.times_field = scaled(-stiffness, gas.d_parallel)
+    jacobian.times_field, jacobian.times_excess = scaled(-stiffness, gas.d_parallel), four_zero()
+    if point.anisotropy.values != NULL:
+        jacobian.times_excess = four_plus(
+            four_scaled(point.at.moments.t, d_depth), -depth, gas.d_energy
+        )
 
     if equation == FLUID_FRAME:
         d_warmed = FourVector(heat, uniform(0, 0, 0))
@@ -174,8 +188,17 @@ cdef inline Step newton_step(
     )
 
     cdef Vector a = equation_row(point, &jacobian, 0), b = equation_row(point, &jacobian, 1)
-    cdef Vector c = equation_row(point, &jacobian, 2), bc = cross(b, c)
-    cdef Vector velocity = scaled(
-        -reciprocal(dot(a, bc)), plus(cross(a, mixed(rest.z, b, -rest.y, c)), rest.x, bc)
-    )
+    cdef Vector c = equation_row(point, &jacobian, 2), pushed, slope
+    cdef Stress q
+    cdef real weight
+    if point.anisotropy.values != NULL:  # the equations have the further term depth E Q . u
+        q = excess_stress(point.anisotropy, point.acting)
+        pushed = acting_on(q, point.at.gas.velocity)
+        weight = point.dt * point.extinction * point.at.moments.t
+        slope = plus(jacobian.times_excess.space, jacobian.times_excess.t, d_growth)
+        rest = plus(rest, growth * jacobian.times_excess.t, pushed)
+        a = plus(plus(a, pushed.x, slope), weight, Vector(q.diagonal.x, q.xy, q.xz))
+        b = plus(plus(b, pushed.y, slope), weight, Vector(q.xy, q.diagonal.y, q.yz))
+        c = plus(plus(c, pushed.z, slope), weight, Vector(q.xz, q.yz, q.diagonal.z))
+    cdef Vector velocity = scaled(splat(-1.0), solved_by_cramer(a, b, c, rest))
     return Step(growth + dot(d_growth, velocity), velocity)

@@ -5,6 +5,7 @@ from koral._core.implicit.point cimport LightSlopes, Point, thermal_gradient
 from koral._core.lanes.simd cimport fused, real, reciprocal
 from koral._core.lanes.vectors cimport FourVector, four_plus
 from koral._core.model cimport CONSTANT, Setup
+from koral._core.physics.anisotropy cimport Anisotropy
 from koral._core.physics.compton cimport Compton, compton_heating
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Extinction, extinction
 from koral._core.physics.photons cimport photons_after, photons_in
@@ -12,6 +13,7 @@ from koral._core.physics.photons cimport photons_after, photons_in
 
 cdef struct Grey:
     real photons  # before the step
+    Anisotropy anisotropy
 
 
 cdef inline real photon_depth(const Setup* setup, real depth) noexcept nogil:
@@ -57,7 +59,6 @@ cdef inline FourVector grey_heating_gradient(
     cdef real absorbed = absorption.rate * (point.seen.energy - point.emitted)
     cdef real by_density = point.heating
     cdef real by_temperature = -4.0 * absorption.rate * point.emitted
-    cdef real by_energy = absorption.rate
     cdef Compton compton
     if point.comptonised:
         compton = point.compton
@@ -66,16 +67,21 @@ cdef inline FourVector grey_heating_gradient(
         by_temperature = by_temperature + fused(
             compton.heating, scattering.temperature_slope, compton.slopes.temperature
         )
-        by_energy = fused(compton.slopes.energy, reciprocal(point.seen.energy), by_energy)
     cdef FourVector gradient = four_plus(thermal_gradient(
         point, fused(absorbed, absorption.density_slope, by_density),
         fused(absorbed, absorption.temperature_slope, by_temperature),
-    ), by_energy, light.d_energy)
+    ), grey_heating_by_energy(point), light.d_energy)
     if point.comptonised:
         return four_plus(
             gradient, compton.slopes.doppler * reciprocal(light.along_flux), light.d_along_flux
         )
     return gradient
+
+
+cdef inline real grey_heating_by_energy(const Point* point) noexcept nogil:
+    if not point.comptonised:
+        return point.absorption.rate
+    return fused(point.compton.slopes.energy, reciprocal(point.seen.energy), point.absorption.rate)
 
 
 cdef inline real grey_photons(

@@ -8,7 +8,8 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport FourVector
 from koral._core.model cimport PHOTON_LIMITS, Setup
-from koral._core.physics.closure cimport Comoving, seen_by_gas
+from koral._core.physics.anisotropy cimport anisotropy_of, seen_with
+from koral._core.physics.closure cimport Comoving
 from koral._core.physics.gas cimport motion_of, temperature_of
 from koral._core.physics.metric cimport Frame
 from koral._core.physics.photons cimport blackbody_temperature, within_colours
@@ -35,7 +36,7 @@ cdef inline void finish_photons(
 ) noexcept nogil:
     cdef real before = starting_photons(times, frame, cells, slots)
     cdef FourVector u = FourVector(motion_of(cells.gas).lorentz, cells.gas.velocity)
-    cdef Comoving seen = seen_by_gas(cells.totals.light, u)
+    cdef Comoving seen = seen_with(anisotropy_of(setup, cells.before.cell), cells.totals.light, u)
     cdef real doppler = u.t - seen.per_enthalpy * seen.overlap
     cdef Conditions solved = Conditions(
         cells.gas.density, temperature_of(cells.gas, setup.physics.gamma), seen.energy, doppler

@@ -4,6 +4,7 @@
 
 from koral._core.lanes.simd cimport clamp, mask, real, reciprocal, splat
 from koral._core.model cimport Setup
+from koral._core.physics.anisotropy cimport Anisotropy
 
 
 cdef struct Conditions:
@@ -39,6 +40,7 @@ cdef struct PlasmaCell:
     real ion_heat  # u_i / rho
     real density
     real photons
+    Anisotropy anisotropy
     # The latest answers, from which the next ones start.
     real fraction  # u_e / u
     Response number  # of photons; the slopes are those of its logarithm

@@ -1,15 +1,17 @@
 # An iterate of the implicit step, and how gas and radiation respond to a change of it.
 
 from koral._core.implicit.plasma_cell cimport Rates
-from koral._core.lanes.simd cimport fused, mask, real, splat
+from koral._core.lanes.simd cimport fused, less, mask, real, splat
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, four_plus, four_scaled, mixed, plus, scaled,
-    vector_sum,
+    select_four, vector_sum,
 )
+from koral._core.physics.anisotropy cimport Anisotropy, acting_on, excess_stress
 from koral._core.physics.closure cimport Comoving, rest_pressure_slope
 from koral._core.physics.compton cimport Compton
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.opacity cimport Extinction
+from koral._core.repair.thresholds cimport KEPT_ENERGY
 
 
 cdef struct Iterate:
@@ -34,6 +36,8 @@ cdef struct Point:  # an iterate with all that the residual and its derivatives 
     Vector speed  # the three-velocity
     real inertia  # W + B^2
     Comoving seen
+    Anisotropy anisotropy
+    real acting  # the share of it that does, as `add_excess` gives
     real emitted  # 4 pi B
     Extinction absorption
     Extinction scattering
@@ -120,6 +124,19 @@ cdef struct LightSlopes:  # of `seen_by_gas`, as the radiation loses what the ga
     FourVector d_energy
 
 
+cdef inline FourVector with_excess(
+    const Point* point, const GasSlopes* gas, FourVector d_energy
+) noexcept nogil:
+    """The gradient of Ehat, from that under M1."""
+    cdef Vector u = point.at.gas.velocity
+    cdef Vector pushed = acting_on(excess_stress(point.anisotropy, splat(1.0)), u)
+    return select_four(
+        less(point.acting, splat(1.0)), four_scaled(splat(KEPT_ENERGY), d_energy), plus_space(
+            four_plus(d_energy, -dot(pushed, u), gas.d_energy), 2.0 * point.at.moments.t, pushed
+        ),
+    )
+
+
 cdef inline LightSlopes light_slopes(const Point* point, const GasSlopes* gas) noexcept nogil:
     cdef Vector u = point.at.gas.velocity
     cdef FourVector moments = point.at.moments
@@ -143,6 +160,8 @@ cdef inline LightSlopes light_slopes(const Point* point, const GasSlopes* gas) n
     slopes.d_energy = plus_space(
         d_energy, 2.0 * ((moments.t + seen.pressure) * point.lorentz - seen.overlap), point.speed
     )
+    if point.anisotropy.values != NULL:
+        slopes.d_energy = with_excess(point, gas, slopes.d_energy)
     return slopes
 
 

@@ -4,8 +4,8 @@
 # with only that kind's branches: in `recovery.pyx` and in `options/plasma.pyx`.
 
 from koral._core.implicit.grey cimport (
-    Grey, add_grey_rates, freeze_grey_laws, grey_depth_gradient, grey_heating_gradient,
-    grey_photons,
+    Grey, add_grey_rates, freeze_grey_laws, grey_depth_gradient, grey_heating_by_energy,
+    grey_heating_gradient, grey_photons,
 )
 from koral._core.implicit.plasma cimport (
     add_plasma_rates, plasma_gradient, plasma_heating_gradient, start_plasma,
@@ -13,9 +13,10 @@ from koral._core.implicit.plasma cimport (
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, number_at
 from koral._core.implicit.point cimport LightSlopes, Point
 from koral._core.inversion.first_guess cimport Inverted
-from koral._core.lanes.simd cimport mask, real, select
+from koral._core.lanes.simd cimport mask, real, reciprocal, select
 from koral._core.lanes.vectors cimport FourVector, four_scaled
 from koral._core.model cimport Setup
+from koral._core.physics.anisotropy cimport anisotropy_of
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.opacity cimport outside_tables
 
@@ -30,6 +31,7 @@ cdef inline void start_rates(
     const double* photon_rate,
 ) noexcept nogil:
     """Before the solve, which starts from these cells and so many photons."""
+    matter.anisotropy = anisotropy_of(setup, cells.before.cell)
     if Matter is Grey:
         matter.photons = photons
     else:
@@ -70,6 +72,14 @@ cdef inline FourVector heating_gradient(
         return grey_heating_gradient(point, light)
     else:
         return plasma_heating_gradient(point, light)
+
+
+cdef inline real heating_by_energy(Matter* matter, const Point* point) noexcept nogil:
+    """Its slope against Ehat."""
+    if Matter is Grey:
+        return grey_heating_by_energy(point)
+    else:
+        return point.rates.heating.slopes.energy * reciprocal(point.seen.energy)
 
 
 cdef inline bint may_cool_unstably(Matter* matter) noexcept nogil:

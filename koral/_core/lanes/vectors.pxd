@@ -1,6 +1,8 @@
 # Three- and four-vectors of cells. Unless said otherwise their axes are orthonormal.
 
-from koral._core.lanes.simd cimport fused, load, mask, real, select, splat, store, store_where
+from koral._core.lanes.simd cimport (
+    fused, load, mask, real, reciprocal, select, splat, store, store_where,
+)
 
 
 cdef struct Vector:
@@ -63,6 +65,15 @@ cdef inline Vector plus(Vector a, real factor, Vector b) noexcept nogil:
 cdef inline Vector mixed(real first, Vector a, real second, Vector b) noexcept nogil:
     """first a + second b"""
     return plus(scaled(first, a), second, b)
+
+
+cdef inline Vector solved_by_cramer(Vector a, Vector b, Vector c, Vector products) noexcept nogil:
+    """The vector whose products with a, b and c are these."""
+    cdef Vector bc = cross(b, c)
+    return scaled(
+        reciprocal(dot(a, bc)),
+        plus(cross(a, mixed(products.z, b, -products.y, c)), products.x, bc),
+    )
 
 
 cdef inline real component(Vector a, int direction) noexcept nogil:

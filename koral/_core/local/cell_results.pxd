@@ -20,7 +20,8 @@ from koral._core.local.cell_work cimport (
 )
 from koral._core.local.scalars cimport recover_scalars
 from koral._core.model cimport (
-    DENSITY, ENTROPY, FALLBACK_MASS, FIELD, FLOOR_MASS, GAS_FLUID, LIGHT_FLUID, Mesh, Setup,
+    DENSITY, ENTROPY, FALLBACK_MASS, FIELD, FLOOR_MASS, GAS_FLUID, HEATING, LIGHT_FLUID, Mesh,
+    Setup,
 )
 from koral._core.physics.closure cimport Comoving, seen_by_gas
 from koral._core.physics.gas cimport Gas, entropy_of, motion_of
@@ -108,6 +109,12 @@ cdef inline void store_cells(
         finish_photons(
             setup, matter, job.times, &now.frame, cells, photon_slots(setup, at), at.lanes, final,
             with_exchange, at.counters,
+        )
+    if setup.directions.on:
+        store_where(
+            at.lanes, at.primitives + (setup.directions.slot + HEATING) * width,
+            now.exchanged.heat * motion_of(cells.gas).lorentz
+            * reciprocal(now.frame.lapse * cells.dt),
         )
     cdef real thermal
     if setup.physics.coupled and with_exchange:

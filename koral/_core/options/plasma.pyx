@@ -9,6 +9,7 @@ from koral._core.implicit.plasma_rates cimport plasma_rates, stored_extinction, 
 from koral._core.lanes.simd cimport LANES, load, mask, maximum, real, splat, store
 from koral._core.local.cell_recovery cimport recover_shell
 from koral._core.local.cell_work cimport Job, job_from
+from koral._core.local.frozen_recovery cimport hold_shell
 from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
 from koral._core.physics.means cimport Means, Surroundings
 from koral._core.physics.opacity cimport ABSORPTION, EMISSION, EXTINCTION, Site
@@ -46,6 +47,11 @@ cdef Retried retry(
     return later_rungs(solution, setup, <PlasmaCell*>matter, start, dt, rungs, lanes, counters)
 
 
+cdef inline void clear(PlasmaCell* plasma) noexcept nogil:
+    memset(plasma, 0, sizeof(PlasmaCell))
+    plasma.find_rates = find_rates
+
+
 cdef class Recovery(ShellTask):
     """As in `recovery.pyx`."""
 
@@ -56,9 +62,15 @@ cdef class Recovery(ShellTask):
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef PlasmaCell plasma
-        memset(&plasma, 0, sizeof(plasma))
-        plasma.find_rates = find_rates
+        clear(&plasma)
         return recover_shell(&self.model.setup, &plasma, &self.job, shell)
+
+
+cdef class FrozenRecovery(Recovery):
+    cdef int run_shell(self, int shell) noexcept nogil:
+        cdef PlasmaCell plasma
+        clear(&plasma)
+        return hold_shell(&self.model.setup, &plasma, &self.job, shell)
 
 
 cdef class Plasma(Interaction):
@@ -69,4 +81,5 @@ cdef class Plasma(Interaction):
             self.stored_rate = stored_rate
 
     def recovery(self, Model model, solve, exchange):
-        return Recovery(model, solve, exchange)
+        kind = FrozenRecovery if model.setup.method.frozen_gas else Recovery
+        return kind(model, solve, exchange)

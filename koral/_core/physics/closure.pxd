@@ -61,6 +61,12 @@ cdef inline mask realisable(FourVector moments) noexcept nogil:
     return positive(moments.t) & less(dot(moments.space, moments.space), moments.t * moments.t)
 
 
+cdef inline mask within_cone(FourVector moments, double flux) noexcept nogil:
+    """Whether |F| is below so many times E."""
+    cdef real most = flux * moments.t
+    return positive(most) & less(dot(moments.space, moments.space), most * most)
+
+
 cdef inline real rest_pressure(FourVector moments) noexcept nogil:
     """E_R / 3: the root of the M1 inversion, Eq. 27 and Eq. 28."""
     cdef real flux_squared = dot(moments.space, moments.space)

@@ -138,6 +138,12 @@ cdef inline Vector limit_light(
     return slowed(velocity, limits.radiation_lorentz, fast)
 
 
+cdef inline double widest_flux(const Limits* limits) noexcept nogil:
+    """(F / E)^2 at the Lorentz-factor ceiling."""
+    cdef double g2 = limits.radiation_lorentz * limits.radiation_lorentz
+    return 16.0 * g2 * (g2 - 1.0) / ((4.0 * g2 - 1.0) * (4.0 * g2 - 1.0))
+
+
 cdef inline mask limit_moments(
     FourVector* moments, real floor, real reserve, const Limits* limits, mask lanes,
     long long* counters,
@@ -147,9 +153,8 @@ cdef inline mask limit_moments(
     Where no energy is left, the radiation starts again at rest with `reserve`.
     """
     cdef double g2 = limits.radiation_lorentz * limits.radiation_lorentz
-    cdef double widest = 16.0 * g2 * (g2 - 1.0) / ((4.0 * g2 - 1.0) * (4.0 * g2 - 1.0))
     # The square of the least energy that carries this flux
-    cdef real least = dot(moments.space, moments.space) * (1.0 / widest)
+    cdef real least = dot(moments.space, moments.space) * (1.0 / widest_flux(limits))
     cdef mask empty = lanes & ~positive(moments.t)
     cdef mask fast = lanes & (less(moments.t * moments.t, least) | (empty & positive(least)))
     # E_R is at least the energy over 4/3 lorentz^2, so most vectors need no closer look.

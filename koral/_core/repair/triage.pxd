@@ -8,22 +8,23 @@ from koral._core.inversion.first_guess cimport (
     starts_from_entropy,
 )
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, lanes_between, mask, minimum, no_lanes, positive, rarely, real, reciprocal,
-    splat,
+    LANES, any_lane, lanes_between, less, mask, minimum, no_lanes, positive, rarely, real,
+    reciprocal, splat,
 )
 from koral._core.lanes.vectors cimport Vector, four_plus, load_vector, scaled
 from koral._core.model cimport (
     CENTRE_FRAME, FIELD, FLUIDS, GAS_FLUX_LIMITS, LANE, LIGHT_FLUID, Mesh, Setup, counters_of,
     offset_of,
 )
-from koral._core.physics.closure cimport realisable
+from koral._core.physics.closure cimport realisable, within_cone
 from koral._core.physics.gas cimport Current, Gas, has_state, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
 from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
+from koral._core.physics.speeds cimport extinction_at
 from koral._core.repair.cold_gas cimport suits_entropy
 from koral._core.repair.loans cimport mends_light
 from koral._core.repair.roots cimport head_start_misleads, lacks_root
-from koral._core.repair.thresholds cimport LENT_SHARE, MOST_MARKS
+from koral._core.repair.thresholds cimport BEAM_SLACK, LENT_SHARE, MOST_MARKS, OPAQUE_DEPTH
 
 
 cdef extern from * nogil:
@@ -61,19 +62,26 @@ cdef inline Troubled second_look(
         troubled.gas = troubled.gas & ~suits_entropy(
             setup, frame, cell, gas, given.gas, field, troubled.gas
         )
+    cdef Site site = Site(shell, lane, cell)
+    cdef real time = frame.lapse * max(job.times.dt, job.times.fallback_dt)
+    if setup.directions.on:
+        troubled.light = troubled.light & ~(within_cone(given.light, BEAM_SLACK) & less(
+            time * extinction_at(setup, site, gas), splat(OPAQUE_DEPTH)
+        ))
     cdef mask settled = ~troubled.gas
     if not (setup.physics.coupled and any_lane(troubled.gas | troubled.light)):
         return troubled
 
     # The recovery has two more means: the stored exchange, and loans in opaque gas.
     cdef const double* exchange = exchange_at(setup, job.exchange, shell, row, lane)
-    cdef Site site = Site(shell, lane, cell)
     cdef Totals trial
     cdef mask sound
     cdef int attempt
     for attempt in range(<int>WITH_CARRY + (job.times.carry != 0)):
         trial = after_exchange(given, exchange, mesh.width, exchange_time(job.times, attempt))
-        sound = realisable(trial.light) & has_state(trial.gas, field)
+        sound = realisable(trial.light)
+        if not setup.method.frozen_gas:
+            sound = sound & has_state(trial.gas, field)
         if attempt == WITH_HEAD_START:
             sound = sound & ~head_start_misleads(
                 setup, job.times, site, gas, given, exchange, frame.lapse, sound
@@ -83,7 +91,6 @@ cdef inline Troubled second_look(
             return troubled
 
     cdef real temperature = temperature_of(gas, setup.physics.gamma)
-    cdef real time = frame.lapse * max(job.times.dt, job.times.fallback_dt)
     cdef real absorbed = time * rate_at(setup, ABSORPTION, site, gas.density, temperature)
     cdef real scattered = time * rate_at(setup, SCATTERING, site, gas.density, temperature)
     cdef Current lent = Current(
@@ -114,6 +121,8 @@ cdef inline Troubled troubles_at(
     troubled.gas, troubled.light = lanes & ~has_state(given.gas, field), no_lanes()
     if starts_from_entropy(setup):
         troubled.gas = lanes & ~positive(given.gas.mass)
+    if setup.method.frozen_gas:
+        troubled.gas = no_lanes()
     if setup.physics.radiative:
         troubled.light = lanes & ~realisable(given.light)
     if not rarely(troubled.gas | troubled.light):
