@@ -23,8 +23,8 @@ LAYERS = [
     "parallel", "_core", "_checks", "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
 CORE_LAYERS = [
-    "rays", "explicit", "local", "implicit", "repair", "earlier", "inversion", "cells", "physics",
-    "model", "work_stealing", "lanes",
+    "rays", "directions", "explicit", "local", "implicit", "repair", "earlier", "inversion",
+    "cells", "physics", "model", "work_stealing", "lanes",
 ]  # fmt: skip
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "

@@ -9,12 +9,12 @@ from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, load_four, load_vector, store_four, store_vector, uniform,
 )
 from koral._core.model cimport Electrons, Processes, Setup
+from koral._core.physics.anisotropy cimport KEPT_ENERGY
 from koral._core.physics.closure cimport Light, invert_light, light_stress
 from koral._core.physics.electrons cimport electron_share, electron_theta
 from koral._core.physics.gas cimport Current, Gas, Motion, entropy_of, gas_stress, motion_of
 from koral._core.physics.means cimport Means, Sloped, Surroundings
 from koral._core.physics.processes cimport compton_part, glow_at, means_at
-from koral._core.repair.thresholds cimport KEPT_ENERGY
 
 KEPT_SHARE = KEPT_ENERGY
 

@@ -6,6 +6,7 @@ from koral._types import Array
 RAYS_IN_BLOCK: int
 COLOUR_NODES: int
 CELL_VALUES: int
+ANISOTROPIC_VALUES: int
 SLOTS: dict[str, int]
 
 class Row(IntEnum):

@@ -18,8 +18,9 @@ from koral._core.rays.geodesics cimport (
     sine_of,
 )
 from koral._core.rays.medium cimport (
-    EXTINCTION, GAS_VELOCITY, LIGHT_VELOCITY, SCATTERED, SCATTERED_COLOUR, THERMAL, THERMAL_COLOUR,
-    VALUES, Glow, Lattice, Place, add_values, glow_of, node_below, place_of,
+    ANISOTROPY, EXTINCTION, GAS_VELOCITY, LIGHT_VELOCITY, M1_VALUES, SCATTERED, SCATTERED_COLOUR,
+    THERMAL, THERMAL_COLOUR, VALUES, Glow, Lattice, Place, add_values, glow_of, node_below,
+    place_of,
 )
 
 
@@ -55,11 +56,13 @@ cdef enum:
     COLOURS = 1536  # nodes in ln T
     MOST_STEPS = 1000000
 
-RAYS_IN_BLOCK, COLOUR_NODES, CELL_VALUES = <int>BLOCK, <int>COLOURS, <int>VALUES
+RAYS_IN_BLOCK, COLOUR_NODES = <int>BLOCK, <int>COLOURS
+CELL_VALUES, ANISOTROPIC_VALUES = <int>M1_VALUES, <int>VALUES
 SLOTS = {
     "extinction": <int>EXTINCTION, "thermal": <int>THERMAL, "scattered": <int>SCATTERED,
     "thermal_colour": <int>THERMAL_COLOUR, "scattered_colour": <int>SCATTERED_COLOUR,
     "gas_velocity": <int>GAS_VELOCITY, "light_velocity": <int>LIGHT_VELOCITY,
+    "anisotropy": <int>ANISOTROPY,
 }
 
 
@@ -296,10 +299,11 @@ def trace(
     response: the share of a blackbody that counts, at each node in ln T.
     spectra: for each block, sums the rays' light on those nodes.
     """
-    cdef long size = <long>VALUES * lattice.cells[0] * lattice.cells[1] * lattice.cells[2]
+    cdef long size = <long>lattice.values * lattice.cells[0] * lattice.cells[1] * lattice.cells[2]
     cdef long block, blocks = rays.shape[1] // BLOCK
     if (
         (rays.shape[0], rays.shape[1], len(polar)) != (ROWS, blocks * BLOCK, lattice.angles + 1)
+        or lattice.values not in (CELL_VALUES, ANISOTROPIC_VALUES)
         or len(early) != size
         or (late is not None and len(late) != size)
         or (response is not None and len(response) != COLOURS)

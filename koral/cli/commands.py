@@ -87,6 +87,9 @@ def resume(
         list[str] | None,
         Option("--set", help="Change a setting from now on, such as floors.lorentz=20. Repeat it."),
     ] = None,
+    transport: Annotated[
+        str | None, Option(help="Go on with m1, directions, or so many of those as 24x16.")
+    ] = None,
     snapshot_every: Every = None,
     history_every: Every = None,
     checkpoint_every: Every = None,
@@ -94,7 +97,8 @@ def resume(
     threads: Threads = None,
 ) -> None:
     """Restart a run from its newest sound checkpoint."""
-    given = as_choices(in_python(overrides.parsed(changes or [])))
+    changes = [*(changes or []), *([f"radiation.transport={transport}"] if transport else [])]
+    given = as_choices(in_python(overrides.parsed(changes)))
     for name in given.keys() - set(CHOICES):
         raise ArgumentError(
             f"--set cannot change {name} in the course of a run, only {', '.join(CHOICES)}. "

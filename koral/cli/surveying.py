@@ -144,6 +144,9 @@ def converge(
     factors: Annotated[
         str | None, Option(help="Multiply the cells along each axis; by default 0.67,1.5.")
     ] = None,
+    transport: Annotated[
+        str | None, Option(help="Other closures to try as well, such as directions or m1,24x24.")
+    ] = None,
     output: Annotated[
         Path | None, Option(help="The folder to write to; by default FOLDER/converge_TIME.")
     ] = None,
@@ -158,6 +161,7 @@ def converge(
         found = koral.converge(
             folder, output, span=span, executor=executor, workers=workers, threads=threads,
             factors=FACTORS if factors is None else _values("--factors", factors),
+            transport=transport.replace(" ", "").split(",") if transport else None,
             wall_minutes=wall_minutes, dry_run=dry_run,
         )  # fmt: skip
     print(found)

@@ -222,10 +222,10 @@ def _checked_axis(name: str, direction: int, span: Any, spacing: Uniform) -> Axi
     return Axis(direction, low, high, cells, spacing)
 
 
-def check_memory(layout: Layout) -> None:
-    """Refuse a grid for which the system would kill the run."""
+def check_memory(layout: Layout, more: int = 0) -> None:
+    """Refuse a grid for which the system would kill the run. A cell may need `more` bytes."""
     team = world()
-    needed = math.prod(layout.extent) * BYTES_PER_STORED_CELL * team.on_machine / team.size
+    needed = math.prod(layout.extent) * (BYTES_PER_STORED_CELL + more) * team.on_machine / team.size
     present, allowed = host.machine_memory(), host.memory_quota()
     if needed > min(present, allowed):
         limit = f"this machine has {present / 1e9:.1f} GB. Use fewer cells, or more machines."
@@ -235,6 +235,6 @@ def check_memory(layout: Layout) -> None:
                 "fewer cells."
             )
         raise MemoryError(
-            f"A grid of shape {layout.shape} needs about {needed / 1e9:,.1f} GB of memory, and "
-            + limit
+            f"A grid of shape {layout.shape} needs about {needed / 1e9:,.1f} GB of memory"
+            f"{' with these directions' * bool(more)}, and {limit}"
         )

@@ -49,7 +49,7 @@ def _keywords(header: Header) -> Keywords:
         "TFIRST": (setting.span[0], "[GM/c^3] the first snapshot"),
         "TLAST": (setting.span[1], "[GM/c^3] the last snapshot"),
         "CUTSHARE": (quality.cut_share, "of rays that begin on the grid's edge"),
-        "LRATIO": (ratio if math.isfinite(ratio) else None, "traced over M1 luminosity"),
+        "LRATIO": (ratio if math.isfinite(ratio) else None, "traced over simulated luminosity"),
         "GUESS": (quality.is_guess, "whether the colours are a guess"),
         "PIXERROR": (quality.pixel_error, "share of the light that pixels leave in doubt"),
         "LOSTRAYS": (quality.lost_rays, "that could not be followed"),

@@ -17,13 +17,15 @@ from koral.grid import Grid
 from koral.grid.spacetimes import Kerr, Spherical
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
+from koral.settings.variables import ANISOTROPY_INDICES
 from koral.state import State
 from koral.state.fields import Fields
 
 COLOUR_FACTOR = 1.7  # on the blackbody temperature of light whose photons were not counted
 EDGE_SHELLS, EDGE_DEPTH = 2, 0.3  # a ray that gains so much there begins on the grid's cut edge
-CLEAR_DEPTH, LATE_SHARE = 0.1, 0.05  # beyond where M1's light is read: of depth, and of light made
-VELOCITIES = ("gas_velocity", "light_velocity")
+CLEAR_DEPTH, LATE_SHARE = 0.1, 0.05  # beyond where the run's is read: of depth, and of light made
+VECTOR = ((0,), (1,), (2,))
+COMPONENTS = {"gas_velocity": VECTOR, "light_velocity": VECTOR, "anisotropy": ANISOTROPY_INDICES}
 NOTHING = 1e-290
 
 
@@ -49,17 +51,18 @@ class Medium:
     cells: Array
     polar: Array  # for even steps in theta, the place among the cells
     time: float = 0.0
-    luminosity: float = math.nan  # that M1 carries away
+    luminosity: float = math.nan  # that the run's own radiation carries away
     slopes: tuple[float, float] = (0.0, 0.0)  # of opacity and source against frequency
 
     @classmethod
     def of_values(cls, grid: Grid, values: Mapping[str, Any], **rest: Any) -> "Medium":
         """From the kernel's `SLOTS` by name. Those left out are zero."""
-        cells = np.zeros((*grid.shape, tracing.CELL_VALUES))
+        count = tracing.ANISOTROPIC_VALUES if "anisotropy" in values else tracing.CELL_VALUES
+        cells = np.zeros((*grid.shape, count))
         for name, slot in tracing.SLOTS.items():
-            if name not in VELOCITIES:
+            if name not in COMPONENTS:
                 cells[..., slot] = np.log(np.maximum(values.get(name, 0), NOTHING))
-            for direction, part in enumerate(values.get(name, ()) if name in VELOCITIES else ()):
+            for direction, part in enumerate(values.get(name, ()) if name in COMPONENTS else ()):
                 cells[..., slot + direction] = part
         cells, theta = _whole_sphere(grid, cells.reshape(*grid.shape[:2], -1, cells.shape[-1]))
         steps = int(np.clip(4 * math.pi / np.diff(theta).min(), 1024, 2**18))
@@ -82,12 +85,19 @@ class Medium:
         luminosity = _luminosity(state.grid, values)
         return cls.of_values(state.grid, values, time=state.time, luminosity=luminosity)
 
+    def beside(self, other: "Medium") -> "Medium":
+        """With as many values as that, since a run may have changed its transport in between."""
+        if (lacking := other.cells.shape[3] - self.cells.shape[3]) <= 0:
+            return self
+        return replace(self, cells=np.pad(self.cells, [(0, 0)] * 3 + [(0, lacking)]))
+
     @property
     def lattice(self) -> dict[str, Any]:
         """The kernel's `Lattice`."""
         grid, radial = self.grid, self.grid.axes[0]
         return {
             "cells": self.cells.shape[:3],
+            "values": self.cells.shape[3],
             "inner": radial.low,
             "outer": radial.high,
             "spacing": radial.spacing,
@@ -119,6 +129,9 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
         "light": light,
         "flux": -block.radiation_stress[1, 0],
     }
+    if block._variables.anisotropy:
+        gained = block._gas_frame_anisotropy()
+        values["anisotropy"] = np.array([gained[indices] for indices in ANISOTROPY_INDICES])
     if block.units is None:
         return values
     colour, kelvin, gain = block._colour(), block.units.kelvin, np.ones(())
@@ -162,9 +175,11 @@ def _luminosity(grid: Grid, values: Mapping[str, Array]) -> float:
 
 
 def _mirrored(cells: Array, *directions: int) -> Array:
-    signs = np.ones(tracing.CELL_VALUES)
-    signs[[tracing.SLOTS[name] + each for name in VELOCITIES for each in directions]] = -1
-    return cells[:, ::-1] * signs
+    signs = np.ones(tracing.ANISOTROPIC_VALUES)
+    for name, components in COMPONENTS.items():
+        for slot, indices in enumerate(components, tracing.SLOTS[name]):
+            signs[slot] = (-1) ** sum(index in directions for index in indices)
+    return cells[:, ::-1] * signs[: cells.shape[-1]]
 
 
 def _whole_sphere(grid: Grid, cells: Array) -> tuple[Array, Array]:

@@ -64,9 +64,9 @@ class Quality:
                 "or run on a grid that holds the whole photosphere."
             )
         if not FAIR_RATIOS[0] <= self.luminosity_ratio <= FAIR_RATIOS[1]:
-            found = f"The rays carry {self.luminosity_ratio:.2g} times the luminosity of M1"
+            found = f"The rays carry {self.luminosity_ratio:.2g} times the run's own luminosity"
             if math.isnan(self.luminosity_ratio):
-                found = "M1 carries no radiation out of the grid, so nothing confirms the rays"
+                found = "The run carries no radiation out of the grid, so nothing confirms the rays"
             doubts.append(
                 f"{found}. The photosphere may be too coarse or cut by the grid's edge, or the "
                 "flow may change faster than radiation leaves it."
@@ -85,9 +85,9 @@ class Quality:
 
     def __str__(self) -> str:
         coarse = f"; pixels leave {self.pixel_error:.0%} in doubt"
-        ratio = f"traced over M1 luminosity {self.luminosity_ratio:.2f}"
+        ratio = f"traced over simulated luminosity {self.luminosity_ratio:.2f}"
         if math.isnan(self.luminosity_ratio):
-            ratio = "no M1 luminosity to compare with"
+            ratio = "no simulated luminosity to compare with"
         return (
             f"{self.cut_share:.1%} of rays cut; {ratio}"
             f"{coarse * (self.pixel_error > MOST_PIXEL_ERROR)}"

@@ -72,7 +72,8 @@ class Rays:
     def back_to(self, early: Medium, late: Medium, response: Array | None) -> None:
         """Until they reach the time of `early`. Beyond the time of `late`, that stands still."""
         times = early.time, max(late.time, early.time + 1e-9 * (1 + abs(early.time)))
-        self._trace(early, late=late.cells.ravel(), times=times, response=response)
+        late = late.beside(early)
+        self._trace(early.beside(late), late=late.cells.ravel(), times=times, response=response)
 
     def colours_through(self, medium: Medium) -> Array:
         """As `through`. Returns the isotropic-equivalent luminosity on each node of `colours`."""

@@ -80,7 +80,7 @@ class Source:
         self.threads = checked_threads(1 if self.executor and threads is None else threads, 10**9)
         Forks.check(self.threads)
         self.progress = _checks.flag("progress", progress) and world().is_root
-        self._luminosities: dict[int, tuple[float, float]] = {}  # traced, and of M1
+        self._luminosities: dict[int, tuple[float, float]] = {}  # traced, and simulated
         self._settings: dict[int, Record] = {}
 
     @property

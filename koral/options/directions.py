@@ -5,9 +5,11 @@ from typing import Any
 
 from koral import _core
 from koral.errors import ArgumentError
+from koral.grid.grid import check_memory
 from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
+from koral.stepping.intensities import bytes_per_cell
 from koral.stepping.tasks import Call, Local, Place, Placed, Source, Work
 from koral.stepping.workspace import Workspace
 
@@ -20,6 +22,7 @@ class DiscreteDirections(Option):
     def __init__(self, settings: Settings, piece: Piece) -> None:
         _check_scheme(settings)
         _check_mirrors(settings)
+        check_memory(settings.grid.layout, bytes_per_cell(settings))
         super().__init__(settings, piece)
 
     @staticmethod

@@ -10,6 +10,7 @@ LEAST_QUALITY = 6.0  # cells in the MRI's wavelength (Sano et al. 2004)
 CELLS_INSIDE = 5  # with fewer, the inner boundary acts on the flux of energy through the horizon
 OPAQUE_EDGE = 0.01  # of the outermost shell's area
 UNSHED_HEAT = 0.05  # of the heat of opaque gas and its radiation
+FIRST_RING = 0.5  # of the radiation that leaves. Within that ring it cannot focus any further
 ORBITS = 2  # by which the MRI has grown, if it can
 
 
@@ -43,6 +44,12 @@ def cautions_of(grid: Grid, censuses: Sequence[Census], has_grown: bool) -> dict
             f"The grid does not resolve the horizon: the cells inside it number {inside:.2g}, "
             f"where {CELLS_INSIDE} are needed. The inner boundary can then act on the energy that "
             "crosses it, such as a jet's. Use more cells in r, or start the grid farther in."
+        )
+    if (last.first_ring or 0) > FIRST_RING:
+        found["beaming"] = (
+            f"The directions do not resolve the beaming: {last.first_ring:.0%} of the radiation "
+            "that leaves is in the ring nearest to the radius, so it spreads too far in theta. "
+            "Give Directions more rings, or measure the beaming farther in or with rays."
         )
     if (last.unshed_heat or 0) > UNSHED_HEAT:
         found["comptonisation"] = (

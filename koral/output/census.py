@@ -1,7 +1,7 @@
 """Census: the few sums over a state's cells by which a run judges its grid and its light."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Census(NamedTuple):
     luminosity: float | None  # that escapes from around a black hole, as a report measures it
     clamped: float | None  # the part of that whose colour is at a limit
     unshed_heat: float | None  # without Comptonisation, the share of the heat in far too hot gas
+    first_ring: float | None = None  # its share of the radiation that leaves along directions
 
 
 def has_disc_grid(grid: Grid) -> bool:
@@ -82,6 +83,7 @@ def census_of(state: State, settings: Settings) -> Census:
         luminosity,
         clamped,
         ratio("unshed_heat", "heat"),
+        _first_ring(state),
     )
 
 
@@ -122,6 +124,23 @@ def _light(state: State, settings: Settings) -> tuple[float, float]:
     sphere = state, settings.processes, luminosity_radius(state.grid, state.time)
     clamped = escaping_luminosity(*sphere, is_clamped) if settings.variables.photons else 0.0
     return _rounded(max(escaping_luminosity(*sphere), 0)), _rounded(max(clamped, 0))
+
+
+def _first_ring(state: State) -> float | None:
+    """Where a disc's luminosity is measured, and else at the grid's edge."""
+    grid, held = state.grid, state._intensities
+    if not (held and grid._has_spheres):
+        return None
+    radius = luminosity_radius(grid, state.time) if grid.horizon else math.inf
+    shell = min(int(np.searchsorted(grid.faces("r")[1:], radius)), grid.shape[0] - 1)
+    own: list[Any] = [slice(held.ghosts, held.ghosts + cells) for cells in state._piece.shape[1:]]
+    area = np.broadcast_to(state._points.code_frame.sqrtg, state._piece.shape)[shell]
+    passing = (held.values[:, held.ghosts + shell][(slice(None), *own)] * area).reshape(
+        held.quadrature.rings, -1
+    )
+    outward = held.quadrature.heights * held.quadrature.mu.clip(min=0)
+    by_ring = state._piece.team.total(outward * passing.sum(axis=1))
+    return _rounded(by_ring[0] / by_ring.sum())
 
 
 def _rounded(value: float) -> float:

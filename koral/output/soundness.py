@@ -15,6 +15,7 @@ RARE = 1e-4  # of the cell updates
 SHARE_OF_ENERGY = 0.03  # that floors and fixes may add and remove in a whole run
 SHARE_OF_ACCRETION = 0.15  # likewise of Mdot c^2, over the last READINGS * PERIOD
 SHARE_OF_LIGHT = 0.25  # of the luminosity, for fixes in radiating gas and the colour's limits
+SHARE_OF_FITS = 0.01  # of the cell updates, in which the intensities may miss the moments
 READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.
@@ -31,6 +32,7 @@ KEPT = (
     "floor_mass",
     *UNSOLVED[1:],
     ledger.RADIATING,
+    "fit_misses",
 )  # older files lack these
 
 SAFER = (
@@ -47,6 +49,8 @@ REMEDIES = {
     "colour a higher Floors(colour=). Keep the emission_cut and the scheme's gas_frame_heat on.",
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
     "Floors(mass_frame='drift'), more cells, or a lower Floors(magnetisation=).",
+    "directions": "The direction of the radiation is uncertain in those cells. Try more rings and "
+    "azimuths in Directions, or more cells. A narrow beam must lie along Directions.nearest.",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
     "koral.Tabulated(f, density=..., temperature=...), or join an OpacityTable to a cooler one.",
 }
@@ -140,6 +144,7 @@ class Audit:
         updates = max(recent["cell_updates"], 1)
         unsolved = sum(recent[name] for name in UNSOLVED) / updates  # the last two conserve
         averaged = recent["neighbour_averages"] / updates
+        missed = recent["fit_misses"] / updates
         found = {
             "solves": Figure(
                 "implicit_failures", unsolved / RARE,
@@ -149,6 +154,11 @@ class Audit:
                 "neighbour_averages", averaged / RARE,
                 "cells without a physical state were given their neighbours' mean in {}",
                 f"{100 * averaged:.2g}% of updates",
+            ),
+            "fits": Figure(
+                "directions", missed / SHARE_OF_FITS,
+                "the intensities have missed the radiation's moments in {}",
+                f"{100 * missed:.2g}% of updates",
             ),
             "ceiling": Figure(
                 "ceiling", over_ceiling / OVER_CEILING, "b^2 / 2 rho is {}",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-RESOLUTION = ("mri", "photosphere", "horizon")
+RESOLUTION = ("mri", "photosphere", "horizon", "beaming")
 
 
 @dataclass(frozen=True)
@@ -12,10 +12,11 @@ class Verdict:
 
     `findings` makes it unsound. It has a message for each cause, with the time, the place and a
     remedy. The causes are "implicit_failures", "neighbour_averages", "energy_budget",
-    "luminosity", "ceiling" and "opacity_table".
+    "luminosity", "ceiling", "opacity_table" and "directions".
 
     `cautions` says what even a sound run lacks at present. Its causes are "mri", "photosphere" and
-    "horizon", which the grid does not hold, and "comptonisation".
+    "horizon", which the grid does not hold, "beaming", which the directions do not, and
+    "comptonisation".
     """
 
     findings: Mapping[str, str]
@@ -28,7 +29,7 @@ class Verdict:
 
     @property
     def resolved(self) -> bool:
-        """Whether the grid holds the MRI, the photosphere and the horizon, if the run has them."""
+        """Whether the MRI, photosphere, horizon and beaming are resolved, if the run has them."""
         return self.cautions.keys().isdisjoint(RESOLUTION)
 
     @property

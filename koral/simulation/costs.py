@@ -14,11 +14,13 @@ from koral.output.averages import sample
 from koral.parallel import alone
 from koral.simulation.runnable import Runnable
 from koral.state import State
+from koral.stepping.intensities import STAGES, bytes_per_cell
 
 USUAL_SPAN = 1000.0
 PROBE_SHAPE, PROBE_STEPS = (32, 96), 6
 # From docs/performance.md, and from timing the torus beside the probe.
 OVER_PROBE = {1: 0.8, 2: 1.0, 3: 1.5}  # a zone-cycle of a developed flow, by dimensions
+TURNING = 1.3  # for radiation that changes its direction, as it does not in the probe
 BAND_OVER_CELL = 400  # what Python adds to a band's step, in zone-cycles
 EFFICIENCY = 0.7  # of each further core
 PROCESS_BYTES, FILE_BYTES = 1e8, 4e4
@@ -85,6 +87,7 @@ def _disk(simulation: Runnable, span: float, averaged: int) -> float:
         window += ON_SPHERES * math.prod(grid.shape[:2])
     windows = span / (output.average_every or output.snapshot_every or math.inf)
     checkpoint = (2 * variables + 5) * cells + 2 * window * bool(windows)
+    checkpoint += cells * bytes_per_cell(simulation._settings) / (8 * STAGES)
     files = [
         (
             1 + (span / output.snapshot_every if output.snapshot_every else 1),
@@ -110,11 +113,14 @@ def costs_of(simulation: Runnable, until: float | None) -> Costs:
         probe = _probe(simulation)
         price = _seconds_per_cycle(probe) * OVER_PROBE[len(grid.shape)]
         averaged = sum(map(np.size, sample(probe.state, probe.radiation).values()))
+    if simulation._settings.directions and grid.spacetime.spherical:
+        price *= TURNING
     cores = simulation.threads * simulation.ranks
     work = steps.sum() * stepper.cells_per_shell / (1 + EFFICIENCY * (cores - 1))
     seconds = price * (work + BAND_OVER_CELL * np.unique(steps).sum())
     tracers = len(simulation._settings.tracers)
     per_cell = BYTES_PER_STORED_CELL + MIXING_BYTES * bool(tracers) + TRACER_BYTES * tracers
+    per_cell += bytes_per_cell(simulation._settings)
     stored = math.prod(piece.layout.extent) * per_cell + PROCESS_BYTES
     return Costs(
         span, cores, float(piece.team.maximum(seconds)), simulation.ranks * stored,

@@ -20,9 +20,10 @@ from koral.output.options import Averaged, Column
 from koral.output.records import stored_settings
 from koral.parallel import world
 from koral.settings.boundaries import Boundaries, resolve
+from koral.settings.directions import Directions
 from koral.settings.radiation import Radiation
 from koral.simulation import resuming
-from koral.simulation.remapping import remapped
+from koral.simulation.remapping import remapped, remapped_intensities
 from koral.simulation.simulation import Simulation
 from koral.state.noise import PERTURBATION_IN_3D, cell_noise, checked_perturbation
 from koral.state.state import Origin, State
@@ -91,6 +92,7 @@ def regridded(
     folder: str | os.PathLike[str], output: str | os.PathLike[str], shape: Sequence[int],
     given: Mapping[str, Any], hslope: float | None = None, wedge: float | None = None,
     perturbation: float | None = None, seed: int = 0, threads: int | None = None,
+    transport: Directions | str | None = None,
 ) -> tuple[Simulation, list[float], float | None]:  # fmt: skip
     """The simulation before it has written, the old run's `_totals`, and where that was headed.
 
@@ -119,6 +121,10 @@ def regridded(
         before = _totals(file["arrays/conserved"], old) if team.is_root else (0.0, 0.0, 0.0)
         names = labels_of(file)["primitives"]
         storage = remapped(file["arrays/primitives"], names, settings, piece, list(file["arrays"]))
+        intensities = None
+        if settings.directions:
+            unit = float(file["arrays/intensity_unit"][()])
+            intensities = remapped_intensities(file["arrays/intensities"], unit, settings, piece)
     noise = cell_noise(piece.grid, seed, *piece.points(piece.ghosts).coordinates)
     for energy in [Variable.ENERGY] + [Variable.RADIATION] * settings.variables.radiative:
         piece.layout.padded(storage)[energy] *= 1 + perturbation * noise
@@ -131,9 +137,12 @@ def regridded(
     dynamo = settings.dynamo if piece.grid.names == old.names else None
     sides = resolve(piece.grid, settings.boundaries)
     settings = replace(settings, grid=piece.grid, boundaries=sides, dynamo=dynamo)
-    state._origin = Origin(record, True, settings)
+    state._origin, state._intensities = Origin(record, True, settings), intensities
     parameters = record["parameters"] | {"regridded_from": origin}
-    simulation = Simulation(state, output=options, threads=threads, parameters=parameters)
+    simulation = Simulation(
+        state, radiation={"transport": transport} if transport else None, output=options,
+        threads=threads, parameters=parameters,
+    )  # fmt: skip
     unfinished = progress.until is not None and progress.until > progress.time
     totals = [piece.grid.wedge / old.wedge * total for total in team.everyones(before)[0]]
     return simulation, totals, progress.until if unfinished else None

@@ -19,6 +19,7 @@ from koral.settings import Settings
 from koral.settings.boundaries import MIRRORS, WALLS, Condition
 from koral.settings.variables import FIELD, components
 from koral.state.inputs import write_entropy
+from koral.state.intensities import Intensities
 from koral.stepping.walls import wall_name
 
 Sparse = Any  # SciPy's csr_array, which is slow to import
@@ -105,6 +106,24 @@ def remapped(
         flux = carried(given[Variable.FIELD + direction] * before.code_frame.sqrtg, matrices)
         cells[Variable.FIELD + direction] = flux / after.code_frame.sqrtg
     return storage
+
+
+def remapped_intensities(source: Any, unit: float, settings: Settings, piece: Piece) -> Intensities:
+    """`source` is a checkpoint's. Its ghosts lack their corners, so the edges are repeated."""
+    old, new, ghosts = settings.grid, piece.grid, piece.ghosts
+    linear = [
+        _weights(before, after, settings.boundaries[name], ghosts).point[own]
+        for name, before, after, own in zip(
+            old.names, old.axes, new.axes, piece.padded_block(ghosts), strict=False
+        )
+    ]
+    inner = [slice(ghosts, -ghosts)] * len(old.axes)
+    values = np.empty((len(source), *piece.points(ghosts).shape), source.dtype)
+    for direction, target in enumerate(values):
+        carried = along_axes(linear, np.pad(source[(direction, *inner)], ghosts, "edge"))
+        target[...] = carried if len(new.axes) == len(old.axes) else carried[..., None]
+    assert settings.directions
+    return Intensities(settings.directions, settings.quadrature, values, ghosts, unit)
 
 
 def along_axes(matrices: Sequence[Any], values: Array, order: Sequence[int] = ()) -> Array:

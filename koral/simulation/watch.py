@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict
 
 import numpy as np
+import numpy.typing as npt
 
 from koral._core import conversion
 from koral._core.model import Ledger, TroubleMap, Variable
@@ -139,6 +140,8 @@ class Watch:
             self.piece, self.space.storage(), settings.variables, settings.gamma, settings.units,
             time, settings.grid.polar,
         )  # fmt: skip
+        if self.space.intensities:
+            state._intensities = self.space.intensities.present()
         return census_of(state, settings)
 
     def _first_census(self) -> None:
@@ -164,6 +167,8 @@ class Watch:
         def place(cause: str) -> str:
             if cause == "luminosity":
                 return self._place(self._radiating_fixes())
+            if cause == "directions":
+                return self._shell_of(space.tallies.counter("fit_misses"))
             kind = MAP_OF.get(cause)
             return self._place(peaks if kind is None else space.tallies.troubles[:, kind])
 
@@ -178,6 +183,14 @@ class Watch:
         places = tallies.troubles[:, TroubleMap.FIXED_ENERGY]
         by_shell = np.abs(total(tallies.ledger[:, Ledger.RADIATING_FIX_ENERGY].copy()))
         return places / (total(places.sum(axis=1)) + 1e-300)[:, None] * by_shell[:, None]
+
+    def _shell_of(self, counts: npt.NDArray[np.longlong]) -> str:
+        """Where these are largest."""
+        grid, own = self.piece.grid, counts[slice(*self.piece.layout.shells)].copy()
+        if len(grid.shape) == 1:
+            return ""
+        faces, shell = grid.faces(grid.names[0]), self.piece.team.total(own).argmax()
+        return f", most of all at {grid.names[0]} = {faces[shell : shell + 2].mean():.3g}"
 
     def _place(self, weights: Array) -> str:
         """Where `weights` (shell, lane) is largest."""

@@ -247,17 +247,29 @@ class Fields:
         stress = self._stress_in_frame()
         return self._result(stress[1:, 1:] / stress[0, 0])
 
-    def _gas_frame_moments(self) -> Array:
+    def _closed_in_gas_frame(self) -> Array:
+        """R^{mu nu} as M1 has it, along the normal observer's boosted tetrad."""
         light, gas = self._in_frame(Variable.RADIATION_VELOCITY), self._in_frame(Variable.VELOCITY)
-        moments = self._light_stress(boost(light, -gas))[0]
-        if self._variables.anisotropy:
-            pushed = (self._excess_pressure() * gas).sum(axis=1)
-            gain = (pushed * gas).sum(axis=0)
-            least = (pointwise.KEPT_SHARE - 1) * moments[0]
-            share = np.divide(least, gain, out=np.ones_like(gain), where=gain < least)
-            moments[0] += share * gain
-            moments[1:] -= share * (pushed + gain * gas / (lorentz_factor(gas) + 1))
-        return moments
+        return self._light_stress(boost(light, -gas))
+
+    def _with_excess(self, closed: Array) -> Array:
+        """That, with as much of the excess pressure as acts on the gas."""
+        gas = self._in_frame(Variable.VELOCITY)
+        triad = np.eye(3).reshape(3, 3, *[1] * (gas.ndim - 1))
+        legs = np.array([-gas, *(triad + gas[:, None] * gas / (lorentz_factor(gas) + 1))])
+        halfway = (legs[:, None] * self._excess_pressure()).sum(axis=2)
+        gain = (halfway[:, None] * legs).sum(axis=2)
+        least = (pointwise.KEPT_SHARE - 1) * closed[0, 0]
+        return closed + gain * (least / np.minimum(gain[0, 0], least))
+
+    def _gas_frame_moments(self) -> Array:
+        closed = self._closed_in_gas_frame()
+        return (self._with_excess(closed) if self._variables.anisotropy else closed)[0]
+
+    def _gas_frame_anisotropy(self) -> Array:
+        """What full transport adds to M1's Eddington tensor there."""
+        full = self._with_excess(closed := self._closed_in_gas_frame())
+        return full[1:, 1:] / full[0, 0] - closed[1:, 1:] / closed[0, 0]
 
     @property
     def radiation_energy(self) -> Array:

@@ -137,4 +137,4 @@ def test_rays_without_a_camera_know_when_they_miss_a_thin_ring():
 
 
 def test_a_missing_luminosity_of_m1_is_told_in_words():
-    assert "no M1 luminosity" in str(observing.Quality(0, math.nan))
+    assert "no simulated luminosity" in str(observing.Quality(0, math.nan))

@@ -150,7 +150,7 @@ def test_a_poor_sum_rule_is_warned_of():
     grid = koral.Grid.spherical(r=(1, 20, 16), theta=(0, math.pi, 4))
     beam = {"radiation_energy": grid.r**-2, "radiation_flux": (0.99 * grid.r**-2, 0, 0)}
     state = koral.State(grid, gamma=5 / 3, density=1e-4, pressure=1e-5, **beam)
-    with pytest.warns(koral.ObservingWarning, match="times the luminosity of M1"):
+    with pytest.warns(koral.ObservingWarning, match="times the run's own luminosity"):
         image = observing.image(state, koral.Radiation(scattering=1), Camera(pixels=4))
     assert image.quality.luminosity_ratio == close(19e-4, 0.1)  # the optical depth
 

@@ -28,7 +28,12 @@ from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame, mo
 from koral._core.physics.opacity cimport Site
 from koral._core.physics.speeds cimport extinction_at
 from koral._core.repair.floors cimport widest_flux
-from koral._core.repair.thresholds cimport FIT_SOFTENING, FIT_TOLERANCE, STEEPEST_TILT
+
+
+cdef extern from *:
+    const double STEEPEST_TILT "0.5"  # of |l|, which keeps the intensities positive
+    const double FIT_SOFTENING "1e-4"  # added to the covariance of n, which a single beam lacks
+    const double FIT_TOLERANCE "0.01"  # a fit that misses E or F / E by more is counted
 
 cdef enum:
     FITS_AT_START = 5

@@ -16,7 +16,10 @@ from koral._core.model cimport (
     CENTRE_FRAME, LANE, MOST_AZIMUTHS, ROW, SHELL, Mesh, Setup, face_frame, intensity_flux_at,
 )
 from koral._core.physics.metric cimport Frame, face_normal, frame_at, momentum_from_frame
-from koral._core.repair.thresholds cimport MOST_OUTFLOW
+
+
+cdef extern from *:
+    const double MOST_OUTFLOW "0.9"  # the sum of a direction's Courant numbers is held to this
 
 
 cdef struct Stream:  # result = keep result + (1 - keep) (source + dt L)

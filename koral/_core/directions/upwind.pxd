@@ -1,7 +1,11 @@
 # The intensity on a face, in space or between directions, and what its flow does to a cell.
 
 from koral._core.lanes.floats cimport below, choice, each, either, greater, lesser, muladd, numbers
-from koral._core.repair.thresholds cimport FACE_EXCESS
+
+
+cdef extern from *:
+    # The most that a face has, over the cell that light leaves. With more, a beam's tail has E < 0.
+    const double FACE_EXCESS "1.4"
 
 
 cdef struct Change:  # of one direction's intensity, in a stage

@@ -6,12 +6,11 @@ from koral._core.lanes.vectors cimport (
     FourVector, Vector, dot, four_difference, four_plus, four_scaled, mixed, plus, scaled,
     select_four, vector_sum,
 )
-from koral._core.physics.anisotropy cimport Anisotropy, acting_on, excess_stress
+from koral._core.physics.anisotropy cimport KEPT_ENERGY, Anisotropy, acting_on, excess_stress
 from koral._core.physics.closure cimport Comoving, rest_pressure_slope
 from koral._core.physics.compton cimport Compton
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.opacity cimport Extinction
-from koral._core.repair.thresholds cimport KEPT_ENERGY
 
 
 cdef struct Iterate:

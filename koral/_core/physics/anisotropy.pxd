@@ -13,7 +13,12 @@ from koral._core.model cimport Q_XX, Q_XY, Q_XZ, Q_YY, Q_YZ, Setup
 from koral._core.physics.closure cimport Comoving, seen_by_gas
 from koral._core.physics.metric cimport Frame
 from koral._core.physics.speeds cimport spacing_at, squared_length
-from koral._core.repair.thresholds cimport KEPT_ENERGY, THICK_DEPTH, THIN_DEPTH
+
+
+cdef extern from *:  # as in `repair/thresholds.pxd`, the quoted text is the value
+    const double THIN_DEPTH "2.0"  # of a cell, up to which the intensities give the whole flux,
+    const double THICK_DEPTH "4.0"  # and from which on M1 does
+    const double KEPT_ENERGY "0.1"  # the share of M1's Ehat that Q leaves, at least
 
 
 cdef struct Anisotropy:  # of a vector of cells

@@ -133,23 +133,8 @@ cdef extern from *:
     # Too large: test_hll_does_not_count_the_pressure_of_radiation_that_is_free
     const double TRAPPED_SPEED_SQUARED "0.333"
 
-    # Discrete directions (directions/, physics/anisotropy.pxd, triage.pxd)
+    # Discrete directions (triage.pxd, and frozen gas)
 
-    # Up to this optical depth of a cell the intensities give the whole flux,
-    const double THIN_DEPTH "2.0"
-    # and from this one on M1 does.
-    const double THICK_DEPTH "4.0"
-    # On a face the intensity is at most so many times that of the cell which it leaves.
-    const double FACE_EXCESS "1.4"
-    # The most of its light that a direction may lose in a stage.
-    const double MOST_OUTFLOW "0.9"
-    # The fit's tilt is at most this, which keeps the intensities positive.
-    const double STEEPEST_TILT "0.5"
-    # Added to the variance of the directions, which a single beam lacks.
-    const double FIT_SOFTENING "1e-4"
-    # A fit that misses its energy or its mean direction by more is counted.
-    const double FIT_TOLERANCE "0.01"
-    # The anisotropy leaves the gas at least this share of the energy that it sees under M1.
-    const double KEPT_ENERGY "0.1"
-    # One direction has |F| = E, so in thin gas only so many times that is a trouble.
+    # A single direction has |F| = E, so in thin gas only so many times that is a trouble.
+    # Too small: test_a_beam_keeps_its_second_order_fluxes
     const double BEAM_SLACK "1.02"
