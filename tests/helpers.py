@@ -248,3 +248,19 @@ def kerr_schild(a, r, theta):
 def close(expected, within):
     """Unlike `pytest.approx` alone, this takes no two tiny numbers for equal."""
     return pytest.approx(expected, rel=within, abs=0)
+
+
+FEW = koral.Directions(rings=6, azimuths=4)
+FEW_EXACT = koral.Directions(rings=6, azimuths=8, precision="double")
+
+
+def vacuum(grid, intensity, transport=FEW, **options):
+    """Radiation along directions, in frozen gas that it does not meet."""
+    state = koral.State(grid, gamma=4 / 3, density=1, pressure=1, intensity=intensity)
+    options = {"radiation": {"transport": transport}, "scheme": {"frozen_gas": True}} | options
+    return koral.Simulation(state, **options)
+
+
+def directed(sim, transport=FEW, **options):
+    """A simulation's start, with transport along directions."""
+    return koral.Simulation(sim.state, radiation={"transport": transport}, **options)

@@ -72,7 +72,7 @@ def check_choices(before: Settings, chosen: Settings, state: State) -> None:
             f"{WENO_COURANT}. Lower it, or leave it out."
         )
     ceiling = chosen.floors.radiation_lorentz
-    is_new = not before.directions or ceiling != before.floors.radiation_lorentz
+    is_new = not before.directions or chosen.floors is not before.floors
     if chosen.directions and ceiling < BEAM_LORENTZ and is_new and state._piece.team.is_root:
         warn(
             f"radiation_lorentz is {ceiling:g}, and transport along directions sends the flux that "

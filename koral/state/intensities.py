@@ -1,5 +1,6 @@
 """Intensities: what a state holds of radiation along discrete directions, and their moments."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +13,7 @@ from koral._core import pointwise
 from koral._core.model import Variable
 from koral._core.on_cells import on_cells
 from koral._types import Array
-from koral.errors import ArgumentError
+from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.pieces import Piece
 from koral.grid.points import Points
 from koral.grid.quadrature import Quadrature
@@ -54,6 +55,8 @@ def evaluated(
     given: Any, quadrature: Quadrature, points: Points, piece: Piece | None = None
 ) -> Array:
     """4 pi I, from a number, an array, or a function of the coordinates and one direction."""
+    if callable(given):
+        _check_arguments(given, points)
     is_array = not callable(given) and np.ndim(given) > 0
     if is_array and len(given) != len(quadrature):
         raise ArgumentError(
@@ -78,6 +81,18 @@ def evaluated(
         )
     values[~good] = 0
     return values
+
+
+def _check_arguments(function: Callable[..., Any], points: Points) -> None:
+    names = [points.spacetime.coordinates[axis.direction] for axis in points.axes]
+    try:
+        inspect.signature(function).bind(*names, "n")
+    except TypeError:
+        raise ArgumentTypeError(
+            f"intensity must be a function of {', '.join(names)} and n, the direction."
+        ) from None
+    except ValueError:  # a compiled function may have no signature
+        pass
 
 
 def _towards(function: Callable[..., Any], vector: Array) -> Callable[..., Any]:

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 from extensions import DYES, SMOKE, Smoke, extended, paint
 from helpers import (
+    FEW,
     STRONG_COUPLING,
     across_the_poles,
+    directed,
     shattered_box,
     small_torus,
     stirred_box,
@@ -155,10 +157,37 @@ def papers_axis(**options):
     return slim_wedge(polar_gap=0.005, **options)
 
 
+def directed_torus(**options):
+    return small_torus(
+        shape=(40, 19), comptonisation="photon_conserving", radiation={"transport": FEW}, **options
+    )
+
+
+def directed_poles(**options):
+    return directed(across_the_poles((6, 16, 9)), **options)
+
+
+def directed_box(**options):
+    """Frozen, between lamps of both kinds."""
+
+    def lamp(time, x, y, z):
+        return {"intensity": lambda x, y, z, n: 1 + time + np.sin(x + y * n[1] + z) / 2}
+
+    def glow(time, x, y, z):
+        return {"radiation_energy": 1 + x * y + time}
+
+    return directed(
+        koral.Simulation(stirred_box((5, 12, 4)), radiation={"scattering": 20}),
+        boundaries={"x": ("fixed", lamp), "z": (glow, "vacuum")}, scheme={"frozen_gas": True},
+        **options,
+    )  # fmt: skip
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
 PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6, more_fields: 0.1}
+PROBLEMS |= {directed_torus: 10, directed_poles: 0.3, directed_box: 0.2}
 
 
 def run_all(folder):
@@ -174,6 +203,7 @@ def run_all(folder):
     koral.regrid(folder / "torus", folder / "to_3d", (32, 16, 6), hslope=0.5).simulation.run(22)
     koral.regrid(folder / "torus_3d", folder / "finer", (30, 17, 9))
     koral.regrid(folder / "modern_torus", folder / "modern_finer", (44, 24))
+    koral.regrid(folder / "directed_torus", folder / "directed_3d", (24, 16, 4))
     snapshot = koral.open_run(folder / "box").snapshots[1]
     assert snapshot.density.shape == (6, 13, 5)
     output = koral.Output(folder / "from_snapshot")

@@ -44,11 +44,15 @@ cdef inline Retried later_rungs(
 ) noexcept nogil:
     """All but NEWTON."""
     cdef Retried result
+    cdef const double* anisotropy = matter.anisotropy.values
     cdef int place
     result.solution = solution
     for place in range(rungs.count):
         if rungs.steps[place] == RELAXATION:
+            # Only M1 is sure to have a root, so this last resort does without the anisotropy.
+            matter.anisotropy.values = NULL
             lanes = relax(&result.solution.at, setup, matter, &start, dt, lanes, counters)
+            matter.anisotropy.values = anisotropy
         elif rungs.steps[place] != NEWTON:
             lanes = attempt_exchange(
                 &result.solution, setup, matter, &start, dt, rungs.steps[place], lanes, counters
