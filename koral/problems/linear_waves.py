@@ -206,7 +206,12 @@ class LinearWave:
         if not self.pressure_ratio:
             return None
         constant = self.background["E"] / ((GAMMA - 1) * self.background["u"]) ** 4
-        return Radiation(absorption=self.absorption, scattering=self.scattering, constant=constant, transport=self.transport)
+        return Radiation(
+            absorption=self.absorption,
+            scattering=self.scattering,
+            constant=constant,
+            transport=self.transport,
+        )
 
 
 def _checked(wave: Any) -> LinearWave:
