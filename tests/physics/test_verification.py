@@ -8,6 +8,14 @@ from koral.problems.riemann import hydrodynamic_solution
 from koral.verification import SUITE, verify
 
 SLOW = {"cylindrical_blast", "linear_waves", "radiative_tubes"}
+SLOW |= {
+    "steady_radiation",
+    "crossing_shadows",
+    "photon_orbit",
+    "funnel",
+    "shining_ring",
+    "kerr_ring",
+}
 
 
 @pytest.mark.filterwarnings("error:The run has gone unsound")
@@ -30,6 +38,22 @@ def test_a_wave_in_scattering_gas_follows_the_dispersion_relation():
             np.abs(sim.state.density - wave.fields(sim.grid.x, sim.time)["density"]).mean()
         )
     assert errors[0] / errors[1] > 2**1.8
+
+
+@pytest.mark.parametrize(
+    ("absorption", "frequency"), [(10, 1.602027 + 0.482424j), (100, 1.682666 + 0.047757j)]
+)
+def test_a_wave_with_transfer_has_the_frequency_of_many_ordinates(absorption, frequency):
+    wave = LinearWave(absorption=absorption, pressure_ratio=10, transport="directions")
+    assert wave.frequency == pytest.approx(frequency, abs=1e-6)
+
+
+def test_a_magnetised_wave_with_transfer_follows_the_dispersion_relation():
+    wave = LinearWave("slow", absorption=5, scattering=5, pressure_ratio=10, transport="12x4")
+    sim = linear_wave(wave, 32)
+    sim.run(wave.period)
+    error = np.abs(sim.state.density - wave.fields(sim.grid.x, sim.time)["density"]).mean()
+    assert error < 0.01 * wave.amplitude
 
 
 def test_exact_riemann_solution_has_the_published_states():
