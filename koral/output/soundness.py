@@ -15,7 +15,7 @@ RARE = 1e-4  # of the cell updates
 SHARE_OF_ENERGY = 0.03  # that floors and fixes may add and remove in a whole run
 SHARE_OF_ACCRETION = 0.15  # likewise of Mdot c^2, over the last READINGS * PERIOD
 SHARE_OF_LIGHT = 0.25  # of the luminosity, for fixes in radiating gas and the colour's limits
-SHARE_OF_FITS = 0.01  # of the cell updates, in which the intensities may miss the moments
+SHARE_OF_FITS = 0.01  # of the cell updates and of the energy, in which intensities may miss moments
 READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.

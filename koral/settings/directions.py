@@ -70,6 +70,14 @@ class Directions:
         quadrature = self._on(_checks.instance("grid", grid, Grid))
         return _checks.read_only(quadrature.vectors[quadrature.nearest(wanted)])
 
+    def beam(self, grid: Grid, vector: npt.ArrayLike, n: npt.ArrayLike) -> float:
+        """The intensity along n of a beam of unit energy density, which lies nearest to `vector`.
+
+        It is zero for every other direction. Use it in a function that gives an `intensity`.
+        """
+        quadrature, along = self._on(grid), self.nearest(grid, vector)
+        return np.allclose(n, along) / float(quadrature.solid_angles[quadrature.nearest(along)])
+
     def _on(self, grid: Grid, has_wall: bool = False) -> Quadrature:
         usual = "radial" if grid.spacetime.spherical and not has_wall else "gauss"
         return Quadrature(self.rings, self.azimuths, (self.spacing or usual) == "radial")

@@ -13,8 +13,9 @@ from koral._types import Array
 from koral.errors import UnsoundRunWarning, warn
 from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.output.census import Census, census_of
+from koral.output.misfit import missed_share
 from koral.output.records import Record
-from koral.output.soundness import KEPT, Audit
+from koral.output.soundness import KEPT, SHARE_OF_FITS, Audit
 from koral.output.verdict import Verdict
 from koral.settings import Settings
 from koral.simulation.lookout import Lookout
@@ -135,6 +136,9 @@ class Watch:
             warn(str(each), type(each))
 
     def _census(self, time: float) -> Census:
+        return census_of(self._state(time), self.settings)
+
+    def _state(self, time: float) -> State:
         settings = self.settings
         state = State._from_storage(
             self.piece, self.space.storage(), settings.variables, settings.gamma, settings.units,
@@ -142,7 +146,7 @@ class Watch:
         )  # fmt: skip
         if self.space.intensities:
             state._intensities = self.space.intensities.present()
-        return census_of(state, settings)
+        return state
 
     def _first_census(self) -> None:
         start = self.lookout.start
@@ -163,6 +167,9 @@ class Watch:
         figures = audit.figures(row, self.first_energy, over_ceiling)
         if figures["energy"].excess > 1:  # only then is a pass over the cells worth its cost
             figures = audit.figures(row, max(self.first_energy, energy_scale(space)), over_ceiling)
+        if (fits := figures["fits"]).excess > 1:  # misses in the dark do no harm
+            share = missed_share(self._state(row["time"]))
+            figures["fits"] = fits._replace(excess=min(fits.excess, share / SHARE_OF_FITS))
 
         def place(cause: str) -> str:
             if cause == "luminosity":

@@ -56,7 +56,7 @@ class Convergence:
     table: a row for each grid, from coarse to fine, and then one for each other transport.
     verdicts: "settled", "not settled" or "too short to tell", by the name of each number. It is
         empty until all grids have finished.
-    closure_verdicts: likewise between the run's own transport and the last one that was given.
+    closure_verdicts: the same between the run's own transport and the last one that was given.
     costs: after a dry run, what is left to do, and then there is no table.
     """
 

@@ -138,3 +138,25 @@ def test_fits_that_miss_are_counted_and_judged():
         sim.run(steps=2)
     assert sim.counters["fit_misses"] == sim.counters["cell_updates"]
     assert list(sim.verdict.findings) == ["directions"]
+
+
+def test_misses_in_the_dark_are_counted_but_leave_a_run_sound():
+    grid = koral.Grid.cartesian(x=(0, 1, 16))
+    state = koral.State(
+        grid, gamma=4 / 3, density=1, pressure=1, radiation_energy=np.where(grid.x < 0.5, 1, 1e-9),
+        radiation_flux=(0, np.where(grid.x < 0.5, 0, 0.999e-9), 0),
+    )  # fmt: skip
+    sim = koral.Simulation(state, radiation={"transport": FEW})
+    sim.run(steps=1)
+    assert sim.counters["fit_misses"] > 0.1 * sim.counters["cell_updates"]
+    assert sim.verdict.sound
+
+
+def test_a_beam_has_unit_energy_along_the_nearest_direction():
+    grid, aim = koral.Grid.cartesian(x=(0, 1, 4)), (1, 0.5, 0.1)
+    state = koral.State(
+        grid, gamma=4 / 3, density=1, pressure=1, directions=FEW,
+        intensity=lambda x, n: FEW.beam(grid, aim, n),
+    )  # fmt: skip
+    assert -state.radiation_stress[0, 0] == pytest.approx(1)
+    assert state.radiation_stress[0, 1:, 0] == pytest.approx(FEW.nearest(grid, aim), abs=1e-3)

@@ -12,17 +12,11 @@ from koral.problems import shadows
 from koral.problems._schwarzschild import exterior_grid
 from koral.problems.beams import BEAMS
 from koral.settings.directions import Directions
-from koral.verification.checks import Check, advanced, expecting_trouble, mean_error
+from koral.verification.checks import Check, advanced, mean_error
 from koral.verification.transport.both import USUAL, both, compared, lit, plot_pair, show_pair
 
 MIRROR = np.array([1, -1, 1])
 BEAM_WIDTH = 0.12
-
-
-def unit_beam(grid: Grid, along: Array, n: Array) -> float:
-    """The intensity towards n of a beam with E = 1 in the direction `along`, which is a node."""
-    quadrature = USUAL._on(grid)
-    return float(np.allclose(n, along) / quadrature.solid_angles[quadrature.nearest(along)])
 
 
 def crossing_beams(figure: Figure, full: bool) -> Iterator[Check]:
@@ -38,7 +32,7 @@ def crossing_beams(figure: Figure, full: bool) -> Iterator[Check]:
         return np.exp(-((across / BEAM_WIDTH) ** 2) / 2)
 
     def entering(x: Array, y: Array, n: Array) -> Array:
-        both_beams = [profile(x, y, beam) * unit_beam(grid, beam, n) for beam in beams]
+        both_beams = [profile(x, y, beam) * USUAL.beam(grid, beam, n) for beam in beams]
         return np.where(x < 0, np.sum(both_beams, axis=0), 0)
 
     runs = both(lit(grid, intensity=entering), {"x": ("fixed", "vacuum"), "y": "vacuum"})
@@ -60,14 +54,13 @@ def crossing_shadows(figure: Figure, full: bool) -> Iterator[Check]:
     slope = -falling[1] / falling[0]
 
     def entering(x: Array, y: Array, n: Array) -> Array:
-        beam = ((y > 1.5) | ((x < -6) & (y > 0.3))) * unit_beam(grid, falling, n)
+        beam = ((y > 1.5) | ((x < -6) & (y > 0.3))) * USUAL.beam(grid, falling, n)
         return shadows.BEAM_ENERGY * beam + shadows.AMBIENT_ENERGY / (4 * math.pi)
 
     state = original.state.replace(intensity=entering)
     assert original.radiation is not None
     runs = both(state, original.boundaries, original.radiation, frozen_gas=False)
-    with expecting_trouble():  # the fit to the moments misses at the shadow's edge
-        states = [advanced(run, 20 if full else 12) for run in runs]
+    states = [advanced(run, 20 if full else 12) for run in runs]
     found = [-state.radiation_stress[0, 0] / shadows.BEAM_ENERGY for state in states]
     x, y, rays = grid.x, grid.y, np.zeros(grid.shape)
     for side in (1, -1):  # the beam, and its mirror image
@@ -105,8 +98,7 @@ def photon_orbit(figure: Figure, full: bool) -> Iterator[Check]:
 
     state = lit(grid, intensity=entering, directions=directions)
     runs = both(state, {"r": "vacuum", "phi": ("fixed", "outflow")}, directions=directions)
-    with expecting_trouble():  # the fit to the moments misses in the dark beside the beam
-        stresses = [advanced(run, 9 if full else 6).radiation_stress for run in runs]
+    stresses = [advanced(run, 9 if full else 6).radiation_stress for run in runs]
     r, beside = grid.r[:, 0], slice(29, 31)  # the cells on either side of 45 degrees
     fluxes = [(-stress[3, 0] * grid.volume)[:, beside].sum(axis=1) for stress in stresses]
     shares = [flux / flux.sum() for flux in fluxes]

@@ -9,7 +9,6 @@ from koral._types import Array
 from koral.grid import Grid
 from koral.settings.radiation import Radiation
 from koral.verification.checks import Check, advanced, relative_error
-from koral.verification.transport.beams import unit_beam
 from koral.verification.transport.both import USUAL, both, compared, lit, plot_pair
 
 DENSITY, HEAT = 1e-9, 1e-6  # so little gas leaves the beams as they are; E = 1, and kappa = 1
@@ -22,7 +21,7 @@ def drag_between_beams(figure: Figure, full: bool) -> Iterator[Check]:
     along = USUAL.nearest(grid, (1, 0, 0))
 
     def beams(x: Array, n: Array) -> float:
-        return (unit_beam(grid, along, n) + unit_beam(grid, -along, n)) / 2
+        return (USUAL.beam(grid, along, n) + USUAL.beam(grid, -along, n)) / 2
 
     for axes, first in zip(figure.subplots(1, 2), (0.1, 3.0), strict=True):
         gas = {"density": DENSITY, "pressure": HEAT * DENSITY, "velocity": tuple(first * along)}

@@ -14,7 +14,7 @@ from koral.grid.points import Frame
 from koral.grid.spacetimes import Kerr
 from koral.settings.radiation import Radiation
 from koral.simulation import Simulation
-from koral.verification.checks import Check, advanced, expecting_trouble, relative_error
+from koral.verification.checks import Check, advanced, relative_error
 from koral.verification.transport import geodesics
 from koral.verification.transport.both import (
     both,
@@ -119,8 +119,7 @@ def kerr_ring(figure: Figure, full: bool) -> Iterator[Check]:
     sides = {"r": ("outflow", "vacuum"), "theta": polar_axis(32, full)[1]}
     shares, specifics, zones = [], [], []
     for run in KERR_RING.runs(grid, sides, velocity=_rotation):
-        with expecting_trouble():  # the fit to the moments misses until the grid is lit
-            advanced(run, 95)
+        advanced(run, 95)
         before, state, after = run.measure(), advanced(run, 100), run.measure()
         energy, spin = (
             (after[name] - before[name]) / 5
