@@ -435,7 +435,8 @@ cdef class Term:
     cdef readonly tuple sourced  # the variables to whose sources it adds
     cdef void at_centres(self, Centres centres) noexcept nogil
     cdef void at_faces(
-        self, int axis, int shell, const double* below, const double* above, double* fluxes
+        self, const double* primitives, int axis, int shell, const double* below,
+        const double* above, double* fluxes,
     ) noexcept nogil
 
 

@@ -83,7 +83,8 @@ cdef class Term:
         pass
 
     cdef void at_faces(
-        self, int axis, int shell, const double* below, const double* above, double* fluxes
+        self, const double* primitives, int axis, int shell, const double* below,
+        const double* above, double* fluxes,
     ) noexcept nogil:
         """`below` and `above` are its own planes for the cells on the two sides of the faces."""
 

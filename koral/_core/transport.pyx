@@ -126,7 +126,8 @@ cdef void add_terms_at_faces(const Walk* at, int axis) noexcept nogil:
     cdef int term
     for term in range(job.term_count):
         (<Term>job.terms[term]).at_faces(
-            axis, at.shell, lower + term * plane, upper + term * plane, at.this.fluxes[axis]
+            job.primitives, axis, at.shell, lower + term * plane, upper + term * plane,
+            at.this.fluxes[axis],
         )
 
 

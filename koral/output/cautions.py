@@ -11,6 +11,7 @@ CELLS_INSIDE = 5  # with fewer, the inner boundary acts on the flux of energy th
 OPAQUE_EDGE = 0.01  # of the outermost shell's area
 UNSHED_HEAT = 0.05  # of the heat of opaque gas and its radiation
 FIRST_RING = 0.5  # of the radiation that leaves. Within that ring it cannot focus any further
+OUTRUN = 0.05  # of the optical depth of thin cells
 ORBITS = 2  # by which the MRI has grown, if it can
 
 
@@ -50,6 +51,12 @@ def cautions_of(grid: Grid, censuses: Sequence[Census], has_grown: bool) -> dict
             f"The directions do not resolve the beaming: {last.first_ring:.0%} of the radiation "
             "that leaves is in the ring nearest to the radius, so it spreads too far in theta. "
             "Give Directions more rings, or measure the beaming farther in or with rays."
+        )
+    elif (last.outrun or 0) > OUTRUN:
+        found["beaming"] = (
+            f"The directions do not resolve the beaming: in {last.outrun:.0%} of the thin gas the "
+            "Doppler beam is narrower than their spacing, so the radiation's drag is wrong. Give "
+            "Directions more rings and azimuths, or spacing='radial' for flow along the first axis."
         )
     if (last.unshed_heat or 0) > UNSHED_HEAT:
         found["comptonisation"] = (

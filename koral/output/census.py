@@ -10,6 +10,7 @@ from koral._types import Array
 from koral.grid import Grid, orbits
 from koral.options.comptonisation import colour_limits
 from koral.output.escape import escaping_luminosity, luminosity_radius
+from koral.output.misfit import outrun_share
 from koral.settings import Settings
 from koral.state import State
 from koral.state.fields import Fields
@@ -32,6 +33,7 @@ class Census(NamedTuple):
     clamped: float | None  # the part of that whose colour is at a limit
     unshed_heat: float | None  # without Comptonisation, the share of the heat in far too hot gas
     first_ring: float | None = None  # its share of the radiation that leaves along directions
+    outrun: float | None = None  # the share of thin cells' optical depth that is too fast for those
 
 
 def has_disc_grid(grid: Grid) -> bool:
@@ -84,6 +86,7 @@ def census_of(state: State, settings: Settings) -> Census:
         clamped,
         ratio("unshed_heat", "heat"),
         _first_ring(state),
+        outrun_share(state, settings) if state._intensities else None,
     )
 
 

@@ -50,7 +50,8 @@ REMEDIES = {
     "ceiling": "Speeds and temperatures there cannot be trusted. Try "
     "Floors(mass_frame='drift'), more cells, or a lower Floors(magnetisation=).",
     "directions": "The direction of the radiation is uncertain in those cells. Try more rings and "
-    "azimuths in Directions, or more cells. A narrow beam must lie along Directions.nearest.",
+    "azimuths in Directions. Where cells are a few optical depths wide, only more cells help. A "
+    "narrow beam must lie along Directions.nearest.",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
     "koral.Tabulated(f, density=..., temperature=...), or join an OpacityTable to a cooler one.",
 }

@@ -15,6 +15,7 @@ import numpy as np
 from koral.diagnostics.estimates import Estimate, mean_with_error
 from koral.diagnostics.interval import MOST_BLOCKS, Interval
 from koral.report.numbers import NUMBERS, Number, Sample
+from koral.settings.directions import M1
 
 NO_ERROR = Estimate(math.nan, math.nan, math.nan, False)
 FAR_RATIOS = ("efficiency", "radiative_efficiency")
@@ -23,6 +24,8 @@ FROM_CENTRES = (
     "Its profiles are from cell centres, since it has no averages of the scheme's own fluxes for "
     "these times. They lack the numerical diffusion, which can rival the net mass flux."
 )
+FROZEN = "Its gas is frozen, so nothing accretes, however long it runs."
+FULL_TRANSPORT = "Its radiation has full transport along directions, in place of M1."
 NOT_FROM_ACCRETION = (
     "Far more energy flows out than accretion supplies, so that is the initial state's. An "
     "efficiency that would show it is left out. Run for longer, or start later (--from)."
@@ -97,7 +100,14 @@ def notes_on(interval: Interval) -> list[str]:
     whole = Sample.of(interval, interval.mean)
     names = ["horizon_efficiency", *FAR_RATIOS[: 1 + interval.radiative]]
     is_early = bool(_unsupplied({name: NUMBERS[name].measure(whole) for name in names}))
-    return [FROM_CENTRES] * (not interval.mean.exact) + [NOT_FROM_ACCRETION] * is_early
+    settings = interval.run.settings
+    notes = {
+        FROM_CENTRES: not interval.mean.exact,
+        NOT_FROM_ACCRETION: is_early,
+        FROZEN: settings["scheme"].get("frozen_gas"),
+        FULL_TRANSPORT: (settings.get("radiation") or {}).get("transport", M1) != M1,
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def measured(interval: Interval) -> dict[str, Measured]:

@@ -48,6 +48,12 @@ def chosen_settings(state: State, given: Mapping[str, Any]) -> Settings:
         is_lost = extra not in (*settings.variables.extras, *chosen.variables.extras)
         if is_lost and state._piece.team.is_root:
             warn(f"The state's {extra.name} is left out, since {extra.setting} is off.")
+    is_bare = chosen.directions and state._variables.anisotropy and not state._intensities
+    if is_bare and state._piece.team.is_root:
+        warn(
+            "This state has no intensities, so they start from the angular pattern of M1. Resume "
+            "from a checkpoint to keep them."
+        )
     if origin and not origin.settings:
         chosen = _without_what_no_file_holds(chosen, settings, state, origin.has_ghosts)
     return chosen

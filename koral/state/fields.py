@@ -257,10 +257,14 @@ class Fields:
         gas = self._in_frame(Variable.VELOCITY)
         triad = np.eye(3).reshape(3, 3, *[1] * (gas.ndim - 1))
         legs = np.array([-gas, *(triad + gas[:, None] * gas / (lorentz_factor(gas) + 1))])
-        halfway = (legs[:, None] * self._excess_pressure()).sum(axis=2)
-        gain = (halfway[:, None] * legs).sum(axis=2)
+        gain = np.zeros_like(closed)
+        for leg, row in zip(legs.swapaxes(0, 1), self._excess_pressure(), strict=True):
+            for target, part in zip(gain, (legs * row).sum(axis=1), strict=True):
+                target += part * leg  # row by row, which spares memory
         least = (pointwise.KEPT_SHARE - 1) * closed[0, 0]
-        return closed + gain * (least / np.minimum(gain[0, 0], least))
+        gain *= least / np.minimum(gain[0, 0], least)
+        gain += closed
+        return gain
 
     def _gas_frame_moments(self) -> Array:
         closed = self._closed_in_gas_frame()

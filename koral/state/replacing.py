@@ -13,7 +13,7 @@ from koral._types import Array
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid.layout import MOST_GHOSTS
 from koral.grid.pieces import Piece
-from koral.settings.directions import Directions
+from koral.settings.directions import Directions, as_transport
 from koral.settings.electrons import Species
 from koral.settings.variables import EXTRAS, FIELD, THERMAL, Variables
 from koral.state import inputs, lighting, magnetic
@@ -96,6 +96,8 @@ def directions_for(intensity: Any, given: Any, usual: Directions | None = None) 
             "directions says along which an intensity is given, and there is none. To run with "
             "them, give Simulation radiation=koral.Radiation(transport=...)."
         )
+    if isinstance(given, str) and isinstance(named := as_transport(given), Directions):
+        return named
     return _checks.optional("directions", given, Directions) or usual or Directions()
 
 

@@ -64,7 +64,7 @@ class State(StoredState):
         radiation_energy: Field | None = None,
         radiation_flux: Field | None = None,
         intensity: Field | None = None,
-        directions: Directions | None = None,
+        directions: Directions | str | None = None,
         electron_fraction: Field | None = None,
         tracers: Mapping[str, Field] | None = None,
         units: Units | None = None,

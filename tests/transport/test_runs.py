@@ -30,7 +30,8 @@ def test_a_resume_and_a_set_up_repeat_every_bit(tmp_path, transport):
     snapshot = koral.open_run(tmp_path / "whole").snapshots[-1]
     for name in ("eddington_tensor", "radiation_energy", "radiation_temperature"):
         assert getattr(snapshot, name) == pytest.approx(getattr(whole.state, name), 1e-10, 1e-30)
-    assert koral.Simulation(snapshot).radiation.transport == transport
+    with pytest.warns(UserWarning, match="no intensities"):
+        assert koral.Simulation(snapshot).radiation.transport == transport
 
 
 def test_a_resume_switches_there_and_back_and_keeps_its_budgets(tmp_path, command):
@@ -160,3 +161,36 @@ def test_a_beam_has_unit_energy_along_the_nearest_direction():
     )  # fmt: skip
     assert -state.radiation_stress[0, 0] == pytest.approx(1)
     assert state.radiation_stress[0, 1:, 0] == pytest.approx(FEW.nearest(grid, aim), abs=1e-3)
+
+
+def test_a_ring_of_one_temperature_gives_its_colour_to_the_beams_that_cross_above_it():
+    """Photons that kept M1's flux were up to 15 times too hard. M1's own relation gives 1 to 4/3."""
+    units, grid = koral.Units(mass=10), koral.Grid.spherical(r=(1, 12, 16), theta=(0, np.pi / 2, 8))
+    energy = units.radiation_constant * (1e7 / units.kelvin) ** 4
+    ring = (grid.r * np.sin(grid.theta) - 5) ** 2 + (grid.r * np.cos(grid.theta)) ** 2 < 2.5
+    density = energy * np.where(ring, 1, 1e-12)
+    state = koral.State(
+        grid, gamma=5 / 3, density=density, pressure=density * 1e7 / units.kelvin, units=units,
+        radiation_energy=energy * np.where(ring, 1, 1e-10),
+    )  # fmt: skip
+    radiation = koral.Radiation(
+        absorption=5 / energy, scattering=1e-6 / energy, comptonisation="photon_conserving",
+        transport="8x8",
+    )  # fmt: skip
+    sim = koral.Simulation(
+        state, radiation=radiation, scheme={"frozen_gas": True},
+        boundaries={"r": "vacuum", "theta": ("transmitting", "symmetric")},
+    )  # fmt: skip
+    sim.run(80)
+    colour = sim.state.radiation_temperature / 1e7
+    assert 0.9 < colour.min() < colour.max() < 4 / 3
+
+
+@pytest.mark.parametrize(("speed", "is_resolved"), [(1, True), (5, False)])
+def test_gas_whose_doppler_beam_is_not_resolved_is_told(speed, is_resolved):
+    state = koral.State(
+        koral.Grid.cartesian(x=(0, 1, 4)), gamma=5 / 3, density=1, pressure=0.01,
+        velocity=(0, speed, 0), radiation_energy=1,
+    )  # fmt: skip
+    sim = koral.Simulation(state, radiation={"scattering": 1, "transport": "directions"})
+    assert ("Doppler" in sim.verdict.cautions.get("beaming", "")) != is_resolved

@@ -33,7 +33,7 @@ from koral._core.repair.floors cimport widest_flux
 cdef extern from *:
     const double STEEPEST_TILT "0.5"  # of |l|, which keeps the intensities positive
     const double FIT_SOFTENING "1e-4"  # added to the covariance of n, which a single beam lacks
-    const double FIT_TOLERANCE "0.01"  # a fit that misses E or F / E by more is counted
+    const double FIT_TOLERANCE "0.01"  # for W times a fit's miss of E or F / E
 
 cdef enum:
     FITS_AT_START = 5
@@ -189,8 +189,9 @@ cdef inline void conclude(
         return
     cdef Vector miss = vector_difference(shape.t, own.aim)
     cdef real lacking = magnitude(sphere.unit * moments.tt * reciprocal(own.moments.t) - 1.0)
-    counters_of(setup, shell)[<int>FIT_MISSES] += count(own.good & positive(weight) & ~less(
-        maximum(dot(miss, miss), lacking * lacking), splat(FIT_TOLERANCE * FIT_TOLERANCE)
+    counters_of(setup, shell)[<int>FIT_MISSES] += count(own.good & ~less(
+        weight * weight * maximum(dot(miss, miss), lacking * lacking),
+        splat(FIT_TOLERANCE * FIT_TOLERANCE),
     ))
     if setup.mesh.curved and job.final_shells[0] <= shell < job.final_shells[1]:
         follow_intensities(own, setup, job, &frame, shape.t)

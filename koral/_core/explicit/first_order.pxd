@@ -118,7 +118,7 @@ cdef inline void add_swap(
             optional_light_flux(setup, &face, speed, first_order)
             if setup.directions.on and not order:
                 blend_fluxes(
-                    setup, at.axis, at.shell, at.row, at.lane,
+                    setup, swap.primitives, at.axis, at.shell, at.row, at.lane,
                     extinction_beside(setup, swap, at, 1), extinction_beside(setup, swap, at, 0),
                     spare,
                 )

@@ -56,7 +56,8 @@ cdef class Kernel(Term):
                     add_sources(setup, site, centres.sources + at + RADIATION_VELOCITY * mesh.width)
 
     cdef void at_faces(
-        self, int axis, int shell, const double* below, const double* above, double* fluxes
+        self, const double* primitives, int axis, int shell, const double* below,
+        const double* above, double* fluxes,
     ) noexcept nogil:
         cdef const Setup* setup = &self.model.setup
         cdef const Mesh* mesh = &setup.mesh
@@ -67,5 +68,6 @@ cdef class Kernel(Term):
                 lane = mesh.first[<int>LANE] + vector * LANES
                 at = offset_of(mesh, 0, row, lane)
                 blend_fluxes(
-                    setup, axis, shell, row, lane, load(below + at), load(above + at), fluxes + at
+                    setup, primitives, axis, shell, row, lane, load(below + at), load(above + at),
+                    fluxes + at,
                 )

@@ -41,7 +41,8 @@ cdef class Kernel(Term):
             rates_of_change(self, centres, start + vector * LANES)
 
     cdef void at_faces(
-        self, int axis, int shell, const double* below, const double* above, double* fluxes
+        self, const double* primitives, int axis, int shell, const double* below,
+        const double* above, double* fluxes,
     ) noexcept nogil:
         """Flux-CT halves the radial flux of B^theta: a corner gets the mean of four cells."""
         if axis != SHELL:

@@ -195,6 +195,7 @@ cdef class Kernel(Term):
                     self.capped[shell] += count(capped & own_cells(mesh, row, lane))
 
     cdef void at_faces(
-        self, int axis, int shell, const double* below, const double* above, double* fluxes
+        self, const double* primitives, int axis, int shell, const double* below,
+        const double* above, double* fluxes,
     ) noexcept nogil:
         add_viscous_fluxes(&self.model.setup, axis, shell, below, above, fluxes)
