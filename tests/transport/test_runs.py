@@ -164,7 +164,7 @@ def test_a_beam_has_unit_energy_along_the_nearest_direction():
 
 
 def test_a_ring_of_one_temperature_gives_its_colour_to_the_beams_that_cross_above_it():
-    """Photons that kept M1's flux were up to 15 times too hard. M1's own relation gives 1 to 4/3."""
+    """Photons that kept M1's flux were 15 times too hard. M1's own relation gives 1 to 4/3."""
     units, grid = koral.Units(mass=10), koral.Grid.spherical(r=(1, 12, 16), theta=(0, np.pi / 2, 8))
     energy = units.radiation_constant * (1e7 / units.kelvin) ** 4
     ring = (grid.r * np.sin(grid.theta) - 5) ** 2 + (grid.r * np.cos(grid.theta)) ** 2 < 2.5

@@ -42,8 +42,8 @@ cdef inline void carry_photons(
         frame, splat(1.0), FourVector(splat(1.0), scaled(per_lorentz, u)), splat(0.0)
     ).t
     weight = weight * clamp(redshift * (1 / LEAST_REDSHIFT) - 1.0, splat(0.0), splat(1.0))
-    cdef real carrier = (
-        energy_flux * (1.0 - 0.25 * per_lorentz * per_lorentz) * reciprocal(maximum(redshift, least))
+    cdef real carrier = energy_flux * (1.0 - 0.25 * per_lorentz * per_lorentz) * reciprocal(
+        maximum(redshift, least)
     )
     cdef Sides per_energy
     cdef int variable
