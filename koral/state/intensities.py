@@ -99,7 +99,7 @@ def _towards(function: Callable[..., Any], vector: Array) -> Callable[..., Any]:
     return lambda *coordinates: function(*coordinates, vector.copy())
 
 
-def first_moments(quadrature: Quadrature, values: Array) -> Array:
+def first_moments(quadrature: Quadrature, values: npt.NDArray[np.floating]) -> Array:
     """E and F. They are summed in one order, whatever the shape of the cells."""
     moments = np.zeros((4, *values.shape[1:]))
     shares = quadrature.solid_angles / (4 * math.pi)
