@@ -23,8 +23,8 @@ LAYERS = [
     "parallel", "_core", "_checks", "_text", "errors", "_aliases", "_types", "_version",
 ]  # fmt: skip
 CORE_LAYERS = [
-    "rays", "directions", "explicit", "local", "implicit", "repair", "earlier", "inversion",
-    "cells", "physics", "model", "work_stealing", "lanes",
+    "packets", "rays", "directions", "explicit", "local", "implicit", "repair", "earlier",
+    "inversion", "cells", "physics", "model", "work_stealing", "lanes",
 ]  # fmt: skip
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "

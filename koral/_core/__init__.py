@@ -60,6 +60,7 @@ if TYPE_CHECKING:
         fofc,
         intensities,
         no_inflow,
+        packets,
         plasma,
         pointwise,
         recovery,
@@ -83,7 +84,7 @@ def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "in
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
     "courant", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
-    "no_inflow", "plasma", "pointwise", "recovery", "seams", "term", "tracers", "tracing",
-    "transport", "walls",
+    "no_inflow", "packets", "plasma", "pointwise", "recovery", "seams", "term", "tracers",
+    "tracing", "transport", "walls",
 ]  # fmt: skip
 globals().update({name: _load(name) for name in __all__ if name not in globals()})

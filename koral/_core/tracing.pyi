@@ -41,6 +41,7 @@ def trace(
     *,
     mass: float,
     spin: float,
+    slopes: tuple[float, float],
     polar: Array,
     early: Array,
     late: Array | None = None,

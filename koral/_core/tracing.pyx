@@ -9,18 +9,19 @@ from libc.string cimport memset
 
 from koral._core.lanes.elementary cimport exp, log
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, at_most, clamp, finite, fused, gather, less, load, magnitude, mask, maximum,
-    minimum, positive, real, reciprocal, select, splat, sqrt, store,
+    LANES, any_lane, at_most, clamp, finite, fused, gather, less, load, mask, maximum, no_lanes,
+    positive, real, reciprocal, select, splat, store,
 )
-from koral._core.lanes.vectors cimport dot, load_vector, select_vector, store_vector
+from koral._core.lanes.vectors cimport load_vector, select_vector, store_vector
 from koral._core.rays.geodesics cimport (
     Orbit, Photon, Step, lag_rate, orbit_of, radial_momentum, runge_kutta, seen_momentum, sigma_of,
     sine_of,
 )
-from koral._core.rays.medium cimport (
+from koral._core.rays.lookup cimport Lattice, Place, add_values, node_below, place_of
+from koral._core.rays.steps cimport Stride, horizon_of, last_place, pace_at, step_length
+from koral._core.rays.transfer cimport (
     ANISOTROPY, EXTINCTION, GAS_VELOCITY, LIGHT_VELOCITY, M1_VALUES, SCATTERED, SCATTERED_COLOUR,
-    THERMAL, THERMAL_COLOUR, VALUES, Glow, Lattice, Place, add_values, glow_of, node_below,
-    place_of,
+    THERMAL, THERMAL_COLOUR, VALUES, Glow, Slopes, glow_of,
 )
 
 
@@ -82,8 +83,9 @@ cdef struct Scene:
     double mass
     double spin
     double log_inner
-    double horizon  # these are values of x
-    double last
+    Stride stride
+    Slopes slopes
+    double last  # these are values of x
     double below_edge
     double far
     int last_fate
@@ -103,34 +105,6 @@ cdef struct Rays:
     real intensity
     real pace
     real fate
-
-
-cdef inline real step_length(const Scene* scene, const Orbit* orbit, Rays* rays) noexcept nogil:
-    cdef Photon p = rays.photon
-    cdef real edge = splat(1 / scene.lattice.outer), one = splat(1.0)
-    cdef real room = (scene.limits.cells * scene.lattice.spacing) * maximum(p.x, edge)
-    cdef real bend = magnitude(orbit.force[0]) + 1.0
-    cdef mask outside = less(p.x, edge)
-    room = select(outside, edge - p.x + 0.01 * room, minimum(room, 0.5 * (scene.horizon - p.x)))
-    cdef real per_room = reciprocal(room)
-    cdef real turning = sqrt(bend * maximum(  # x'' counts where a ray grazes a shell
-        splat(1 / scene.limits.angle / scene.limits.angle), select(outside, one, p.x * per_room)
-    ))
-    return reciprocal(maximum(maximum(magnitude(p.dx) * per_room, turning), rays.pace))
-
-
-cdef inline real pace_at(
-    const Scene* scene, const Orbit* orbit, Photon p, real sine, real k_r, const Place* place
-) noexcept nogil:
-    """Of the angles. Beside a pole, theta is about to change as fast as n does."""
-    cdef real per_sine = reciprocal(maximum(sine, splat(0.2))), around
-    cdef real cells = place.cells_per_angle * maximum(
-        magnitude(p.dn.z) * per_sine, magnitude(p.n.z) * p.n.z * p.n.z * sqrt(dot(p.dn, p.dn))
-    )
-    if scene.lattice.cells[2] > 1:
-        around = magnitude(orbit.ell) * per_sine * per_sine + magnitude(orbit.spin * k_r)
-        cells = maximum(cells, ((scene.lattice.cells[2] - 2) / scene.lattice.wedge) * around)
-    return (1 / scene.limits.cells) * cells
 
 
 cdef inline real coloured(
@@ -174,11 +148,23 @@ cdef inline void absorb_and_emit(
     rays.depth = rays.depth + select(lanes, depth, zero)
 
 
+cdef inline void add_medium(
+    const Lattice* lattice, const double* cells, const Place* place, real weight, real* values
+) noexcept nogil:
+    if lattice.values == VALUES:
+        add_values(lattice, cells, VALUES, place, weight, values)
+    else:
+        add_values(lattice, cells, M1_VALUES, place, weight, values)
+
+
 cdef inline mask take_step(
     const Scene* scene, const Orbit* orbit, Rays* rays, mask live, double* spectra
 ) noexcept nogil:
     """By the midpoint rule. Returns those rays that have not had to wait for an earlier time."""
-    cdef real h = step_length(scene, orbit, rays), zero = splat(0.0), one = splat(1.0)
+    cdef real zero = splat(0.0), one = splat(1.0)
+    cdef real h = step_length(
+        &scene.lattice, scene.stride, orbit, rays.photon, no_lanes(), rays.pace
+    )
     cdef Step step = runge_kutta(orbit, rays.photon, -h)
     cdef Photon p = step.middle
     cdef real r = reciprocal(p.x), log_r = -log(maximum(p.x, splat(1e-300))), sine = sine_of(p)
@@ -200,15 +186,17 @@ cdef inline mask take_step(
             &scene.lattice, scene.polar, log_r - scene.log_inner, p.n, sine, rays.psi + 0.5 * turn
         )
         memset(values, 0, sizeof(values))
-        add_values(&scene.lattice, scene.early, &place, one - later, values)
+        add_medium(&scene.lattice, scene.early, &place, one - later, values)
         if scene.late != NULL:
-            add_values(&scene.lattice, scene.late, &place, later, values)
-        glow = glow_of(&scene.lattice, values, seen_momentum(orbit, p, r, sine, k_r))
+            add_medium(&scene.lattice, scene.late, &place, later, values)
+        glow = glow_of(
+            scene.slopes, scene.lattice.values, values, seen_momentum(orbit, p, r, sine, k_r)
+        )
         opacity = glow.opacity * sigma_of(orbit, p, r)
         absorb_and_emit(scene, rays, inside, glow, opacity * h, values, spectra)
         pace = select(inside, maximum(  # deeper steps count for less, and may be longer
             opacity * reciprocal(scene.limits.depth * (1.0 + 0.25 * rays.depth)),
-            pace_at(scene, orbit, p, sine, k_r, &place),
+            pace_at(&scene.lattice, scene.stride, orbit, p, sine, k_r, &place),
         ), zero)
     rays.pace, rays.psi = select(live, pace, rays.pace), select(live, rays.psi + turn, rays.psi)
     rays.photon = Photon(
@@ -234,7 +222,9 @@ cdef inline real fate_of(const Scene* scene, const Rays* rays) noexcept nogil:
 
 cdef void follow(const Scene* scene, double* at, long width, double* spectra) noexcept nogil:
     """A vector of rays, until each has ended or waits."""
-    cdef Orbit orbit = orbit_of(scene.mass, scene.spin, load(at + L * width), load(at + Q * width))
+    cdef Orbit orbit = orbit_of(
+        scene.mass, scene.spin, splat(1.0), load(at + L * width), load(at + Q * width)
+    )
     cdef Rays rays = Rays(
         Photon(
             load(at + X * width), load(at + DX * width), load_vector(at + N * width, width),
@@ -284,6 +274,7 @@ def trace(
     *,
     double mass,
     double spin,
+    (double, double) slopes,
     const double[::1] polar,
     const double[::1] early,
     const double[::1] late=None,
@@ -314,9 +305,10 @@ def trace(
     memset(&scene, 0, sizeof(scene))
     scene.lattice, scene.limits, scene.mass, scene.spin = lattice, limits, mass, spin
     scene.log_inner, scene.polar, scene.early = math.log(lattice.inner), &polar[0], &early[0]
-    scene.horizon = 1 / (mass + math.sqrt(mass * mass - spin * spin) + 1e-200)
-    scene.last = min(scene.horizon / 1.005, 1 / lattice.inner)
-    scene.last_fate = CUT if scene.horizon * lattice.inner > 1.005 else CAPTURED
+    scene.slopes = Slopes(slopes[0], slopes[1])
+    scene.stride = Stride(limits.cells, limits.angle, horizon_of(mass, spin))
+    scene.last = last_place(&lattice, scene.stride)
+    scene.last_fate = CUT if scene.last == 1 / lattice.inner else CAPTURED
     scene.below_edge = math.exp(2 * lattice.spacing) / lattice.outer
     scene.far = 1 / max(lattice.outer, 5 * mass)  # beyond all photon orbits
     if late is not None:

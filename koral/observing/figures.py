@@ -9,7 +9,7 @@ import numpy.typing as npt
 
 from koral._types import Array
 from koral.observing.camera import Camera
-from koral.observing.quality import MOST_CUT, Quality
+from koral.observing.quality import MOST_CUT, Trust
 from koral.observing.setting import Setting
 from koral.plotting.style import COLOURS, TIME, logarithmic, positive
 
@@ -23,7 +23,8 @@ INTENSITY = {
 CUT_COLOUR = "#b0b0b0"
 
 
-def _title(setting: Setting, inclination: float | None = None, timed: bool = True) -> str:
+def title_of(setting: Setting, inclination: float | None = None, timed: bool = True) -> str:
+    """The inclination, the times and the band."""
     (first, last), band = setting.span, setting.band
     parts = [] if inclination is None else [f"$i$ = {math.degrees(inclination):.3g}°"]
     parts += [f"$t$ = {first:g}" + f" to {last:g}" * (last > first)] * timed
@@ -31,7 +32,8 @@ def _title(setting: Setting, inclination: float | None = None, timed: bool = Tru
     return ", ".join(parts)
 
 
-def _luminosity_axis(axes: Any, setting: Setting, symbol: str = r"L_{\rm iso}") -> None:
+def luminosity_axis(axes: Any, setting: Setting, symbol: str = r"L_{\rm iso}") -> None:
+    """Name it, with its unit."""
     axes.set_ylabel(f"${symbol}$ ({LUMINOSITY[setting.units]})")
 
 
@@ -52,7 +54,7 @@ def draw_image(
     axes.imshow(np.ma.masked_equal(cut, 0), cmap=ListedColormap([CUT_COLOUR]), **place)
     axes.figure.colorbar(shown, ax=axes, label=f"$I$ ({INTENSITY[setting.units]})")
     axes.set(xlabel=r"$\alpha$ ($GM/c^2$)", ylabel=r"$\beta$ ($GM/c^2$)")
-    axes.set_title(_title(setting, camera.inclination))
+    axes.set_title(title_of(setting, camera.inclination))
 
 
 def draw_spectrum(
@@ -67,8 +69,8 @@ def draw_spectrum(
     style = "--" if is_guess else "-"
     axes.semilogx(energy, positive(luminosity), style, color=COLOURS[0])
     logarithmic(axes, DECADES)
-    _luminosity_axis(axes, setting, r"\nu L_\nu")
-    axes.set(xlabel=r"$h\nu$ (keV)", title=_title(setting, inclination))
+    luminosity_axis(axes, setting, r"\nu L_\nu")
+    axes.set(xlabel=r"$h\nu$ (keV)", title=title_of(setting, inclination))
 
 
 def draw_beaming(
@@ -83,8 +85,8 @@ def draw_beaming(
         axes.plot(degrees[cut], values[cut], "^", color=COLOURS[1], label="lower limits")
         axes.legend(frameon=False)
     logarithmic(axes, DECADES + 1)
-    _luminosity_axis(axes, setting)
-    axes.set(xlabel="inclination (degrees)", title=_title(setting))
+    luminosity_axis(axes, setting)
+    axes.set(xlabel="inclination (degrees)", title=title_of(setting))
     axes.set_xticks([tick for tick in range(0, 181, 30) if tick <= degrees.max() + 1e-9])
 
 
@@ -98,16 +100,16 @@ def draw_light_curve(
 ) -> None:
     """The luminosity against time."""
     axes.plot(time, luminosity, ".-", color=COLOURS[0])
-    _luminosity_axis(axes, setting)
-    title = _title(setting, inclination, timed=False) + ", slow light" * travel_time
+    luminosity_axis(axes, setting)
+    title = title_of(setting, inclination, timed=False) + ", slow light" * travel_time
     axes.set(xlabel="$t$ (s)" if setting.units == "cgs" else TIME, title=title)
     axes.set_ylim(bottom=0)
 
 
-def add_quality(axes: Any, quality: Quality) -> None:
+def add_quality(axes: Any, quality: Trust) -> None:
     """Write it below the axes, in the colour of doubt if there is any."""
     axes.annotate(
-        re.sub("; (?=pixels|colours)", "\n", str(quality)), (0.5, 0), xytext=(0, -4),
+        re.sub("; (?=pixels|colours|half)", "\n", str(quality)), (0.5, 0), xytext=(0, -4),
         xycoords=axes.xaxis.label, textcoords="offset points", ha="center", va="top", size="small",
         color=COLOURS[1] if quality.doubts or quality.is_guess else "#555555",
     )  # fmt: skip

@@ -11,7 +11,7 @@ from koral import units as cgs
 from koral._types import Array
 from koral._version import __version__
 from koral.observing.camera import Camera
-from koral.observing.quality import GUESS, Quality
+from koral.observing.quality import GUESS, Trust
 from koral.observing.setting import Setting
 from koral.output.records import Record, from_record
 
@@ -25,7 +25,7 @@ class Header(NamedTuple):
     """What a file says beside its values. `distance` is in parsecs."""
 
     setting: Setting
-    quality: Quality
+    quality: Trust
     distance: float | None
     inclination: float | None
 
@@ -35,25 +35,20 @@ def can_write() -> bool:
     return importlib.util.find_spec("astropy") is not None
 
 
-def _check_astropy() -> None:
+def check_astropy() -> None:
+    """Say how to get it, if it is not."""
     if not can_write():
         raise ImportError(NEEDS_ASTROPY)
 
 
 def _keywords(header: Header) -> Keywords:
     setting, quality, distance, inclination = header
-    ratio = quality.luminosity_ratio
     words: dict[str, tuple[Any, str]] = {
         "CREATOR": (f"koral {__version__}", ""),
         "FORMATV": (FORMAT_VERSION, "the version of this layout"),
         "TFIRST": (setting.span[0], "[GM/c^3] the first snapshot"),
         "TLAST": (setting.span[1], "[GM/c^3] the last snapshot"),
-        "CUTSHARE": (quality.cut_share, "of rays that begin on the grid's edge"),
-        "LRATIO": (ratio if math.isfinite(ratio) else None, "traced over simulated luminosity"),
-        "GUESS": (quality.is_guess, "whether the colours are a guess"),
-        "PIXERROR": (quality.pixel_error, "share of the light that pixels leave in doubt"),
-        "LOSTRAYS": (quality.lost_rays, "that could not be followed"),
-        "SOUND": (quality.is_sound, "the verdict of the run"),
+        **quality._keywords(),
         **_headlines(setting.record),
     }
     if inclination is not None:
@@ -77,8 +72,9 @@ def _headlines(record: Record) -> Keywords:
         "CELLS": (" x ".join(map(str, grid.shape)), "of the grid"),
         "RIN": (grid.axes[0].low, "[GM/c^2] its inner edge"),
         "ROUT": (grid.axes[0].high, "[GM/c^2] its outer edge"),
-        "AZIMUTH": (math.degrees(view["azimuth"]), "[deg] of the camera"),
     }
+    if "azimuth" in view:
+        words["AZIMUTH"] = (math.degrees(view["azimuth"]), "[deg] of the camera")
     if "width" in view:
         words["WIDTH"] = (view["width"], "[GM/c^2] of the field")
         words["PIXELS"] = (view["pixels"], "along each side")
@@ -99,10 +95,10 @@ def _remarks(header: Header) -> list[str]:
 
 
 def fits_image(
-    header: Header, camera: Camera, intensity: Array, totals: Keywords, masks: Mapping[str, Any]
+    header: Header, camera: Camera, intensity: Array, totals: Keywords, maps: Mapping[str, Any]
 ) -> bytes:
-    """The content of a FITS file: the intensity in cgs, and an extension for each mask."""
-    _check_astropy()
+    """The content of a FITS file: the intensity in cgs, and an extension for each other map."""
+    check_astropy()
     from astropy.io import fits
 
     setting, distance, axes = header.setting, header.distance, fits.Header()
@@ -122,7 +118,7 @@ def fits_image(
     first.header["SETTINGS"] = _settings(setting)
     for remark in _remarks(header):
         first.header.add_comment(remark)
-    extensions = [fits.ImageHDU(mask.astype("u1"), axes, name) for name, mask in masks.items()]
+    extensions = [fits.ImageHDU(values, axes, name) for name, values in maps.items()]
     stream = io.BytesIO()
     fits.HDUList([first, *extensions]).writeto(stream)
     return stream.getvalue()
@@ -130,7 +126,7 @@ def fits_image(
 
 def ecsv_table(header: Header, *columns: Column) -> bytes:
     """The content of an ECSV file."""
-    _check_astropy()
+    check_astropy()
     import astropy.table
 
     meta = {name: value for name, (value, _) in _keywords(header).items()}

@@ -12,9 +12,8 @@ from koral._core.model import Variable
 from koral._core.on_cells import on_cells
 from koral._types import Array
 from koral.diagnostics.poloidal import hemispheres_per_grid
-from koral.errors import ArgumentError
 from koral.grid import Grid
-from koral.grid.spacetimes import Kerr, Spherical
+from koral.observing.lattice import SCALAR, VECTOR, Lattice, gathered
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
 from koral.settings.variables import ANISOTROPY_INDICES
@@ -23,33 +22,17 @@ from koral.state.fields import Fields
 
 COLOUR_FACTOR = 1.7  # on the blackbody temperature of light whose photons were not counted
 EDGE_SHELLS, EDGE_DEPTH = 2, 0.3  # a ray that gains so much there begins on the grid's cut edge
-CLEAR_DEPTH, LATE_SHARE = 0.1, 0.05  # beyond where the run's is read: of depth, and of light made
-VECTOR = ((0,), (1,), (2,))
+CLEAR = (0.1, 0.05)  # beyond where the run's is read: the depth, and the share of light made
 COMPONENTS = {"gas_velocity": VECTOR, "light_velocity": VECTOR, "anisotropy": ANISOTROPY_INDICES}
 NOTHING = 1e-290
 
 
-def check_grid(grid: Grid) -> None:
-    """Refuse one that does not say what lies in every direction."""
-    if not isinstance(grid.spacetime, Kerr | Spherical) or not grid._has_spheres:
-        raise ArgumentError(
-            f"Rays need a Grid.kerr or a Grid.spherical with r and theta, not {grid!r}."
-        )
-    if not all(grid.polar) and hemispheres_per_grid(grid) == 1:
-        raise ArgumentError(
-            f"Rays need theta from pole to pole, or from a pole to the equator, not {grid!r}."
-        )
-    if abs(math.remainder(math.tau / grid.wedge, 1)) > 1e-3:
-        raise ArgumentError(f"Rays need a wedge whose copies fill the circle, not {grid!r}.")
-
-
 @dataclass(frozen=True)
 class Medium:
-    """`cells` are (r, theta, phi, value) with ghosts, as `_core/rays/medium.pxd` reads them."""
+    """`cells` are (r, theta, phi, value) with ghosts, as `_core/rays/transfer.pxd` reads them."""
 
-    grid: Grid
+    lattice: Lattice
     cells: Array
-    polar: Array  # for even steps in theta, the place among the cells
     time: float = 0.0
     luminosity: float = math.nan  # that the run's own radiation carries away
     slopes: tuple[float, float] = (0.0, 0.0)  # of opacity and source against frequency
@@ -64,25 +47,26 @@ class Medium:
                 cells[..., slot] = np.log(np.maximum(values.get(name, 0), NOTHING))
             for direction, part in enumerate(values.get(name, ()) if name in COMPONENTS else ()):
                 cells[..., slot + direction] = part
-        cells, theta = _whole_sphere(grid, cells.reshape(*grid.shape[:2], -1, cells.shape[-1]))
-        steps = int(np.clip(4 * math.pi / np.diff(theta).min(), 1024, 2**18))
-        polar = np.interp(np.linspace(0, math.pi, steps + 1), theta, np.arange(len(theta)))
-        return cls(grid, cells, polar, **rest)
+        indices = list(SCALAR) * tracing.ANISOTROPIC_VALUES
+        for name, components in COMPONENTS.items():
+            indices[tracing.SLOTS[name] : tracing.SLOTS[name] + len(components)] = components
+        lattice = Lattice(grid)
+        return cls(lattice, lattice.filled(cells, indices[:count]), **rest)
+
+    @property
+    def grid(self) -> Grid:
+        """The state's."""
+        return self.lattice.grid
 
     @classmethod
-    def of(cls, state: State, radiation: Radiation) -> "Medium":
+    def of(cls, state: State, radiation: Radiation, clear: tuple[float, float] = CLEAR) -> "Medium":
         """With the opacities that the run has in each cell."""
         # Soft photons have no part in the colour of the energy that is emitted.
         radiation = replace(radiation, photon_ratio=1)
         laws = radiation._compiled(state.units, state._table_ranges())
         processes = radiation._compiled_processes(state.units, laws, state.grid)
-        blocks = [_values(block, radiation, processes) for _, block in state._blocks()]
-        first = -len(state.grid.shape)
-        values = {
-            name: state._result(np.concatenate([block[name] for block in blocks], axis=first))
-            for name in blocks[0]
-        }
-        luminosity = _luminosity(state.grid, values)
+        values = gathered(state, lambda block: _values(block, radiation, processes))
+        luminosity = _luminosity(state.grid, values, *clear)
         return cls.of_values(state.grid, values, time=state.time, luminosity=luminosity)
 
     def beside(self, other: "Medium") -> "Medium":
@@ -90,23 +74,6 @@ class Medium:
         if (lacking := other.cells.shape[3] - self.cells.shape[3]) <= 0:
             return self
         return replace(self, cells=np.pad(self.cells, [(0, 0)] * 3 + [(0, lacking)]))
-
-    @property
-    def lattice(self) -> dict[str, Any]:
-        """The kernel's `Lattice`."""
-        grid, radial = self.grid, self.grid.axes[0]
-        return {
-            "cells": self.cells.shape[:3],
-            "values": self.cells.shape[3],
-            "inner": radial.low,
-            "outer": radial.high,
-            "spacing": radial.spacing,
-            "first_phi": grid.axes[2].low if len(grid.axes) == 3 else 0.0,
-            "wedge": grid.wedge,
-            "angles": len(self.polar) - 1,
-            "opacity_slope": self.slopes[0],
-            "source_slope": self.slopes[1],
-        }
 
 
 def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -> dict[str, Array]:
@@ -136,9 +103,7 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
         return values
     colour, kelvin, gain = block._colour(), block.units.kelvin, np.ones(())
     if radiation.comptonisation:
-        cells = [block.density, heat, colour / kelvin, block.b_squared]
-        numbers = processes.numbers, block.units._electron_temperature
-        per_depth = on_cells(pointwise.compton_gains, cells, 1, *numbers)[0]
+        per_depth = compton_gain(block, processes)
         thomson = np.where(scattering > 0, rates.scattering / np.maximum(scattering, NOTHING), 0)
         gain = np.maximum(1 + per_depth * thomson, 1e-3)
     per_photon = np.maximum(rates.emission, NOTHING) / np.maximum(rates.photon_emission, NOTHING)
@@ -149,7 +114,18 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
     }
 
 
-def _luminosity(grid: Grid, values: Mapping[str, Array]) -> float:
+def compton_gain(block: Fields, processes: CompiledProcesses) -> Array:
+    """The share of its energy that the run's radiation gains in a Thomson depth."""
+    assert block.units
+    colour = block._colour() / block.units.kelvin
+    cells = [block.density, block._electron_heat(), colour, block.b_squared]
+    numbers = processes.numbers, block.units._electron_temperature
+    return on_cells(pointwise.compton_gains, cells, 1, *numbers)[0]
+
+
+def _luminosity(
+    grid: Grid, values: Mapping[str, Array], most_depth: float, most_made: float
+) -> float:
     """Through the first sphere beyond which the gas neither hides nor makes much light.
 
     Farther out the light is older. Without such a sphere, take what passes where the edge is clear.
@@ -167,35 +143,8 @@ def _luminosity(grid: Grid, values: Mapping[str, Array]) -> float:
     depth = beyond(values["extinction"] * thickness)
     surplus = 4 * math.pi * (values["thermal"] + values["scattered"]) - values["light"]
     made = np.abs(beyond(values["extinction"] * surplus * volume).sum(axis=1))
-    outside = (depth.max(axis=1) < CLEAR_DEPTH) & (made < LATE_SHARE * passing.sum(axis=1))
+    outside = (depth.max(axis=1) < most_depth) & (made < most_made * passing.sum(axis=1))
     outside &= grid.faces("r")[:-1] > 3 * (grid.horizon or 0)  # where none falls back
     if outside[:edge].any():
         return float(passing[outside.argmax()].sum())
     return float(passing[edge, depth[edge] < EDGE_DEPTH].sum())
-
-
-def _mirrored(cells: Array, *directions: int) -> Array:
-    signs = np.ones(tracing.ANISOTROPIC_VALUES)
-    for name, components in COMPONENTS.items():
-        for slot, indices in enumerate(components, tracing.SLOTS[name]):
-            signs[slot] = (-1) ** sum(index in directions for index in indices)
-    return cells[:, ::-1] * signs[: cells.shape[-1]]
-
-
-def _whole_sphere(grid: Grid, cells: Array) -> tuple[Array, Array]:
-    """With the other hemisphere and the ghosts, and the theta of all those."""
-    polar = grid.axes[1]
-    theta = polar.map.to_user(polar.code_centres())
-    if not all(grid.polar):
-        order = 1 if grid.polar[0] else -1
-        cells = np.concatenate([cells, _mirrored(cells, 1)][::order], axis=1)
-        theta = np.concatenate([theta, math.pi - theta[::-1]][::order])
-    half_turn = round(math.pi / grid.wedge * cells.shape[2])
-    north, south = (
-        np.roll(_mirrored(ring, 1, 2), half_turn, axis=2) for ring in (cells[:, :1], cells[:, -1:])
-    )
-    around = np.arange(-1, cells.shape[2] + 1) % cells.shape[2] if cells.shape[2] > 1 else [0]
-    outward = np.arange(-1, len(cells) + 1).clip(0, len(cells) - 1)
-    cells = np.concatenate([north, cells, south], axis=1)
-    cells = cells[np.ix_(outward, np.arange(cells.shape[1]), np.array(around))]
-    return cells, np.array([-theta[0], *theta, math.tau - theta[-1]])

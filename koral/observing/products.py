@@ -94,7 +94,10 @@ def spectrum(
     progress: bool = True,
     executor: Executor | None = None,
 ) -> Spectrum:
-    """Trace a spectrum: the isotropic-equivalent nu L_nu. Other arguments are as for `image`.
+    """Trace a first look at a spectrum: the isotropic-equivalent nu L_nu, as a sum of blackbodies.
+
+    It has no Compton tail, so use `monte_carlo` for anything more, and to compare with data. Other
+    arguments are as for `image`.
 
     camera: takes only the radiation in its field of view.
     inclination, azimuth: in its place take all of the grid, seen from there, in radians.

@@ -45,16 +45,16 @@ def _record(source: Source, units: str, view: Any = None, **arguments: Any) -> R
         "finest_search": mosaic.FINEST_SEARCH,
     }
     flow = source.record(of_all=arguments.get("travel_time", False))
-    return _abridged(to_record(arguments | flow | {"method": method}))
+    return abridged(to_record(arguments | flow | {"method": method}))
 
 
-def _abridged(record: Any) -> Any:
+def abridged(record: Any) -> Any:
     """A long list of numbers, such as a table's, is given by its SHA-256."""
     if isinstance(record, dict):
-        return {key: _abridged(value) for key, value in record.items()}
+        return {key: abridged(value) for key, value in record.items()}
     if not isinstance(record, list):
         return record
     text = json.dumps(record)
     if len(text) > LONGEST and "{" not in text:
         return {"kind": "digest", "sha256": hashlib.sha256(text.encode()).hexdigest()}
-    return [_abridged(item) for item in record]
+    return [abridged(item) for item in record]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,21 @@ GUESS = (
     "The colours are a guess: the run did not count photons, so scattered radiation is given "
     f"{COLOUR_FACTOR} times its blackbody temperature. Run with comptonisation='photon_conserving'."
 )
+UNSOUND = "The run has gone unsound; `koral report` says how."
+
+
+class Trust(Protocol):
+    """What files and figures need of any kind of quality."""
+
+    @property
+    def is_guess(self) -> bool:
+        """Whether it depends on colours that the run does not know."""
+
+    @property
+    def doubts(self) -> list[str]:
+        """A sentence or two for each thing that puts the result in doubt."""
+
+    def _keywords(self) -> dict[str, tuple[Any, str]]: ...
 
 
 class Tally(NamedTuple):
@@ -80,8 +95,19 @@ class Quality:
         if self.lost_rays:
             doubts.append(f"{self.lost_rays} rays met values that are not finite, or never ended.")
         if not self.is_sound:
-            doubts.append("The run has gone unsound; `koral report` says how.")
+            doubts.append(UNSOUND)
         return doubts
+
+    def _keywords(self) -> dict[str, tuple[Any, str]]:
+        ratio = self.luminosity_ratio
+        return {
+            "CUTSHARE": (self.cut_share, "of rays that begin on the grid's edge"),
+            "LRATIO": (ratio if math.isfinite(ratio) else None, "traced over simulated luminosity"),
+            "GUESS": (self.is_guess, "whether the colours are a guess"),
+            "PIXERROR": (self.pixel_error, "share of the light that pixels leave in doubt"),
+            "LOSTRAYS": (self.lost_rays, "that could not be followed"),
+            "SOUND": (self.is_sound, "the verdict of the run"),
+        }
 
     def __str__(self) -> str:
         coarse = f"; pixels leave {self.pixel_error:.0%} in doubt"

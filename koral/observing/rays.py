@@ -58,8 +58,9 @@ class Rays:
         for number, first in enumerate(range(0, self._all.shape[1], size)):
             batch = np.ascontiguousarray(self._all[:, first : first + size])
             tracing.trace(
-                batch, lattice, self.limits, mass=float(medium.grid.horizon is not None),
-                spin=self.spin, polar=medium.polar, early=cells, threads=self.threads,
+                batch, lattice.described(medium.cells), self.limits, mass=lattice.mass,
+                spin=self.spin, slopes=medium.slopes, polar=lattice.polar, early=cells,
+                threads=self.threads,
                 spectra=None if spectra is None else spectra[number * blocks :][:blocks], **options,
             )  # fmt: skip
             self._all[:, first : first + size] = batch

@@ -14,7 +14,7 @@ from koral._types import Array
 from koral.errors import ArgumentError
 from koral.observing import figures, files
 from koral.observing.camera import Camera
-from koral.observing.quality import Quality
+from koral.observing.power_spectrum import PowerSpectrum
 from koral.observing.setting import Setting
 from koral.output import disk
 from koral.plotting.style import new_figure
@@ -43,15 +43,18 @@ class Result:
     """
 
     luminosity: Any
-    quality: Quality
+    quality: Any
     setting: Setting
     suffix: ClassVar[str] = ".ecsv"
     _figure_height: ClassVar[float] = 3.8  # in inches
 
     def flux(self, distance: float) -> Any:
         """The flux in erg/s/cm^2 at a distance in parsecs."""
+        return self.luminosity * self._per_area(distance)
+
+    def _per_area(self, distance: float) -> float:
         centimetres = cgs.PARSEC * checked_distance(distance, self.setting.physical)
-        return self.luminosity * self.setting.to_cgs() / (4 * math.pi * centimetres**2)
+        return self.setting.to_cgs() / (4 * math.pi * centimetres**2)
 
     def plot(self, axes: Any = None) -> "Figure":
         """Draw the result on Matplotlib axes, or in a figure of its own, and return the figure."""
@@ -138,8 +141,10 @@ class Image(Result):
         if distance:
             totals["FLUX"] = (self.flux(distance), "[erg/s/cm2]")
         header = self._header(distance, self.inclination)
-        masks = {"captured": self.captured, "cut": self.cut}
-        return files.fits_image(header, self.camera, self.intensity, totals, masks)
+        return files.fits_image(header, self.camera, self.intensity, totals, self._extensions())
+
+    def _extensions(self) -> dict[str, Any]:
+        return {"captured": self.captured.astype("u1"), "cut": self.cut.astype("u1")}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -206,6 +211,15 @@ class LightCurve(Result):
     inclination: float
     time: Array
     travel_time: bool
+
+    @_checks.spell_checked
+    def power_spectrum(self, segments: int = 8) -> PowerSpectrum:
+        """The power spectral density of the luminosity, in the fractional rms normalisation.
+
+        segments: the equal parts of the curve whose spectra are averaged. More give smaller errors,
+            and fewer reach lower frequencies. The times must be evenly spaced.
+        """
+        return PowerSpectrum._of(self.time, self.luminosity, segments, self.setting.units)
 
     def _draw(self, axes: Any) -> None:
         figures.draw_light_curve(

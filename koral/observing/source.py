@@ -18,7 +18,8 @@ from koral.diagnostics.poloidal import RunOrFolder, as_run, snapshots_between
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.observing import colours
 from koral.observing.camera import Camera, Sky
-from koral.observing.medium import Medium, check_grid
+from koral.observing.lattice import check_grid
+from koral.observing.medium import Medium
 from koral.observing.quality import Quality, Tally, traced_luminosity
 from koral.observing.rays import Rays
 from koral.output import Run, read_snapshot
@@ -75,7 +76,7 @@ class Source:
             state._variables.photons,
         )
         self._given = _checks.optional("radiation", radiation, Radiation)
-        _radiation_of(state, self._given)  # refuses before any work
+        self.radiation_of(state)  # refuses before any work
         check_grid(self.grid)
         self.threads = checked_threads(1 if self.executor and threads is None else threads, 10**9)
         Forks.check(self.threads)
@@ -87,6 +88,10 @@ class Source:
     def span(self) -> tuple[float, float]:
         """The times of the first and the last chosen."""
         return float(self.times[self.chosen[0]]), float(self.times[self.chosen[-1]])
+
+    def radiation_of(self, state: State) -> Radiation:
+        """The one that was given, or else that of the state's run."""
+        return _radiation_of(state, self._given)
 
     def media(self, task: str, places: Sequence[int] | None = None) -> Iterator[Medium]:
         """By default the chosen ones, one at a time, while the progress is shown."""
@@ -126,8 +131,8 @@ class Source:
 
     def _medium(self, place: int) -> Medium:
         state = self.states[place]
-        radiation = _radiation_of(state, self._given)
-        self._note(place, _settings_of(state, radiation))
+        radiation = self.radiation_of(state)
+        self._note(place, settings_of(state, radiation))
         medium = Medium.of(state, radiation)
         if place in self.chosen and place not in self._luminosities:
             self._luminosities[place] = traced_luminosity(medium, self.threads), medium.luminosity
@@ -173,7 +178,8 @@ class Source:
         )
 
 
-def _settings_of(state: State, radiation: Radiation) -> Record:
+def settings_of(state: State, radiation: Radiation) -> Record:
+    """All of a state's that a result depends on."""
     own = {"grid": state.grid, "gamma": state.gamma, "units": state.units, "radiation": radiation}
     return to_record(own) | {"run": state._origin and state._origin.record}
 

@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -48,7 +48,7 @@ def _by_itself(function: Callable[[Item], Result], item: Item) -> Result:
 
 def shared_out(
     executor: Executor | None, function: Callable[[Item], Result], items: Iterable[Item]
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """As `map`, in order."""
     if executor is None:
         yield from map(function, items)

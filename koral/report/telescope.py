@@ -8,7 +8,7 @@ from koral.diagnostics.poloidal import stored_opacities
 from koral.errors import ArgumentError
 from koral.observing import tracing
 from koral.observing.camera import Camera
-from koral.observing.medium import check_grid
+from koral.observing.lattice import check_grid
 from koral.observing.quality import GUESS
 from koral.observing.results import Result
 from koral.observing.source import Source

@@ -150,6 +150,20 @@ SIMD void simd_gather_four(const double *table, real index, real *found) {
         found[odd] = _mm256_permute2f128_pd(low, high, 0x20);
         found[odd + 2] = _mm256_permute2f128_pd(low, high, 0x31);
     }
+#elif LANES == 8
+    real rows[4]; /* each of two lanes that are two apart */
+    _Pragma("GCC unroll 4") for (int row = 0; row < 4; row++) {
+        int lane = row + (row & 2);
+        rows[row] = _mm512_insertf64x4(
+            _mm512_castpd256_pd512(_mm256_loadu_pd(table + (long)index[lane])),
+            _mm256_loadu_pd(table + (long)index[lane + 2]), 1);
+    }
+    _Pragma("GCC unroll 2") for (int odd = 0; odd < 2; odd++) {
+        real low = odd ? _mm512_unpackhi_pd(rows[0], rows[1]) : _mm512_unpacklo_pd(rows[0], rows[1]);
+        real high = odd ? _mm512_unpackhi_pd(rows[2], rows[3]) : _mm512_unpacklo_pd(rows[2], rows[3]);
+        found[odd] = _mm512_shuffle_f64x2(low, high, 0x88);
+        found[odd + 2] = _mm512_shuffle_f64x2(low, high, 0xdd);
+    }
 #else
     _Pragma("GCC unroll 4") for (int next = 0; next < 4; next++)
         found[next] = simd_gather(table + next, index);

@@ -1,10 +1,11 @@
-# Light in Kerr's spacetime, or with no mass in flat space. A photon has k_t = -1, k_phi = l and
-# Carter's constant q. A prime is d/dsigma, where the affine step is Sigma dsigma.
+# Light in Kerr's spacetime, or with no mass in flat space. A photon has k_t = -E, k_phi = l and
+# Carter's constant q; E is negative on some orbits in the ergosphere.
+# A prime is d/dsigma, where the affine step is Sigma dsigma.
 #
 # With x = 1 / r and a unit vector n, whose n_z is cos(theta), the motion has no poles or turning
 # points, and can start at infinity:
-#     x'' = (a^2 - l^2 - q) x + 3 M [q + (l - a)^2] x^2 - 2 a^2 q x^3
-#     n'' = -(|n'|^2 + a^2 n_z^2) n + a^2 n_z (0, 0, 1)
+#     x'' = (a^2 E^2 - l^2 - q) x + 3 M [q + (l - a E)^2] x^2 - 2 a^2 q x^3
+#     n'' = -(|n'|^2 + a^2 E^2 n_z^2) n + a^2 E^2 n_z (0, 0, 1)
 # Kerr-Schild's phi is that of n plus psi, where psi' = a k_r.
 
 from koral._core.lanes.simd cimport fused, less, real, reciprocal, rsqrt, select, splat, sqrt
@@ -14,6 +15,7 @@ from koral._core.lanes.vectors cimport FourVector, Vector, dot, plus, scaled
 cdef struct Orbit:
     double mass
     double spin
+    real energy
     real ell
     real force[3]  # the coefficients in x''
 
@@ -30,17 +32,18 @@ cdef struct Step:
     Photon end
 
 
-cdef inline Orbit orbit_of(double mass, double spin, real ell, real q) noexcept nogil:
+cdef inline Orbit orbit_of(double mass, double spin, real energy, real ell, real q) noexcept nogil:
+    cdef real turn = spin * energy
     cdef Orbit orbit
-    orbit.mass, orbit.spin, orbit.ell = mass, spin, ell
-    orbit.force[0] = spin * spin - ell * ell - q
-    orbit.force[1] = (3 * mass) * (q + (ell - spin) * (ell - spin))
+    orbit.mass, orbit.spin, orbit.energy, orbit.ell = mass, spin, energy, ell
+    orbit.force[0] = turn * turn - ell * ell - q
+    orbit.force[1] = (3 * mass) * (q + (ell - turn) * (ell - turn))
     orbit.force[2] = (-2 * spin * spin) * q
     return orbit
 
 
 cdef inline Photon change(const Orbit* orbit, Photon p) noexcept nogil:
-    cdef real pull = (orbit.spin * orbit.spin) * p.n.z
+    cdef real pull = (orbit.spin * orbit.spin) * (orbit.energy * orbit.energy) * p.n.z
     cdef Vector turn = scaled(-fused(pull, p.n.z, dot(p.dn, p.dn)), p.n)
     return Photon(
         p.dx, p.x * fused(p.x, fused(p.x, orbit.force[2], orbit.force[1]), orbit.force[0]), p.dn,
@@ -69,7 +72,7 @@ cdef inline Step runge_kutta(const Orbit* orbit, Photon start, real h) noexcept 
 cdef inline real radial_momentum(const Orbit* orbit, Photon p) noexcept nogil:
     """k_r, which diverges where light leaves the horizon."""
     cdef double mass = orbit.mass, a = orbit.spin
-    return (p.x * (2 * mass - a * orbit.ell * p.x) - p.dx) * reciprocal(
+    return (p.x * ((2 * mass) * orbit.energy - a * orbit.ell * p.x) - p.dx) * reciprocal(
         1.0 + p.x * (a * a * p.x - 2 * mass)
     )
 
@@ -92,7 +95,7 @@ cdef inline FourVector seen_momentum(
     cdef real h = (2 * orbit.mass) * r * per_root * per_root, lapse = rsqrt(1.0 + h)
     cdef real ring = sigma + (a * a) * (1.0 + h) * sine * sine  # g_phiphi / sin^2(theta)
     cdef real per_ring = rsqrt(ring)
-    return FourVector(lapse * (1.0 + h + h * k_r), Vector(
+    return FourVector(lapse * ((1.0 + h) * orbit.energy + h * k_r), Vector(
         (ring * k_r + a * (1.0 + h) * orbit.ell) * (lapse * per_root * per_ring),
         -p.dn.z * per_sine * per_root,
         orbit.ell * per_sine * per_ring,
@@ -100,7 +103,7 @@ cdef inline FourVector seen_momentum(
 
 
 cdef inline real lag_rate(const Orbit* orbit, Photon p, real r, real k_r) noexcept nogil:
-    """That of t - r - 4 M ln r, which has a limit at infinity. t' = Sigma + 2 M r (1 + k_r)."""
+    """For E = 1, that of t - r - 4 M ln r, which has a limit. t' = Sigma + 2 M r (1 + k_r)."""
     cdef real spread = -fused(  # (1 - x'^2) / x^2, from which 1 + x' comes without cancellation
         p.x, fused(p.x, 0.5 * orbit.force[2], (2.0 / 3) * orbit.force[1]), orbit.force[0]
     )

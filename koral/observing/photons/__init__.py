@@ -1,0 +1,1 @@
+"""Monte Carlo transfer: packets of photons that fly forward from where they are made."""
