@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 CYTHON := $(shell find koral/_core -name '*.pyx' -o -name '*.pxd')
-BUILD_INPUTS := pyproject.toml setup.py koral/_core/lanes/simd.h $(CYTHON)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard koral/_core/lanes/*.h) $(CYTHON)
 # This processor's fastest instruction set, where that is known.
 has = $(shell grep -qsw $(1) /proc/cpuinfo && echo $(2))
 OWN_SET := $(firstword $(call has,avx512vl,avx512) $(call has,avx2,avx2) all)
@@ -23,7 +23,7 @@ torus: $(CORE)
 test: $(CORE) $(VENV)/for-tests
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/core-all $(VENV)/for-tests
+test-slow: $(VENV)/core-all $(VENV)/for-tests $(VENV)/for-slow-tests
 	$(PYTEST) -m slow
 
 test-checked: $(VENV)/for-tests $(VENV)/for-checking
@@ -61,8 +61,9 @@ $(VENV)/core-%: $(BUILD_INPUTS) | $(BIN)/python
 	touch $@ $(if $(filter all,$*),$(VENV)/core-$(OWN_SET))
 
 $(VENV)/for-tests: EXTRAS := mpi observing dask xarray yt vtk test
+$(VENV)/for-slow-tests: EXTRAS := test-xspec
 $(VENV)/for-writing: EXTRAS := lint docs
-$(VENV)/for-tests $(VENV)/for-writing: pyproject.toml | $(BIN)/python
+$(VENV)/for-tests $(VENV)/for-slow-tests $(VENV)/for-writing: pyproject.toml | $(BIN)/python
 	$(call extras,$(EXTRAS)) >$@.txt
 	$(INSTALL) --requirement $@.txt
 	touch $@

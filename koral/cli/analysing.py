@@ -10,9 +10,13 @@ from typer import Argument, Option
 import koral
 from koral.cli.common import Scheduler, Threads, Workers
 from koral.diagnostics.outflows import JET_SPEED, WIND_BERNOULLI
+from koral.observing.photons.products import observe_survey, summary_of
+from koral.output.products import OBSERVED
 from koral.parallel.pools import chosen_pool
 from koral.report import page, wording
+from koral.report.reporting import measurable
 from koral.report.table import checked_path
+from koral.report.tabulating import gathered
 
 Runs = Annotated[list[Path], Argument(help="Any number of runs, or the folders of surveys.")]
 Start = Annotated[
@@ -30,6 +34,10 @@ OutflowRadius = Annotated[
 LuminosityRadius = Annotated[
     float | None, Option(help="Where the escaping radiation is measured; by default 100 to 1000.")
 ]
+Photons = Annotated[
+    float | None,
+    Option(help="Add a polarised Monte Carlo spectrum from so many photons, such as 1e6."),
+]
 
 
 def report(
@@ -45,12 +53,14 @@ def report(
     luminosity_radius: LuminosityRadius = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    photons: Photons = None,
 ) -> None:
     """Write the figures and numbers of a disc, or of several, as a web page, PNG and JSON."""
     with chosen_pool(workers, scheduler) as executor:
         path = koral.analysis.report(
             *runs, start=start, end=end, output=output, jet=jet, wind=wind,
             outflow_radius=outflow_radius, luminosity_radius=luminosity_radius, executor=executor,
+            photons=photons,
         )  # fmt: skip
     found = json.loads(path.with_name("numbers.json").read_text())["runs"]
     for lines in page.verdicts(found):
@@ -123,13 +133,28 @@ def observe(
     threads: Threads = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    photons: Photons = None,
+    seed: Annotated[int, Option(help="The seed of the photons' random numbers.")] = 0,
 ) -> None:
-    """Ray-trace an image, a spectrum, the beaming and a light curve."""
+    """Ray-trace an image, a spectrum, the beaming and a light curve; or count photons too."""
+    if photons is not None and gathered([folder]) != [folder]:
+        runs, place = measurable([folder]), output or folder / OBSERVED.place
+        with chosen_pool(workers, scheduler) as executor:
+            spectra = observe_survey(
+                runs, place, distance, photons=photons, seed=seed, start=start, end=end,
+                units=units or "eddington", threads=threads, executor=executor,
+            )  # fmt: skip
+        for run, spectrum in zip(runs, spectra, strict=False):
+            print(run.folder.name, summary_of(spectrum), sep="\n")
+        if len(spectra) == len(runs):
+            print(f"The table models are in {place}")
+        return
     camera = koral.observing.Camera(math.radians(inclination), width, pixels, math.radians(azimuth))
     with chosen_pool(workers, scheduler) as executor:
         found = koral.observing.observe(
             folder, camera=camera, band=band, travel_time=travel_time, distance=distance,
             start=start, end=end, units=units, output=output, threads=threads, executor=executor,
+            photons=photons, seed=seed,
         )  # fmt: skip
     print(found.summary(distance))
     print(f"The results are in {found.folder}")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,9 +22,19 @@ from koral.state.fields import Fields
 
 COLOUR_FACTOR = 1.7  # on the blackbody temperature of light whose photons were not counted
 EDGE_SHELLS, EDGE_DEPTH = 2, 0.3  # a ray that gains so much there begins on the grid's cut edge
-CLEAR = (0.1, 0.05)  # beyond where the run's is read: the depth, and the share of light made
 COMPONENTS = {"gas_velocity": VECTOR, "light_velocity": VECTOR, "anisotropy": ANISOTROPY_INDICES}
 NOTHING = 1e-290
+
+
+class Clear(NamedTuple):
+    """What may lie beyond the sphere on which the run's own luminosity is read."""
+
+    depth: float = 0.1
+    made: float = 0.05  # of that luminosity
+    on_average: bool = False  # or else that depth holds in every direction
+
+
+TRANSPARENT = Clear()
 
 
 @dataclass(frozen=True)
@@ -59,14 +69,14 @@ class Medium:
         return self.lattice.grid
 
     @classmethod
-    def of(cls, state: State, radiation: Radiation, clear: tuple[float, float] = CLEAR) -> "Medium":
+    def of(cls, state: State, radiation: Radiation, clear: Clear = TRANSPARENT) -> "Medium":
         """With the opacities that the run has in each cell."""
         # Soft photons have no part in the colour of the energy that is emitted.
         radiation = replace(radiation, photon_ratio=1)
         laws = radiation._compiled(state.units, state._table_ranges())
         processes = radiation._compiled_processes(state.units, laws, state.grid)
         values = gathered(state, lambda block: _values(block, radiation, processes))
-        luminosity = _luminosity(state.grid, values, *clear)
+        luminosity = _luminosity(state.grid, values, clear)
         return cls.of_values(state.grid, values, time=state.time, luminosity=luminosity)
 
     def beside(self, other: "Medium") -> "Medium":
@@ -123,9 +133,7 @@ def compton_gain(block: Fields, processes: CompiledProcesses) -> Array:
     return on_cells(pointwise.compton_gains, cells, 1, *numbers)[0]
 
 
-def _luminosity(
-    grid: Grid, values: Mapping[str, Array], most_depth: float, most_made: float
-) -> float:
+def _luminosity(grid: Grid, values: Mapping[str, Array], clear: Clear) -> float:
     """Through the first sphere beyond which the gas neither hides nor makes much light.
 
     Farther out the light is older. Without such a sphere, take what passes where the edge is clear.
@@ -143,7 +151,8 @@ def _luminosity(
     depth = beyond(values["extinction"] * thickness)
     surplus = 4 * math.pi * (values["thermal"] + values["scattered"]) - values["light"]
     made = np.abs(beyond(values["extinction"] * surplus * volume).sum(axis=1))
-    outside = (depth.max(axis=1) < most_depth) & (made < most_made * passing.sum(axis=1))
+    deepest = np.average(depth, 1, by_shell(volume)) if clear.on_average else depth.max(axis=1)
+    outside = (deepest < clear.depth) & (made < clear.made * passing.sum(axis=1))
     outside &= grid.faces("r")[:-1] > 3 * (grid.horizon or 0)  # where none falls back
     if outside[:edge].any():
         return float(passing[outside.argmax()].sum())

@@ -14,6 +14,9 @@ from koral.errors import ObservingWarning, warn
 from koral.observing import files, tracing
 from koral.observing.camera import Camera, spiral
 from koral.observing.colours import checked_band
+from koral.observing.photons.monte_carlo import prepared
+from koral.observing.photons.products import contents_of, summary_of
+from koral.observing.photons.result import MonteCarloSpectrum
 from koral.observing.products import checked_camera
 from koral.observing.quality import GUESS
 from koral.observing.results import DPI, Beaming, Image, LightCurve, Spectrum, checked_distance
@@ -31,14 +34,22 @@ MISSED = (
 )
 
 
-class Observation(NamedTuple):
-    """The results of `observe`, and their folder. Without a physical scale there is no spectrum."""
-
+class _Traced(NamedTuple):
     image: Image
     spectrum: Spectrum | None
     beaming: Beaming
     light_curve: LightCurve
     folder: Path
+
+
+class Observation(_Traced):
+    """The results of `observe`, and their folder. Without a physical scale there is no spectrum.
+
+    It unpacks into image, spectrum, beaming, light_curve and folder. `monte_carlo` is None unless
+    photons were asked for.
+    """
+
+    monte_carlo: MonteCarloSpectrum | None = None
 
     def summary(self, distance: float | None = None) -> str:
         """The luminosities, each with its quality, in a few lines."""
@@ -54,7 +65,7 @@ class Observation(NamedTuple):
         if spectrum := self.spectrum:
             peak = spectrum.energy[spectrum.luminosity.argmax()]
             lines.append(f"nu L_nu peaks at {peak:.2g} keV. {GUESS * spectrum.is_guess}".strip())
-        return "\n".join(lines)
+        return "\n".join(lines + ([summary_of(self.monte_carlo)] if self.monte_carlo else []))
 
 
 @_checks.spell_checked
@@ -65,6 +76,8 @@ def observe(
     *,
     band: tracing.Band = None,
     travel_time: bool = False,
+    photons: float | None = None,
+    seed: int = 0,
     distance: float | None = None,
     start: float | None = None,
     end: float | None = None,
@@ -78,6 +91,7 @@ def observe(
 
     The spectrum and the light curve are those of the whole grid, from the camera's direction.
 
+    photons, seed: add the polarised spectrum of `monte_carlo`, and its table models for XSPEC.
     distance: in parsecs, adds fluxes to the files.
     units: the units of the results and their figures; by default Eddington's, if the run has a
         scale.
@@ -97,6 +111,13 @@ def observe(
     if not files.can_write():
         warn(f"Only figures will be written. {files.NEEDS_ASTROPY}")
 
+    counter = None
+    if photons is not None:
+        counter = prepared(
+            run, radiation, photons=photons, seed=seed, start=start, end=end, units=units,
+            threads=threads, progress=progress, executor=executor,
+        )  # fmt: skip
+
     sky = spiral(source.grid, camera.inclination, camera.azimuth)
     light_curve = tracing.trace_light_curve(source, sky, travel_time, band, units)
     found = Observation(
@@ -114,6 +135,11 @@ def observe(
                 contents[name + result.suffix] = result._encoded(distance)
             for doubt in result.quality.doubts:
                 doubts.setdefault(doubt, []).append(name.replace("_", " "))
+    if counter:
+        found.monte_carlo = counter.counted()
+        contents |= contents_of(found.monte_carlo, distance)
+        for doubt in found.monte_carlo.quality.doubts:
+            doubts.setdefault(doubt, []).append("photons")
     if world().is_root:
         disk.write_together({folder.path / name: content for name, content in contents.items()})
         for path in OBSERVED.files(folder.path):  # of an earlier observation

@@ -69,11 +69,15 @@ REPORT = Product(
     "report",
     r"report\.html|(numbers|history)\.json|(structure|history|fluxes|mass_flux|luminosity"
     r"|efficiency|angular_momentum|surface_density|conditions|temperatures|tilt|axis_shock"
-    r"|telescope|power|alpha)(_[0-9]+)?\.png",
+    r"|telescope|monte_carlo|power|alpha)(_[0-9]+)?\.png",
 )
 MOVIE_NAME = "movie.gif"
 MOVIE = Product(".", re.escape(MOVIE_NAME))
-OBSERVED = Product("observed", r"image\.(fits|png)|(spectrum|beaming|light_curve)\.(ecsv|png)")
+OBSERVED = Product(
+    "observed",
+    r"image\.(fits|png)|(spectrum|beaming|light_curve|monte_carlo)\.(ecsv|png)"
+    r"|table_model(_stokes)?\.fits",
+)
 VTK = Product("vtk", r"dump_[0-9]+\.vts|series\.(pvd|visit)")
 IHARM = Product(
     "iharm", r"dump_[0-9]+\.h5|series\.json", lambda path: b"koral iharm export" in _ends(path)

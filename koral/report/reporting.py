@@ -41,6 +41,7 @@ def report(
     wind: Definition = WIND_BERNOULLI,
     outflow_radius: float | None = None,
     luminosity_radius: float | None = None,
+    photons: float | None = None,
     executor: Executor | None = None,
 ) -> Path:
     """Write report.html, with its figures as PNG and its numbers as JSON; return the page's path.
@@ -54,6 +55,7 @@ def report(
     outflow_radius: where the power, the jet and the wind are measured; by default at R = 100.
     luminosity_radius: where the escaping radiation is measured. By default that is a fifth of the
         grid's radius or of the end time, but between 100 and 1000.
+    photons: adds the polarised spectrum of `observing.monte_carlo` for each run, from so many.
     executor: any of `concurrent.futures`, or a Dask client, whose workers share the runs, the
         figures and the snapshots.
 
@@ -61,7 +63,7 @@ def report(
     """
     executor = checked_executor(executor)
     definitions = Definitions.checked(jet, wind, outflow_radius, luminosity_radius)
-    runs = _measurable([run, *([] if other is None else [other]), *more])
+    runs = measurable([run, *([] if other is None else [other]), *more])
     home = Folder(run).path if isinstance(run, str | os.PathLike) else runs[0].folder
     folder = Folder(home / REPORT.place if output is None else _checks.path("output", output))
     if not world().is_root:
@@ -77,6 +79,7 @@ def report(
     tasks: list[Callable[[], Any]] = [
         *(functools.partial(summary, each) for each in intervals),
         *_pictures(intervals),
+        *([] if photons is None else _countings(intervals, photons)),
     ]
     results = list(shared_out(executor, _done, tasks))
     summaries, pictures = results[: len(runs)], list(filter(None, results[len(runs) :]))
@@ -119,7 +122,7 @@ def _indented(value: Any, depth: int = 0) -> str:
     return f"{{{','.join(items)}{margin}}}"
 
 
-def _measurable(given: Sequence[RunOrFolder]) -> list[Run]:
+def measurable(given: Sequence[RunOrFolder]) -> list[Run]:
     """Of a survey, the runs that have finished."""
     runs = []
     for each in given:
@@ -154,6 +157,21 @@ def _traced(interval: Interval, number: int) -> Picture | None:
     if not (seen := telescope.telescope_view(interval)):
         return None
     return Picture(_numbered("telescope", number), seen.caption, seen.figure.encoded("png", DPI))
+
+
+def _countings(intervals: Sequence[Interval], photons: float) -> list[Callable[[], Picture]]:
+    """A task for each run, once all are known to suit."""
+    from koral.report import telescope
+
+    counters = [telescope.photon_counter(interval, photons) for interval in intervals]
+    return [functools.partial(_counted, each, number) for number, each in enumerate(counters, 1)]
+
+
+def _counted(counter: Any, number: int) -> Picture:
+    from koral.report import telescope
+
+    seen = telescope.photon_view(counter)
+    return Picture(_numbered("monte_carlo", number), seen.caption, seen.figure.encoded("png", DPI))
 
 
 def _pictures(intervals: Sequence[Interval]) -> Iterator[Callable[[], Picture | None]]:

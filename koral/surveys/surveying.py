@@ -16,6 +16,8 @@ from koral.errors import (
     UnsoundRunWarning,
     warn,
 )
+from koral.observing.photons.products import spectra_of
+from koral.observing.photons.result import MonteCarloSpectrum
 from koral.output import Run
 from koral.output.points import Point, has_reached
 from koral.report.table import Table
@@ -109,6 +111,13 @@ class Survey:
     ) -> "Figure":
         """Draw one column of the table against another, with error bars, as `Table.plot` does."""
         return self.table(**options).plot(x, y, output)
+
+    def monte_carlo(self, **options: Any) -> list[MonteCarloSpectrum]:
+        """The polarised spectrum of each of `runs`, for `observing.table_model`.
+
+        `options` go to `observing.monte_carlo`. Ctrl-C returns those that have been begun.
+        """
+        return spectra_of(self.runs, **options)
 
     def __repr__(self) -> str:
         if self.costs:

@@ -7,7 +7,7 @@ its blackbody, would not conserve energy.
 import math
 
 import numpy as np
-import scipy.special
+import scipy  # which loads its parts when they are used
 
 from koral._types import Array
 from koral.observing.photons.flow import COLD, Flow, Mask
@@ -21,7 +21,9 @@ class Balance:
     def __init__(self, flow: Flow, core: Mask, theta: Array) -> None:
         self.flow, self.theta = flow, theta
         self.cells = flow.is_free & ~core & flow.lattice.outside
-        self.exchange = abs(float((flow.exchange * flow.lattice.volume)[self.cells].sum()))
+        self._at_limit = theta[self.cells] >= flow.hottest
+        wanted = (flow.exchange * flow.lattice.volume)[self.cells]
+        self.exchange = abs(float(wanted[~self._at_limit].sum()))
         self._terms = self._terms_at(theta[self.cells])
         self._sums = np.zeros((3, self.cells.sum()))
         self._surpluses: list[float] = []
@@ -36,7 +38,13 @@ class Balance:
     def add(self, sums: Array) -> None:
         """Those of a chunk."""
         self._sums += (own := sums[:, self.cells])
-        self._surpluses.append(float(_surplus(own, *self._terms).sum()))
+        self._surpluses.append(float(_surplus(own, *self._terms)[~self._at_limit].sum()))
+
+    @property
+    def unshed(self) -> float:
+        """What the gas that may get no hotter has failed to give them."""
+        mean = self._sums / len(self._surpluses)
+        return max(-float(_surplus(mean, *self._terms)[self._at_limit].sum()), 0.0)
 
     @property
     def surplus(self) -> tuple[float, float]:
@@ -53,7 +61,7 @@ class Balance:
         for _ in range(HALVINGS):
             step /= 2
             own *= np.exp(-step * (sums[0] > 0) * np.sign(_surplus(sums, *self._terms_at(own))))
-        found[self.cells] = np.maximum(own, COLD)
+        found[self.cells] = own.clip(COLD, self.flow.hottest)
         return found
 
 

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
+import scipy  # which loads its parts when they are used
 
 from koral._types import Array
 from koral.errors import ArgumentError

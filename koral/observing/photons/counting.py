@@ -65,14 +65,18 @@ class Glance(NamedTuple):
 
 
 class Counter:
-    """Making one refuses whatever cannot be used."""
+    """Making one refuses whatever cannot be used.
 
-    def __init__(self, source: PhotonSource, plan: Plan) -> None:
+    units: of the result, whose dark bins at either end are left out with `trim`.
+    """
+
+    def __init__(self, source: PhotonSource, plan: Plan, units: str, trim: bool) -> None:
         self.source, self.plan, first = source, plan, source.states[source.chosen[0]]
         most = max(1, min(len(source.chosen), int(plan.photons / LEAST_FOR_A_SNAPSHOT)))
         places = np.linspace(len(source.chosen) - 1, 0, most).round().astype(int)[::-1]
         source.chosen = [source.chosen[place] for place in places]
         self.units, self.density_factor = _scale_of(first, plan)
+        self.system, self.trim = Scales(units, self.units).system, trim
         self.glances = [self._glance(place) for place in source.chosen]
 
     def _flow(self, state: State) -> Flow:
@@ -97,10 +101,9 @@ class Counter:
     def _outcome(self, place: int) -> Outcome:
         return self._experiment(place, lambda *_: None).run(self.plan.core_depth)
 
-    def counted(self, units: str, trim: bool) -> MonteCarloSpectrum:
+    def counted(self) -> MonteCarloSpectrum:
         """After Ctrl-C, of the snapshots that were finished, or else of the first so far."""
         source, sums, running = self.source, _Sums(self.plan.bins), None
-        setting = Setting(Scales(units, self.units).system, self.units, source.span, None)
         with closing(Meter()) as meter:
 
             def show(before: int, share: float, task: str) -> None:
@@ -125,8 +128,8 @@ class Counter:
                     sums.add(running.outcome)
                 sums.is_complete = False
         source.chosen = source.chosen[: len(sums.residuals)]
-        setting = replace(setting, span=source.span, record=self._record())
-        return MonteCarloSpectrum._of(sums.tally, self._quality(sums), setting, trim)
+        setting = Setting(self.system, self.units, source.span, None, self._record())
+        return MonteCarloSpectrum._of(sums.tally, self._quality(sums), setting, self.trim)
 
     def _record(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self.plan).items() if name != "bins"}
@@ -145,7 +148,8 @@ class Counter:
         carried = float(carried) if carried > 0 else math.nan
         return MonteCarloQuality(
             change, change_error, power / carried, error / carried, float(residuals[:, 0].mean()),
-            math.hypot(*residuals[:, 1]) / len(residuals), float(funnel), float(edge), sums.trials,
+            math.hypot(*residuals[:, 1]) / len(residuals), float(funnel),
+            sums.unshed / len(sums.residuals) / (power or 1), float(edge), sums.trials,
             tally.packets, tally.scatterings, tally.lost,
             bool(has_core) and not self.source.counts_photons, self.source.is_sound,
             sums.is_complete,
@@ -158,13 +162,14 @@ class _Sums:
     def __init__(self, bins: Bins) -> None:
         self.tally, self.shallower = Tally(bins), Tally(bins)
         self.residuals: list[tuple[float, float]] = []
-        self.trials, self.is_complete = 0, True
+        self.trials, self.unshed, self.is_complete = 0, 0.0, True
 
     def add(self, outcome: Outcome) -> None:
         self.tally.include(outcome.tally)
         if outcome.shallower:
             self.shallower.include(outcome.shallower)
         self.residuals.append((outcome.residual, outcome.residual_error))
+        self.unshed += outcome.unshed
         self.trials = max(self.trials, outcome.trials)
 
 

@@ -47,6 +47,7 @@ class Outcome:
     tally: Tally
     residual: float  # the balance's surplus, over the run's exchange or a larger luminosity
     residual_error: float
+    unshed: float  # as in `Balance`
     trials: int
     shallower: Tally | None = None  # with the core at half its depth
 
@@ -118,7 +119,7 @@ class Experiment:
 
     def _concluded(self, tally: Tally, balance: Balance) -> Outcome:
         scale, (surplus, error) = max(balance.exchange, tally.luminosity[0]) or 1, balance.surplus
-        return Outcome(tally, surplus / scale, error / scale, self._trials)
+        return Outcome(tally, surplus / scale, error / scale, balance.unshed, self._trials)
 
     def _set_up(self, kind: Pass, core: Mask) -> tuple[Scene, Births, Tactics]:
         """A pilot flight finds how thin the flow is."""

@@ -2,22 +2,20 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from koral.observing.figures import luminosity_axis, title_of
 from koral.plotting.style import colours, logarithmic, positive
 
-if TYPE_CHECKING:
-    from koral.observing.photons.result import MonteCarloSpectrum
-
-DECADES = 4
+DECADES = 3
+WIDE = 1e7  # a spectrum that spans more, as a hot flow's does, gets twice the decades
 BANDS = 8  # of polarisation, across the energies that are shown
 NOISIEST_LIMIT = 0.15  # a higher upper limit says nothing
 
 
-def draw(panels: Sequence[Any], light: "MonteCarloSpectrum", views: Sequence[int]) -> None:
+def draw(panels: Sequence[Any], light: Any, views: Sequence[int]) -> None:
     """nu L_nu with a band for its error; and on two more axes, if given, the polarisation."""
     spectrum, degrees = panels[0], np.degrees(light.inclinations)
     for view, colour in zip(views, colours(), strict=False):
@@ -28,20 +26,22 @@ def draw(panels: Sequence[Any], light: "MonteCarloSpectrum", views: Sequence[int
         spectrum.fill_between(
             light.energy, values - error, values + error, color=colour, alpha=0.3, linewidth=0
         )
-    logarithmic(spectrum, DECADES)
+    logarithmic(spectrum, DECADES * (1 + (light.energies[-1] > WIDE * light.energies[0])))
     luminosity_axis(spectrum, light.setting, r"\nu L_\nu")
     spectrum.legend(frameon=False)
     spectrum.set_title(title_of(light.setting))
     (shown,) = np.nonzero(light.luminosity[views].max(axis=0) >= spectrum.get_ylim()[0])
     edges = light.energies[shown[0] : shown[-1] + 2] if len(shown) else light.energies
     spectrum.set_xlim(edges[0], edges[-1])
-    panels[-1].set(xlabel=r"$h\nu$ (keV)", xscale="log")
+    for axes in panels:
+        if (place := axes.get_subplotspec()) is None or place.is_last_row():
+            axes.set_xlabel(r"$h\nu$ (keV)")
     if len(panels) == 3:
         _draw_polarisation(panels[1], panels[2], light, views, edges[:: -(-len(edges) // BANDS)])
 
 
 def _draw_polarisation(
-    degree: Any, angle: Any, light: "MonteCarloSpectrum", views: Sequence[int], edges: Any
+    degree: Any, angle: Any, light: Any, views: Sequence[int], edges: Any
 ) -> None:
     for band in itertools.pairwise(edges):
         found = light.polarisation(band)
@@ -56,4 +56,4 @@ def _draw_polarisation(
             elif found.degree[view] < NOISIEST_LIMIT:
                 degree.plot(energy, value, "v", markerfacecolor="none", **style)
     degree.set(ylabel="degree (%)", xscale="log", ylim=(0, None))
-    angle.set(ylabel="angle (°)", ylim=(-45, 135), yticks=[-45, 0, 45, 90, 135])
+    angle.set(ylabel="angle (°)", ylim=(-45, 135), xscale="log", yticks=[-45, 0, 45, 90, 135])

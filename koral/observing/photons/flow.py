@@ -11,7 +11,7 @@ from koral._core.model import Variable
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.observing.lattice import Lattice, gathered
-from koral.observing.medium import COLOUR_FACTOR, Medium, compton_gain
+from koral.observing.medium import COLOUR_FACTOR, Clear, Medium, compton_gain
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
 from koral.state import State
@@ -21,11 +21,9 @@ from koral.units import Units
 Mask = npt.NDArray[np.bool_]
 Temperature = str | Callable[[State], Any]
 COLD = 1e-9  # 6 K
-FRESH = (
-    1.0,
-    0.15,
-)  # as `CLEAR`, but just beyond the photosphere, where the run's light is youngest
+FRESH = Clear(1.0, 0.15, True)  # just beyond the photosphere, where the run's light is youngest
 THICK = 10.0  # the largest rho kappa r of a flow whose photons come from opaque gas
+PAIR_LIMIT = 0.3  # the theta beyond which so bright a source would make pairs rather than heat up
 COULOMB_TIME = 115.0  # m_p / m_e sqrt(pi / 2) / ln(Lambda), in Thomson times at theta = 1
 
 
@@ -61,6 +59,7 @@ class Flow:
     colour: Array  # its temperature in its own frame
     exchange: Array  # the energy that the gas gives it, for each volume and time
     is_free: Mask  # to take the temperature at which the packets get as much
+    hottest: float  # that such gas may be
     funnel_share: float  # of the run's exchange, beyond the cut
     luminosity: float  # the run's own; NaN if there is none to compare with
 
@@ -96,21 +95,25 @@ class Flow:
         )
         rates = uncut.rates(density, heat, colour if state.radiative else heat, b_squared)
 
-        exchange, r = values.pop("exchange"), lattice.centres[0]
+        # Gas that has just left the cut sheds the funnel's heat in an instant, which is no rate.
+        r, width = lattice.centres[0], state.grid.axes[0].spacing * lattice.centres[0]
+        exchange = np.minimum(values.pop("exchange"), values.pop("free_energy") / width)
         given = np.maximum(exchange, 0) * lattice.volume * lattice.outside
         funnel_share = float(given[~shines].sum() / (given.sum() or 1))
         is_quick = values.pop("cooling_rate") * r**1.5 > 1
         is_solved = temperature == "balanced" and not state.two_temperatures
+        hottest = np.inf
         if is_solved and (rates.scattering * r).max() > THICK:
             # Where a wind shocks its rarefied surroundings, only the ions keep the heat.
             shines &= is_quick | (rates.scattering * r**1.5 > COULOMB_TIME * theta**1.5)
-        theta = np.maximum(np.where(shines, theta, seen_colour), COLD)
+            hottest = PAIR_LIMIT
+        theta = np.where(shines, theta, seen_colour).clip(COLD, hottest)
         is_compared = state.radiative and not callable(temperature)
         return cls(
             lattice, units, uncut, density, b_squared, theta=theta, scattering=rates.scattering,
             absorption=shines * rates.absorption, shines=shines,
             exchange=shines * exchange, is_free=(is_quick | ~shines) & is_solved,
-            funnel_share=funnel_share,
+            hottest=hottest, funnel_share=funnel_share,
             luminosity=Medium.of(state, radiation, FRESH).luminosity if is_compared else np.nan,
             **values,
         )  # fmt: skip
@@ -147,7 +150,9 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
     values = {"density": block.density, "b_squared": b_squared, "velocity": velocity}
     values |= {"field_direction": field / size, "theta": to_theta * heat}
     if not block.radiative:
-        dark = dict.fromkeys(("colour", "seen_colour", "exchange", "cooling_rate"), nothing)
+        dark = dict.fromkeys(
+            ("colour", "seen_colour", "exchange", "cooling_rate", "free_energy"), nothing
+        )
         return values | dark | {"moments": np.array([nothing] * 4)}
 
     rates, light, constant = (
@@ -165,12 +170,14 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
     else:
         colour = COLOUR_FACTOR * (block._rest_energy() / constant) ** 0.25
         seen_colour = COLOUR_FACTOR * seen_colour
+    speed_squared = (velocity**2).sum(axis=0)
     cooling = 4 * values["theta"] * rates.scattering * light + emitted
     return values | {
         "moments": block._stress_in_frame()[0],
         "colour": to_theta * colour,
         "seen_colour": to_theta * seen_colour,
         "exchange": exchange,
+        "free_energy": block.internal_energy + (b_squared + block.density * speed_squared) / 2,
         "cooling_rate": cooling / block.internal_energy,
     }
 

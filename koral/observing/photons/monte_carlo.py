@@ -1,5 +1,6 @@
 """The function that users call: it checks its arguments, and warns of what is poor."""
 
+import inspect
 import math
 from concurrent.futures import Executor
 from typing import Any
@@ -9,7 +10,6 @@ import numpy.typing as npt
 
 from koral import _checks
 from koral._types import Array
-from koral.diagnostics.scales import Scales
 from koral.errors import ArgumentError, ArgumentTypeError, ObservingWarning, warn
 from koral.observing.camera import Camera, checked_inclination
 from koral.observing.photons.counting import Counter, PhotonSource, Plan
@@ -66,33 +66,26 @@ def monte_carlo(
 
     Other arguments are as for `image`. Ctrl-C returns what has been counted so far.
     """
-    counter = prepared(
-        PhotonSource(source, radiation, start, end, threads, progress, executor), photons, energies,
-        inclinations, temperature, emission_cut, core_depth, seed, width, pixels, mass,
-        peak_density,
-    )  # fmt: skip
-    found = counter.counted(Scales(units, counter.units).system, trim=energies is None)
+    found = _checked(**locals()).counted()
     for doubt in found.quality.doubts:
         warn(doubt, ObservingWarning)
     return found
 
 
-def prepared(
-    source: PhotonSource,
-    photons: Any,
-    energies: Any = None,
-    inclinations: Any = None,
-    temperature: Any = "balanced",
-    emission_cut: Any = 1.0,
-    core_depth: Any = 20.0,
-    seed: Any = 0,
-    width: Any = 200.0,
-    pixels: Any = 48,
-    mass: Any = None,
-    peak_density: Any = None,
-) -> Counter:
-    """With all checked, and no work done."""
+def prepared(*given: Any, **named: Any) -> Counter:
+    """From the arguments of `monte_carlo`, with all checked and no work done."""
+    signature = inspect.signature(monte_carlo)
+    _checks.keywords("monte_carlo", named, list(signature.parameters))
+    arguments = signature.bind(*given, **named)
+    arguments.apply_defaults()
+    return _checked(**arguments.arguments)
 
+
+def _checked(
+    *, photons: Any, energies: Any, inclinations: Any, temperature: Any, emission_cut: Any,
+    core_depth: Any, seed: Any, width: Any, pixels: Any, mass: Any, peak_density: Any, units: Any,
+    **observed: Any,
+) -> Counter:  # fmt: skip
     def positive(name: str, value: Any) -> float | None:
         return None if value is None else _checks.number(name, value, above=0)
 
@@ -106,6 +99,7 @@ def prepared(
         camera.width,
         camera.pixels,
     )
+    source = PhotonSource(**observed)
     _check_bins(bins, all(source.grid.polar))
     plan = Plan(
         _checks.number("photons", photons, at_least=FEWEST_PHOTONS), bins, temperature,
@@ -113,7 +107,7 @@ def prepared(
         _checks.integer("seed", seed, at_least=0), positive("mass (in solar masses)", mass),
         positive("peak_density (in g/cm^3)", peak_density),
     )  # fmt: skip
-    return Counter(source, plan)
+    return Counter(source, plan, units, trim=energies is None)
 
 
 def _edges(name: str, values: Any) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 from koral.observing.quality import FAIR_RATIOS, UNSOUND
 
 MOST_DEPTH_CHANGE, MOST_RESIDUAL, MOST_FUNNEL, MOST_EDGE, MOST_LOST = 0.15, 0.2, 0.25, 0.05, 1e-4
+MOST_PAIRS = 0.25
 SIGMAS = 2  # by which a noisy figure must pass its limit
 
 
@@ -19,6 +20,8 @@ class MonteCarloQuality:
     residual: the energy that the photons gain from the gas beyond what the run's radiation did,
         over that or over the luminosity, whichever is more.
     funnel_share: the share of the run's own heating of its radiation that is beyond `emission_cut`.
+    pair_share: the heat, over the luminosity, that gas could give the photons only at temperatures
+        at which it would make pairs. It is left out.
     opaque_edge: the share of the sky in which the grid ends below the photosphere.
     passes: how many it took to solve for the gas temperature, at most.
     photons, scatterings, lost: the packets that were sent, their scatterings, and the packets that
@@ -37,6 +40,7 @@ class MonteCarloQuality:
     residual: float
     residual_error: float
     funnel_share: float
+    pair_share: float
     opaque_edge: float
     passes: int
     photons: int
@@ -74,6 +78,12 @@ class MonteCarloQuality:
                 "that is numerical, and the core's photons carry it too. Run with "
                 "Radiation(emission_cut=1)."
             )
+        if self.pair_share > MOST_PAIRS:
+            doubts.append(
+                f"Heat that is worth {self.pair_share:.0%} of the luminosity is left out, since it "
+                "is in gas so hot and thin that it would make pairs. The hard X-rays are a lower "
+                "limit. Most such gas is in a jet's sheath, which emission_cut=0.1 leaves out."
+            )
         if self.opaque_edge > MOST_EDGE:
             doubts.append(
                 f"The grid ends below the photosphere on {self.opaque_edge:.0%} of the sky, so the "
@@ -94,6 +104,7 @@ class MonteCarloQuality:
             "RESIDUAL": (self.residual, "of the gas's energy balance"),
             "RESIDERR": (self.residual_error, "its error"),
             "FUNNEL": (self.funnel_share, "its share of the run's heating"),
+            "PAIRS": (self.pair_share, "heat left out, over the luminosity"),
             "EDGE": (self.opaque_edge, "share of the sky with an opaque edge"),
             "PHOTONS": (self.photons, "packets that were sent"),
             "LOST": (self.lost, "packets that could not be followed"),

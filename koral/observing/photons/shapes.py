@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy.special
+import scipy  # which loads its parts when they are used
 
 from koral._types import Array
 

@@ -7,10 +7,10 @@ import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import scipy.interpolate
+import scipy  # which loads its parts when they are used
 
 from koral import _checks
 from koral import units as cgs
@@ -24,6 +24,8 @@ from koral.observing.quality import GUESS
 from koral.observing.results import checked_distance
 from koral.output import disk
 
+Item = TypeVar("Item")
+DISTANCE = 1e4  # parsecs
 FINEST = 0.03  # in ln E: a wider bin is divided, lest a fit see its steps
 LONGEST_NAME = 12
 SHORT_NAMES = {"accretion_rate": "mdot", "inclination": "incl"}
@@ -42,7 +44,7 @@ class Parameter(NamedTuple):
 def table_model(
     path: str | os.PathLike[str],
     results: MonteCarloSpectrum | Sequence[MonteCarloSpectrum],
-    distance: float = 1e4,
+    distance: float = DISTANCE,
     *,
     parameters: Mapping[str, Sequence[float]] | None = None,
     stokes: bool = False,
@@ -70,7 +72,9 @@ def encoded_table(
     files.check_astropy()
     listed = _checked(results)
     distance = checked_distance(distance, listed[0].setting.physical)
-    axes, ordered = _on_grid(listed, _varied(listed) if parameters is None else parameters)
+    if parameters is None:
+        parameters = varied([each.setting.record.get("run") or {} for each in listed])
+    axes, ordered = arranged(listed, parameters)
     if len(listed[0].inclination) > 1:
         axes.append(Parameter(SHORT_NAMES["inclination"], np.degrees(listed[0].inclination)))
     if not axes:
@@ -101,16 +105,14 @@ def _checked(results: Any) -> list[MonteCarloSpectrum]:
     return listed
 
 
-def _varied(results: list[MonteCarloSpectrum]) -> dict[str, list[Any]]:
-    """The problem's arguments in which the runs differ, but for the seed."""
-    own = [(each.setting.record.get("run") or {}).get("parameters") or {} for each in results]
+def varied(runs: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """The problem's arguments in which the runs' settings differ, but for the seed."""
+    own = [settings.get("parameters") or {} for settings in runs]
     found = {name: [each.get(name) for each in own] for name in own[0] if name != "seed"}
     return {name: x for name, x in found.items() if any(each != x[0] for each in x)}
 
 
-def _on_grid(
-    results: list[MonteCarloSpectrum], given: Any
-) -> tuple[list[Parameter], list[MonteCarloSpectrum]]:
+def arranged(results: Sequence[Item], given: Any) -> tuple[list[Parameter], list[Item]]:
     """The table's axes, and the results in its order."""
     remedy = "Give parameters={name: [a number for each result]}."
     if not isinstance(given, Mapping):
@@ -206,7 +208,7 @@ def _fits(
     ])  # fmt: skip
     values = table("SPECTRA", "MODEL SPECTRA", [
         ("PARAMVAL", f"{len(axes)}E", np.repeat(list(itertools.product(*nodes)), kinds, axis=0)),
-        ("INTPSPEC", f"{len(edges) - 1}E", spectra.reshape(-1, len(edges) - 1), "photons/cm^2/s"),
+        ("INTPSPEC", f"{len(edges) - 1}E", spectra.reshape(-1, len(edges) - 1), "ph/(cm2 s)"),
     ])  # fmt: skip
     stream = io.BytesIO()
     fits.HDUList([first, parameters, energies, values]).writeto(stream)
