@@ -17,6 +17,7 @@ from koral.verification import (
     iron_bump,
     light,
     mean_field,
+    photons,
     plasma,
     radiation_shock,
     radiative_tubes,
@@ -89,6 +90,7 @@ SUITE: dict[str, Callable[[Figure, bool], Iterator[Check]]] = {
         telescope.novikov_thorne,
         telescope.limb_darkening,
         telescope.sum_rule,
+        *photons.PROBLEMS,
         random_discs.random_discs,
     )
 }

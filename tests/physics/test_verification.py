@@ -15,6 +15,8 @@ SLOW |= {
     "funnel",
     "shining_ring",
     "kerr_ring",
+    "slab_corona",
+    "packet_tactics",
 }
 
 
