@@ -27,11 +27,13 @@ cdef enum:  # what each cell sums, over the energy w eps that passes it in the g
 cdef enum:
     BIASED_ORDERS = 4  # of scattering, in a thin flow
     MOST_COPIES = 32  # from one splitting
+    MOST_DESCENDANTS = 256  # of one birth; soft photons in hot gas would else multiply without end
     MOST_STEPS = 100000  # of one flight; a photon orbit could hold a packet for ever
 
 
 cdef extern from *:
     const double AT_ONCE "1e-30"  # the depth of a copy that has its event where it is
+    const double STEP_DEPTH "0.4"  # of absorption, or light would skip out of an opaque cell
     const double HOT "0.03"  # the theta from which a scattering gains so much that it is hurried
 
 
@@ -100,6 +102,10 @@ cdef inline real heaviest_at(const Arena* arena, const Packet* packet) noexcept 
     )
 
 
+cdef inline real most_copies(const Packet* packet) noexcept nogil:
+    return packet.weight * reciprocal(packet.least_weight)
+
+
 cdef inline real hurry_at(const Packet* packet, const Met* met, real r, real energy) noexcept nogil:
     """In hot, thin gas a few events would make all of the hard tail. So they come as much more
     often as they gain energy, but no more than about twice in a radius.
@@ -109,15 +115,16 @@ cdef inline real hurry_at(const Packet* packet, const Met* met, real r, real ene
         return packet.bias
     cdef real gain = minimum(
         1.0 + theta * minimum(4.0 + 16.0 * theta, reciprocal(energy)),
-        2.0 * reciprocal(met.scattering * r),
+        minimum(2.0 * reciprocal(met.scattering * r), most_copies(packet)),
     )
     return maximum(packet.bias, select(less(splat(HOT), theta), gain, splat(1.0)))
 
 
 cdef inline void split(Arena* arena, Packet* packet, real window, mask lanes) noexcept nogil:
     """Just before an event, so that each copy has its own."""
-    cdef real excess = (
-        packet.weight * packet.scale * reciprocal(window * heaviest_at(arena, packet))
+    cdef real excess = minimum(
+        packet.weight * packet.scale * reciprocal(window * heaviest_at(arena, packet)),
+        most_copies(packet) - 1.0,
     )
     lanes = lanes & less(splat(1.0), excess)
     if not rarely(lanes):
@@ -206,14 +213,14 @@ cdef inline mask take_step(Arena* arena, Packet* packet, mask live) noexcept nog
     packet.rate = select(inside, met.scattering * path, zero)
     packet.pace = pace_at(lattice, arena.stride, &orbit, p, sine, k_r, &met.place)
     cdef real energy = packet.scale * seen.energy
-    packet.hurry = select(
-        less(splat(AT_ONCE), packet.depth), hurry_at(packet, &met, r, energy), packet.hurry
-    )
     cdef real h = minimum(packet.depth * reciprocal(packet.hurry * packet.rate + tiny), longest)
     cdef mask arrives = inside & less(h, longest)
     live = live & ~(inside & met.in_core & less(0.5 * guess, h))
 
-    cdef real absorbing = select(inside, absorption_of(&arena.gas, &met, energy, seen.k), zero)
+    cdef real absorbing = select(
+        inside & at_most(edge, p.x), absorption_of(&arena.gas, &met, energy, seen.k), zero
+    )
+    packet.pace = maximum(packet.pace, (1 / STEP_DEPTH) * absorbing * path)
     cdef real depth = maximum(absorbing * path * h, tiny), power = packet.weight * energy
     cdef real taken = select(
         less(depth, splat(1e-4)), depth - 0.5 * depth * depth, 1.0 - exp(-depth)
@@ -241,6 +248,7 @@ cdef inline mask take_step(Arena* arena, Packet* packet, mask live) noexcept nog
         if arena.tactics.bias == 1:
             split(arena, packet, met.own[<int>WINDOW], arrives & at_most(packet.hurry, splat(1.0)))
         live = live & ~have_events(arena, packet, &orbit, arrives)
+    packet.hurry = hurry_at(packet, &met, r, energy)
     return after_roulette(arena, packet, met.own[<int>WINDOW], live)
 
 

@@ -26,12 +26,13 @@ cdef struct Packet:  # all are vectors, so that a lane can be copied by its inde
     real scatterings
     # The rest steers its flight.
     real depth  # that is left until the next event, at `hurry` times the Thomson rate
-    real hurry  # as last seen
+    real hurry  # which the last step has chosen, lest it depend on this one's length
     real bias  # the least of that, in a thin flow
     real rate  # the Thomson depth for each sigma, as last seen
     real pace  # as in `rays/steps.pxd`
     real heaviest  # the weight times the energy above which it is split,
     real lightest  # and below which it plays roulette
+    real least_weight  # of a copy or a hurried child, which bounds their number
     real steps  # since its last event
 
 

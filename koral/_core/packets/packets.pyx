@@ -16,7 +16,7 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.lanes.vectors cimport Vector, load_vector, select_vector, store_vector_where
 from koral._core.packets.flight cimport (
-    CELL_SUMS, Arena, Tactics, ones, push_copies, set_off, take_step,
+    CELL_SUMS, MOST_DESCENDANTS, Arena, Tactics, ones, push_copies, set_off, take_step,
 )
 from koral._core.packets.gas cimport CELL_VALUES, SMOOTH_VALUES, Curve, Met, meet
 from koral._core.packets.packet cimport Packet, Point, point_at
@@ -69,6 +69,8 @@ cdef void bear(Arena* arena, const double* births, long width, long first) noexc
     cdef Met met
     meet(&met, &arena.gas, packet.photon, point.sine, packet.psi)
     set_off(arena, &packet, &point, &met, Wave(load(at + ENERGY * width), k, f, degree))
+    packet.least_weight = (1.0 / <int>MOST_DESCENDANTS) * packet.weight
+    packet.pace = 1e12 * (packet.pace + point.r)  # a first step of no length finds the absorption
     push_copies(&arena.waiting, &packet, ones(positive(packet.weight)))
 
 
