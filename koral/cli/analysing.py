@@ -145,7 +145,7 @@ def observe(
                 units=units or "eddington", threads=threads, executor=executor,
             )  # fmt: skip
         for run, spectrum in zip(runs, spectra, strict=False):
-            print(run.folder.name, summary_of(spectrum), sep="\n")
+            print(run.folder.name, summary_of(spectrum, band), sep="\n")
         if len(spectra) == len(runs):
             print(f"The table models are in {place}")
         return

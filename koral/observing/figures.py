@@ -109,7 +109,7 @@ def draw_light_curve(
 def add_quality(axes: Any, quality: Trust) -> None:
     """Write it below the axes, in the colour of doubt if there is any."""
     axes.annotate(
-        re.sub("; (?=pixels|colours|half)", "\n", str(quality)), (0.5, 0), xytext=(0, -4),
+        re.sub("; (?=pixels|colours|half|heat)", "\n", str(quality)), (0.5, 0), xytext=(0, -4),
         xycoords=axes.xaxis.label, textcoords="offset points", ha="center", va="top", size="small",
         color=COLOURS[1] if quality.doubts or quality.is_guess else "#555555",
     )  # fmt: skip

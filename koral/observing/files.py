@@ -41,7 +41,8 @@ def check_astropy() -> None:
         raise ImportError(NEEDS_ASTROPY)
 
 
-def _keywords(header: Header) -> Keywords:
+def keywords(header: Header) -> Keywords:
+    """Those of a result's file."""
     setting, quality, distance, inclination = header
     words: dict[str, tuple[Any, str]] = {
         "CREATOR": (f"koral {__version__}", ""),
@@ -113,7 +114,7 @@ def fits_image(
         axes.update({f"{key}{number}": value for key, value in (values | {"CDELT": pixel}).items()})
     first = fits.PrimaryHDU(intensity * setting.to_cgs("energy_flux"), axes.copy())
     first.header["BUNIT"] = "erg s-1 cm-2 sr-1" if setting.physical else ""
-    first.header.update({**_keywords(header), **totals})
+    first.header.update({**keywords(header), **totals})
     first.header["LONGSTRN"] = ("OGIP 1.0", "long strings go on in CONTINUE cards")
     first.header["SETTINGS"] = _settings(setting)
     for remark in _remarks(header):
@@ -129,7 +130,7 @@ def ecsv_table(header: Header, *columns: Column) -> bytes:
     check_astropy()
     import astropy.table
 
-    meta = {name: value for name, (value, _) in _keywords(header).items()}
+    meta = {name: value for name, (value, _) in keywords(header).items()}
     table = astropy.table.Table(
         [astropy.table.Column(values, name, unit=unit) for name, values, unit in columns]
     )

@@ -62,10 +62,12 @@ class Observation(_Traced):
             lines.append(
                 f"{name}: L_iso = {np.mean(result.luminosity):.3g} {unit}{flux} ({result.quality})"
             )
-        if spectrum := self.spectrum:
+        if self.monte_carlo:
+            lines.append(summary_of(self.monte_carlo, self.image.setting.band))
+        elif spectrum := self.spectrum:
             peak = spectrum.energy[spectrum.luminosity.argmax()]
             lines.append(f"nu L_nu peaks at {peak:.2g} keV. {GUESS * spectrum.is_guess}".strip())
-        return "\n".join(lines + ([summary_of(self.monte_carlo)] if self.monte_carlo else []))
+        return "\n".join(lines)
 
 
 @_checks.spell_checked

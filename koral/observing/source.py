@@ -205,7 +205,8 @@ def _radiation_of(state: State, given: Radiation | None) -> Radiation:
     if not state.radiative:
         raise ArgumentError(
             "This flow has no radiation, and the rays take their source from it. For synchrotron "
-            "images use ipole, which reads koral's snapshots as they are."
+            "images use ipole, which reads koral's snapshots as they are. For spectra use "
+            "koral.observing.monte_carlo, with mass=, peak_density= and temperature=."
         )
     origin = None if state._needs_opacities else state._origin
     if given is None and origin and origin.settings:

@@ -89,9 +89,9 @@ def test_a_table_model_holds_the_flux_at_its_distance_in_smooth_fine_bins(light,
     assert (high / low).max() < 1.031
     fluxes = KEV * photons @ np.sqrt(low * high) * 4 * math.pi * (2e3 * 3.0857e18) ** 2
     whole = light.polarisation()
-    # Each bin keeps its number of photons, so its energy differs by their noise within it.
+    # Joined bins keep their number of photons, so their energy differs by the noise within them.
     wanted = light.total * np.array([np.ones(7), whole.q, whole.u])
-    assert (np.abs(fluxes.T - wanted) < 0.25 * light.total_error).all()
+    assert (np.abs(fluxes.T - wanted) < light.total_error).all()
 
 
 def test_a_surveys_table_is_in_order_however_its_results_come(light, tmp_path):

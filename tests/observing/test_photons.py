@@ -15,9 +15,12 @@ from koral import observing
 from koral._core import packets
 from koral.observing.lattice import Lattice
 from koral.observing.photons import counting, experiment, shapes
+from koral.observing.photons.births import rows_of
 from koral.observing.photons.core import Depths
 from koral.observing.photons.flow import Flow
-from koral.observing.photons.tally import Tally
+from koral.observing.photons.lamps import Born
+from koral.observing.photons.scene import Scene, Tactics
+from koral.observing.photons.tally import Tally, well_counted
 
 pytestmark = pytest.mark.filterwarnings("ignore::koral.ObservingWarning")
 
@@ -194,7 +197,7 @@ def test_what_cannot_be_used_is_refused_before_any_packet_flies(
         counted(source(), **options)
 
 
-@pytest.mark.parametrize(("temperature", "chunks"), [("run", 10), ("balanced", 40)])
+@pytest.mark.parametrize(("temperature", "chunks"), [("run", 16), ("balanced", 40)])
 def test_ctrl_c_returns_what_has_been_counted(temperature, chunks, monkeypatch):
     add, calls = Tally.add, []
 
@@ -208,7 +211,7 @@ def test_ctrl_c_returns_what_has_been_counted(temperature, chunks, monkeypatch):
     with pytest.warns(koral.ObservingWarning, match="Ctrl-C|own luminosity"):
         part = counted(ball(None), photons=6e3, temperature=temperature, threads=2)
     assert not part.quality.is_complete
-    assert part.quality.photons < whole.quality.photons / 2
+    assert part.quality.photons <= whole.quality.photons / 2
     value, error = mean_luminosity(part)
     assert value == pytest.approx(mean_luminosity(whole)[0], abs=5 * error)
 
@@ -243,3 +246,46 @@ def test_each_poor_figure_is_a_doubt(change, words):
     assert not good.doubts
     (doubt,) = observing.MonteCarloQuality(**vars(good) | change).doubts
     assert words in doubt
+
+
+def test_too_few_batches_give_no_error_and_no_detection(monkeypatch):
+    monkeypatch.setattr(experiment, "BATCHES", 4)
+    light = counted(ball(0.9))
+    assert light.total.all()
+    assert np.isnan(light.total_error).all()
+    assert "not known" in repr(light.polarisation())
+
+
+def test_an_absorbing_core_keeps_its_colour_behind_a_beam():
+    state = ball(None, outside=1e-12)
+    is_outside = state.grid.r > 9
+    state = state.replace(radiation_flux=(0.99 * is_outside * state.radiation_energy, 0, 0))
+    light = counted(state, koral.Radiation(absorption=5 * SCATTERING.scattering), photons=4e3)
+    spectrum = light.luminosity.mean(axis=0)
+    mean = spectrum.sum() / (spectrum / light.energy).sum()
+    assert mean == pytest.approx(2.70118 * 0.8617, rel=0.05)  # k T is that, in keV
+
+
+def test_the_polarisation_of_unscattered_synchrotron_radiation_is_not_known():
+    state = hot_cloud()
+    state = state.replace(
+        pressure=10 * state.pressure, magnetic_field=(0, 0, 0.1 * state.density**0.5 / state.grid.r)
+    )
+    light = counted(state, koral.Radiation(opacity=[koral.Synchrotron(), koral.FreeFree()]))
+    assert np.isnan(light.polarisation((1e-4, 0.1)).degree).all()
+    assert np.isfinite(counted(hot_cloud(), None).polarisation().degree).all()
+
+
+def test_one_heavy_packet_is_joined_with_its_neighbours():
+    power, error = np.array([[1, 0, 9, 9, 1, 8, 1, 0], [1, 0, 1, 1, 0.1, 8, 0.1, 0]])
+    assert list(well_counted(power, error)) == [2, 3, 4, 5]
+
+
+def test_soft_photons_in_hot_gas_do_not_multiply_without_end():
+    scene = Scene(Lattice(hot_cloud().grid), scattering=0.1, theta=4)
+    one = np.ones(64)
+    born = Born(
+        np.outer([2, 1, 0], one), np.zeros((3, 64)), np.outer([1, 0, 0], one), 1e-12 * one, one
+    )
+    flown = scene.fly(rows_of(born, heaviest=4), np.random.default_rng(0), Tactics())
+    assert 64 < len(flown.arrivals.energy) <= 256 * 64

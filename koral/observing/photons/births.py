@@ -1,5 +1,6 @@
 """Births: shares packets among the lamps of a flow."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from koral._core import packets
 from koral._types import Array
 from koral.errors import ArgumentError
-from koral.observing.photons.lamps import Born, Lamps
+from koral.observing.photons.lamps import Born, Lamps, Synchrotron
 from koral.state.fields import lorentz_factor
 
 Row = packets.Birth
@@ -34,6 +35,14 @@ class Births:
         self.chances = (1 - FAINT) * brightness / self.power + FAINT * roots / roots.sum()
         self._ladder = self.chances.cumsum()
         self._firsts = np.cumsum([0, *(len(kind.brightness) for kind in lamps)])
+
+    def synchrotron(self, count: int) -> range:
+        """The places of its packets among so many, to within one."""
+        ladder = count * np.append(0, self._ladder)[self._firsts]
+        for kind, start, stop in zip(self.lamps, ladder, ladder[1:], strict=False):
+            if isinstance(kind, Synchrotron):
+                return range(math.floor(start), math.ceil(stop))
+        return range(0)
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
         """The kernel's rows. Evenly spaced draws give each lamp its due to within one packet."""

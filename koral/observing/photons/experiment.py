@@ -95,7 +95,8 @@ class Experiment:
         self._passes += 1
         chunks = BATCHES * math.ceil(kind.share * self.photons / (BATCHES * CHUNK))
         size = 8 * math.ceil(kind.share * self.photons / (8 * chunks))
-        fly = functools.partial(self._fly, *self._set_up(kind, core), size)
+        scene, births, tactics = self._set_up(kind, core)
+        fly = functools.partial(self._fly, scene, births, tactics, size)
         tally, balance, before = Tally(self.bins), Balance(self.flow, core, self.theta), self._done
         try:
             with (
@@ -104,7 +105,7 @@ class Experiment:
             ):
                 for count, flown in enumerate(flights, start=1):
                     balance.add(flown.sums)
-                    tally.add(flown, size)
+                    tally.add(flown, size, births.synchrotron(size))
                     self._done = before + kind.cost * count / chunks
                     self.show(self._done / (before + kind.cost + ahead), kind.task)
         except KeyboardInterrupt:

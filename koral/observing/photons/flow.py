@@ -11,7 +11,7 @@ from koral._core.model import Variable
 from koral._types import Array
 from koral.errors import ArgumentError
 from koral.observing.lattice import Lattice, gathered
-from koral.observing.medium import COLOUR_FACTOR, Clear, Medium, compton_gain
+from koral.observing.medium import COLOUR_FACTOR, NOTHING, Clear, Medium, compton_gain
 from koral.opacity.compiled_processes import CompiledProcesses
 from koral.settings.radiation import Radiation
 from koral.state import State
@@ -19,7 +19,7 @@ from koral.state.fields import Fields, lorentz_factor
 from koral.units import Units
 
 Mask = npt.NDArray[np.bool_]
-Temperature = str | Callable[[State], Any]
+Temperature = str | float | Callable[[State], Any]
 COLD = 1e-9  # 6 K
 FRESH = Clear(1.0, 0.15, True)  # just beyond the photosphere, where the run's light is youngest
 THICK = 10.0  # the largest rho kappa r of a flow whose photons come from opaque gas
@@ -56,7 +56,8 @@ class Flow:
     absorption: Array  # likewise, as the run's radiation feels it
     shines: Mask  # other gas only scatters, and starts from the temperature of its radiation
     moments: Array  # E and F of the run's radiation
-    colour: Array  # its temperature in its own frame
+    photons: Array  # the number that goes with that E, times their mean energy over k T
+    counts_photons: bool  # or else that is a guess
     exchange: Array  # the energy that the gas gives it, for each volume and time
     is_free: Mask  # to take the temperature at which the packets get as much
     hottest: float  # that such gas may be
@@ -87,8 +88,9 @@ class Flow:
         shines = b_squared <= (cut or np.inf) * density
 
         theta, seen_colour = values.pop("theta"), values.pop("seen_colour")
-        if callable(temperature):
-            kelvin = _checked_kelvin(temperature(state), state).reshape(lattice.shape)
+        if not isinstance(temperature, str):
+            given = temperature(state) if callable(temperature) else temperature
+            kelvin = _checked_kelvin(given, state).reshape(lattice.shape)
             theta = kelvin / units.kelvin * units._electron_temperature
         heat, colour = (
             np.maximum(x, COLD) / units._electron_temperature for x in (theta, seen_colour)
@@ -108,12 +110,13 @@ class Flow:
             shines &= is_quick | (rates.scattering * r**1.5 > COULOMB_TIME * theta**1.5)
             hottest = PAIR_LIMIT
         theta = np.where(shines, theta, seen_colour).clip(COLD, hottest)
-        is_compared = state.radiative and not callable(temperature)
+        is_compared = state.radiative and isinstance(temperature, str)
         return cls(
             lattice, units, uncut, density, b_squared, theta=theta, scattering=rates.scattering,
             absorption=shines * rates.absorption, shines=shines,
-            exchange=shines * exchange, is_free=(is_quick | ~shines) & is_solved,
-            hottest=hottest, funnel_share=funnel_share,
+            exchange=exchange * shines, is_free=(is_quick | ~shines) & is_solved,
+            counts_photons=bool(state._variables.photons), hottest=hottest,
+            funnel_share=funnel_share,
             luminosity=Medium.of(state, radiation, FRESH).luminosity if is_compared else np.nan,
             **values,
         )  # fmt: skip
@@ -151,7 +154,7 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
     values |= {"field_direction": field / size, "theta": to_theta * heat}
     if not block.radiative:
         dark = dict.fromkeys(
-            ("colour", "seen_colour", "exchange", "cooling_rate", "free_energy"), nothing
+            ("photons", "seen_colour", "exchange", "cooling_rate", "free_energy"), nothing
         )
         return values | dark | {"moments": np.array([nothing] * 4)}
 
@@ -166,15 +169,19 @@ def _values(block: Fields, radiation: Radiation, processes: CompiledProcesses) -
         exchange = exchange + compton_gain(block, processes) * rates.scattering * light
     seen_colour = block._colour() / units.kelvin
     if block._variables.photons:
-        colour = block._rest_energy() / block._rest_photons()
+        photons = block._rest_photons()
     else:
-        colour = COLOUR_FACTOR * (block._rest_energy() / constant) ** 0.25
-        seen_colour = COLOUR_FACTOR * seen_colour
+        albedo = rates.scattering / np.maximum(rates.scattering + rates.absorption, NOTHING)
+        factor = 1 + (COLOUR_FACTOR - 1) * albedo
+        photons = constant**0.25 * block._rest_energy() ** 0.75 / factor
+        seen_colour = factor * seen_colour
     speed_squared = (velocity**2).sum(axis=0)
     cooling = 4 * values["theta"] * rates.scattering * light + emitted
     return values | {
         "moments": block._stress_in_frame()[0],
-        "colour": to_theta * colour,
+        "photons": photons
+        * lorentz_factor(block._in_frame(Variable.RADIATION_VELOCITY))
+        / to_theta,
         "seen_colour": to_theta * seen_colour,
         "exchange": exchange,
         "free_energy": block.internal_energy + (b_squared + block.density * speed_squared) / 2,

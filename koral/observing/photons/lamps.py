@@ -128,11 +128,13 @@ class Faces:
         share = roots[1] / (roots[0] + roots[1] + 1e-300)
         moments, photons = (
             share * values[..., *inner] + (1 - share) * values[..., *outer]
-            for values in (flow.moments, flow.moments[0] / np.maximum(flow.colour, 1e-300))
+            for values in (flow.moments, flow.photons)
         )
+        if not flow.counts_photons:  # outside the core the radiation is diluted, not cooler
+            photons = moments[0] * (flow.photons / flow.moments[0])[*inner]
         rest = on_cells(pointwise.rest_frames, [np.ones_like(share), *moments[1:] / moments[0]], 4)
-        self.cells, self.colour = inner, moments[0] / photons
-        self.energy, self.velocity = moments[0] * rest[0], rest[1:]
+        self.cells, self.energy, self.velocity = inner, moments[0] * rest[0], rest[1:]
+        self.colour = self.energy * lorentz_factor(self.velocity) / photons
         self.brightness = self._outflow(np.arange(len(share)), np.full(inner.shape, 0.5))[-1]
 
     def _outflow(self, chosen: Places, shares: Array) -> tuple[Array, ...]:

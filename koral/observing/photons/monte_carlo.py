@@ -55,8 +55,8 @@ def monte_carlo(
     inclinations: the edges of the bins in radians. Unless they pass pi / 2, the southern hemisphere
         is counted as the mirror image of the northern one.
     temperature: "balanced" solves for that of the gas, so that the photons gain as much energy as
-        the run's radiation did; evolved electrons keep theirs. "run" takes the run's. A function of
-        the state gives it in kelvin, and also serves flows without radiation.
+        the run's radiation did; evolved electrons keep theirs. "run" takes the run's. A number, or
+        a function of the state, gives it in kelvin, and also serves flows without radiation.
     emission_cut: the b^2 / rho beyond which gas only scatters; None for no cut.
     core_depth: the Thomson depth of the opaque core, whose surface emits the run's radiation.
     seed: of the random numbers. The same one gives the same bits on any threads and workers.
@@ -89,8 +89,10 @@ def _checked(
     def positive(name: str, value: Any) -> float | None:
         return None if value is None else _checks.number(name, value, above=0)
 
-    if not callable(temperature):
-        _checks.choice("temperature, if it is no function,", temperature, ["balanced", "run"])
+    if isinstance(temperature, str):
+        _checks.choice("temperature, if it is not in kelvin,", temperature, ["balanced", "run"])
+    elif not callable(temperature):
+        temperature = _checks.number("temperature (in kelvin)", temperature, at_least=0)
     _checks.number("pixels", pixels, at_most=MOST_PIXELS)
     camera = Camera(width=width, pixels=pixels)
     bins = Bins(

@@ -7,11 +7,12 @@ import numpy as np
 import numpy.typing as npt
 
 from koral._types import Array
-from koral.observing.photons.tally import INTENSITY, STOKES_Q, STOKES_U, Tally
+from koral.observing.photons.tally import GYRATING, INTENSITY, STOKES_Q, STOKES_U, Tally
 from koral.observing.setting import Setting
 
 DETECTION = 3  # errors
 NOISIEST = 0.35  # the relative error of I beyond which a ratio's own error means little
+MOST_SYNCHROTRON = 0.03  # of I, which could hold a degree of 2%
 UNITS = {"eddington": "L_Edd", "cgs": "erg/s", "code": "code units"}
 
 
@@ -23,7 +24,8 @@ def stokes_ratios(
     ratios = tally.estimate(
         lambda sums: summed(sums)[..., [STOKES_Q, STOKES_U]] / summed(sums)[..., [INTENSITY]]
     )
-    known = (error < NOISIEST * power)[..., None]
+    gyrating = summed(tally.stokes.sum(axis=0))[..., GYRATING] / tally.chunks.sum()
+    known = ((error < NOISIEST * power) & (gyrating < MOST_SYNCHROTRON * power))[..., None]
     (q, u), (q_error, u_error) = (np.moveaxis(np.where(known, x, np.nan), -1, 0) for x in ratios)
     return q, q_error, u, u_error
 
@@ -33,7 +35,7 @@ class Polarisation:
     """The luminosity and linear polarisation in one band, for each bin of `inclinations`.
 
     degree: as a fraction. Where it is below three errors, `is_upper_limit` is True and it holds
-        that limit: the measured degree plus three errors.
+        that limit: the measured degree plus three errors, or NaN if q and u are not known.
     angle: of the electric vector, in radians from 0 to pi, anticlockwise from the projected spin
         axis. It is NaN beside an upper limit.
     luminosity, q, u: as for the spectrum, but summed over the band.
@@ -71,7 +73,7 @@ class Polarisation:
         detected = np.where(is_limit, np.nan, degree)
         return cls(
             band, tally.bins.inclinations, *luminosity, *ratios,
-            np.where(is_limit, np.fmin(degree + DETECTION * error, 1), degree), error,
+            np.where(is_limit, np.minimum(degree + DETECTION * error, 1), degree), error,
             np.where(is_limit, np.nan, np.arctan2(u, q) / 2 % np.pi), error / (2 * detected),
             is_limit, setting.units,
         )  # fmt: skip
@@ -85,10 +87,11 @@ class Polarisation:
             degree, error = 100 * self.degree[view], 100 * self.degree_error[view]
             angle, turn = np.degrees([self.angle[view], self.angle_error[view]])
             found = f"{degree:.2f} ± {error:.2f}", f"{angle:.1f} ± {turn:.1f}"
+            limit = "not known" if np.isnan(degree) else f"< {degree:.2g}"
             rows.append((
                 f"i = {low:.3g}° to {high:.3g}°",
                 f"{self.luminosity[view]:.3g} ± {self.luminosity_error[view]:.2g}",
-                *((f"< {degree:.2f}", "") if self.is_upper_limit[view] else found),
+                *((limit, "") if self.is_upper_limit[view] else found),
             ))  # fmt: skip
         widths = [max(map(len, column)) + 3 for column in zip(*rows, strict=True)]
         return "\n".join("".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -32,10 +32,12 @@ def _tables(results: list[MonteCarloSpectrum], distance: float | None) -> dict[s
     }
 
 
-def summary_of(found: MonteCarloSpectrum) -> str:
-    """Its luminosity and polarisation in IXPE's band, if it shines there, and its quality."""
-    in_band = found.polarisation(IXPE)
-    shown = in_band if (in_band.luminosity > 0.01 * found.total).any() else found.polarisation()
+def summary_of(found: MonteCarloSpectrum, band: tuple[float, float] | None = None) -> str:
+    """Its quality, luminosity and polarisation; by default in IXPE's band, if it shines there."""
+    in_band = found.polarisation(band or IXPE)
+    shown = (
+        in_band if band or (in_band.luminosity > 0.01 * found.total).any() else found.polarisation()
+    )
     return f"Monte Carlo: {found.quality}\n{shown}"
 
 

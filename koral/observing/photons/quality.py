@@ -92,7 +92,10 @@ class MonteCarloQuality:
         if self.lost > MOST_LOST * self.photons:
             doubts.append(f"{self.lost} packets met values that are not finite, or never ended.")
         if not self.is_complete:
-            doubts.append(f"Ctrl-C ended the count after {self.photons} photons.")
+            doubts.append(
+                f"Ctrl-C ended the count after {self.photons} photons, so any later snapshots are "
+                "left out. With too few photons the errors are NaN."
+            )
         return doubts + [UNSOUND] * (not self.is_sound)
 
     def _keywords(self) -> dict[str, tuple[Any, str]]:
@@ -122,6 +125,8 @@ class MonteCarloQuality:
                 self.depth_change
             ),
             f"residual {self.residual:+.0%} ± {self.residual_error:.0%}": self.residual,
+            f"heat left to pairs {self.pair_share:.0%}": 0 if self.pair_share > 0.005 else math.nan,
+            "cut short": math.nan if self.is_complete else 0,
             "colours are a guess": 0 if self.is_guess else math.nan,
         }
         return "; ".join(text for text, value in parts.items() if not math.isnan(value))

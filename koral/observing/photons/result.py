@@ -48,7 +48,8 @@ class MonteCarloSpectrum(Result):
 
     luminosity: the isotropic-equivalent nu L_nu, as a mean over each bin.
     q, u: Stokes Q / I and U / I. A positive q lies along the projected spin axis, and a positive u
-        45 degrees anticlockwise from it. They are NaN where there are too few photons.
+        45 degrees anticlockwise from it. They are NaN where there are too few photons, or where
+        unscattered synchrotron radiation matters, whose own polarisation is not known.
     total: the isotropic-equivalent luminosity at each inclination, over all energies.
     inclinations, energies: the edges of the bins, in radians and in keV.
 
@@ -130,12 +131,10 @@ class MonteCarloSpectrum(Result):
         """The image at all energies, from the bin that holds this inclination, in radians."""
         view, tally, setting = self._view_of(inclination), self._tally, self.setting
         camera = Camera(float(self.inclination[view]), tally.bins.width, tally.bins.pixels)
-        sky, chunks = camera._sky(), tally.chunks.sum()
-        mean, squares = tally.images[:, 1 + view] / chunks
-        error = np.sqrt(np.maximum(squares - mean**2, 0) / (chunks - 1))
+        sky, (mean, error) = camera._sky(), tally.among_chunks(tally.images[:, 1 + view])
         isotropic = 1 / tally.bins.sky_shares[view]
         per_pixel = isotropic * setting.scale("energy_flux") / (4 * math.pi * sky.area[0])
-        whole, whole_error = tally.in_image(view)
+        whole, whole_error = map(float, tally.among_chunks(tally.imaged[:, 1 + view]))
         nowhere = np.zeros(mean.shape, bool)
         return MonteCarloImage(
             luminosity=isotropic * setting.scale() * whole, quality=self.quality, setting=setting,
@@ -189,5 +188,5 @@ class MonteCarloSpectrum(Result):
 def _with_light(tally: Tally) -> slice:
     """The bins of energy from the first to the last that is bright and well counted."""
     power, error = tally.estimate(lambda sums: sums[1:-1, 1:-1, INTENSITY].sum(axis=0))
-    (good,) = np.nonzero((power > FAINTEST * power.max()) & (error < NOISIEST * power))
+    (good,) = np.nonzero((power > FAINTEST * power.max()) & ~(error > NOISIEST * power))
     return slice(1 + good[0], 2 + good[-1]) if len(good) else slice(1, 1 + len(power))

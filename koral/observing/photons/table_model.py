@@ -19,7 +19,7 @@ from koral._version import __version__
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.observing import files
 from koral.observing.photons.result import MonteCarloSpectrum
-from koral.observing.photons.tally import ELECTRON_KEV, NUMBER
+from koral.observing.photons.tally import ELECTRON_KEV, INTENSITY, NUMBER, well_counted
 from koral.observing.quality import GUESS
 from koral.observing.results import checked_distance
 from koral.output import disk
@@ -86,9 +86,12 @@ def encoded_table(
     spans = zip(itertools.pairwise(edges), parts, strict=True)
     fine = np.concatenate([*(np.geomspace(*span, n + 1)[:-1] for span, n in spans), edges[-1:]])
     spectra = np.concatenate([_spectra(each, edges, fine, parts, distance) for each in ordered])
+    words: files.Keywords = {"DISTANCE": (distance, "[pc] at which the norm is 1")}
+    if len(listed) == 1:
+        words = {**files.keywords(listed[0]._header(distance)), **words}
     remarks = {doubt: None for each in listed for doubt in each.quality.doubts}
     remarks |= dict.fromkeys([GUESS] * any(each.quality.is_guess for each in listed))
-    return _fits(axes, fine, spectra[:, : 3 if stokes else 1], distance, list(remarks))
+    return _fits(axes, fine, spectra[:, : 3 if stokes else 1], words, list(remarks))
 
 
 def _checked(results: Any) -> list[MonteCarloSpectrum]:
@@ -143,32 +146,39 @@ def arranged(results: Sequence[Item], given: Any) -> tuple[list[Parameter], list
 def _spectra(
     result: MonteCarloSpectrum, edges: Array, fine: Array, parts: Any, distance: float
 ) -> Array:
-    """Photons per cm^2 and second in each fine bin, as (inclination, I Q and U, energy).
-
-    Each counted bin keeps its photons. Within it they follow a smooth curve through the number
-    above each edge.
-    """
+    """Photons per cm^2 and second in each fine bin, as (inclination, I Q and U, energy)."""
     tally, units = result._tally, result.setting.physical
     assert units
     first = int(np.searchsorted(tally.bins.energies, edges[0])) + 1
-    sums = tally.stokes.sum(axis=0)[1:-1, first : first + len(parts)] / tally.chunks.sum()
+    sums, errors = tally.estimate(lambda sums: sums[1:-1, first : first + len(parts)])
     per_second = units.size("luminosity") / (ELECTRON_KEV * cgs.KILOELECTRONVOLT)
-    area = 4 * math.pi * (cgs.PARSEC * distance) ** 2 * tally.bins.sky_shares[:, None]
-    photons = sums[..., NUMBER] * per_second / area
-    above = np.pad(photons[:, ::-1].cumsum(axis=1)[:, ::-1], [(0, 0), (0, 1)])
-    beyond = 0.3 * np.where(above > 0, above, np.inf).min(axis=1, keepdims=True, initial=1e300)
-    curve = scipy.interpolate.PchipInterpolator(np.log(edges), np.log(above + beyond), axis=1)
-    shape = np.maximum(-np.diff(np.exp(curve(np.log(fine)))), 0) + 1e-300
-    totals = np.add.reduceat(shape, parts.cumsum() - parts, axis=1)
-    ratios = sums[..., :NUMBER] / np.maximum(sums[..., :1], 1e-300)
-    shares = shape / np.repeat(totals, parts, axis=1)
-    return shares[:, None] * np.repeat(
-        np.moveaxis(photons[..., None] * ratios, 2, 1), parts, axis=2
-    )
+    areas = 4 * math.pi * (cgs.PARSEC * distance) ** 2 * tally.bins.sky_shares
+    places, spectra = np.append(0, parts.cumsum()), []
+    for own, error, area in zip(sums, errors, areas, strict=True):
+        # A fit would take the noise of single packets for lines.
+        ends = np.union1d(well_counted(own[:, INTENSITY], error[:, INTENSITY]), [0, len(own)])
+        joined, widths = np.add.reduceat(own, ends[:-1]), np.diff(places[ends])
+        ratios = joined[:, :NUMBER] / np.maximum(joined[:, [INTENSITY]], 1e-300)
+        photons = _smoothed(joined[:, NUMBER] * per_second / area, np.log(fine), places[ends])
+        spectra.append(photons * np.repeat(ratios.T, widths, axis=1))
+    return np.array(spectra)
+
+
+def _smoothed(photons: Array, logs: Array, ends: Any) -> Array:
+    """Each bin keeps its photons, which follow a smooth curve through the number above each edge.
+
+    logs, ends: the fine edges' logarithms, and the places among those of the bins' own.
+    """
+    above = np.append(photons[::-1].cumsum()[::-1], 0)
+    beyond = 0.1 * above[above > 0].min(initial=1e300)
+    curve = scipy.interpolate.PchipInterpolator(logs[ends], np.log(above + beyond))
+    shape = np.maximum(-np.diff(np.exp(curve(logs))), 0) + 1e-300
+    totals = np.add.reduceat(shape, ends[:-1])
+    return shape / np.repeat(totals, np.diff(ends)) * np.repeat(photons, np.diff(ends))
 
 
 def _fits(
-    axes: list[Parameter], edges: Array, spectra: Array, distance: float, remarks: list[str]
+    axes: list[Parameter], edges: Array, spectra: Array, words: files.Keywords, remarks: list[str]
 ) -> bytes:
     from astropy.io import fits
 
@@ -183,8 +193,8 @@ def _fits(
         OGIP, HDUVERS="1.2.0", MODLNAME="koral", MODLUNIT="ph/cm^2/s", ADDMODEL=True,
         REDSHIFT=False, ESCALE=False, LOELIMIT=0.0, HIELIMIT=0.0, CREATOR=f"koral {__version__}",
         FORMATV=(files.FORMAT_VERSION, "the version of this layout"),
-        DISTANCE=(distance, "[pc] at which the norm is 1"),
     )  # fmt: skip
+    first.header.update(words)
     if kinds > 1:
         first.header.update(
             {f"XFXP{k + 1:04}": f"Stokes:{k}" for k in range(kinds)}, NXFLTEXP=kinds

@@ -11,9 +11,12 @@ from koral import units as cgs
 from koral._types import Array
 from koral.observing.photons.scene import Arrivals, Flown
 
-BATCHES = 32
+BATCHES, FEWEST_BATCHES = 32, 16  # fewer give no error that could be trusted
+WELL_COUNTED = 0.25  # a relative error
 ELECTRON_KEV = cgs.ELECTRON_MASS * cgs.SPEED_OF_LIGHT**2 / cgs.KILOELECTRONVOLT
-INTENSITY, STOKES_Q, STOKES_U, NUMBER = range(4)
+INTENSITY, STOKES_Q, STOKES_U, NUMBER, GYRATING = range(
+    5
+)  # the last: unscattered synchrotron light
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,18 +48,20 @@ class Tally:
     def __init__(self, bins: Bins) -> None:
         self.bins, views = bins, len(bins.inclinations) + 1
         self.chunks = np.zeros(BATCHES)
-        self.stokes = np.zeros((BATCHES, views, len(bins.energies) + 1, 4))
+        self.stokes = np.zeros((BATCHES, views, len(bins.energies) + 1, 5))
         self.images = np.zeros((2, views, bins.pixels, bins.pixels))  # and their squares
         self.imaged = np.zeros((2, views))  # likewise, of all pixels together
         self.packets = self.scatterings = self.lost = 0
 
-    def add(self, flown: Flown, births: int) -> None:
-        """The next chunk."""
+    def add(self, flown: Flown, births: int, synchrotron: range = range(0)) -> None:
+        """The next chunk, with the places among its births of those from synchrotron emission."""
         bins, batch = self.bins, int(self.chunks.sum()) % BATCHES
         seen = flown.arrivals.folded() if bins.is_folded else flown.arrivals
         view, power = np.searchsorted(-np.cos(bins.inclinations), -seen.cosine), seen.power
         colour = np.searchsorted(bins.energies, ELECTRON_KEV * seen.energy)
         kinds = [power, power * seen.stokes.real, power * seen.stokes.imag, seen.photons]
+        is_own = (seen.ancestor >= synchrotron.start) & (seen.ancestor < synchrotron.stop)
+        kinds.append(power * is_own * (seen.scatterings == 0))
         np.add.at(self.stokes[batch], (view, colour), np.transpose(kinds))
         self._expose(seen, view)
         self.chunks[batch] += 1
@@ -93,15 +98,31 @@ class Tally:
                     for own, n in zip(stokes, chunks, strict=True)
                 ]
             )
-            return measure(whole / count), np.sqrt((len(chunks) - 1) * others.var(axis=0))
+            error = np.sqrt((len(chunks) - 1) * others.var(axis=0))
+            return measure(whole / count), error * (1 if len(chunks) >= FEWEST_BATCHES else np.nan)
 
-    def in_image(self, view: int) -> tuple[float, float]:
-        """The power in one inclination's image, and its error."""
-        mean, squares = self.imaged[:, 1 + view] / self.chunks.sum()
-        return float(mean), math.sqrt(max(squares - mean**2, 0) / (self.chunks.sum() - 1))
+    def among_chunks(self, sums: Array) -> tuple[Array, Array]:
+        """The mean and its error, from a sum and that of the squares, as the images have them."""
+        (mean, squares), count = sums / self.chunks.sum(), self.chunks.sum()
+        spread = np.sqrt(np.maximum(squares - mean**2, 0))
+        return mean, spread / (math.sqrt(count - 1) if count >= FEWEST_BATCHES else math.nan)
 
     @property
     def luminosity(self) -> tuple[float, float]:
         """In all directions, and its error."""
         value, error = self.estimate(lambda stokes: stokes[..., INTENSITY].sum())
         return float(value), float(error)
+
+
+def well_counted(power: Array, error: Array) -> npt.NDArray[np.intp]:
+    """The edges between which bins must be joined for that. What lies beyond them is too noisy."""
+    middle = int(np.argmax(power - 2 * np.nan_to_num(error)))
+    edges = [middle]
+    for places in (range(middle, len(power)), range(middle - 1, -1, -1)):
+        total = variance = 0.0
+        for place in places:
+            total, variance = total + power[place], variance + error[place] ** 2
+            if total and not variance > (WELL_COUNTED * total) ** 2:
+                edges.append(place + (places.step > 0))
+                total = variance = 0.0
+    return np.sort(edges)
