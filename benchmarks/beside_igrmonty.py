@@ -65,11 +65,11 @@ def ours(state: koral.State, photons: float, seed: int = 0) -> Samples:
     """The public call, overheard for the order of each packet. A chunk is a sample."""
     spectra, add, edges = [], Tally.add, (np.arange(len(ORDERS) + 1) - 0.5, ENERGIES, INCLINATIONS)
 
-    def overheard(tally: Tally, flown: Flown, births: int) -> None:
+    def overheard(tally: Tally, flown: Flown, births: int, synchrotron: range) -> None:
         seen = flown.arrivals
         places = (seen.scatterings, seen.energy, np.arccos(np.abs(seen.cosine)))
         spectra.append(np.histogramdd(places, edges, weights=seen.power)[0])
-        add(tally, flown, births)
+        add(tally, flown, births, synchrotron)
 
     radiation = koral.Radiation(opacity=[koral.Synchrotron(self_absorption=False, damped=False)])
     with mock.patch.object(Tally, "add", overheard):

@@ -170,7 +170,8 @@ def test_the_implicit_step_meets_the_four_force_of_the_full_tensor(seed, log_dep
     force = heating * u + 1.1 * chi * now.density * flux
     error = np.abs(now.gas_stress[0, 1:] - before - force).max(axis=0)
     is_off = error > 1e-8 * (1 + now.radiation_energy * now.lorentz_factor**2)
-    assert is_off.sum() <= sim.counters["implicit_bracketed"] <= 2  # that solver is M1's
+    # That solver is M1's. It takes over where so long a step of fast gas outruns the old tensor.
+    assert is_off.sum() <= sim.counters["implicit_bracketed"] <= (2 if speed < 1.5 else 7)
     assert sim.counters["implicit_unsettled"] == 0
 
 

@@ -67,5 +67,6 @@ def rows_of(born: Born, heaviest: float = np.inf) -> Array:
     rows[Row.R], rows[Row.COSINE], rows[Row.PHI] = r, np.cos(theta), phi
     rows[Row.ENERGY], rows[Row.WEIGHT] = doppler * born.energy, born.power / born.energy
     rows[Row.K : Row.K + 3] = (n + u * (1 + along / (lorentz + 1))) / doppler
-    rows[Row.HEAVIEST], rows[Row.LIGHTEST] = heaviest, LIGHTEST * doppler * born.power
+    rows[Row.HEAVIEST] = min(heaviest, 1e100)  # the kernel's reciprocal of infinity is NaN
+    rows[Row.LIGHTEST] = LIGHTEST * doppler * born.power
     return rows

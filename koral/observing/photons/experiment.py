@@ -22,7 +22,7 @@ from koral.parallel.pools import shared_out
 CHUNK, PILOT = 8192, 2048  # packets
 FEWEST_TRIALS, USUAL_TRIALS, MOST_TRIALS = 3, 6, 10
 BALANCED = 0.1  # the residual at which the trials end, unless its error is larger
-EVENTS, LEAST_BIAS = 0.8, 1.5  # for each packet in a thin flow; a smaller bias is not worth it
+EVENTS, LEAST_BIAS = 0.3, 1.5  # for each packet in a thin flow; a smaller bias is not worth it
 KNEE = 4.0  # the energy from which packets are split finer, over the usual one at birth
 
 
