@@ -20,7 +20,7 @@ ROUNDS, PHOTONS = 3, 2e5
 
 def scatterings(state: koral.State, seed: int) -> float:
     """In the pass that gives the result, with its births and its tally."""
-    counter = prepared(state, photons=PHOTONS, temperature="run", seed=seed, threads=1)
+    counter = prepared(state, photons=PHOTONS, seed=seed, threads=1)
     experiment = counter._experiment(0, lambda *_: None)
     start = time.process_time()
     outcome, _ = experiment._pass(COUNT, experiment.depths.core(counter.plan.core_depth), 0)

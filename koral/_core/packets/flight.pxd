@@ -34,6 +34,7 @@ cdef enum:
 cdef extern from *:
     const double AT_ONCE "1e-30"  # the depth of a copy that has its event where it is
     const double STEP_DEPTH "0.4"  # of absorption, or light would skip out of an opaque cell
+    const double CLEAR_DEPTH "0.05"  # a step that meets less is doubled, away from the hole
     const double HOT "0.03"  # the theta from which a scattering gains so much that it is hurried
 
 
@@ -200,6 +201,10 @@ cdef inline mask take_step(Arena* arena, Packet* packet, mask live) noexcept nog
     cdef real longest = step_length(
         lattice, arena.stride, &orbit, p, less(p.dx, zero), select(inside, packet.pace, zero)
     )
+    cdef mask is_clear = inside & less(arena.mass * p.x, splat(0.05)) & less(
+        (packet.hurry * packet.rate + packet.dimming) * longest, splat(CLEAR_DEPTH)
+    )
+    longest = select(is_clear, 2.0 * longest, longest)
     packet.depth = select(positive(packet.depth), packet.depth, -log(draw(&arena.random)))
     cdef real guess = minimum(packet.depth * reciprocal(packet.hurry * packet.rate + tiny), longest)
 
@@ -220,8 +225,9 @@ cdef inline mask take_step(Arena* arena, Packet* packet, mask live) noexcept nog
     cdef real absorbing = select(
         inside & at_most(edge, p.x), absorption_of(&arena.gas, &met, energy, seen.k), zero
     )
-    packet.pace = maximum(packet.pace, (1 / STEP_DEPTH) * absorbing * path)
-    cdef real depth = maximum(absorbing * path * h, tiny), power = packet.weight * energy
+    packet.dimming = absorbing * path
+    packet.pace = maximum(packet.pace, (1 / STEP_DEPTH) * packet.dimming)
+    cdef real depth = maximum(packet.dimming * h, tiny), power = packet.weight * energy
     cdef real taken = select(
         less(depth, splat(1e-4)), depth - 0.5 * depth * depth, 1.0 - exp(-depth)
     )

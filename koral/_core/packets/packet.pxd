@@ -29,6 +29,7 @@ cdef struct Packet:  # all are vectors, so that a lane can be copied by its inde
     real hurry  # which the last step has chosen, lest it depend on this one's length
     real bias  # the least of that, in a thin flow
     real rate  # the Thomson depth for each sigma, as last seen
+    real dimming  # likewise of absorption
     real pace  # as in `rays/steps.pxd`
     real heaviest  # the weight times the energy above which it is split,
     real lightest  # and below which it plays roulette

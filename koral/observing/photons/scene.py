@@ -10,7 +10,7 @@ from koral.observing.lattice import SCALAR, VECTOR, Lattice
 from koral.observing.medium import NOTHING
 from koral.observing.photons import shapes
 
-STRIDE = (0.5, 0.05)  # the cells and the radians that a step may cross
+STRIDE = (0.5, 0.05)  # the cells and the radians that a step may cross; twice that in clear gas
 
 
 class Tactics(NamedTuple):
