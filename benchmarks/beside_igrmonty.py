@@ -30,8 +30,8 @@ from koral.observing.photons.scene import Flown
 from koral.observing.photons.tally import Tally
 
 MASS, PEAK_DENSITY, ION_RATIO = 1e8, 4e-17, 10  # solar masses, g/cm^3, and T_i / T_e
-PHOTONS, ROUNDS = 3e5, 10
-IGRMONTYS_BIASES = {0.15: 3500, 0.3: 2400, 0.6: 750}  # each with an Ns that takes about as long
+PHOTONS, ROUNDS = 2e6, 20
+IGRMONTYS_BIASES = {0.15: 3500, 0.3: 2400}  # each with an Ns that takes about as long
 ORDERS = ("Synchrotron", "Scattered once", "Scattered twice")
 
 # These are igrmonty's own.
