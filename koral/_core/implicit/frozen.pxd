@@ -73,14 +73,14 @@ cdef inline mask solve_in_frozen_gas(
     cdef FourVector change, moved, now = moments[0]
     cdef Point point
     cdef real share
-    cdef int _, __
+    cdef int _
     for _ in range(MAX_ITERATIONS):
         focus(matter, lanes)
         point = point_at(
             setup, matter, Iterate(gas, now, four_difference(given, now)), four_zero(), dt
         )
         change, share = newton_change(matter, &point), splat(1.0)
-        for __ in range(MAX_HALVINGS):
+        for _ in range(MAX_HALVINGS):
             moved = four_plus(now, share, change)
             outside = lanes & ~(less(0.01 * now.t, moved.t) & is_seen(moved, gas))
             if not any_lane(outside):
