@@ -20,6 +20,7 @@ from koral.observing.photons.result import MonteCarloSpectrum
 from koral.observing.products import checked_camera
 from koral.observing.quality import GUESS
 from koral.observing.results import DPI, Beaming, Image, LightCurve, Spectrum, checked_distance
+from koral.observing.setting import LUMINOSITY_UNITS
 from koral.observing.source import Source
 from koral.output import disk
 from koral.output.folder import Folder
@@ -53,9 +54,7 @@ class Observation(_Traced):
 
     def summary(self, distance: float | None = None) -> str:
         """The luminosities, each with its quality, in a few lines."""
-        unit = {"eddington": "L_Edd", "cgs": "erg/s", "code": "code units"}[
-            self.image.setting.units
-        ]
+        unit = LUMINOSITY_UNITS[self.image.setting.units]
         lines = []
         for name, result in (("In the image", self.image), ("Whole grid", self.light_curve)):
             flux = f", or {np.mean(result.flux(distance)):.3g} erg/s/cm^2" if distance else ""

@@ -6,6 +6,8 @@ from typing import Any
 from koral import units as cgs
 from koral.diagnostics.scales import Scales
 
+LUMINOSITY_UNITS = {"eddington": "L_Edd", "cgs": "erg/s", "code": "code units"}
+
 
 @dataclass(frozen=True)
 class Setting:

@@ -8,12 +8,11 @@ import numpy.typing as npt
 
 from koral._types import Array
 from koral.observing.photons.tally import GYRATING, INTENSITY, STOKES_Q, STOKES_U, Tally
-from koral.observing.setting import Setting
+from koral.observing.setting import LUMINOSITY_UNITS, Setting
 
 DETECTION = 3  # errors
 NOISIEST = 0.35  # the relative error of I beyond which a ratio's own error means little
 MOST_SYNCHROTRON = 0.03  # of I, which could hold a degree of 2%
-UNITS = {"eddington": "L_Edd", "cgs": "erg/s", "code": "code units"}
 
 
 def stokes_ratios(
@@ -80,7 +79,7 @@ class Polarisation:
 
     def __repr__(self) -> str:
         band = "All energies" if self.band is None else "{:g} to {:g} keV".format(*self.band)
-        rows = [(band, f"L_iso ({UNITS[self.units]})", "degree (%)", "angle (°)")]
+        rows = [(band, f"L_iso ({LUMINOSITY_UNITS[self.units]})", "degree (%)", "angle (°)")]
         for view, (low, high) in enumerate(
             np.degrees([self.inclinations[:-1], self.inclinations[1:]]).T
         ):
