@@ -18,15 +18,27 @@ from koral.grid import Grid
 from koral.opacity.laws import Kramers, PowerLaw, Tabulated, Thomson
 from koral.opacity.processes import FreeFree, KleinNishina, SolarFit, Synchrotron
 from koral.opacity.tables import OpacityTable
-from koral.output import Average, Change, Output, Run, Verdict, open_run, read_snapshot, unlock
+from koral.output import (
+    Average,
+    Change,
+    Output,
+    Paths,
+    Run,
+    Verdict,
+    open_run,
+    read_snapshot,
+    unlock,
+)
 from koral.parallel import LaunchError
 from koral.parallel import world as _world
 from koral.settings.directions import Directions
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
+from koral.settings.particles import Particles
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.sources import Cooling, Ring, Stream
 from koral.setups import Setup
 from koral.simulation import Simulation
 from koral.simulation.regridding import regrid
@@ -39,6 +51,7 @@ __all__ = [
     "Change",
     "Composition",
     "Convergence",
+    "Cooling",
     "Directions",
     "Dynamo",
     "Electrons",
@@ -53,8 +66,11 @@ __all__ = [
     "ObservingWarning",
     "OpacityTable",
     "Output",
+    "Particles",
+    "Paths",
     "PowerLaw",
     "Radiation",
+    "Ring",
     "Run",
     "Scheme",
     "Setup",
@@ -62,6 +78,7 @@ __all__ = [
     "SimulationError",
     "SolarFit",
     "State",
+    "Stream",
     "Survey",
     "Synchrotron",
     "Tabulated",

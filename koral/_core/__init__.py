@@ -61,9 +61,11 @@ if TYPE_CHECKING:
         intensities,
         no_inflow,
         packets,
+        particles,
         plasma,
         pointwise,
         recovery,
+        sources,
         tracers,
         tracing,
         transport,
@@ -84,7 +86,7 @@ def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "in
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
     "courant", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
-    "no_inflow", "packets", "plasma", "pointwise", "recovery", "seams", "term", "tracers",
-    "tracing", "transport", "walls",
+    "no_inflow", "packets", "particles", "plasma", "pointwise", "recovery", "seams", "sources",
+    "term", "tracers", "tracing", "transport", "walls",
 ]  # fmt: skip
 globals().update({name: _load(name) for name in __all__ if name not in globals()})

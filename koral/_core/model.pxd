@@ -182,6 +182,9 @@ cpdef enum Ledger:  # sums of conserved variables that were added; each mass pre
     FLOOR_ANGULAR_MOMENTUM  # the causes follow in the same order
     FALLBACK_ANGULAR_MOMENTUM
     AXIS_ANGULAR_MOMENTUM
+    SOURCE_MASS  # what the user has asked for
+    SOURCE_ENERGY
+    SOURCE_ANGULAR_MOMENTUM
     LEDGER_ENTRIES
 
 
@@ -425,7 +428,9 @@ cdef struct Centres:  # what a Term is given of one shell; the planes are (row, 
     int shell
     const double* primitives  # the whole field
     double dt  # of a Courant step
+    bint inside  # the shell is updated, and does not only lend its fluxes to a neighbour
     bint counted
+    double weight  # with which its sources enter the step; zero if they only enter a draft
     double* sources  # to add to
     double* own  # scratch, which `at_faces` gets back
 

@@ -5,7 +5,8 @@ Over the step a cell's mass m changes evenly from its first to its last value, a
     m dX/dt = sum over faces of (mass flowing in) (X_face - X)
 
 with X_face from upwind. That is the conservation law less X times that of mass. So it conserves
-m X, a uniform X stays so exactly, and mass that floors add or remove has the cell's own X.
+m X, a uniform X stays so exactly, and mass that floors add or remove has the cell's own X. A feed
+is one more face.
 """
 
 from cython.parallel cimport prange
@@ -41,6 +42,7 @@ cdef struct Passage:  # of a vector of cells
     real upper[3]
     real first_mass
     real gain
+    real fed
 
 
 cdef struct Stage:
@@ -60,16 +62,20 @@ cdef inline real upwind(real flow, const double* cell, long stride) noexcept nog
 cdef class Mixer:
     """`flows` has a variable for each storage axis; `masses` the first and the last.
 
+    fed: the mass that feeds have added, and then the X of that for each tracer; or None.
+
     Times are fractions of the gas's step.
     """
 
     cdef Model model
-    cdef Field flows, masses
+    cdef Field flows, masses, fed
     cdef object arrays
 
-    def __init__(self, Model model, flows, masses):
-        self.model, self.arrays = model, (flows, masses)
+    def __init__(self, Model model, flows, masses, fed):
+        self.model, self.arrays = model, (flows, masses, fed)
         self.flows, self.masses = field_of(flows), field_of(masses)
+        if fed is not None:
+            self.fed = field_of(fed)
 
     def rates(self, double time, double[::1] rates):
         """For each shell, one over the longest substep in which no X can leave its range."""
@@ -109,7 +115,14 @@ cdef inline Passage passage_of(
             passage.upper[axis] = load(flows + axis * mesh.width + mixer.flows.stride[axis])
     passage.first_mass = load(masses)
     passage.gain = load(masses + mesh.width) - passage.first_mass
+    passage.fed = fed_at(mixer, 0, shell, row, lane)
     return passage
+
+
+cdef inline real fed_at(Mixer mixer, long slot, int shell, int row, int lane) noexcept nogil:
+    if mixer.fed.values == NULL:
+        return splat(0.0)
+    return load(cell_in(&mixer.fed, shell, row, lane) + slot)
 
 
 cdef inline real mass_at(const Passage* passage, double time) noexcept nogil:
@@ -127,7 +140,7 @@ cdef double shell_rate(Mixer mixer, const Mesh* mesh, int shell, double time) no
         for vector in range(vectors_over(stop - first)):
             lane = first + vector * LANES
             passage = passage_of(mixer, mesh, shell, row, lane)
-            pull = -minimum(passage.gain, 2.0 * passage.gain)
+            pull = passage.fed - minimum(passage.gain, 2.0 * passage.gain)
             for axis in range(3):
                 pull = pull + magnitude(passage.lower[axis]) + magnitude(passage.upper[axis])
             pull = maximum(pull * reciprocal(mass_at(&passage, time)), largest)
@@ -137,10 +150,12 @@ cdef double shell_rate(Mixer mixer, const Mesh* mesh, int shell, double time) no
 
 cdef inline real mixed_value(
     const Mesh* mesh, const Stage* stage, const Passage* passage, const double* cell, real old,
-    real per_mass,
+    real fed, real per_mass,
 ) noexcept nogil:
     cdef real own = load(cell)
-    cdef real low = minimum(own, old), high = maximum(own, old), change = splat(0.0)
+    fed = select(positive(passage.fed), fed, own)
+    cdef real low = minimum(minimum(own, old), fed), high = maximum(maximum(own, old), fed)
+    cdef real change = passage.fed * (fed - own)
     cdef long step
     cdef int axis
     for axis in range(3):
@@ -176,6 +191,7 @@ cdef void mix_shell(Mixer mixer, const Mesh* mesh, const Stage* stage, int shell
                     cell_in(&stage.result, shell, row, lane) + slot,
                     mixed_value(
                         mesh, stage, &passage, cell_in(&stage.source, shell, row, lane) + slot,
-                        load(cell_in(&stage.old, shell, row, lane) + slot), per_mass,
+                        load(cell_in(&stage.old, shell, row, lane) + slot),
+                        fed_at(mixer, slot + mesh.width, shell, row, lane), per_mass,
                     ),
                 )

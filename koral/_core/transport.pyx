@@ -14,7 +14,8 @@ from koral._core.explicit.ends cimport bar_ends, stop_gas
 from koral._core.explicit.planes cimport GAS_SPEED, Memory, fill_centres, fill_fluxes
 from koral._core.explicit.sweep cimport Sweep, Walk, walk
 from koral._core.explicit.update cimport (
-    PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, draft_from, update_from,
+    PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, apply_fluxes, covers, draft_from,
+    update_from,
 )
 from koral._core.model cimport (
     GAS_FLUID, LANE, ROW, SHELL, Centres, Mesh, Model, Setup, ShellTask, Term, is_empty, is_of_gas,
@@ -66,7 +67,8 @@ cdef void add_terms_at_centres(const Walk* at, bint inside) noexcept nogil:
                 )
     for term in range(job.term_count):
         (<Term>job.terms[term]).at_centres(Centres(
-            at.shell, job.primitives, job.dt, job.counted and inside, at.this.sources,
+            at.shell, job.primitives, job.dt, inside, job.counted and inside,
+            job.update.weight * covers(&job.update, at.shell), at.this.sources,
             at.this.terms + term * mesh.stride[<int>SHELL],
         ))
 

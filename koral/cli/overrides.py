@@ -34,7 +34,7 @@ def parsed(items: Sequence[str], arguments: Collection[str] = ()) -> Changes:
     for item in items:
         path, equals, text = item.partition("=")
         name, _, field = path.strip().replace("-", "_").partition(".")
-        if not equals or not (field or name in (*SWITCHES, "boundaries", *arguments)):
+        if not equals or not (field or name in (*SWITCHES, "boundaries", "sources", *arguments)):
             homes = [owner for owner, kind in CLASSES.items() if name in field_names(kind)]
             guess = f" Did you mean {homes[0]}.{name}?" if homes else ""
             raise ArgumentError(f"--set must look like scheme.courant=0.5, not {item!r}.{guess}")

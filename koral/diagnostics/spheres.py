@@ -53,6 +53,7 @@ class Budget(NamedTuple):
     flux: outward through each radial face, of which there is one more than there are shells.
     sides: out through the grid's ends in theta and phi.
     floors, fallbacks, axis: what the floors, the fall-backs and the polar fix have added.
+    sources: what the run's sources have.
     """
 
     growth: Array
@@ -61,11 +62,12 @@ class Budget(NamedTuple):
     floors: Array
     fallbacks: Array
     axis: Array
+    sources: Array
 
     @property
     def residual(self) -> Array:
         """The growth that nothing accounts for, which is round-off."""
-        added = self.floors + self.fallbacks + self.axis
+        added = self.floors + self.fallbacks + self.axis + self.sources
         return self.growth + np.diff(self.flux) + self.sides - added
 
     def __repr__(self) -> str:
@@ -162,6 +164,6 @@ class Spheres:
                 "A budget needs the scheme's own fluxes, which snapshots and older averages lack. "
                 "Give Disc the average over windows that this release has written."
             )
-        flux = self._at_faces(quantity).sum(axis=1)
+        flux, exact = self._at_faces(quantity).sum(axis=1), {"source": 0 * exact["floor"], **exact}
         terms = [exact["content"][row], flux, *(exact[name][row] for name in ("sides", *CAUSES))]
         return Budget(*(self._copies * term for term in terms))

@@ -45,20 +45,23 @@ def fields_of(setting: Any) -> dict[str, Any]:
     return {field.name: getattr(setting, field.name) for field in dataclasses.fields(setting)}
 
 
+def differ(before: Any, after: Any) -> bool:
+    """A function counts as the same as any other."""
+    return bool(
+        without_function_names(to_record(before)) != without_function_names(to_record(after))
+    )
+
+
 def differing_fields(before: Any, after: Any) -> dict[str, Any]:
-    """With their new values. A function counts as the same as any other."""
-    old = without_function_names(to_record(fields_of(before)))
-    return {
-        field: value
-        for field, value in fields_of(after).items()
-        if without_function_names(to_record(value)) != old[field]
-    }
+    """With their new values."""
+    old = fields_of(before)
+    return {field: value for field, value in fields_of(after).items() if differ(old[field], value)}
 
 
 def differences(name: str, before: Any, after: Any) -> Iterator[tuple[str, Any, Any]]:
     """The last three parts of each `Change` between two values of a setting."""
-    if before is None or after is None:
-        if before is not after:
+    if before is None or after is None or isinstance(after, tuple):
+        if differ(before, after):
             yield name, in_words(before), in_words(after)
         return
     for field, value in differing_fields(before, after).items():

@@ -21,9 +21,14 @@ from koral.output.windows import OpenWindow
 from koral.parallel import Team
 from koral.settings.variables import Variables
 from koral.stepping.walls import WALL_PREFIX
+from koral.stepping.workspace import KEPT_PREFIX
 
 HAS_GHOSTS = {"primitives": True, "conserved": False, "exchange": False, "intensities": True}
-SHARED = (WALL_PREFIX, "intensity_unit")  # what all ranks hold alike; the rest are sums
+SHARED = (
+    WALL_PREFIX,
+    KEPT_PREFIX,
+    "intensity_unit",
+)  # all ranks hold these alike; the rest are sums
 # Before format version 3 nothing had a name. Version 1 has only the first of these.
 UNLABELLED_COUNTERS = (
     "cell_updates", "imex_fallbacks", "entropy_inversions", "neighbour_averages",

@@ -32,7 +32,7 @@ class Course:
         """That of a run from a state of the user's own."""
         functions = [
             f"{name}, with the function {function}"
-            for name in ("boundaries", "radiation")
+            for name in ("boundaries", "radiation", "sources")
             for function in dict.fromkeys(functions_in(to_record(getattr(settings, name))))
         ]
         return cls({}, ["the initial state, which is not that of a ready problem", *functions])

@@ -17,7 +17,7 @@ from koral.errors import FileFormatError
 from koral.output import disk
 from koral.parallel import SOLO, Spread, Team
 
-FORMAT_VERSIONS = {"snapshot": 4, "history": 4, "average": 4, "checkpoint": 4}
+FORMAT_VERSIONS = {"snapshot": 4, "history": 4, "average": 4, "checkpoint": 4, "particles": 1}
 # A checkpoint starts with a block that HDF5 skips, holding the SHA-256 of all that follows.
 SEAL, SEAL_BYTES = b"koral sha256 ", 512
 OPEN_FLAG = 20  # the byte of the superblock that HDF5 sets while it has a file open for writing

@@ -12,11 +12,12 @@ SERIES = {
     "snapshot": "dumps/dump",
     "average": "averages/average",
     "checkpoint": "checkpoints/checkpoint",
+    "particles": "particles/particles",
 }
 
 
 class Folder:
-    """Snapshots and averages are numbered from zero, checkpoints by their step."""
+    """Snapshots, averages and particles are numbered from zero, checkpoints by their step."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = _checks.path("folder", path)

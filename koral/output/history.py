@@ -19,7 +19,8 @@ RATES = {
     "angular_momentum_flux": ("accreted_angular_momentum", -1),
 }
 # Programs had columns of their own under these names before they were ours.
-YIELDING = {"escaped_angular_momentum", *ledger.columns("angular_momentum")}
+YIELDING = {"escaped_angular_momentum", *ledger.columns("angular_momentum"), *ledger.SOURCES}
+YIELDING |= {"source_limits"}
 
 
 class History:

@@ -8,6 +8,7 @@ from typing import Literal
 # Each cause, and what messages call it.
 CAUSES = {"floor": "the floors", "fallback": "the fall-backs", "axis": "the polar fix"}
 RADIATING = "radiating_fix_energy"  # a part of the first two causes' energy
+SOURCES = ("source_mass", "source_energy", "source_angular_momentum")  # which are no fixes
 
 
 def columns(quantity: Literal["mass", "energy", "angular_momentum"]) -> dict[str, str]:

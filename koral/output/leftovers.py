@@ -14,6 +14,7 @@ from koral.output.averages import window_times
 from koral.output.cadence import same_time
 from koral.output.folder import Folder
 from koral.output.history import read_history
+from koral.output.paths import read_records
 from koral.output.progress import Progress
 from koral.output.snapshots import snapshot_time
 
@@ -24,6 +25,8 @@ def _time_of(path: Path, kind: str) -> float | None:
     try:
         if kind == "history":
             return float(read_history(path)["time"][-1])
+        if kind == "particles":
+            return read_records(path)[-1].time
         return snapshot_time(path) if kind == "snapshot" else window_times(path)[1]
     except FileFormatError:
         return None
@@ -39,9 +42,13 @@ def set_aside(folder: Folder, progress: Progress) -> None:
                 f"{path} is sound, and later than this simulation. Continue from it with "
                 "Simulation.resume."
             )
+    written = {
+        "snapshot": progress.snapshots, "average": progress.averages,
+        "particles": progress.particles,
+    }  # fmt: skip
     times = {
         path: _time_of(path, kind)
-        for kind, kept in (("snapshot", progress.snapshots), ("average", progress.averages))
+        for kind, kept in written.items()
         for number, path in reversed(folder.series(kind).items())
         if number >= kept
     }

@@ -15,3 +15,4 @@ class Progress:
     snapshots: int = 0  # files written
     averages: int = 0
     snapshot_time: float | None = None
+    particles: int = 0  # files written

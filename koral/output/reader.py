@@ -23,6 +23,7 @@ from koral.output.changes import Change
 from koral.output.folder import Folder
 from koral.output.history import stored_columns
 from koral.output.lock import Lock
+from koral.output.paths import Paths, read_records
 from koral.output.records import from_record, functions_in, stored_settings
 from koral.output.snapshots import read_snapshot, snapshot_time
 from koral.output.soundness import Audit
@@ -162,6 +163,17 @@ class Run:
             path, kind = self.snapshots.paths[-1], "snapshot"
         with files.reading(path, kind) as file:
             return files.settings_of(file)
+
+    @cached_property
+    def particles(self) -> Paths:
+        """The paths of the run's tracer particles, and the fields that they have recorded."""
+        if not (written := self._folder.series("particles").values()):
+            raise ArgumentError(
+                f"{self.folder} has no particles. Run with particles=koral.Particles(), or add "
+                "them with `koral resume --set particles=true`."
+            )
+        records = [record for path in written for record in read_records(path)]
+        return Paths.of(from_record(self.settings["grid"]), records)
 
     @property
     def changes(self) -> list[Change]:

@@ -11,7 +11,8 @@ import numpy.typing as npt
 
 from koral.errors import ArgumentError, FolderInUseError
 from koral.grid.pieces import Piece
-from koral.output import files, history, leftovers, snapshots
+from koral.options.particles import Record as ParticleRecord
+from koral.output import files, history, leftovers, paths, snapshots
 from koral.output.cadence import Cadence
 from koral.output.census import has_disc_grid
 from koral.output.changes import Change
@@ -31,11 +32,14 @@ from koral.settings import Settings
 from koral.state import State
 
 HISTORY_SECONDS = 5.0  # the file is rewritten whole, so rows that come faster are gathered
+PARTICLE_BYTES = 2**25  # of their records, which are gathered for one file
 CHANGES = "setting_changes"  # a column of the history, once there are any
 
 
 class Source(Sampled, Protocol):
     """What a recorder asks of the simulation."""
+
+    _unwritten: list[ParticleRecord]
 
     def _arrays(self) -> dict[str, npt.NDArray[Any]]: ...
     def _notes(self) -> Record: ...
@@ -187,6 +191,8 @@ class Recorder:
         """Write what is due."""
         time = self.progress.time
         self._write_due(source)
+        if (records := source._unwritten) and len(records) * records[-1].size > PARTICLE_BYTES:
+            self._write_particles(source)
         overdue = monotonic() - self.checkpoint_clock >= 60 * self.output.checkpoint_minutes
         if self.team.maximum([overdue])[0] or self.checkpoints.is_due(time):
             self.checkpoint(source)
@@ -259,6 +265,19 @@ class Recorder:
             self.write_state(self.folder.file("snapshot", progress.snapshots), source._live_state())
             progress.snapshots, progress.snapshot_time = progress.snapshots + 1, progress.time
 
+    def _write_particles(self, source: Source) -> None:
+        while records := paths.leading_alike(source._unwritten):
+            self._check_lock()
+            path = self.folder.file("particles", self.progress.particles)
+            paths.write_records(path, records, self.record, self.team)
+            self.progress.particles += 1
+            del source._unwritten[: len(records)]
+
+    def written_particles(self) -> list[ParticleRecord]:
+        """Their records in this run's files."""
+        written = (self.folder.file("particles", n) for n in range(self.progress.particles))
+        return [record for path in written for record in paths.read_records(path)]
+
     def write_state(self, path: Path, state: State, mark: Record | None = None) -> None:
         """A snapshot with this run's settings."""
         self._check_lock()
@@ -268,6 +287,7 @@ class Recorder:
     def checkpoint(self, source: Source) -> None:
         """Write a checkpoint and the history, and only then delete what they make needless."""
         self._check_lock()
+        self._write_particles(source)
         progress = self.progress
         checkpoint = Checkpoint(
             self.record, progress, source._arrays(), self.history, self.window, source._notes()

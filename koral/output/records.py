@@ -17,6 +17,7 @@ from koral.opacity.tables.sheet import Sheet
 from koral.settings import Settings
 from koral.settings.choices import CLASSES
 from koral.settings.directions import Directions
+from koral.settings.sources import SOURCES
 from koral.units import Units
 
 Record = dict[str, Any]
@@ -32,6 +33,7 @@ KINDS: dict[str, type] = {
     "sheet": Sheet,
     "directions": Directions,
     **CLASSES,
+    **SOURCES,
     **NAMED,
     **SPACETIMES,
     **MAPS,

@@ -33,6 +33,7 @@ KEPT = (
     *UNSOLVED[1:],
     ledger.RADIATING,
     "fit_misses",
+    "source_limits",
 )  # older files lack these
 
 SAFER = (
@@ -52,6 +53,8 @@ REMEDIES = {
     "directions": "The direction of the radiation is uncertain in those cells. Try more rings and "
     "azimuths in Directions. Where cells are a few optical depths wide, only more cells help. A "
     "narrow beam must lie along Directions.nearest.",
+    "sources": "They act too fast for explicit steps. Make them weaker where the gas is cold or "
+    "thin, or lower the CFL number (courant).",
     "opacity_table": "The opacity there is that of the table's edge. Widen it with "
     "koral.Tabulated(f, density=..., temperature=...), or join an OpacityTable to a cooler one.",
 }
@@ -145,7 +148,7 @@ class Audit:
         updates = max(recent["cell_updates"], 1)
         unsolved = sum(recent[name] for name in UNSOLVED) / updates  # the last two conserve
         averaged = recent["neighbour_averages"] / updates
-        missed = recent["fit_misses"] / updates
+        missed, limited = recent["fit_misses"] / updates, recent["source_limits"] / updates
         found = {
             "solves": Figure(
                 "implicit_failures", unsolved / RARE,
@@ -160,6 +163,10 @@ class Audit:
                 "directions", missed / SHARE_OF_FITS,
                 "the intensities have missed the radiation's moments in {}",
                 f"{100 * missed:.2g}% of updates",
+            ),
+            "sources": Figure(
+                "sources", limited / RARE, "the sources took less than they asked for in {}",
+                f"{100 * limited:.2g}% of updates",
             ),
             "ceiling": Figure(
                 "ceiling", over_ceiling / OVER_CEILING, "b^2 / 2 rho is {}",

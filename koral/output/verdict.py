@@ -12,7 +12,7 @@ class Verdict:
 
     `findings` makes it unsound. It has a message for each cause, with the time, the place and a
     remedy. The causes are "implicit_failures", "neighbour_averages", "energy_budget",
-    "luminosity", "ceiling", "opacity_table" and "directions".
+    "luminosity", "ceiling", "opacity_table", "directions" and "sources".
 
     `cautions` says what even a sound run lacks at present. Its causes are "mri", "photosphere" and
     "horizon", which the grid does not hold, "beaming", which the directions do not, and

@@ -23,6 +23,7 @@ from koral.settings.directions import M1, Directions, as_transport
 from koral.settings.dynamo import Dynamo
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
+from koral.settings.sources import HOLD, Ring
 from koral.setups import DISC_OUTPUT, ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
@@ -42,6 +43,8 @@ COLOUR_CEILING = 1e4  # the usual one would soften radiation that is only dilute
 # What the torus accretes, over its peak density, in code units. With spin it goes as the ISCO's
 # radius to this power: a fit to runs at spins 0, 0.5 and 0.9.
 RATE_OVER_PEAK, RATE_POWER = 3.2, 1.5
+# A fed disc does not thin out, so it starts with this share of the density.
+FED_SHARE, RING_PLACE = 0.3, 2.0  # the latter over the radius of the densest gas
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 
@@ -57,6 +60,7 @@ def disc(
     composition: Composition | Fields = SOLAR,
     seed: int = 0,
     transport: Directions | str = M1,
+    fed: bool = False,
     **options: Any,
 ) -> Simulation:
     """A super-Eddington accretion disc with a chosen rate, on a grid that holds its photosphere.
@@ -73,6 +77,8 @@ def disc(
     seed: the seed of the noise in the pressures. Another seed gives other turbulence.
     transport: "m1" for the M1 closure, or "directions" for full transport, which replaces the
         radiative viscosity. A size such as "24x16" gives the rings and azimuths of `Directions`.
+    fed: a ring of gas makes up for what the disc loses, so that its rate lasts. It is steady from
+        about t = 5000 on.
 
     `options` go to Simulation. Its own are Radiation(opacity="solar", viscosity=0.1,
     comptonisation="photon_conserving"), the scheme of `torus`, and in 2D Dynamo().
@@ -81,6 +87,7 @@ def disc(
     units = Units(mass, composition=_checks.instance("composition", composition, Composition))
     rate = _checks.number("accretion_rate", accretion_rate, above=0)
     field = _checks.choice("field", field, ["sane", "mad"])
+    fed = _checks.flag("fed", fed)
     noise = checked_perturbation(PERTURBATION, seed)
     if (transport := as_transport(transport)) != M1:
         options["radiation"] = _with_transport(options.get("radiation"), transport)
@@ -90,6 +97,7 @@ def disc(
     torus = _torus(grid.spin)
     isco = orbits.innermost_stable_orbit(grid.spin)
     peak = rate * units.eddington_rate / (RATE_OVER_PEAK * (isco / 6) ** RATE_POWER)
+    peak *= FED_SHARE if fed else 1
     potential = _potential(torus, field)
     strength = math.sqrt(peak * _beta_of(torus, potential) / BETA)
 
@@ -130,8 +138,17 @@ def disc(
             colour=COLOUR_CEILING,
         ),
         dynamo=Dynamo() if len(grid.shape) == 2 else None,
+        sources=[_ring(torus, field)] if fed else None,
         parameters={"problem": "disc", **parameters},
     )
+
+
+def _ring(torus: FishboneTorus, field: str) -> Ring:
+    """It holds the mass within the torus's first extent, and brings a field of the same kind."""
+    return Ring(
+        HOLD, radius=RING_PLACE * torus.centre, within=EXTENT * torus.centre, beta=BETA,
+        period=math.inf if field == "mad" else None,
+    )  # fmt: skip
 
 
 def _with_transport(radiation: Any, transport: Directions | str) -> Any:

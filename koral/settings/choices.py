@@ -14,9 +14,11 @@ from koral.settings.directions import BEAM_LORENTZ, M1
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
+from koral.settings.particles import Particles
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme
+from koral.settings.sources import checked_sources
 from koral.settings.usual import Usual
 
 Fields = Mapping[str, Any]  # some fields of a setting, by name
@@ -28,9 +30,10 @@ CLASSES: dict[str, type] = {
     "scheme": Scheme,
     "floors": Floors,
     "dynamo": Dynamo,
+    "particles": Particles,
 }
-CHOICES = ("boundaries", *CLASSES)
-SWITCHES = ("electrons", "dynamo")  # which False turns off
+CHOICES = ("boundaries", *CLASSES, "sources")
+SWITCHES = ("electrons", "dynamo", "particles")  # which False turns off
 STAND_INS = {"absorption": Kramers(), "scattering": Thomson()}  # for real processes
 
 
@@ -102,6 +105,8 @@ def with_choices(settings: Settings, given: Mapping[str, Any]) -> Settings:
         if isinstance(sides, Mapping):
             sides = {**settings.boundaries, **sides}
         changes["boundaries"] = resolve(settings.grid, sides)
+    if (sources := given.get("sources")) is not None:
+        changes["sources"] = checked_sources(sources)
     if changes["radiation"] and changes["radiation"].transport != M1:
         changes |= _for_directions(changes, given, is_new=not settings.directions)
     return dataclasses.replace(settings, **changes)

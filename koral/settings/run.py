@@ -17,8 +17,10 @@ from koral.settings.directions import Directions
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
+from koral.settings.particles import Particles
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.sources import Feed, Source
 from koral.settings.variables import EXTRAS, Variables
 from koral.units import Units
 
@@ -38,6 +40,8 @@ class Settings:
     dynamo: Dynamo | None = None
     tracers: tuple[str, ...] = ()
     electrons: Electrons | None = None
+    sources: tuple[Source, ...] = ()
+    particles: Particles | None = None
 
     def __post_init__(self) -> None:
         grid, floors = self.grid, self.floors
@@ -67,6 +71,11 @@ class Settings:
         """Whether the run needs more than grey laws at one temperature."""
         radiation = self.radiation or Radiation()
         return bool(self.electrons or radiation.processes or radiation._cut_on(self.grid))
+
+    @property
+    def feeds(self) -> list[Feed]:
+        """The rings and streams among the sources."""
+        return [source for source in self.sources if isinstance(source, Feed)]
 
     @property
     def directions(self) -> Directions | None:

@@ -8,6 +8,7 @@ from koral.grid.layout import GHOSTS, MOST_GHOSTS
 from koral.settings.usual import UsualWord
 
 WENO_COURANT = 0.4
+USUAL_SUBSTEPS = 64
 
 
 @_checks.settings_class
@@ -24,6 +25,8 @@ class Scheme:
         Transport along directions has "three_stage" by default, and works with no other.
     local_steps: local time stepping, in which ranges of radii take time steps of their own. False
         is one global time step.
+    most_substeps: the most steps that the innermost radii take in one of the outermost: a power
+        of two. More than 64 pays on grids that reach beyond r = 10000.
     inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
         gas by truncation error, but misses the heating in shocks.
     implicit_tolerance: the relative error left by the implicit step.
@@ -72,6 +75,7 @@ class Scheme:
     root_check: bool = True
     gas_frame_heat: bool = True
     frozen_gas: bool = False
+    most_substeps: int = USUAL_SUBSTEPS
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -94,7 +98,13 @@ class Scheme:
                 "reconstruction", self.reconstruction, ["linear", "weno_z"]
             ),
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
+            most_substeps=_checks.integer("most_substeps", self.most_substeps, at_least=1),
         )
+        if self.most_substeps.bit_count() != 1:
+            raise ArgumentError(
+                f"most_substeps must be a power of two, such as "
+                f"{2 ** self.most_substeps.bit_length()}, not {self.most_substeps}."
+            )
         flags = ["local_steps", "bracketed_inversion", "bracketed_implicit", "tight_boundaries"]
         flags += ["ring_averaging", "short_steps_inside_horizon", "root_check", "gas_frame_heat"]
         flags += ["frozen_gas"]

@@ -31,7 +31,7 @@ def alternatives(annotation: Any) -> tuple[Any, ...]:
 class Problem:
     """`usual` has what a file or the command takes for entries that are left out.
 
-    Its `until` may be a function of all the arguments, by name.
+    Its `until` and its `output` may be functions of all the arguments, by name.
     """
 
     function: Callable[..., Any]

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec
 
 from koral import _checks
 from koral.settings.choices import CLASSES, SWITCHES, amended
+from koral.settings.sources import checked_sources
 from koral.setups.problem import FOR_ALL, PROBLEMS, Problem
 from koral.setups.storing import stored
 from koral.simulation import Simulation
@@ -60,6 +61,8 @@ def simulation_of(state: State, options: Mapping[str, Any], **own: Any) -> Simul
         usual = own["boundaries"]
         usual = usual if isinstance(usual, Mapping) else dict.fromkeys(state.grid.names, usual)
         keywords["boundaries"] = {**usual, **sides}
+    if own.get("sources") and options.get("sources") is not None:
+        keywords["sources"] = (*own["sources"], *checked_sources(options["sources"]))
     if (tracers := keywords.pop("tracers", None)) is not None:
         state = state.replace(tracers=tracers)
     return Simulation(state, **keywords)

@@ -63,7 +63,9 @@ class Setup:
                 **entries["output"],
                 "overwrite": False,
             }  # meant for its own folder
-        usual = {name: x for name, x in problem.usual.items() if name != "until"}
+        usual = {
+            name: x for name, x in problem.usual.items() if not callable(x) and name != "until"
+        }
         entries = reading.overlaid(reading.overlaid(usual, entries), overrides)
         _check_keys(entries, problem)
 
@@ -71,6 +73,8 @@ class Setup:
             {name: x for name, x in entries.items() if name not in (*OF_THE_FILE, *OF_THE_RUN)}
         )
         self._output = dict(entries.get("output", {}))
+        if callable(problem.usual.get("output")):
+            self._output = self._usual("output") | self._output
         for kind, words in FUNCTIONS.items():
             if (names := self._output.pop(kind, None)) and world().is_root:
                 warn(f"The {words} {names} were functions, which this run goes without.")
@@ -81,17 +85,17 @@ class Setup:
         if entries.get("until") is not None:
             self.until = _checks.number("until", entries["until"], at_least=0)
         elif self.steps is None:
-            self.until = self._usual_end()
+            self.until = float(self._usual("until"))
         stops = _as_list("stops", entries.get("stops", ()), "[2.5, 7]")
         self._stops = sorted({_checks.number("stops", time) for time in stops})
         self._turns = _turns(_as_list("changes", entries.get("changes", ()), "[[changes]] tables"))
 
-    def _usual_end(self) -> float:
+    def _usual(self, name: str) -> Any:
         problem = self._problem
-        if not callable(until := problem.usual["until"]):
-            return float(until)
+        if not callable(usual := problem.usual[name]):
+            return usual
         defaults = {name: parameter.default for name, parameter in problem.parameters.items()}
-        return float(until(defaults | problem.resolved(self._arguments)))
+        return usual(defaults | problem.resolved(self._arguments))
 
     @property
     def folder(self) -> str | os.PathLike[str] | None:

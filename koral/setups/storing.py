@@ -46,7 +46,7 @@ def stored(
 def _settings(arguments: Mapping[str, Any], simulation: Simulation) -> dict[str, Any]:
     """The methods whole, and of the rest what the user gave."""
     entries: dict[str, Any] = {}
-    for name in ("tracers", "boundaries", "radiation", "parameters"):
+    for name in ("tracers", "boundaries", "radiation", "sources", "parameters"):
         if (given := arguments.get(name)) is not None:
             entries[name] = given
     for name in (*SWITCHES, "scheme", "floors"):

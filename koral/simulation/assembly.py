@@ -9,8 +9,11 @@ import numpy.typing as npt
 
 from koral import options
 from koral._types import Array
+from koral.errors import ArgumentError
 from koral.grid.pieces import Piece
-from koral.output import Verdict
+from koral.options.particles import Record as ParticleRecord
+from koral.options.particles import Swarm
+from koral.output import Paths, Verdict
 from koral.output.changes import Change, differences, differing_fields
 from koral.output.checkpoints import Checkpoint
 from koral.output.course import Course
@@ -102,6 +105,16 @@ class Assembly(ShownSettings):
         """The settings that have been changed at a resume, in order of time."""
         return [Change(**each) for each in (self._recorder.changes if self._recorder else ())]
 
+    @property
+    def paths(self) -> Paths:
+        """The records of the tracer particles so far."""
+        written = self._recorder.written_particles() if self._recorder else []
+        if not (records := [*written, *self._unwritten]):
+            raise ArgumentError(
+                "This simulation has no particles. Give it particles=koral.Particles()."
+            )
+        return Paths.of(self.grid, records)
+
     def measure(self) -> dict[str, Any]:
         """Totals, accumulated fluxes, the ledger and the counters: a history row without rates."""
         return {
@@ -151,6 +164,7 @@ class Assembly(ShownSettings):
         self._team = piece.team
         self._threads = checked_threads(threads, math.prod(piece.shape))
         Forks.check(self._threads)
+        self._unwritten: list[ParticleRecord] = []
         self._ghosts_unchecked = False
         self._torn = False  # a step began and did not end well
 
@@ -169,7 +183,17 @@ class Assembly(ShownSettings):
         self._stepper = Stepper(space, [task for each in chosen for task in each.tasks(space)])
         self._watch = Watch(settings, self._space, self._stepper.depth > 0, self.time)
         self._last_good = LastGood(self._space, piece.layout)
+        self._swarm = next((each for each in chosen if isinstance(each, Swarm)), None)
         self._state = None
+
+    def _start_options(self) -> None:
+        """Once the cells, and all that a checkpoint has kept, are there."""
+        if self._swarm and self._swarm.seed(self.time):
+            self._unwritten.append(self._swarm.record(self.time, is_first=True))
+
+    def _record_particles(self, before: float) -> None:
+        if self._swarm and self._swarm.is_due(before, self.time):
+            self._unwritten.append(self._swarm.record(self.time))
 
     def _start_recording(self, resumed: Checkpoint | None = None) -> None:
         self._recorder = self._output and Recorder(
@@ -187,6 +211,7 @@ class Assembly(ShownSettings):
             piece, primitives = handover.primitives(state)
             self._assemble(handover.chosen, piece, primitives, handover.walls(piece, primitives))
             handover.fill(self._space, state)
+        self._start_options()
 
     def _changed_ghosts(self) -> list[str]:
         """The axes on which the user's boundary functions do not give what the ghost cells hold."""

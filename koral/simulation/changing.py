@@ -6,7 +6,7 @@ from typing import Any
 
 from koral.errors import warn
 from koral.output import Output
-from koral.output.changes import differences, differing_fields, fields_of, in_words
+from koral.output.changes import differ, differences, differing_fields, fields_of, in_words
 from koral.output.course import Course
 from koral.output.options import CADENCES
 from koral.output.records import Record, functions_in, to_record
@@ -42,7 +42,9 @@ def as_turn(before: Settings, after: Settings) -> Record:
     turn: dict[str, Any] = {}
     for name in CHOICES:
         old, new = getattr(before, name), getattr(after, name)
-        if new is None or old is None:
+        if isinstance(new, tuple):
+            turn |= {name: new} if differ(old, new) else {}
+        elif new is None or old is None:
             if new is not old:
                 turn[name] = False if new is None else fields_of(new)
         elif fields := differing_fields(old, new):
@@ -54,8 +56,13 @@ def as_turn(before: Settings, after: Settings) -> Record:
 def note_turn(course: Course, time: float, turn: Record, functions: Sequence[str] = ()) -> None:
     """A function that comes in with it can be named, but not stored."""
     unstored = list(functions)
+    if functions_in(turn.get("sources")):
+        unstored.append("sources")
+        del turn["sources"]
     for name, fields in turn.items():
-        for field in [field for field, value in (fields or {}).items() if functions_in(value)]:
+        if not isinstance(fields, dict):
+            continue
+        for field in [field for field, value in fields.items() if functions_in(value)]:
             unstored.append(f"{name}.{field}")
             del fields[field]
     course.unstored += [

@@ -19,6 +19,7 @@ from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.run import Settings
 from koral.settings.scheme import WENO_COURANT, Scheme
+from koral.settings.sources import Feed, Source
 from koral.settings.variables import THERMAL
 from koral.state import State
 
@@ -93,9 +94,16 @@ def _fitted(run: Settings, state: State, scale: float) -> Settings:
         floors, density=scale * floors.density, radiation_energy=scale * floors.radiation_energy
     )
     kept: dict[str, Any] = {name: getattr(run, name) for name in CHOICES} | {"floors": floors}
+    kept["sources"] = tuple(_scaled(source, scale) for source in run.sources)
     for name in ("radiation", "electrons"):  # the state decides whether there are any
         kept[name] = getattr(own, name) and (kept[name] or getattr(own, name))
     return dataclasses.replace(own, **kept)
+
+
+def _scaled(source: Source, scale: float) -> Source:
+    if isinstance(source, Feed) and not isinstance(source.rate, str):
+        return dataclasses.replace(source, rate=scale * source.rate)
+    return source
 
 
 def default_settings(state: State) -> Settings:
@@ -129,6 +137,10 @@ def _without_what_no_file_holds(
             f"the opacities ({', '.join(names)}), so radiation streams freely. Pass radiation="
         )
         chosen = dataclasses.replace(chosen, radiation=Radiation(transport=chosen.directions or M1))
+    if chosen.sources is stored.sources and (names := functions_in(to_record(stored.sources))):
+        lost.append(f"the source functions ({', '.join(names)}). Pass sources=")
+        stored_whole = tuple(each for each in stored.sources if not callable(each))
+        chosen = dataclasses.replace(chosen, sources=stored_whole)
     sides = dict(chosen.boundaries)
     for axis, pair in chosen.boundaries.items():
         before, default = stored.boundaries[axis], resolve(state.grid, None)[axis]

@@ -77,7 +77,7 @@ def _seconds_per_cycle(probe: Runnable) -> float:
     return float(np.median(times))
 
 
-def _disk(simulation: Runnable, span: float, averaged: int) -> float:
+def _disk(simulation: Runnable, span: float, step: float, averaged: int) -> float:
     if not simulation._recorder:
         return 0.0
     output, grid = simulation._recorder.output, simulation.grid
@@ -96,6 +96,9 @@ def _disk(simulation: Runnable, span: float, averaged: int) -> float:
         (windows, window),
         (output.keep_checkpoints, checkpoint),
     ]
+    if particles := simulation.particles:
+        records = span / max(particles.every, step)
+        files.append((1, records * particles.count * (3 + len(particles.record))))
     return sum(count * (8 * numbers + FILE_BYTES) for count, numbers in files)
 
 
@@ -103,7 +106,7 @@ def costs_of(simulation: Runnable, until: float | None) -> Costs:
     """The zone-cycles follow from the signal speeds, and a probe is timed for their price."""
     span = USUAL_SPAN if until is None else max(until - simulation.time, 0)
     stepper, grid, piece = simulation._stepper, simulation.grid, simulation._piece
-    rates = stepper.crossing_rates()
+    rates = stepper.crossing_rates(time=simulation.time)
     if grid.horizon and stepper.depth:  # the funnel soon carries signals as fast as light
         rates = np.maximum(rates, 0.8 * stepper.light_rates * (stepper.ray_rates > 0))
     dt = stepper.longest_step(rates)
@@ -124,5 +127,5 @@ def costs_of(simulation: Runnable, until: float | None) -> Costs:
     stored = math.prod(piece.layout.extent) * per_cell + PROCESS_BYTES
     return Costs(
         span, cores, float(piece.team.maximum(seconds)), simulation.ranks * stored,
-        _disk(simulation, span, averaged // math.prod(PROBE_SHAPE)),
+        _disk(simulation, span, dt, averaged // math.prod(PROBE_SHAPE)),
     )  # fmt: skip

@@ -22,6 +22,7 @@ from koral.parallel import world
 from koral.settings.boundaries import Boundaries, resolve
 from koral.settings.directions import Directions
 from koral.settings.radiation import Radiation
+from koral.settings.sources import Source
 from koral.simulation import resuming
 from koral.simulation.remapping import remapped, remapped_intensities
 from koral.simulation.simulation import Simulation
@@ -58,6 +59,7 @@ def regrid(
     threads: int | None = None,
     boundaries: Boundaries | None = None,
     radiation: Radiation | None = None,
+    sources: Sequence[Source] | None = None,
     columns: Mapping[str, Column] | None = None,
     averages: Mapping[str, Averaged] | None = None,
 ) -> Regridded:
@@ -68,14 +70,15 @@ def regrid(
     wedge: the extent of a new phi axis, in radians; by default the full circle.
     perturbation, seed: noise in the pressures, as for `problems.torus`. By default 2% with a new
         phi axis, and else none.
-    boundaries, radiation, columns, averages: as for `Simulation.resume`.
+    boundaries, radiation, sources, columns, averages: as for `Simulation.resume`.
 
-    The first checkpoint is written at once. The history and the counters start anew. A run
-    that gains phi loses its dynamo.
+    The first checkpoint is written at once. The history, the counters and any particles start
+    anew. A run that gains phi loses its dynamo.
     """
     given: dict[str, Any] = {
         "boundaries": boundaries,
         "radiation": radiation,
+        "sources": sources,
         "overwrite": overwrite,
     }
     given |= {"columns": columns, "averages": averages}
@@ -102,7 +105,7 @@ def regridded(
     if source.path.resolve() == target.path.resolve():
         raise ArgumentError(f"output is the run's own folder, {source.path}. Choose another.")
     path, record = newest_sound_checkpoint(source, team)
-    again = {name: given[name] for name in ("boundaries", "radiation")}
+    again = {name: given.get(name) for name in ("boundaries", "radiation", "sources")}
     settings = resuming.resumed_settings(stored_settings(record), again)
     writing = {name: value for name, value in given.items() if name not in again}
     options = resuming.resumed_output(record, target, writing)

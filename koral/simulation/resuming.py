@@ -52,6 +52,7 @@ def _missing_functions(settings: Settings) -> dict[str, list[str]]:
     functions: dict[str, list[Any]] = {
         "boundaries": [side for pair in settings.boundaries.values() for side in pair],
         "radiation": [getattr(law, "function", None) for law in laws],
+        "sources": list(settings.sources),
     }
     return {
         name: list(dict.fromkeys(f.__name__ for f in each if isinstance(f, MissingFunction)))
@@ -76,11 +77,20 @@ def _with_methods_of(stored: Settings, settings: Settings, given: Mapping[str, A
     return dataclasses.replace(settings, **kept)
 
 
+def _with_sources_of(stored: Settings, settings: Settings) -> Settings:
+    """It is enough to pass the functions again, since the files hold the other sources."""
+    own = list(settings.sources)
+    if not all(map(callable, own)) or len(own) != sum(map(callable, stored.sources)):
+        return settings
+    sources = tuple(own.pop(0) if callable(each) else each for each in stored.sources)
+    return dataclasses.replace(settings, sources=sources if settings.sources else ())
+
+
 def resumed_settings(stored: Settings, given: Mapping[str, Any], change: bool = False) -> Settings:
     """Without `change`, what is given must be what the run had, apart from its functions' names."""
     settings = with_choices(stored, given)
     if not change:
-        settings = _with_methods_of(stored, settings, given)
+        settings = _with_sources_of(stored, _with_methods_of(stored, settings, given))
     if settings.radiation and not change:
         radiation = settings.radiation._with_table_of(stored.radiation)
         settings = dataclasses.replace(settings, radiation=radiation)

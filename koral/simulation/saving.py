@@ -37,6 +37,7 @@ def arrays(space: Workspace, piece: Piece) -> dict[str, npt.NDArray[Any]]:
         "ledger_places": layout.across_rows(space.tallies.troubles),
         **({} if faces is None else {"face_sums": faces}),
         **space.walls,
+        **space.kept,
         **_intensities(space),
     }
 

@@ -14,8 +14,10 @@ from koral.settings.choices import CHOICES, CLASSES, field_names
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
+from koral.settings.particles import Particles
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.sources import Source
 from koral.units import Units
 
 
@@ -125,6 +127,16 @@ class ShownSettings:
     def dynamo(self) -> Dynamo | None:
         """The mean-field dynamo; None if it is off."""
         return self._settings.dynamo
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The run's cooling, rings, streams and source functions."""
+        return self._settings.sources
+
+    @property
+    def particles(self) -> Particles | None:
+        """The settings of the tracer particles, whose records are in `paths`; None without any."""
+        return self._settings.particles
 
     @property
     def output(self) -> Output | None:

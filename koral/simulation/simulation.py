@@ -33,8 +33,10 @@ from koral.settings.choices import CHOICES, Fields
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
 from koral.settings.floors import Floors
+from koral.settings.particles import Particles
 from koral.settings.radiation import Radiation
 from koral.settings.scheme import Scheme
+from koral.settings.sources import Source
 from koral.simulation import changing, resuming, saving
 from koral.simulation.choosing import chosen_settings
 from koral.simulation.description import Description, described
@@ -66,14 +68,18 @@ class Simulation(Runnable):
         `electron_fraction` starts with them as hot as the ions, and one that has it gets
         Electrons() by default.
     dynamo: a mean-field dynamo, which keeps an axisymmetric disc turbulent.
+    sources: any number of `Cooling`, `Ring` and `Stream`, and of functions of (time, cells). Such a
+        function returns a dict with any of "heating", "force", "mass" and "radiation", per volume
+        and time in the gas's frame. `cells` has a state's fields and the coordinates.
+    particles: tracer particles that follow the gas.
     output: where to write; without it nothing is written.
     threads: by default OMP_NUM_THREADS, or all cores, but at most one for every 2000 cells.
         The result does not depend on it.
     parameters: numbers and text of your own, stored with the settings in every file.
 
-    A snapshot, or the state of a simulation, brings that run's boundaries, radiation, electrons,
-    scheme, floors and dynamo along, for those that are left out. A dict changes only some fields of
-    one, as in floors={"lorentz": 20}. False drops the dynamo or the electrons.
+    A snapshot, or the state of a simulation, brings that run's settings along, for those that are
+    left out. A dict changes only some fields of one, as in floors={"lorentz": 20}. False drops the
+    dynamo, the electrons or the particles, and an empty list the sources.
 
     The settings can be read under the same names. To change them, `resume` the run.
     """
@@ -91,6 +97,8 @@ class Simulation(Runnable):
         scheme: Scheme | Fields | None = None,
         floors: Floors | Fields | None = None,
         dynamo: Dynamo | Fields | Literal[False] | None = None,
+        sources: Sequence[Source] | None = None,
+        particles: Particles | Fields | Literal[False] | None = None,
         output: Output | None = None,
         threads: int | None = None,
         parameters: Mapping[str, Any] | None = None,
@@ -112,6 +120,7 @@ class Simulation(Runnable):
             self._open(Progress(state.time), Course.of(settings), piece, threads, record)
             self._assemble(settings, piece, primitives, wall_fields(settings, piece, primitives))
             self._space.start(state.time, state._intensities)
+            self._start_options()
             self._watch.start()
             self._start_recording()
 
@@ -129,6 +138,8 @@ class Simulation(Runnable):
         scheme: Scheme | Fields | None = None,
         floors: Floors | Fields | None = None,
         dynamo: Dynamo | Fields | Literal[False] | None = None,
+        sources: Sequence[Source] | None = None,
+        particles: Particles | Fields | Literal[False] | None = None,
         columns: Mapping[str, Column] | None = None,
         averages: Mapping[str, Averaged] | None = None,
         snapshot_every: float | None = None,
@@ -141,8 +152,8 @@ class Simulation(Runnable):
 
         change: lets the settings that are given differ from the run's. It goes on in its folder
             with them, and its files and its report say what changed when.
-        boundaries, radiation, electrons, scheme, floors, dynamo: as for Simulation. They are
-            needed only for a change, or if they held functions of your own.
+        boundaries, radiation, electrons, scheme, floors, dynamo, sources, particles: as for
+            Simulation. They are needed only for a change, or if they held functions of your own.
         columns, averages: as for Output, if the run had any.
 
         The cadences, if given, replace the run's at once.
@@ -299,11 +310,12 @@ class Simulation(Runnable):
         progress.time, progress.steps = time, progress.steps + 1
         rates = self._checked_rates(before)
         self._torn = False
+        self._record_particles(before)
         progress.wall_seconds += monotonic() - started
         return rates
 
     def _checked_rates(self, last_good_time: float) -> Array:
-        rates = self._stepper.crossing_rates()
+        rates = self._stepper.crossing_rates(time=self.time)
         fastest = rates.max()
         if not (np.isfinite(fastest) and fastest * abs(self.time) * SHORTEST_STEP < 1):
             self._break_down(rates, last_good_time)

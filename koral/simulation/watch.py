@@ -30,6 +30,7 @@ MAP_OF = {
     "opacity_table": TroubleMap.BEYOND_TABLE,
     "energy_budget": TroubleMap.FIXED_ENERGY,
 }
+COUNTER_OF = {"directions": "fit_misses", "sources": "source_limits"}
 STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
 
 
@@ -174,8 +175,8 @@ class Watch:
         def place(cause: str) -> str:
             if cause == "luminosity":
                 return self._place(self._radiating_fixes())
-            if cause == "directions":
-                return self._shell_of(space.tallies.counter("fit_misses"))
+            if cause in COUNTER_OF:
+                return self._shell_of(space.tallies.counter(COUNTER_OF[cause]))
             kind = MAP_OF.get(cause)
             return self._place(peaks if kind is None else space.tallies.troubles[:, kind])
 

@@ -7,7 +7,9 @@ import numpy as np
 
 from koral._types import Array
 from koral.grid import Grid
+from koral.grid.points import Points
 from koral.settings.variables import TRACER
+from koral.state.fields import Fields
 from koral.state.stored import StoredState
 
 UNITS = {  # as yt writes them, in code units and in cgs
@@ -31,21 +33,22 @@ class Entry(NamedTuple):
     is_vector: bool = False
 
 
-def lengths(grid: Grid) -> Array:
+def lengths(points: Points) -> Array:
     """Of the coordinates' basis vectors, if the coordinates are drawn as in flat space."""
-    r, theta, _ = grid.points().position
-    scales = (1.0, r, r * np.sin(theta)) if grid.spacetime.spherical else (1.0, 1.0, 1.0)
-    return np.array([np.broadcast_to(scale, grid.shape) for scale in scales])
+    r, theta, _ = points.position
+    scales = (1.0, r, r * np.sin(theta)) if points.spacetime.spherical else (1.0, 1.0, 1.0)
+    return np.array([np.broadcast_to(scale, points.shape) for scale in scales])
 
 
-def catalogue(state: StoredState) -> dict[str, Entry]:
+def catalogue(state: Fields) -> dict[str, Entry]:
     """What this state has. Vectors are along unit axes, so that streamlines are true."""
 
     def own(name: str, kind: str | None) -> dict[str, Entry]:
         return {name: Entry(kind, lambda: getattr(state, name))}
 
     def vector(kind: str, read: Callable[[], Array]) -> Entry:
-        return Entry(kind, lambda: read() * lengths(state.grid), is_vector=True)
+        points = state.grid.points() if isinstance(state, StoredState) else state._points
+        return Entry(kind, lambda: read() * lengths(points), is_vector=True)
 
     def speed() -> Array:
         u = state.four_velocity

@@ -1,7 +1,7 @@
 """Totals over the cells outside the horizon, and all that has changed them.
 
-For mass, energy and angular momentum, total + accreted + escaped - floor - fallback - axis is
-constant.
+For mass, energy and angular momentum, total + accreted + escaped - floor - fallback - axis -
+source is constant.
 """
 
 import numpy as np
@@ -58,11 +58,15 @@ def _changes(space: Workspace) -> dict[str, float]:
     }
     row |= {f"escaped_{name}": escaped[i] for i, name in enumerate(("mass", "energy"))}
     added = space.tallies.ledger[first_shell:].sum(axis=0)
+    row["escaped_angular_momentum"] = escaped[2]
+    row |= {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
     if space.piece.grid.spacetime.spherical:
-        row["escaped_angular_momentum"] = escaped[2]
-    else:
-        added = added[: Ledger.FLOOR_ANGULAR_MOMENTUM]
-    return row | {Ledger(entry).name.lower(): total for entry, total in enumerate(added)}
+        return row
+    return {
+        name: total
+        for name, total in row.items()
+        if name.startswith("accreted") or not name.endswith("angular_momentum")
+    }
 
 
 def _over_ranks(space: Workspace, row: dict[str, float]) -> dict[str, float]:

@@ -10,9 +10,10 @@ import numpy.typing as npt
 from koral._types import Array
 from koral.grid.layout import GHOSTS
 from koral.grid.pieces import Piece
+from koral.settings.scheme import USUAL_SUBSTEPS
 
 Levels = npt.NDArray[np.int_]
-DEEPEST = 6  # at most 2^6 steps of the fastest band to one of the slowest
+FARTHEST = 64.0  # Courant numbers for which a signal is foreseen; beyond them a band speeds up
 NARROWEST = 2 * GHOSTS  # shells that a seam reads on its faster side; more with more ghosts
 
 
@@ -31,10 +32,12 @@ def light_crossing_rates(piece: Piece, chunk_sizes: npt.ArrayLike = 1, norm: int
     return piece.team.maximum(np.atleast_1d(np.broadcast_to(rate, piece.shape).max(within_shell)))
 
 
-def depth(light_rates: Array, narrowest: int = NARROWEST) -> int:
+def depth(light_rates: Array, narrowest: int = NARROWEST, substeps: int = USUAL_SUBSTEPS) -> int:
     """How many levels a grid has use for, beyond the first."""
     levels = int(math.log2(light_rates.max() / light_rates.min()))
-    return max(0, min(levels, DEEPEST, len(light_rates) // (2 * narrowest) - 1))
+    # A narrow band costs more than it saves, unless very many lie beyond it.
+    room = len(light_rates) // (narrowest if substeps > USUAL_SUBSTEPS else 2 * narrowest) - 1
+    return max(0, min(levels, substeps.bit_length() - 1, room))
 
 
 def choose_levels(
@@ -53,7 +56,7 @@ def choose_levels(
     # fraction of the speed of light.
     shells = np.arange(len(light_rates))
     fraction = courant_numbers / light_rates
-    reach = np.minimum(courant_numbers, 2.0**DEEPEST) * stride / 2
+    reach = np.minimum(courant_numbers, FARTHEST) * stride / 2
     expected = fraction.copy()
     for distance in range(1, min(math.ceil(reach.max()), len(shells) - 1) + 1):
         arriving = np.where(reach + 1 > distance, fraction, 0)

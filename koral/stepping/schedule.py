@@ -57,9 +57,13 @@ class Schedule:
         about = "the shell takes the sum of the faster side's fluxes in place of its own"
         self.refluxing = self._list([Call("refluxing", about, _reflux)] if has_bands else [])
         self.at_seam = self._list(self._at_seam() if has_bands else [])
+        self.after_level = self._list(self.added[Place.AFTER_LEVEL])
         self.after_step = self._list(self._after_step())
 
     def _before_step(self) -> Iterator[Task[WholeStep]]:
+        if paces := self.added[Place.IN_TIME_STEP]:
+            yield Call("time step", "is chosen so as to follow:", lambda _: None)
+            yield from paces
         yield from self.added[Place.BEFORE_STEP]
         if tracers := self.space.tracers:
             yield Call("tracers", "note the mass of each cell", tracers.begin)
@@ -135,6 +139,7 @@ class Schedule:
             sections[f"Stages {first} to {later[-1]}" if later else f"Stage {first}"] = text
         at_seam = [*self.refluxing.lines(), *self.at_seam.lines()]
         sections["In the last shell of a slower time level"] = at_seam
+        sections["After each step of a time level"] = list(self.after_level.lines())
         sections["After each step"] = list(self.after_step.lines())
         lists = ["\n".join([title, *text]) for title, text in sections.items() if text]
         return "\n\n".join([*lists, KEY])

@@ -17,7 +17,7 @@ from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
 from koral.stepping.plans import Stage, Update
 from koral.stepping.schedule import Schedule
-from koral.stepping.tasks import Placed, SeamWork, StageWork, WholeStep
+from koral.stepping.tasks import LevelStep, Place, Placed, SeamWork, StageWork, WholeStep
 from koral.stepping.workspace import Workspace
 
 # A band whose flow speeds up during a step keeps its pace up to this much over the Courant number.
@@ -48,22 +48,25 @@ class Stepper:
         self.ray_rates = planning.light_crossing_rates(space.piece, settings.chunk_sizes, norm=2)
         layered = scheme.local_steps and len(grid.shape) > 1
         self.narrowest = 2 * space.layout.ghosts
-        self.depth = planning.depth(self.light_rates, self.narrowest) if layered else 0
+        substeps = scheme.most_substeps if layered else 1
+        self.depth = planning.depth(self.light_rates, self.narrowest, substeps)
         self.schedule = Schedule(space, self.integrator.plan(0, 1), added, self.depth > 0)
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
         if face and len(grid.shape) > 1 and not scheme.short_steps_inside_horizon:
             self.ray_rates[:face] = 0
         self.bands: dict[int, list[Band]] = {0: [Band(space.layout.shells)]}
+        self.levels: Levels = np.zeros(len(self.light_rates), dtype=int)
         self.seams: list[Seam] = []
         # By level, within this step:
         self.steps_taken: dict[int, int] = defaultdict(int)
         self.fastest: dict[int, float] = defaultdict(float)
 
-    def crossing_rates(self, shells: Shells | None = None) -> Array:
+    def crossing_rates(self, shells: Shells | None = None, time: float = 0.0) -> Array:
         """Each shell's signal speed over cell size; infinite where a value is not finite.
 
         Where the integrator's limit on a single wave is the tighter one, it counts instead.
+        Sources may ask for more, and may depend on the `time`.
         """
         began, (first, stop) = perf_counter(), shells or self.space.layout.shells
         rates, offset = self.space.crossing_rates((first, stop)), self.space.layout.shells[0]
@@ -71,8 +74,12 @@ class Stepper:
         tightness = self.courant / self.integrator.farthest_wave
         rays = self.ray_rates[first - offset : stop - offset]
         if self.space.intensities:  # some of which always travel at the speed of light
-            return np.maximum(rates, tightness * rays)
-        return np.maximum(rates, tightness * np.minimum(rates, rays)) if tightness > 1 else rates
+            rates = np.maximum(rates, tightness * rays)
+        elif tightness > 1:
+            rates = np.maximum(rates, tightness * np.minimum(rates, rays))
+        for pace in self.schedule.added[Place.IN_TIME_STEP]:
+            rates = pace.raised((first, stop), time, rates)
+        return rates
 
     def longest_step(self, rates: Array) -> float:
         """The step in which the fastest band meets its Courant limit."""
@@ -103,7 +110,7 @@ class Stepper:
 
     def arrange(self, levels: Levels) -> None:
         """Cut the grid into bands of these levels."""
-        offset = self.space.layout.shells[0]
+        self.levels, offset = levels, self.space.layout.shells[0]
         bands = [
             Band((first + offset, stop + offset), int(levels[first]))
             for first, stop in planning.runs(levels)
@@ -127,7 +134,8 @@ class Stepper:
             self.steps_taken[level] += 1
             if self.steps_taken[level] % STEPS_PER_LOOK == 0:
                 self.fastest[level] = max(
-                    float(self.crossing_rates(band.shells).max()) for band in self.bands[level]
+                    float(self.crossing_rates(band.shells, time).max())
+                    for band in self.bands[level]
                 )
             crossings = span * self.fastest[level]
             # Beyond this the state is broken, which the simulation reports after the step.
@@ -135,6 +143,8 @@ class Stepper:
                 steps = max(steps, math.ceil(crossings / self.highest_courant))
             dt = span / steps
             self.advance(level, time, dt)
+            if self.schedule.after_level.tasks:
+                self.schedule.after_level.run(LevelStep(level, time + dt, self.levels))
             time, span, steps = time + dt, span - dt, steps - 1
 
     def advance(self, level: int, time: float, dt: float) -> None:

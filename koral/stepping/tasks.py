@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from koral._core.model import Chain, Model, ShellTask, Term
 from koral._types import Array
 from koral.stepping.bands import Band, Seam, Shells
+from koral.stepping.levels import Levels
 from koral.stepping.plans import Solve, Stage, Update
 
 MARGIN = 26  # for the names, in print
@@ -21,6 +22,14 @@ class WholeStep(NamedTuple):
     time: float  # at its start
     dt: float
     substeps: int  # about as many as the fastest band takes
+
+
+class LevelStep(NamedTuple):
+    """For the tasks after a step of one time level, when it and all faster ones are at `time`."""
+
+    level: int
+    time: float
+    levels: Levels  # of all shells
 
 
 @dataclass(slots=True)
@@ -98,15 +107,24 @@ class Source(Task[Given]):
     term: Term
 
 
+@dataclass(frozen=True)
+class Pace(Task[Given]):
+    """Shortens the time step. From shells, their time and their crossing rates to higher rates."""
+
+    raised: Callable[[Shells, float, Array], Array]
+
+
 class Place(enum.Enum):
     """Where an option's task goes, with its kinds and what it is given."""
 
+    IN_TIME_STEP = enum.auto()  # Pace
     BEFORE_STEP = enum.auto()  # Call; WholeStep
     BEFORE_TRANSPORT = enum.auto()  # Call or Local; StageWork
     IN_TRANSPORT = enum.auto()  # Source
     AFTER_TRANSPORT = enum.auto()  # Call or Local; StageWork
     AFTER_RECOVERY = enum.auto()  # Task, Call or Local; Work
     AFTER_GHOSTS = enum.auto()  # Call; Work
+    AFTER_LEVEL = enum.auto()  # Call; LevelStep
     AFTER_STEP = enum.auto()  # Call; WholeStep
 
 

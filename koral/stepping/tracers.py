@@ -23,7 +23,7 @@ MOST_PER_GAS_STEP, SPARE_SUBSTEPS = 32, 200
 class Tracers:
     """`field` holds their mass fractions, and `conserved` is the fluid's."""
 
-    def __init__(self, field: Field, conserved: Array, tallies: Tallies) -> None:
+    def __init__(self, field: Field, conserved: Array, tallies: Tallies, is_fed: bool) -> None:
         self.field, self.team, self.layout = field, field.team, field.layout
         self.fractions, self.predicted = field.primitives, field.new_primitives()
         self.limits, self.mass = tallies.counter("tracer_limits"), conserved[:, :, Variable.DENSITY]
@@ -31,7 +31,8 @@ class Tracers:
         self.masses = self.layout.allocate(2)
         self.first_mass, self.last_mass = np.moveaxis(self.masses, 2, 0)
         self.rates = np.zeros(self.layout.extent[SHELL])
-        self.mixer = tracers.Mixer(field.model, self.mass_flows, self.masses)
+        self.fed = self.layout.allocate(1 + len(field.variables)) if is_fed else None
+        self.mixer = tracers.Mixer(field.model, self.mass_flows, self.masses, self.fed)
 
     def begin(self, step: WholeStep) -> None:
         """Before the gas's step."""

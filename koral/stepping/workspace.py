@@ -22,9 +22,14 @@ from koral.stepping.tallies import Tallies
 from koral.stepping.tracers import Tracers
 from koral.stepping.walls import WallFields
 
+KEPT_PREFIX = "kept_"
+
 
 class Workspace:
-    """`fields`, `exchange` and `tallies` outlive a step. The first field is the fluid."""
+    """`fields`, `exchange`, `tallies` and what options have `kept` outlive a step.
+
+    The first field is the fluid.
+    """
 
     def __init__(
         self, settings: Settings, piece: Piece, storage: Array, walls: WallFields, *,
@@ -50,12 +55,19 @@ class Workspace:
         self.exchange = layout.allocate(variables.exchanged)
         self.tracers = None
         if variables.passive:
-            self.tracers = Tracers(self.fields[-1], self.conserved, self.tallies)
+            self.tracers = Tracers(
+                self.fields[-1], self.conserved, self.tallies, settings.feeds != []
+            )
         self.mass_flows = self.tracers.mass_flows if self.tracers else None
         self.intensities = None
         if settings.directions:
             self.intensities = IntensityField(settings, piece, self.fluid)
         self._rates = np.zeros(layout.extent[SHELL])
+        self.kept: dict[str, Array] = {}
+
+    def keep(self, name: str, *shape: int) -> Array:
+        """An array that all ranks hold alike, for checkpoints. It is zero until first written."""
+        return self.kept.setdefault(KEPT_PREFIX + name, np.zeros(shape))
 
     def storage(self) -> Array:
         """The primitives of all fields in one array, which for a single field is its own."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
 from koral._types import Array
@@ -116,22 +115,13 @@ def gold_clouds(figure: Figure, full: bool) -> Iterator[Check]:
         axes.set(title=f"{flux:.4f} Jy ({published})", xticks=[], yticks=[])
 
 
-def _thin_disc_flux(spin: float, r: Array) -> Array:
-    """Through one face, over Mdot (Page & Thorne 1974)."""
-    x = np.geomspace(orbits.innermost_stable_orbit(spin), 2000, 20001)
-    omega, ell = 1 / (x**1.5 + spin), orbits.keplerian_angular_momentum(spin, x)
-    binding = np.sqrt(1 - 3 / x + 2 * spin / x**1.5) * x**1.5 * omega  # E - Omega L
-    torque = cumulative_trapezoid(binding, ell, initial=0)
-    return np.interp(r, x, 1.5 * np.sqrt(x) * omega**2 * torque / (4 * math.pi * x * binding**2))
-
-
 def novikov_thorne(figure: Figure, full: bool) -> Iterator[Check]:
     """The luminosity and the spectrum of a thin disc of blackbodies, out to r = 1000."""
     axes, kelvin, ratios = figure.subplots(), 1e7, np.geomspace(0.01, 3, 1200)
     for spin, degrees, luminosity, peak in THIN_DISCS:
         grid = _outside(spin, 1200, (400 if full else 250, 64), hslope=0.01)
         flux, orbit = (
-            _thin_disc_flux(spin, grid.r),
+            orbits.thin_disc_flux(spin, grid.r),
             grid.r.clip(orbits.innermost_stable_orbit(spin)),
         )
         is_disc = (flux > 0) & (grid.r < 1000) & (abs(np.arange(64) - 31.5) < 1)

@@ -14,7 +14,7 @@ def test_every_cause_in_the_cores_ledger_is_described():
     added = {
         name for each in ("mass", "energy", "angular_momentum") for name in ledger.columns(each)
     }
-    assert slots == {*added, ledger.RADIATING}
+    assert slots == {*added, ledger.RADIATING, *ledger.SOURCES}
 
 
 @pytest.mark.parametrize(("stop", "first_window"), [(0.5, 1), (1, 1), (1.5, 2)])

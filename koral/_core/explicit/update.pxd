@@ -108,6 +108,8 @@ cdef inline Rate rate_of(
     if across_shells:  # see constrained_transport.pxd
         rate.source = this.fluxes[<int>SHELL] + slot
         rate.inflow[<int>SHELL], rate.factor[<int>SHELL] = above.fluxes[<int>SHELL] + slot, 1
+        if sourced:
+            rate.inflow[<int>LANE], rate.factor[<int>LANE] = this.sources + slot, 1
     return rate
 
 

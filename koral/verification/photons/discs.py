@@ -26,7 +26,7 @@ from koral.verification.checks import Check
 from koral.verification.photons import chandrasekhar
 from koral.verification.photons.estimates import Batches, Estimate, agreement, centres, nodes_in
 from koral.verification.photons.sources import COLD, SOFT, directions, planck
-from koral.verification.telescope import _outside, _thin_disc_flux
+from koral.verification.telescope import _outside
 
 # For each spin and inclination: L_iso / Mdot; Q / I and U / I in per cent; and the degrees in per
 # cent and the angles at the two `COLOURS`
@@ -57,7 +57,7 @@ class ThinDisc:
         self.height = 1.001 * (lattice.faces[1][21] - math.pi / 2)
         self.rings = np.geomspace(self.rim, EDGE, 4001)
         r = centres(self.rings)
-        self.flux = _thin_disc_flux(spin, r)
+        self.flux = orbits.thin_disc_flux(spin, r)
         self.powers = 4 * math.pi * r * np.diff(self.rings) * self.flux
 
     def births(self, random: np.random.Generator, count: int) -> Array:
