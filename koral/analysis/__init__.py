@@ -6,6 +6,7 @@ from koral.diagnostics.estimates import mean_with_error
 from koral.diagnostics.poloidal import field_lines, optical_depth
 from koral.diagnostics.series import Accretion
 from koral.plotting.animation import movie
+from koral.plotting.paths import plot_paths
 from koral.plotting.pictures import draw_disc, picture
 from koral.plotting.slices import plot
 from koral.report.reporting import report
@@ -23,6 +24,7 @@ __all__ = [
     "optical_depth",
     "picture",
     "plot",
+    "plot_paths",
     "report",
     "table",
 ]

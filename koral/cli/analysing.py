@@ -183,7 +183,7 @@ def movie(
 def export(
     folder: Path,
     output: Annotated[
-        Path | None, Option(help="The folder to write to; by default FOLDER/vtk or FOLDER/iharm.")
+        Path | None, Option(help="The folder to write to; by default FOLDER/FORMAT.")
     ] = None,
     fields: Annotated[
         str | None, Option(help="The fields, such as density,velocity; by default all.")
@@ -191,7 +191,9 @@ def export(
     start: Annotated[float | None, Option("--from", help="The first time to take.")] = None,
     end: Annotated[float | None, Option("--to", help="The last time to take.")] = None,
     units: Annotated[str | None, Option(help="The units of the fields: cgs or code.")] = None,
-    format: Annotated[str, Option(help="vtk, or iharm for dumps of the whole sphere.")] = "vtk",
+    format: Annotated[
+        str, Option(help="vtk, iharm for dumps of the whole sphere, or paths for the particles.")
+    ] = "vtk",
 ) -> None:
     """Write a run's snapshots as a time series for ParaView and VisIt, or for ipole and pyharm."""
     names = None if fields is None else fields.replace(",", " ").split()
@@ -201,6 +203,10 @@ def export(
     if format == "iharm":
         print(
             f"The dumps for ipole and pyharm are in {series.parent}, and {series.name} lists them."
+        )
+    elif format == "paths":
+        print(
+            f"Open {series} in ParaView for the particles, and paths.vtp beside it for their paths."
         )
     else:
         visit = series.with_suffix(".visit").name

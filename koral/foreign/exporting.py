@@ -8,8 +8,9 @@ from pathlib import Path
 
 from koral import _checks
 from koral.diagnostics.poloidal import RunOrFolder, as_run, snapshots_between
-from koral.errors import ArgumentError, warn
+from koral.errors import ArgumentError, ArgumentTypeError, warn
 from koral.foreign.iharm_series import IharmSeries
+from koral.foreign.vtk_paths import PathSeries
 from koral.foreign.vtk_series import VtkSeries
 from koral.output import disk
 from koral.output.folder import Folder
@@ -38,28 +39,47 @@ def export(
     Each snapshot gets a file, and one more file lists them. An export that is stopped changes no
     earlier one.
 
-    output: a folder, by default "vtk" or "iharm" in the run's.
+    output: a folder, by default one in the run's that is named after the format.
     format: "vtk" gives .vts files, with series.pvd for ParaView and series.visit for VisIt.
         "iharm" gives dumps of the whole sphere for ipole and pyharm, with series.json: a wedge is
-        repeated and a hemisphere is mirrored.
+        repeated and a hemisphere is mirrored. "paths" gives the tracer particles for ParaView:
+        their paths as lines in paths.vtp, and their places at up to 200 times in particles.pvd.
     fields: for VTK, their names; by default all. They are defined as for `analysis.plot`.
     start, end: the times to take; by default all.
     units: the units of VTK's fields, "cgs" or "code"; by default cgs if the run has a physical
         scale. Positions and times are always in GM/c^2 and GM/c^3.
 
-    Returns the path of series.pvd or series.json. Under MPI rank 0 writes it, and the others return
-    at once.
+    Returns the path of the .pvd or .json file. Under MPI rank 0 writes it, and the others return at
+    once.
     """
-    kind, run = FORMATS[_checks.choice("format", format, FORMATS)], as_run(run)
+    format, run = _checks.choice("format", format, [*FORMATS, "paths"]), as_run(run)
+    if isinstance(fields, str):
+        raise ArgumentTypeError(f"fields must be a list, such as [{fields!r}].")
     first = -math.inf if start is None else _checks.number("start (--from)", start)
     last = math.inf if end is None else _checks.number("end (--to)", end)
+    if format == "paths":
+        return _export_paths(PathSeries(run, fields, units, first, last), run.folder, output)
     if not (paths := snapshots_between(run, first, last)):
         raise ArgumentError(f"{run.folder} has no snapshot from t = {first:g} to {last:g}.")
-    series = kind(paths[0], fields, units)
+    series = FORMATS[format](paths[0], fields, units)
     place = run.folder / series.product.place if output is None else _checks.path("output", output)
     if world().is_root:
         Folder(place).check_writable()
         _write(series, {path.stem + series.suffix: path for path in paths}, place, progress)
+    return place / series.index
+
+
+def _export_paths(series: PathSeries, folder: Path, output: str | os.PathLike[str] | None) -> Path:
+    place = folder / series.product.place if output is None else _checks.path("output", output)
+    if world().is_root:
+        Folder(place).check_writable()
+        files, earlier = series.files(), series.product.files(place)
+        with ExitStack() as drafts:
+            for name, pieces in files.items():
+                _fill(drafts.enter_context(disk.replacing(place / name)), pieces())
+        for path in earlier:
+            if path.name not in files:
+                path.unlink(missing_ok=True)
     return place / series.index
 
 

@@ -20,7 +20,7 @@ from koral.options.feed_shapes import Shape
 from koral.options.option import Option
 from koral.options.supplies import check_gas_moves, gas_slots, pace_of
 from koral.settings import Settings
-from koral.settings.sources import HOLD, Feed, Ring, Stream
+from koral.settings.sources import HOLD, Feed, Ring, Stream, rate_unit
 from koral.settings.variables import FIELD
 from koral.stepping.model import horizon_face
 from koral.stepping.tasks import Call, Place, Placed, Source, WholeStep
@@ -99,8 +99,7 @@ class Feeder:
                 f"{in_code / units.eddington_rate:.2g} times the Eddington rate. Give it "
                 "units='eddington' or units='cgs' if you meant those."
             )
-        sizes = {"code": 1.0, "cgs": 1 / units.size("mass_rate"), "eddington": units.eddington_rate}
-        return sizes[feed.units]
+        return rate_unit(feed, units)
 
     def _fractions(self) -> Array:
         given, names = dict(self.feed.tracers), self.settings.tracers

@@ -8,7 +8,7 @@ from koral.errors import ArgumentError
 from koral.settings import Settings
 from koral.stepping.tasks import Pace, WholeStep
 
-PER_CHANGE = 4.0  # a source changes a cell by a quarter while a signal crosses it, at most
+PER_CHANGE = 8.0  # a source changes a cell by an eighth while a signal crosses it, at most
 
 
 def gas_slots(settings: Settings) -> tuple[int, ...]:

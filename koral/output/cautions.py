@@ -12,6 +12,7 @@ OPAQUE_EDGE = 0.01  # of the outermost shell's area
 UNSHED_HEAT = 0.05  # of the heat of opaque gas and its radiation
 FIRST_RING = 0.5  # of the radiation that leaves. Within that ring it cannot focus any further
 OUTRUN = 0.05  # of the optical depth of thin cells
+STREAM_CELL = 0.01  # of the radius. A cold stream spreads by 20 degrees at five times that
 ORBITS = 2  # by which the MRI has grown, if it can
 
 
@@ -45,6 +46,13 @@ def cautions_of(grid: Grid, censuses: Sequence[Census], has_grown: bool) -> dict
             f"The grid does not resolve the horizon: the cells inside it number {inside:.2g}, "
             f"where {CELLS_INSIDE} are needed. The inner boundary can then act on the energy that "
             "crosses it, such as a jet's. Use more cells in r, or start the grid farther in."
+        )
+    if (last.stream_cell or 0) > STREAM_CELL:
+        found["stream"] = (
+            f"The grid does not resolve the stream at its pericentre: a cell is "
+            f"{last.stream_cell:.2g} of the radius, where about {STREAM_CELL:g} is needed. The grid "
+            "heats and spreads the gas there, so it shines and accretes too early. Use more cells "
+            "in r and phi."
         )
     if (last.first_ring or 0) > FIRST_RING:
         found["beaming"] = (

@@ -12,6 +12,7 @@ from koral.options.comptonisation import colour_limits
 from koral.output.escape import escaping_luminosity, luminosity_radius
 from koral.output.misfit import outrun_share
 from koral.settings import Settings
+from koral.settings.sources import Stream
 from koral.state import State
 from koral.state.fields import Fields
 
@@ -34,6 +35,7 @@ class Census(NamedTuple):
     unshed_heat: float | None  # without Comptonisation, the share of the heat in far too hot gas
     first_ring: float | None = None  # its share of the radiation that leaves along directions
     outrun: float | None = None  # the share of thin cells' optical depth that is too fast for those
+    stream_cell: float | None = None  # with a stream, the larger of a cell's sides in ln r and phi
 
 
 def has_disc_grid(grid: Grid) -> bool:
@@ -87,7 +89,14 @@ def census_of(state: State, settings: Settings) -> Census:
         ratio("unshed_heat", "heat"),
         _first_ring(state),
         outrun_share(state, settings) if state._intensities else None,
+        _stream_cell(settings),
     )
+
+
+def _stream_cell(settings: Settings) -> float | None:
+    if not any(isinstance(feed, Stream) for feed in settings.feeds):
+        return None
+    return _rounded(max(axis.spacing for axis in settings.grid.axes if axis.direction != 1))
 
 
 def _densest_radius(state: State) -> float:

@@ -11,7 +11,9 @@ from koral.output.folder import Folder
 
 SIGNATURE = "Made by koral"
 SIGNATURES = {  # by suffix, a pattern that stands near one end of such a file
-    **dict.fromkeys((".html", ".png", ".pdf", ".svg", ".gif", ".mp4", ".vts", ".pvd"), SIGNATURE),
+    **dict.fromkeys(
+        (".html", ".png", ".pdf", ".svg", ".gif", ".mp4", ".vts", ".vtp", ".pvd"), SIGNATURE
+    ),
     ".json": '"format": "koral (report|thinned history)"',
     ".fits": "CREATOR = 'koral ",
     ".ecsv": r"\{CREATOR: koral ",
@@ -79,10 +81,11 @@ OBSERVED = Product(
     r"|table_model(_stokes)?\.fits",
 )
 VTK = Product("vtk", r"dump_[0-9]+\.vts|series\.(pvd|visit)")
+PATHS = Product("paths", r"paths\.vtp|particles_[0-9]+\.vtp|particles\.pvd")
 IHARM = Product(
     "iharm", r"dump_[0-9]+\.h5|series\.json", lambda path: b"koral iharm export" in _ends(path)
 )
-PRODUCTS = (REPORT, MOVIE, OBSERVED, VTK, IHARM)
+PRODUCTS = (REPORT, MOVIE, OBSERVED, VTK, PATHS, IHARM)
 
 
 def in_place(folder: Folder) -> list[Path]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-RESOLUTION = ("mri", "photosphere", "horizon", "beaming")
+RESOLUTION = ("mri", "photosphere", "horizon", "beaming", "stream")
 
 
 @dataclass(frozen=True)
@@ -14,9 +14,9 @@ class Verdict:
     remedy. The causes are "implicit_failures", "neighbour_averages", "energy_budget",
     "luminosity", "ceiling", "opacity_table", "directions" and "sources".
 
-    `cautions` says what even a sound run lacks at present. Its causes are "mri", "photosphere" and
-    "horizon", which the grid does not hold, "beaming", which the directions do not, and
-    "comptonisation".
+    `cautions` says what even a sound run lacks at present. Its causes are "mri", "photosphere",
+    "horizon" and "stream", which the grid does not hold, "beaming", which the directions do not,
+    and "comptonisation".
     """
 
     findings: Mapping[str, str]
@@ -29,7 +29,7 @@ class Verdict:
 
     @property
     def resolved(self) -> bool:
-        """Whether the MRI, photosphere, horizon and beaming are resolved, if the run has them."""
+        """Whether the MRI, photosphere, horizon, beaming and stream are resolved, if it has them."""
         return self.cautions.keys().isdisjoint(RESOLUTION)
 
     @property

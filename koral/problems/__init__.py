@@ -6,8 +6,10 @@ from koral.problems.atmosphere import radiative_atmosphere
 from koral.problems.beams import light_beam
 from koral.problems.blast import cylindrical_blast
 from koral.problems.bondi import radiative_bondi
+from koral.problems.disruption import tidal_disruption
 from koral.problems.fishbone import fishbone_moncrief
 from koral.problems.hot_flows import hot_flow
+from koral.problems.inflow import bondi_inflow
 from koral.problems.linear_waves import LinearWave, linear_wave
 from koral.problems.michel import michel_flow
 from koral.problems.monopole import spinning_monopole
@@ -15,12 +17,14 @@ from koral.problems.pulses import thick_pulse, thin_pulse
 from koral.problems.radiative_torus import torus
 from koral.problems.shadows import double_shadow, single_shadow
 from koral.problems.shock_tubes import TUBES, shock_tube
+from koral.problems.thin_discs import thin_disc
 from koral.problems.vortex import orszag_tang
 
 __all__ = [
     "TUBES",
     "LinearWave",
     "alfven_wave",
+    "bondi_inflow",
     "cylindrical_blast",
     "disc",
     "double_shadow",
@@ -36,6 +40,8 @@ __all__ = [
     "single_shadow",
     "spinning_monopole",
     "thick_pulse",
+    "thin_disc",
     "thin_pulse",
+    "tidal_disruption",
     "torus",
 ]

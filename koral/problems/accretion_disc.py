@@ -15,13 +15,13 @@ from koral.grid import Grid, orbits
 from koral.grid.spacetimes import Kerr
 from koral.parallel import alone, world
 from koral.problems._roots import bisect
+from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, horizon_grid
 from koral.problems.fishbone import FishboneTorus
 from koral.problems.radiative_torus import DEFAULT_SCHEME
 from koral.problems.torus_equilibrium import disc_cells
 from koral.settings.choices import Fields
 from koral.settings.directions import M1, Directions, as_transport
 from koral.settings.dynamo import Dynamo
-from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 from koral.settings.sources import HOLD, Ring
 from koral.setups import DISC_OUTPUT, ready, simulation_of
@@ -31,20 +31,16 @@ from koral.state.noise import cell_noise, checked_perturbation
 from koral.state.replacing import equilibrium_temperature
 from koral.units import Units
 
-RADIATION = Radiation(opacity="solar", comptonisation="photon_conserving", viscosity=0.1)
-GAMMA, PERTURBATION = 5 / 3, 0.02
+PERTURBATION = 0.02
 BEYOND_ISCO, EXTENT = 16.0, 5.0  # where the torus is densest, and its outer edge over that radius
 # By t = 5000 not even a jet is at the grid's edge. With local time steps the far cells cost little.
-SHAPE, OUTER_RADIUS, HSLOPE, CELLS_INSIDE = (144, 80), 5000.0, 0.4, 5
+SHAPE, OUTER_RADIUS, HSLOPE = (144, 80), 5000.0, 0.4
 LOOPS, BETA = 3, 30.0  # beta is the torus's whole pressure over that of its field
-# At r = 2, over the torus's peak density. The floors are a ten-thousandth of the atmosphere.
-ATMOSPHERE_DENSITY, ATMOSPHERE_HEAT, ATMOSPHERE_LIGHT, FLOOR_FRACTION = 2e-7, 1e-3, 2e-9, 1e-4
-COLOUR_CEILING = 1e4  # the usual one would soften radiation that is only diluted
 # What the torus accretes, over its peak density, in code units. With spin it goes as the ISCO's
 # radius to this power: a fit to runs at spins 0, 0.5 and 0.9.
 RATE_OVER_PEAK, RATE_POWER = 3.2, 1.5
 # A fed disc does not thin out, so it starts with this share of the density.
-FED_SHARE, RING_PLACE = 0.3, 2.0  # the latter over the radius of the densest gas
+FED_SHARE, RING_PLACE = 0.5, 1.5  # the latter over the radius of the densest gas
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 
@@ -91,28 +87,27 @@ def disc(
     noise = checked_perturbation(PERTURBATION, seed)
     if (transport := as_transport(transport)) != M1:
         options["radiation"] = _with_transport(options.get("radiation"), transport)
-    grid = _grid(Kerr(spin), _cells(resolution, shape))
+    grid = horizon_grid(Kerr(spin), _cells(resolution, shape), OUTER_RADIUS, HSLOPE)
     _warn_if_untested({"accretion_rate": rate, "spin": grid.spin, "mass": units.mass})
 
     torus = _torus(grid.spin)
     isco = orbits.innermost_stable_orbit(grid.spin)
     peak = rate * units.eddington_rate / (RATE_OVER_PEAK * (isco / 6) ** RATE_POWER)
     peak *= FED_SHARE if fed else 1
-    potential = _potential(torus, field)
+    air, potential = Atmosphere(peak), _potential(torus, field)
     strength = math.sqrt(peak * _beta_of(torus, potential) / BETA)
 
     def density(r: Array, theta: Array, *_: Array) -> Array:
-        return peak * np.maximum(torus.solve(r, theta)[0], ATMOSPHERE_DENSITY * (r / 2) ** -1.5)
+        return np.maximum(peak * torus.solve(r, theta)[0], air.density(r))
 
     def pressures(r: Array, theta: Array, *phi: Array) -> tuple[Array, Array]:
         """Of the gas and of the radiation, which within the torus have one temperature."""
         rho, total, _ = torus.solve(r, theta)
         total = total * (1 + noise[0] * cell_noise(grid, noise[1], r, theta, *phi))
         heat = equilibrium_temperature(peak * rho, peak * total, units.radiation_constant)
-        ambient = peak * (r / 2) ** -2.5
         return (
-            np.maximum(peak * rho * heat, ATMOSPHERE_DENSITY * ATMOSPHERE_HEAT * ambient),
-            np.maximum(units.radiation_constant * heat**4, ATMOSPHERE_LIGHT * ambient) / 3,
+            np.maximum(peak * rho * heat, air.pressure(r)),
+            np.maximum(units.radiation_constant * heat**4, air.radiation_energy(r)) / 3,
         )
 
     state = State(
@@ -130,13 +125,7 @@ def disc(
         options,
         radiation=RADIATION,
         scheme=DEFAULT_SCHEME,
-        floors=Floors(
-            density=FLOOR_FRACTION * ATMOSPHERE_DENSITY * peak * 2**1.5,
-            density_slope=-1.5,
-            radiation_energy=FLOOR_FRACTION * ATMOSPHERE_LIGHT * peak * 2**2.5,
-            radiation_slope=-2.5,
-            colour=COLOUR_CEILING,
-        ),
+        floors=air.floors,
         dynamo=Dynamo() if len(grid.shape) == 2 else None,
         sources=[_ring(torus, field)] if fed else None,
         parameters={"problem": "disc", **parameters},
@@ -169,23 +158,6 @@ def _cells(resolution: float, shape: Any) -> list[int]:
     if cells[0] < 16 or cells[1] < 8:
         raise ArgumentError(f"shape needs at least (16, 8) cells to hold a disc, not {shape!r}.")
     return cells
-
-
-def _grid(hole: Kerr, cells: Sequence[int]) -> Grid:
-    """The horizon is a face. A coarse grid has fewer cells inside, to end outside the inner one."""
-    horizon = hole.horizon
-    deepest = max(0.5 * horizon, hole.spin**2 / horizon)
-    for inside in range(CELLS_INSIDE, 0, -1):
-        inner = horizon * (horizon / OUTER_RADIUS) ** (inside / (cells[0] - inside))
-        if inner >= deepest:
-            break
-    return Grid.kerr(
-        hole.spin,
-        r=(inner, OUTER_RADIUS, cells[0]),
-        theta=(0, math.pi, cells[1]),
-        phi=(0, 2 * math.pi, cells[2]) if len(cells) == 3 else None,
-        hslope=HSLOPE,
-    )
 
 
 def _warn_if_untested(given: dict[str, float]) -> None:

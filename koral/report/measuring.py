@@ -15,6 +15,7 @@ import numpy as np
 from koral.diagnostics.estimates import Estimate, mean_with_error
 from koral.diagnostics.interval import MOST_BLOCKS, Interval
 from koral.report.numbers import NUMBERS, Number, Sample
+from koral.report.origins import remarks_on
 from koral.settings.directions import M1
 
 NO_ERROR = Estimate(math.nan, math.nan, math.nan, False)
@@ -107,7 +108,7 @@ def notes_on(interval: Interval) -> list[str]:
         FROZEN: settings["scheme"].get("frozen_gas"),
         FULL_TRANSPORT: (settings.get("radiation") or {}).get("transport", M1) != M1,
     }
-    return [note for note, applies in notes.items() if applies]
+    return [note for note, applies in notes.items() if applies] + list(remarks_on(interval))
 
 
 def measured(interval: Interval) -> dict[str, Measured]:

@@ -52,6 +52,10 @@ class Sample:
         """How fast the sum of some of the history's running totals rose."""
         return sum(map(self.accretion._mean_rate_of, columns))
 
+    def scale(self, quantity: str) -> float:
+        """From code units to the report's."""
+        return self.accretion._scales[quantity]
+
     def added(self, what: Literal["mass", "energy"]) -> float:
         """What floors, fall-backs and the polar fix added, over the mass accreted."""
         gained = self.rate(*ledger.columns(what))
@@ -83,6 +87,11 @@ def has_carriers(interval: Interval) -> bool:
 
 def _is_lit(interval: Interval) -> bool:
     return interval.radiative
+
+
+def _has_sources(interval: Interval) -> bool:
+    history = interval.run.history
+    return any(np.nan_to_num(history.get(name, 0)).any() for name in ledger.SOURCES)
 
 
 def _has_kelvin(interval: Interval) -> bool:
@@ -147,6 +156,14 @@ def _of_solver(title: str, unit: str, measure: Measure, needs: Needs | None = No
 
 NUMBERS = {
     "accretion_rate": Number("Accretion rate", "rate", lambda s: s.accretion.mean_rate, "history"),
+    "feeding_rate": Number(
+        "Mass added by sources", "rate", lambda s: s.rate("source_mass") * s.scale("mass_rate"),
+        "history", needs=_has_sources,
+    ),
+    "source_power": Number(
+        "Energy added by sources, without rest mass", "luminosity",
+        lambda s: s.rate("source_energy") * s.scale("luminosity"), "history", needs=_has_sources,
+    ),
     "efficiency": _profile("Total efficiency at R = 10", "%", "efficiency.net", IN_DISC),
     "horizon_efficiency": Number(
         "Total efficiency at the horizon", "%", lambda s: 100 * s.accretion.mean_efficiency,

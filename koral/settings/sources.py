@@ -7,6 +7,7 @@ from typing import Any
 
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError
+from koral.units import Units
 
 HOLD = "hold"
 RATE_UNITS = ("code", "cgs", "eddington")
@@ -129,6 +130,12 @@ Feed = Ring | Stream
 SourceFunction = Callable[[float, Any], Mapping[str, Any]]
 Source = Cooling | Feed | SourceFunction
 SOURCES: dict[str, type] = {"cooling": Cooling, "ring": Ring, "stream": Stream}
+
+
+def rate_unit(feed: Feed, units: Units) -> float:
+    """That of its rate, in code units."""
+    sizes = {"code": 1.0, "cgs": 1 / units.size("mass_rate"), "eddington": units.eddington_rate}
+    return sizes[feed.units]
 
 
 def _thickness(value: Any) -> float:

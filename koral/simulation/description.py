@@ -13,11 +13,13 @@ from koral.diagnostics.poloidal import as_average, hemispheres_per_grid
 from koral.grid import Grid
 from koral.grid.plane import Plane
 from koral.output import Average
+from koral.settings.sources import Cooling, Ring, Source, rate_unit
 from koral.simulation.costs import Costs, costs_of, rough_size, rough_time
 from koral.simulation.runnable import Runnable
 from koral.units import Units
 
-SOLAR_MASS = 1.989e33
+SOLAR_MASS, YEAR = 1.989e33, 3.156e7
+ORBITING = 0.1  # of Kepler's angular momentum, by mass
 EDGE = 1e-4  # of the peak density
 
 
@@ -49,6 +51,8 @@ class Description:
     disc: Outline | None
     costs: Costs
     cautions: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    _orbits: bool = True
 
     def _disc_rows(self, disc: Outline) -> dict[str, str]:
         density, mass = f"{disc.peak_density:.3g}", f"{disc.mass:.3g} in code units"
@@ -70,7 +74,30 @@ class Description:
         }
         if math.isnan(disc.optical_depth):
             del rows["Optical depth"]
+        if not self._orbits:
+            return {"Gas": f"{mass}, and no disc", "Peak": rows["Peak"]}
         return rows
+
+    def _source_row(self, source: Source) -> tuple[str, str]:
+        if callable(source):
+            return "Source", f"the function {getattr(source, '__name__', type(source).__name__)}"
+        if isinstance(source, Cooling):
+            return "Cooling", f"towards H/R = {source.thickness:g}"
+        if isinstance(source.rate, str):
+            assert isinstance(source, Ring)
+            where = f"within r = {source.within:.3g}" if source.within else "on the grid"
+            return "Ring", f"at r = {source.radius:.3g}, holds the mass {where}"
+        rate = f"{source.rate:.3g} in code units"
+        if units := self.units:
+            in_code = source.rate * rate_unit(source, units)
+            yearly = units.to_cgs(in_code, "mass_rate") * YEAR / SOLAR_MASS
+            rate = f"{in_code / units.eddington_rate:.3g} Mdot_Edd"
+            rate += f", or {yearly:.2g} solar masses a year"
+        if isinstance(source, Ring):
+            return "Ring", f"at r = {source.radius:.3g}, adds {rate}"
+        orbit = f"pericentre {source.pericentre:.3g} and eccentricity {source.eccentricity:.4g}"
+        decay = f", which decays after t = {source.decay_time:.3g}" if source.decay_time else ""
+        return "Stream", f"from r = {source.radius:.3g}, with {orbit}; adds {rate}{decay}"
 
     def __repr__(self) -> str:
         rows, costs = {"Grid": repr(self.grid)}, self.costs
@@ -80,10 +107,11 @@ class Description:
         span = f"for each {costs.span:g} in t" if self.until is None else f"to t = {self.until:g}"
         time = rough_time(costs.seconds)
         cores = f"{costs.cores} core" + "s" * (costs.cores > 1)
+        lines, rows = [*rows.items(), *map(self._source_row, self.sources)], {}
         rows["Time"] = f"about {time} {span}, on {cores}, within a factor of three"
         rows["Memory"] = f"about {rough_size(costs.memory)}"
         rows["Disk"] = f"about {rough_size(costs.disk)}" if costs.disk else "nothing is written"
-        lines = [*rows.items(), *(("Caution", text) for text in self.cautions)]
+        lines += [*rows.items(), *(("Caution", text) for text in self.cautions)]
         return "\n".join(f"{name:15}{text}" for name, text in lines)
 
 
@@ -118,11 +146,19 @@ def _outline(mean: Average, densest: float) -> Outline:
     )
 
 
+def _orbits(mean: Average) -> bool:
+    plane = Plane(mean.grid)
+    mass = (mean["density"] * plane.area).sum(axis=1) * plane.r
+    share = np.nan_to_num(np.abs(Disc(mean).angular_momentum)) / np.sqrt(plane.r)
+    return bool((mass * share).sum() > ORBITING * mass.sum())
+
+
 def described(simulation: Runnable, until: float | None) -> Description:
     """As `Simulation.describe` says."""
-    state, grid, disc = simulation._live_state(), simulation.grid, None
+    state, grid, disc, orbits = simulation._live_state(), simulation.grid, None, True
     if grid.horizon and grid._has_spheres:
         densest = state._piece.team.maximum(state._cells[Variable.DENSITY].max())
-        disc = _outline(as_average(state, simulation.radiation), float(densest))
+        mean = as_average(state, simulation.radiation)
+        disc, orbits = _outline(mean, float(densest)), _orbits(mean)
     costs, cautions = costs_of(simulation, until), tuple(simulation.verdict.cautions.values())
-    return Description(grid, state.units, until, disc, costs, cautions)
+    return Description(grid, state.units, until, disc, costs, cautions, simulation.sources, orbits)

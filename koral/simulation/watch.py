@@ -165,9 +165,12 @@ class Watch:
         peaks[...] = 0
         conversion.magnetisations(space.model, space.primitives, peaks)
         over_ceiling = float(self.piece.team.maximum(peaks.max())) / self.ceiling
-        figures = audit.figures(row, self.first_energy, over_ceiling)
+        # A stream on a parabolic orbit has no energy in all, so its kinetic energy counts.
+        farthest = max((feed.radius for feed in self.settings.feeds), default=math.inf)
+        energy = max(self.first_energy, row["source_mass"] / farthest)
+        figures = audit.figures(row, energy, over_ceiling)
         if figures["energy"].excess > 1:  # only then is a pass over the cells worth its cost
-            figures = audit.figures(row, max(self.first_energy, energy_scale(space)), over_ceiling)
+            figures = audit.figures(row, max(energy, energy_scale(space)), over_ceiling)
         if (fits := figures["fits"]).excess > 1:  # misses in the dark do no harm
             share = missed_share(self._state(row["time"]))
             figures["fits"] = fits._replace(excess=min(fits.excess, share / SHARE_OF_FITS))

@@ -1,6 +1,7 @@
 """The fields that figures, yt and exported files show, with the kind of unit that each has."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from koral.grid.points import Points
 from koral.settings.variables import TRACER
 from koral.state.fields import Fields
 from koral.state.stored import StoredState
+from koral.units import Units
 
 UNITS = {  # as yt writes them, in code units and in cgs
     "density": ("code_mass/code_length**3", "g/cm**3"),
@@ -23,6 +25,12 @@ UNITS = {  # as yt writes them, in code units and in cgs
     "volume": ("code_length**3", "cm**3"),
     "mass": ("code_mass", "g"),
 }
+KINDS = {  # of the fields that are no pure numbers
+    **{name: name for name in ("density", "pressure", "velocity", "magnetic_field")},
+    **dict.fromkeys(("internal_energy", "b_squared", "radiation_energy"), "energy_density"),
+    **{f"{of}temperature": "temperature" for of in ("", "radiation_", "electron_", "ion_")},
+    "radiation_flux": "energy_flux",
+}
 
 
 class Entry(NamedTuple):
@@ -31,6 +39,12 @@ class Entry(NamedTuple):
     kind: str | None
     read: Callable[[], Array]
     is_vector: bool = False
+
+
+def kind_of(name: str, units: Units | None) -> str | None:
+    """As in an `Entry`."""
+    kind = KINDS.get(name)
+    return None if kind == "temperature" and not units else kind
 
 
 def lengths(points: Points) -> Array:
@@ -43,12 +57,14 @@ def lengths(points: Points) -> Array:
 def catalogue(state: Fields) -> dict[str, Entry]:
     """What this state has. Vectors are along unit axes, so that streamlines are true."""
 
-    def own(name: str, kind: str | None) -> dict[str, Entry]:
-        return {name: Entry(kind, lambda: getattr(state, name))}
+    def own(*names: str) -> dict[str, Entry]:
+        return {
+            name: Entry(kind_of(name, state.units), partial(getattr, state, name)) for name in names
+        }
 
-    def vector(kind: str, read: Callable[[], Array]) -> Entry:
+    def vector(name: str, read: Callable[[], Array]) -> dict[str, Entry]:
         points = state.grid.points() if isinstance(state, StoredState) else state._points
-        return Entry(kind, lambda: read() * lengths(points), is_vector=True)
+        return {name: Entry(KINDS[name], lambda: read() * lengths(points), is_vector=True)}
 
     def speed() -> Array:
         u = state.four_velocity
@@ -58,21 +74,18 @@ def catalogue(state: Fields) -> dict[str, Entry]:
         with np.errstate(divide="ignore"):
             return 2 * (state.pressure + state.radiation_energy / 3) / state.b_squared
 
-    heat = "temperature" if state.units else None
-    entries = own("density", "density") | own("pressure", "pressure") | own("temperature", heat)
-    entries |= own("internal_energy", "energy_density") | own("b_squared", "energy_density")
-    entries |= own("lorentz_factor", None) | {
+    entries = own("density", "pressure", "temperature", "internal_energy", "b_squared")
+    entries |= own("lorentz_factor") | {
         "magnetisation": Entry(None, lambda: state.b_squared / state.density),
         "plasma_beta": Entry(None, beta),
-        "velocity": vector("velocity", speed),
-        "magnetic_field": vector("magnetic_field", lambda: state.magnetic_field),
     }
+    entries |= vector("velocity", speed) | vector("magnetic_field", lambda: state.magnetic_field)
     if state.radiative:
-        entries |= own("radiation_energy", "energy_density")
-        entries["radiation_flux"] = vector("energy_flux", lambda: -state.radiation_stress[1:, 0])
-        entries |= own("radiation_temperature", heat) if state.units else {}
+        entries |= own("radiation_energy")
+        entries |= vector("radiation_flux", lambda: -state.radiation_stress[1:, 0])
+        entries |= own("radiation_temperature") if state.units else {}
     if state.two_temperatures:
-        entries |= own("electron_temperature", heat) | own("ion_temperature", heat)
+        entries |= own("electron_temperature", "ion_temperature")
     for name, fraction in state.tracers.items():
         entries[TRACER + name] = Entry(None, fraction.view)
     return entries | {name: Entry(None, values.view) for name, values in state._extras().items()}

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from koral._types import Array
 from koral.composition import SOLAR
 from koral.grid import Grid
-from koral.problems.accretion_disc import RADIATION
+from koral.problems.disc_parts import RADIATION
 from koral.settings.scheme import Scheme
 from koral.simulation import Simulation
 from koral.state import State
