@@ -53,8 +53,8 @@ class PathSeries:
 
     def _poly_data(self, rows: Any, kind: str) -> Iterator[bytes]:
         paths = self.paths
-        values = {name: each[..., rows, :] for name, each in paths.values.items()}
-        part = replace(paths, time=paths.time[rows], values=values)
+        taken = {name: each[..., rows, :] for name, each in paths.values.items()}
+        part = replace(paths, time=paths.time[rows], values=taken)
         places = part.cartesian
         there = np.isfinite(places[0]).T  # by particle, and then by time
         there &= (there.sum(axis=1) >= (2 if kind == "Lines" else 1))[:, None]

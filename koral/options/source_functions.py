@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from koral.options.option import Option
 from koral.options.supplies import PER_CHANGE, gas_slots
 from koral.settings import Settings
 from koral.settings.sources import SourceFunction
+from koral.settings.variables import THERMAL
 from koral.state.fields import Fields
 from koral.stepping.bands import Shells
 from koral.stepping.levels import light_crossing_rates
@@ -34,9 +35,18 @@ SLOTS: dict[str, Any] = {
     "radiation": int(Given.EMISSION),
 }
 BITS = {name: 1 << getattr(slot, "start", slot) for name, slot in SLOTS.items()}
-SHORTEST = 64  # a function shortens the step by this much at most. What is faster is limited.
+SHORTEST = 1000  # a sink shortens the step by this much at most; the kernel limits a faster one
 NUDGE = 0.01  # of a cell's heat or velocity, which shows how fast a function restores them
 VELOCITY = slice(Variable.VELOCITY, Variable.FIELD)
+Rates = dict[str, Array]
+
+
+class Block(NamedTuple):
+    """The cells of some shells."""
+
+    part: slice  # of the grid's first axis
+    points: Points
+    floors: tuple[Array, Array]  # on the density and the radiation's energy
 
 
 class Cells(Fields):
@@ -94,14 +104,14 @@ class SourceFunctions(Option):
         yield Place.BEFORE_TRANSPORT, Call("source functions", f"call {names}", self._fill)
         yield Place.IN_TRANSPORT, Source("source functions", "what they return", self.kernel)
 
-    def _block_of(self, shells: Shells) -> tuple[slice, Points, Array]:
-        """Their place along the grid's first axis, their centres, and the density floor there."""
+    def _block_of(self, shells: Shells) -> Block:
         first = self.piece.layout.shells[0]
         part = slice(shells[0] - first, shells[1] - first)
         part = part if len(self.piece.shape) > 1 else slice(None)
         points, floors = self.piece.points()[(part,)], self.settings.floors
         r = points.position[0] if geometry.is_curved(self.piece.grid) else np.ones(())
-        return part, points, floors.density * r**floors.density_slope
+        light = floors.radiation_energy * r**floors.radiation_slope
+        return Block(part, points, (floors.density * r**floors.density_slope, light))
 
     def _cells(self, primitives: Array, shells: Shells) -> Cells:
         (part, points, _), settings = self._block(shells), self.settings
@@ -119,17 +129,17 @@ class SourceFunctions(Option):
         with self.piece.team.deferring():  # a function may fail on one rank alone
             found = self._summed(stage.times[0], self._cells(stage.solve.guess, work.shells))
             for name, values in found.items():
-                self.given[SLOTS[name], self._block(work.shells)[0]] = values
+                self.given[SLOTS[name], self._block(work.shells).part] = values
                 self.kernel.returned |= BITS[name]
 
-    def _summed(self, time: float, cells: Cells) -> dict[str, Array]:
-        total: dict[str, Array] = {}
+    def _summed(self, time: float, cells: Cells) -> Rates:
+        total: Rates = {}
         for function in self.functions:
             for name, values in self._result_of(function, time, cells).items():
                 total[name] = total[name] + values if name in total else values
         return total
 
-    def _result_of(self, function: SourceFunction, time: float, cells: Cells) -> dict[str, Array]:
+    def _result_of(self, function: SourceFunction, time: float, cells: Cells) -> Rates:
         try:
             result = function(time, cells)
         except Exception as error:
@@ -140,7 +150,7 @@ class SourceFunctions(Option):
         except (ArgumentError, ArgumentTypeError) as error:
             raise type(error)(f"{_called(function, time)}. {error}") from None
 
-    def _checked(self, result: Any, cells: Cells) -> dict[str, Array]:
+    def _checked(self, result: Any, cells: Cells) -> Rates:
         if not isinstance(result, Mapping):
             raise ArgumentTypeError(
                 f"It must return a dict such as {{'heating': ...}}, not {type(result).__name__}."
@@ -159,37 +169,42 @@ class SourceFunctions(Option):
         }
 
     def _raised(self, shells: Shells, time: float, rates: Array) -> Array:
-        own = np.zeros(len(rates))
         if not np.isfinite(rates).all():
             return rates  # the gas has broken down, which is no fault of a function
+        fastest = np.zeros((2, len(rates)))
         with self.piece.team.deferring():
-            for cells in self._changes(shells, time):
-                own = np.maximum(own, cells.reshape(len(own), -1).max(axis=1))
-        own = self.piece.team.maximum(own)
-        return np.maximum(rates, np.minimum(PER_CHANGE * own, SHORTEST * rates))
+            cells = self._cells(self.space.primitives, shells)
+            found = self._summed(time, cells)
+            for own, changes in zip(fastest, (self._drains, self._pushes), strict=True):
+                for values in changes(found, shells, time, cells):
+                    np.maximum(own, values.reshape(len(own), -1).max(axis=1), out=own)
+        drains, pushes = PER_CHANGE * self.piece.team.maximum(fastest)
+        return np.maximum(rates, np.maximum(np.minimum(drains, SHORTEST * rates), pushes))
 
-    def _changes(self, shells: Shells, time: float) -> Iterator[Array]:
-        """The rates at which they change or restore each cell. At a floor none can be taken."""
-        cells, floors = self._cells(self.space.primitives, shells), self.settings.floors
-        found, (density, energy) = self._summed(time, cells), cells._cells[: Variable.VELOCITY]
+    def _drains(self, found: Rates, shells: Shells, time: float, cells: Cells) -> Iterator[Array]:
+        """How fast they change or restore what a cell holds. At a floor it has nothing to give."""
+        density, energy = cells._cells[THERMAL]
         if (heating := found.get("heating")) is not None:
             restoring = self._response("heating", heating, Variable.ENERGY, time, cells)
-            yield (
-                np.maximum(np.abs(heating), restoring)
-                / energy
-                * ((energy > 2 * floors.coldest * density) | (heating > 0))
-            )
+            is_free = (energy > 2 * self.settings.floors.coldest * density) | (heating > 0)
+            yield np.maximum(np.abs(heating), restoring) / energy * is_free
         if (mass := found.get("mass")) is not None:
-            yield -mass / density * (density > 2 * self._block(shells)[2])
+            yield -mass / density * (density > 2 * self._block(shells).floors[0])
         if (emitted := found.get("radiation")) is not None and emitted.min() < 0:
-            yield -emitted / cells.radiation_energy
-        if (force := found.get("force")) is not None:
-            inertia, first = density + self.settings.gamma * energy, self.piece.layout.shells[0]
-            per_length = self.light_rates[shells[0] - first : shells[1] - first]
-            pull = (np.abs(force).max(axis=0) / inertia).reshape(len(per_length), -1)
-            yield np.sqrt(pull * per_length[:, None]) / PER_CHANGE * 2
-            drag = self._response("force", force, VELOCITY, time, cells).max(axis=0)
-            yield drag / (inertia * np.abs(cells._in_frame(Variable.VELOCITY)).max(axis=0) + 1e-300)
+            held = cells.radiation_energy
+            yield -emitted / held * (held > 2 * self._block(shells).floors[1])
+
+    def _pushes(self, found: Rates, shells: Shells, time: float, cells: Cells) -> Iterator[Array]:
+        """How fast a force takes gas across a cell, and how fast it restores a velocity."""
+        if (force := found.get("force")) is None:
+            return
+        (density, energy), first = cells._cells[THERMAL], self.piece.layout.shells[0]
+        inertia = density + self.settings.gamma * energy
+        per_length = self.light_rates[shells[0] - first : shells[1] - first, None]
+        pull = (np.abs(force).max(axis=0) / inertia).reshape(len(per_length), -1)
+        yield 2 * np.sqrt(pull * per_length) / PER_CHANGE
+        drag = self._response("force", force, VELOCITY, time, cells).max(axis=0)
+        yield drag / (inertia * np.abs(cells._in_frame(Variable.VELOCITY)).max(axis=0) + 1e-300)
 
     def _response(self, name: str, usual: Array, slots: Any, time: float, cells: Cells) -> Array:
         """How much a rate changes with the logarithm of some primitives."""

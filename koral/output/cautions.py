@@ -50,9 +50,9 @@ def cautions_of(grid: Grid, censuses: Sequence[Census], has_grown: bool) -> dict
     if (last.stream_cell or 0) > STREAM_CELL:
         found["stream"] = (
             f"The grid does not resolve the stream at its pericentre: a cell is "
-            f"{last.stream_cell:.2g} of the radius, where about {STREAM_CELL:g} is needed. The grid "
-            "heats and spreads the gas there, so it shines and accretes too early. Use more cells "
-            "in r and phi."
+            f"{last.stream_cell:.2g} of the radius, where about {STREAM_CELL:g} is needed. The "
+            "grid heats and spreads the gas there, so it shines and accretes too early. Use more "
+            "cells in r and phi."
         )
     if (last.first_ring or 0) > FIRST_RING:
         found["beaming"] = (

@@ -29,7 +29,7 @@ class Verdict:
 
     @property
     def resolved(self) -> bool:
-        """Whether the MRI, photosphere, horizon, beaming and stream are resolved, if it has them."""
+        """Whether the run resolves any MRI, photosphere, horizon, beaming and stream."""
         return self.cautions.keys().isdisjoint(RESOLUTION)
 
     @property

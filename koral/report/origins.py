@@ -17,7 +17,7 @@ def remarks_on(interval: Interval) -> Iterator[str]:
     """Each in whole sentences."""
     run = interval.run
     parameters, sources = run.settings["parameters"], from_record(run.settings.get("sources", []))
-    problem = parameters.get("problem")
+    problem = parameters.get("problem") if "composition" in parameters else None  # or a user's own
     if problem == "thin_disc":
         yield _thin_start(interval, parameters["accretion_rate"])
     if problem == "bondi_inflow":

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from koral._types import Array
-from koral.errors import UnsoundRunWarning
+from koral.errors import UnresolvedRunWarning, UnsoundRunWarning
 from koral.simulation import Simulation
 from koral.state import State
 
@@ -70,6 +70,11 @@ def expecting_trouble(expected: bool = True) -> Iterator[None]:
         if expected:
             warnings.simplefilter("ignore", UnsoundRunWarning)
         yield
+
+
+def coarsely() -> AbstractContextManager[None]:
+    """For runs whose checks allow for what their grid does not resolve."""
+    return warnings.catch_warnings(action="ignore", category=UnresolvedRunWarning)
 
 
 def mean_error(values: Array, exact: Array | float) -> float:

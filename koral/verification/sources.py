@@ -22,6 +22,7 @@ from koral.verification.checks import (
     ROUND_OFF,
     Check,
     advanced,
+    coarsely,
     expecting_trouble,
     order_check,
     plot_convergence,
@@ -88,7 +89,8 @@ def fed_torus(figure: Figure, full: bool) -> Iterator[Check]:
         shape, 100, outer_radius=100, sources=[ring, stream, Cooling(0.1)], tracers={"fed": 0}
     )
     start = simulation.measure()
-    state, end = advanced(simulation, time), simulation.measure()
+    with coarsely():
+        state, end = advanced(simulation, time), simulation.measure()
     for quantity in ("mass", "energy", "angular_momentum"):
         error = unbalanced(simulation, start, quantity)
         yield Check(f"budget of {quantity.replace('_', ' ')}", error, ROUND_OFF, "round-off")
@@ -138,7 +140,7 @@ def _passages(cells: int) -> tuple[Grid, Array]:
     )  # fmt: skip
     sums = np.zeros((2, *grid.shape))
     for time in range(25, 2100, 25):
-        with expecting_trouble():  # fixes beside the first trickle of accretion, which lapses
+        with expecting_trouble(), coarsely():  # its first trickle of accretion is judged too
             state = advanced(simulation, time)
         flux = state.density * state.four_velocity[1]
         sums += np.array([-flux * (time < 1200), flux]).clip(min=0) ** 2

@@ -183,11 +183,29 @@ def directed_box(**options):
     )  # fmt: skip
 
 
+def fed_torus(**options):
+    def warming(time, cells):
+        return {"heating": 0.1 * cells.internal_energy * np.sin(cells.phi + time)}
+
+    ring = koral.Ring("hold", radius=15, tracers={"fed": 1})
+    stream = koral.Stream(5, radius=25, pericentre=5, beta=10, decay_time=5)
+    return koral.problems.fishbone_moncrief(
+        (32, 16, 12), 100, outer_radius=80, sources=[ring, stream, koral.Cooling(), warming],
+        tracers={"fed": 0}, particles={"count": 200, "record": ["velocity"]}, **options,
+    )  # fmt: skip
+
+
+def particles_by_poles(**options):
+    particles = koral.Particles(count=500, every=0.1, record=["density", "tracer_dye"])
+    return across_the_poles((8, 16, 12), particles=particles, **options)
+
+
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
 PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6, more_fields: 0.1}
 PROBLEMS |= {directed_torus: 10, directed_poles: 0.3, directed_box: 0.2}
+PROBLEMS |= {fed_torus: 4, particles_by_poles: 0.4}
 
 
 def run_all(folder):
@@ -296,6 +314,13 @@ def in_boundary(folder):
         return {"density": -1 if time > 0.1 else 1}
 
     troubled(lambda sim: None, folder, boundaries={"y": ("outflow", wall)})
+
+
+def in_source(folder):
+    def heater(time, cells):
+        return {"heating": np.where((time > 0.1) & (cells.y > 0.9), np.nan, 0)}
+
+    troubled(lambda sim: None, folder, sources=[heater])
 
 
 def on_disk(folder):

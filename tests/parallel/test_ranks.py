@@ -25,7 +25,9 @@ SUMS = (
 )
 CONSERVED = ("mass", "energy", "angular_momentum")
 # A window's are differences of running sums, and have the rounding of those history columns.
-DIFFERENCES = {"exact/content": ""} | {f"exact/{x}": f"{x}_" for x in ("floor", "fallback", "axis")}
+DIFFERENCES = {"exact/content": ""} | {
+    f"exact/{x}": f"{x}_" for x in ("floor", "fallback", "axis", "source")
+}
 
 
 def datasets(path):
@@ -130,6 +132,7 @@ def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
         ("by_nan", "not finite, or not positive, in cell", 0),
         ("in_kernel", "'NoneType' object has no attribute 'run'", 0),
         ("in_boundary", "density must be positive", 0),
+        ("in_source", "function heater was called", 0),
         ("on_disk", "Could not write", 0),
         ("in_script", "a slip", 2),
     ],
@@ -139,8 +142,9 @@ def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
     assert done.returncode != 0
     assert message in done.stderr
     assert done.stderr.count("Traceback") <= 2  # one error, and perhaps what led to it
-    again = {"y": ("outflow", lambda *_: {})} if trouble == "in_boundary" else None
-    assert koral.Simulation.resume(tmp_path / "run", boundaries=again).steps == saved_steps
+    again = {"boundaries": {"y": ("outflow", lambda *_: {})}} if trouble == "in_boundary" else {}
+    again |= {"sources": [lambda *_: {}]} if trouble == "in_source" else {}
+    assert koral.Simulation.resume(tmp_path / "run", **again).steps == saved_steps
     if trouble not in ("in_kernel", "in_script"):  # which abort the job
         assert not (tmp_path / "run" / "lock.json").exists()
 

@@ -17,6 +17,9 @@ SLOW |= {
     "kerr_ring",
     "slab_corona",
     "packet_tactics",
+    "ballistic_stream",
+    "cooled_disc",
+    "thin_disc_flux",
 }
 
 
