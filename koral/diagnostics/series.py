@@ -104,7 +104,8 @@ class Accretion:
         if not run.snapshots:
             return rate > 0
         nearest = run.snapshots[int(np.abs(run.times - self._span[1]).argmin())]
-        return is_accreting(rate, float(nearest.density.max()))
+        feeding = self._mean_rate_of("source_mass") if "source_mass" in self._history else 0.0
+        return is_accreting(rate, float(nearest.density.max()), feeding)
 
     def _reference_rate(self) -> float:
         return reference_rate(self._mean, self.accreting, self._blank_early_ratios)

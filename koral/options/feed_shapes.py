@@ -176,11 +176,19 @@ class Shape:
         return float(2 * math.pi * (self.feed.radius**1.5 + self.grid.spin))
 
     @cached_property
+    def dwell(self) -> float:
+        """How long field gathers: an orbit, or until its sign turns or the gas has left."""
+        dwell = min(self.period / math.pi, self._orbit)
+        if not self.is_stream:
+            return dwell
+        speed = np.sqrt((self.own_velocity**2).sum(axis=0))[self.weights > 0].mean()
+        return min(dwell, float(self.reach[0] * self.feed.radius / speed))
+
+    @cached_property
     def field(self) -> Array:
         """The rates of the conserved B^i, for a feed of one. They go as the root of its rate.
 
-        The field and the gas that gather in one place have the feed's beta: while the gas crosses
-        the bump, or until the sign turns, or in an orbit.
+        The field and the gas that gather within its `dwell` have the feed's beta.
         """
         if self.feed.beta == math.inf:
             return np.zeros((3, *self.grid.shape))
@@ -196,9 +204,5 @@ class Shape:
         own = [slice(piece.ghosts, -piece.ghosts)] * len(self.grid.shape)
         field = magnetic.curl(piece, potential)[:, *own]
         squared = ((frame.lapse * frame.to_frame(field)) ** 2 * self.grid.volume).sum()
-        dwell = min(self.period / math.pi, self._orbit)
-        if self.is_stream:
-            speed = np.sqrt((self.own_velocity**2).sum(axis=0))[self.weights > 0].mean()
-            dwell = min(dwell, self.reach[0] * self.feed.radius / speed)
-        size = math.sqrt(2 * self.share * self.temperature / (self.feed.beta * dwell * squared))
+        size = math.sqrt(2 * self.share * self.temperature / (self.feed.beta * self.dwell * squared))
         return np.asarray(size * field * frame.sqrtg)

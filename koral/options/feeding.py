@@ -155,21 +155,27 @@ class Feeder:
             rate *= _mean_decay(max(step.time, 0) / feed.decay_time, step.dt / feed.decay_time)
         self.kernel.mass_rate = rate
         if feed.beta < math.inf:
+            if feed.rate == HOLD:  # or a disc that stalls would lose the field that drives it
+                there = space.conserved[self.shells, :, Variable.DENSITY][self.pattern[:, :, 0] > 0]
+                rate = self._total(there) / self.shape.share / self.shape.dwell
             sign = math.cos(2 * math.pi * (step.time + step.dt / 2) / period)
             self.kernel.field_rate = math.sqrt(rate) * sign * float(np.sinc(step.dt / period))
 
     def _missing(self, space: Workspace) -> float:
         """Of the mass that it holds, which is that of its first step."""
         assert isinstance(self.feed, Ring)
-        grid, team, lowest = self.piece.grid, self.piece.team, self.piece.block[0].start
+        grid, lowest = self.piece.grid, self.piece.block[0].start
         stop = np.searchsorted(grid.faces("r")[1:], self.feed.within or math.inf, "right")
         ends = (max(index - lowest, 0) for index in (horizon_face(grid) or 0, int(stop)))
-        cells = space.layout.view(space.conserved)[Variable.DENSITY, slice(*ends)]
-        unit = QUANTUM * float(team.maximum(cells.max(initial=0)))
-        quanta = team.total(np.rint(cells / unit).astype(np.int64).sum()[None])
-        mass = float(quanta[0]) * unit * grid.code_volume
+        mass = self._total(space.layout.view(space.conserved)[Variable.DENSITY, slice(*ends)])
         self.held[0] = self.held[0] or mass
         return max(float(self.held[0]) - mass, 0.0)
+
+    def _total(self, masses: Array) -> float:
+        """Of conserved ones, over all ranks."""
+        unit = QUANTUM * float(self.piece.team.maximum(masses.max(initial=0)))
+        quanta = self.piece.team.total(np.rint(masses / unit).astype(np.int64).sum()[None])
+        return float(quanta[0]) * unit * self.piece.grid.code_volume
 
 
 def _mean_decay(start: float, span: float) -> float:

@@ -20,6 +20,7 @@ READINGS, PERIOD = 4, 250.0
 OVER_CEILING = 3.0  # floors miss by less for a moment
 # Before a disc arrives only its atmosphere falls in, at about 1e-6 of this rate's unit.
 ACCRETING = 1e-4  # Mdot over the peak density, in code units
+ARRIVING = 1e-3  # likewise, over the rate of a feed, whose gas may be far thinner than a disc
 COLUMNS = (
     "time", "cell_updates", "implicit_failures", "neighbour_averages", "outside_opacity_table",
     "accreted_mass", "escaped_energy", *ledger.columns("energy"),
@@ -34,6 +35,7 @@ KEPT = (
     ledger.RADIATING,
     "fit_misses",
     "source_limits",
+    "source_mass",
 )  # older files lack these
 
 SAFER = (
@@ -82,9 +84,9 @@ class Figure(NamedTuple):
     may_lapse: bool = False  # a ratio to an accretion that has only just begun
 
 
-def is_accreting(rate: float, peak_density: float) -> bool:
+def is_accreting(rate: float, peak_density: float, feeding: float = 0.0) -> bool:
     """Whether more than an atmosphere falls in, so that ratios to the rate mean something."""
-    return rate > ACCRETING * peak_density
+    return rate > max(ACCRETING * peak_density, ARRIVING * feeding)
 
 
 @dataclass
@@ -140,7 +142,7 @@ class Audit:
         if self.peak_density is None or gain["time"] < PERIOD:
             return False
         rate = (gain["accreted_mass"] - gain["floor_mass"]) / gain["time"]
-        return is_accreting(rate, self.peak_density)
+        return is_accreting(rate, self.peak_density, gain["source_mass"] / gain["time"])
 
     def figures(self, row: HistoryRow, energy: float, over_ceiling: float = 0) -> dict[str, Figure]:
         """By a name of their own. `energy` is the scale of the grid's own."""

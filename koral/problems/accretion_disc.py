@@ -40,7 +40,7 @@ LOOPS, BETA = 3, 30.0  # beta is the torus's whole pressure over that of its fie
 # radius to this power: a fit to runs at spins 0, 0.5 and 0.9.
 RATE_OVER_PEAK, RATE_POWER = 3.2, 1.5
 # A fed disc does not thin out, so it starts with this share of the density.
-FED_SHARE, RING_PLACE = 0.5, 1.5  # the latter over the radius of the densest gas
+FED_SHARE, RING_PLACE = 0.4, 1.5  # the latter over the radius of the densest gas
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 

@@ -23,7 +23,7 @@ START, LEAST_START = 8.0, 200.0  # the stream starts at so many pericentres, but
 OUTER_RADIUS, HSLOPE, THICKNESS = 25.0, 0.3, 0.05  # the first over the stream's start
 
 
-@ready(until=4000, output=DISC_OUTPUT)
+@ready(until=3500, output=DISC_OUTPUT)
 def tidal_disruption(
     mass: float = 1e6,
     star_mass: float = 1.0,

@@ -48,6 +48,7 @@ class Ring:
     radius: where it lies. All its gas has the angular momentum of a circular orbit there.
     thickness: its H/R, which sets its size and its temperature. It is at least four cells wide.
     beta: its gas's pressure over that of the loops of field that it adds; infinity for no field.
+        With "hold" that is all the gas in the ring, so the loops go on while no mass is needed.
     period: the time after which the loops have the same sign again; by default two orbits. With
         infinity they keep their sign, and magnetic flux piles up.
     within: with "hold", the radius inside which the mass is held; by default the whole grid.
