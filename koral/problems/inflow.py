@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from koral.units import Units
 
 EXTENT = 4.0  # the grid's, in Bondi radii
 SCHEME = amended("scheme", DEFAULT_SCHEME, {"most_substeps": 2**20})
+COLOUR_CEILING = 1e10  # thin, hot gas shines in X-rays that are very dilute
 FAINT = 1e-6  # the first radiation energy, over the gas's pressure
 
 
@@ -89,6 +91,7 @@ def bondi_inflow(
     mass: float = 1e4,
     spin: float = 0.0,
     shape: Sequence[int] = (80, 16),
+    inner_radius: float | None = None,
     radiative: bool = True,
     composition: Composition | Fields = SOLAR,
     **options: Any,
@@ -105,6 +108,8 @@ def bondi_inflow(
     mass: the black hole's mass, in solar masses.
     spin: the black hole's spin, between -1 and 1.
     shape: cells in (r, theta) or (r, theta, phi).
+    inner_radius: ends the grid there, outside the horizon. The cost falls in proportion, but the
+        radiation from within is missing.
     radiative: without radiation the flow is adiabatic.
     composition: the gas's composition; by default the Sun's.
 
@@ -120,8 +125,17 @@ def bondi_inflow(
     radiative = _checks.flag("radiative", radiative)
     if not radiative and options.get("radiation") is not None:
         raise ArgumentError("radiation needs radiative=True. Leave one of them out.")
-    grid, flow = horizon_grid(hole, disc_cells(shape), EXTENT * far, 1.0), Michel(far)
+    cells, flow = disc_cells(shape), Michel(far)
+    grid = horizon_grid(hole, cells, EXTENT * far, 1.0)
+    if inner_radius is not None:
+        inner = number(
+            "inner_radius, between the orbits of the gas and its sonic point,", inner_radius,
+            above=max(2 * circular, 2), below=flow.sonic_radius,
+        )  # fmt: skip
+        grid = replace(grid, axes=(replace(grid.axes[0], low=inner), *grid.axes[1:]))
     scale = rate / (4 * math.pi * flow.flux)
+
+    air = Atmosphere(scale * float(flow.solve(np.array(2.0))[0]))
 
     def velocity(r: Array, *_: Array) -> tuple[Array, float, Array]:
         """Near the black hole no gas can have that angular momentum yet."""
@@ -143,6 +157,6 @@ def bondi_inflow(
         boundaries={"r": ("outflow", "fixed")},
         radiation=RADIATION if radiative else None,
         scheme=SCHEME,
-        floors=Atmosphere(scale * float(flow.solve(np.array(2.0))[0])).floors,
+        floors=replace(air.floors, colour=COLOUR_CEILING),
         parameters={"problem": "bondi_inflow", **parameters},
     )

@@ -181,7 +181,7 @@ class Assembly(ShownSettings):
             numbers={name: value for each in chosen for name, value in each.numbers().items()},
         )  # fmt: skip
         self._stepper = Stepper(space, [task for each in chosen for task in each.tasks(space)])
-        self._watch = Watch(settings, self._space, self._stepper.depth > 0, self.time)
+        self._watch = Watch(settings, self._space, self._stepper.depth, self.time)
         self._last_good = LastGood(self._space, piece.layout)
         self._swarm = next((each for each in chosen if isinstance(each, Swarm)), None)
         self._state = None

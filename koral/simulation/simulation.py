@@ -300,7 +300,7 @@ class Simulation(Runnable):
     def _step(self, rates: Array, stop: float) -> Array:
         """Take one step, no further than `stop`; return the new state's crossing rates."""
         progress, started, before = self._progress, monotonic(), self.time
-        dt = self._stepper.longest_step(rates)
+        dt = self._stepper.longest_step(rates, stop - before)
         time = before + dt
         if time >= stop or same_time(time, stop):
             dt, time = stop - before, stop

@@ -31,7 +31,7 @@ MAP_OF = {
     "energy_budget": TroubleMap.FIXED_ENERGY,
 }
 COUNTER_OF = {"directions": "fit_misses", "sources": "source_limits"}
-STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS = 64, 8
+STEPS_PER_LOOK, STEPS_PER_LOOK_WITH_BANDS, SUBSTEPS_PER_LOOK = 64, 8, 512
 
 
 def _unsound(message: str) -> Warning:
@@ -44,11 +44,12 @@ class Watch:
     What the look at the end of a `run` finds is therefore said, but stands only until the next.
     """
 
-    def __init__(self, settings: Settings, space: Workspace, has_bands: bool, time: float) -> None:
+    def __init__(self, settings: Settings, space: Workspace, depth: int, time: float) -> None:
         self.space, self.piece, self.settings = space, space.piece, settings
         self.reach = TableReach.of(settings)
         self.ceiling = settings.floors.magnetisation
-        self.every = STEPS_PER_LOOK_WITH_BANDS if has_bands else STEPS_PER_LOOK
+        with_bands = min(STEPS_PER_LOOK_WITH_BANDS, max(SUBSTEPS_PER_LOOK >> depth, 1))
+        self.every = with_bands if depth else STEPS_PER_LOOK
         start = dict.fromkeys(KEPT, 0.0) | {"time": time}
         self.audit = Audit(settings.grid.horizon is not None, [start])
         self.first_energy = 0.0

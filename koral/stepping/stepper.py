@@ -9,6 +9,7 @@ import numpy as np
 
 from koral._types import Array
 from koral.parallel.governor import Governor
+from koral.settings.scheme import USUAL_SUBSTEPS
 from koral.stepping import levels as planning
 from koral.stepping.bands import Band, Seam, Shells
 from koral.stepping.integrators import INTEGRATORS
@@ -81,9 +82,16 @@ class Stepper:
             rates = pace.raised((first, stop), time, rates)
         return rates
 
-    def longest_step(self, rates: Array) -> float:
-        """The step in which the fastest band meets its Courant limit."""
-        return 2**self.depth * self.courant / float(rates.max())
+    def longest_step(self, rates: Array, span: float = math.inf) -> float:
+        """The step in which the fastest band meets its Courant limit.
+
+        A step that is cut short to a `span` wastes up to half of its work. So one of very many
+        substeps is halved until it fits, and leaves the rest to the next.
+        """
+        fastest, substeps = float(rates.max()), 2**self.depth
+        while substeps > USUAL_SUBSTEPS and substeps * self.courant / fastest > span:
+            substeps //= 2
+        return float(substeps * self.courant / fastest)
 
     def levels_for(self, rates: Array, dt: float) -> Levels:
         """How often each shell must halve `dt`."""

@@ -237,8 +237,9 @@ def test_far_inflow_is_bondis_and_deep_bands_keep_it():
     assert Michel(1e6).flux * 1e6**-1.5 == close(0.25, 0.01)
     sim = koral.problems.bondi_inflow(1, 1e3, 0, shape=(64, 8), radiative=False)
     start = sim.measure()
-    sim.run(150)
+    sim.run(steps=1, until=150)
     assert max(sim._stepper.bands) > 6
+    sim.run(150)
     assert sim.measure()["accreted_mass"] / 150 == close(sim.units.eddington_rate, 0.05)
     assert unbalanced(sim, start, "mass") < 1e-12
 
