@@ -20,7 +20,7 @@ from koral.parallel.pools import chosen_pool
 from koral.setups.entries import overlaid
 from koral.surveys.convergence import FACTORS
 from koral.surveys.engine import Engine
-from koral.surveys.planning import combinations, planned
+from koral.surveys.planning import planned
 from koral.surveys.recipes import Typed, nested
 from koral.surveys.surveying import carried_out
 
@@ -78,10 +78,13 @@ def survey(
     def recipe_for(values: dict[str, Any]) -> Typed:
         return recipe_of(problem, overlaid(fixed, nested(values)))
 
-    if until is None and (until := recipe_for(combinations(vary)[0]).setup().until) is None:
-        raise ArgumentError("The set-up has no end time; give one with --until.")
+    def end_of(recipe: Any) -> float:
+        if (end := recipe.setup().until if until is None else until) is None:
+            raise ArgumentError("The set-up has no end time; give one with --until.")
+        return _checks.number("--until", end, above=0)
+
     place = _checks.path("--output", output or "koral_survey")
-    runs = planned(place, vary, recipe_for, _checks.number("--until", until, above=0))
+    runs = planned(place, vary, recipe_for, end_of)
     with _pool(workers, scheduler, dry_run) as executor:
         found = carried_out(
             place, runs, Engine.checked(executor, workers, threads, wall_minutes, True), dry_run

@@ -139,7 +139,8 @@ class Disc:
 
     def _disc_rate(self) -> float:
         rate = self._spheres.accretion_rate()
-        accreting = is_accreting(rate - self._floor_rate, self._mean["density"].max())
+        feeding = self._mean.exact.get("source", np.zeros((1, 1)))[0].sum()
+        accreting = is_accreting(rate - self._floor_rate, self._mean["density"].max(), feeding)
         return reference_rate(rate, accreting, self._blank_early_ratios)
 
     def __repr__(self) -> str:

@@ -149,7 +149,8 @@ class Spheres:
         kinetic, field = (carrier(mean, f"{x}_energy_current") for x in ("kinetic", "magnetic"))
         heat = mean["gas_energy_current"] - mean["mass_current"] - kinetic - field
         densities, fluxes = np.array([kinetic[:2], heat[:2], field[:2]]).swapaxes(0, 1)
-        fluxes, weights = fluxes * self.area, np.abs(densities) + 1e-300
+        fluxes, weights = fluxes * self.area, np.abs(densities)
+        weights[1] += 1e-300
         if mean.exact:
             fluxes += (self.gas_power() - fluxes.sum(axis=0)) * (weights / weights.sum(axis=0))
         is_lit = "radiation_energy" in mean.quantities

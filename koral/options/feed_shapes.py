@@ -84,8 +84,9 @@ class Shape:
     @cached_property
     def share(self) -> float:
         """Of the whole sphere's feed, that which the grid holds."""
-        mirrors = self.settings.boundaries.get("theta", ()).count("symmetric")
-        return (1 if self.is_stream else self.grid.wedge / (2 * math.pi)) / (1 + bool(mirrors))
+        ends = self.grid.faces("theta")[[0, -1]] if self.grid._has_spheres else ()
+        is_half = any(math.isclose(end, math.pi / 2, rel_tol=1e-3) for end in ends)
+        return (1 if self.is_stream else self.grid.wedge / (2 * math.pi)) / (1 + is_half)
 
     @cached_property
     def mass(self) -> Array:
@@ -204,5 +205,7 @@ class Shape:
         own = [slice(piece.ghosts, -piece.ghosts)] * len(self.grid.shape)
         field = magnetic.curl(piece, potential)[:, *own]
         squared = ((frame.lapse * frame.to_frame(field)) ** 2 * self.grid.volume).sum()
-        size = math.sqrt(2 * self.share * self.temperature / (self.feed.beta * self.dwell * squared))
+        size = math.sqrt(
+            2 * self.share * self.temperature / (self.feed.beta * self.dwell * squared)
+        )
         return np.asarray(size * field * frame.sqrtg)

@@ -35,8 +35,10 @@ SLOTS: dict[str, Any] = {
     "radiation": int(Given.EMISSION),
 }
 BITS = {name: 1 << getattr(slot, "start", slot) for name, slot in SLOTS.items()}
-SHORTEST = 1000  # a sink shortens the step by this much at most; the kernel limits a faster one
-NUDGE = 0.01  # of a cell's heat or velocity, which shows how fast a function restores them
+SHORTEST = 1000  # a source shortens the step by this much at most; the kernel limits a faster sink
+NUDGE = 0.01  # of what a cell holds, which shows how fast a function restores that
+FORESIGHT = 0.618 ** np.array([1, 3, 6, 9])  # of a step; a wave might vanish at simple fractions
+HELD = {"heating": Variable.ENERGY, "mass": Variable.DENSITY, "radiation": Variable.RADIATION}
 VELOCITY = slice(Variable.VELOCITY, Variable.FIELD)
 Rates = dict[str, Array]
 
@@ -53,6 +55,7 @@ class Cells(Fields):
     """Some of the grid's cells, with the fields of a State, and their coordinates by name."""
 
     _tracers: Mapping[str, Array] = MappingProxyType({})
+    _code_volume = 1.0
 
     @property
     def tracers(self) -> Mapping[str, Array]:
@@ -63,6 +66,11 @@ class Cells(Fields):
     def shape(self) -> tuple[int, ...]:
         """That of each scalar field."""
         return self._points.shape
+
+    @property
+    def volume(self) -> Array:
+        """As `Grid.volume`."""
+        return np.broadcast_to(self._points.code_frame.sqrtg * self._code_volume, self.shape)
 
     def __getattr__(self, name: str) -> Array:
         names = self._points.spacetime.coordinates
@@ -83,6 +91,7 @@ class SourceFunctions(Option):
         super().__init__(settings, piece)
         self.functions = [source for source in settings.sources if callable(source)]
         self.variables = replace(settings.variables, tracers=())
+        self.code_volume = settings.grid.code_volume
         self._block = functools.lru_cache(maxsize=256)(self._block_of)
 
     @staticmethod
@@ -119,6 +128,7 @@ class SourceFunctions(Option):
             self.views[id(primitives)] = self.space.layout.view(primitives)
         own = self.views[id(primitives)][:, part]
         cells = Cells(points, own, self.variables, settings.gamma, settings.units)
+        cells._code_volume = self.code_volume
         if self.space.tracers:
             fractions = self.space.layout.view(self.space.tracers.fractions)[:, part]
             cells._tracers = dict(zip(settings.tracers, fractions, strict=True))
@@ -174,48 +184,67 @@ class SourceFunctions(Option):
         fastest = np.zeros((2, len(rates)))
         with self.piece.team.deferring():
             cells = self._cells(self.space.primitives, shells)
-            found = self._summed(time, cells)
-            for own, changes in zip(fastest, (self._drains, self._pushes), strict=True):
-                for values in changes(found, shells, time, cells):
-                    np.maximum(own, values.reshape(len(own), -1).max(axis=1), out=own)
-        drains, pushes = PER_CHANGE * self.piece.team.maximum(fastest)
-        return np.maximum(rates, np.maximum(np.minimum(drains, SHORTEST * rates), pushes))
+            now = self._summed(time, cells)
+            for name, size in self._foreseen(
+                now, time, 1 / max(rates.min(), 1e-300), cells
+            ).items():
+                rate = self._pushing if name == "force" else self._changing
+                values = rate(name, now.get(name, 0 * size), size, time, cells, shells)
+                own = fastest[int(name == "force")]
+                np.maximum(own, values.reshape(len(own), -1).max(axis=1), out=own)
+        changes, pushes = PER_CHANGE * self.piece.team.maximum(fastest)
+        return np.maximum(rates, np.maximum(np.minimum(changes, SHORTEST * rates), pushes))
 
-    def _drains(self, found: Rates, shells: Shells, time: float, cells: Cells) -> Iterator[Array]:
+    def _foreseen(self, now: Rates, time: float, span: float, cells: Cells) -> Rates:
+        """The largest size of each rate within a span. One look shows if they depend on time."""
+        sizes = {name: np.abs(values) for name, values in now.items()}
+        for look, share in enumerate(FORESIGHT):
+            soon = self._summed(time + share * span, cells)
+            if not look and all(np.array_equal(soon.get(x, 0), now.get(x, 0)) for x in soon | now):
+                break
+            sizes |= {x: np.maximum(np.abs(values), sizes.get(x, 0)) for x, values in soon.items()}
+        return sizes
+
+    def _changing(
+        self, name: str, now: Array, size: Array, time: float, cells: Cells, shells: Shells
+    ) -> Array:
         """How fast they change or restore what a cell holds. At a floor it has nothing to give."""
-        density, energy = cells._cells[THERMAL]
-        if (heating := found.get("heating")) is not None:
-            restoring = self._response("heating", heating, Variable.ENERGY, time, cells)
-            is_free = (energy > 2 * self.settings.floors.coldest * density) | (heating > 0)
-            yield np.maximum(np.abs(heating), restoring) / energy * is_free
-        if (mass := found.get("mass")) is not None:
-            yield -mass / density * (density > 2 * self._block(shells).floors[0])
-        if (emitted := found.get("radiation")) is not None and emitted.min() < 0:
-            held = cells.radiation_energy
-            yield -emitted / held * (held > 2 * self._block(shells).floors[1])
+        slot, floors = HELD[name], self._block(shells).floors
+        held = cells._cells[slot]
+        floor = floors[name == "radiation"]
+        if name == "heating":
+            floor = self.settings.floors.coldest * cells._cells[Variable.DENSITY]
+        if name == "radiation":  # which is linear, so no gain is too fast
+            size = np.where(now < 0, size, 0)
+        restoring = self._response(name, now, slot, NUDGE * held, time, cells) / NUDGE
+        return np.asarray(np.maximum(size, restoring) / held * ((held > 2 * floor) | (now >= 0)))
 
-    def _pushes(self, found: Rates, shells: Shells, time: float, cells: Cells) -> Iterator[Array]:
-        """How fast a force takes gas across a cell, and how fast it restores a velocity."""
-        if (force := found.get("force")) is None:
-            return
+    def _pushing(
+        self, name: str, now: Array, size: Array, time: float, cells: Cells, shells: Shells
+    ) -> Array:
+        """How fast a force takes gas across a cell, or restores its velocity."""
         (density, energy), first = cells._cells[THERMAL], self.piece.layout.shells[0]
         inertia = density + self.settings.gamma * energy
         per_length = self.light_rates[shells[0] - first : shells[1] - first, None]
-        pull = (np.abs(force).max(axis=0) / inertia).reshape(len(per_length), -1)
-        yield 2 * np.sqrt(pull * per_length) / PER_CHANGE
-        drag = self._response("force", force, VELOCITY, time, cells).max(axis=0)
-        yield drag / (inertia * np.abs(cells._in_frame(Variable.VELOCITY)).max(axis=0) + 1e-300)
+        crossing = np.sqrt((size.max(axis=0) / inertia).reshape(len(per_length), -1) * per_length)
+        speed = np.abs(cells._in_frame(Variable.VELOCITY)).max(axis=0) + np.sqrt(energy / inertia)
+        nudge = cells._points.code_frame.from_frame(np.array([NUDGE * speed] * 3))
+        drag = self._response(name, now, VELOCITY, nudge, time, cells).max(axis=0)
+        drag /= NUDGE * speed * inertia
+        return np.maximum(2 * crossing / PER_CHANGE, drag.reshape(crossing.shape))
 
-    def _response(self, name: str, usual: Array, slots: Any, time: float, cells: Cells) -> Array:
-        """How much a rate changes with the logarithm of some primitives."""
+    def _response(
+        self, name: str, now: Array, slots: Any, nudge: Array, time: float, cells: Cells
+    ) -> Array:
+        """How much a rate changes when some primitives do."""
         values = cells._cells[slots]
         kept = values.copy()
         try:
-            values *= 1 + NUDGE
-            nudged = self._summed(time, cells).get(name, usual)
+            values += nudge
+            nudged = self._summed(time, cells).get(name, 0.0)
         finally:
             values[...] = kept
-        return np.asarray(np.abs(nudged - usual) / NUDGE)
+        return np.asarray(np.abs(nudged - now))
 
 
 def _name_of(function: SourceFunction) -> str:

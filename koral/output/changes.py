@@ -61,7 +61,7 @@ def differing_fields(before: Any, after: Any) -> dict[str, Any]:
 def differences(name: str, before: Any, after: Any) -> Iterator[tuple[str, Any, Any]]:
     """The last three parts of each `Change` between two values of a setting."""
     if before is None or after is None or isinstance(after, tuple):
-        if differ(before, after):
+        if to_record(before) != to_record(after):
             yield name, in_words(before), in_words(after)
         return
     for field, value in differing_fields(before, after).items():

@@ -71,7 +71,7 @@ REPORT = Product(
     "report",
     r"report\.html|(numbers|history)\.json|(structure|history|fluxes|mass_flux|luminosity"
     r"|efficiency|angular_momentum|surface_density|conditions|temperatures|tilt|axis_shock"
-    r"|telescope|monte_carlo|power|alpha)(_[0-9]+)?\.png",
+    r"|telescope|monte_carlo|power|alpha|midplane)(_[0-9]+)?\.png",
 )
 MOVIE_NAME = "movie.gif"
 MOVIE = Product(".", re.escape(MOVIE_NAME))

@@ -168,7 +168,7 @@ class Audit:
             ),
             "sources": Figure(
                 "sources", limited / RARE, "the sources took less than they asked for in {}",
-                f"{100 * limited:.2g}% of updates",
+                f"{100 * limited:.3g}% of updates",
             ),
             "ceiling": Figure(
                 "ceiling", over_ceiling / OVER_CEILING, "b^2 / 2 rho is {}",

@@ -1,5 +1,6 @@
 """Draws the paths of tracer particles."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,7 +54,7 @@ def plot_paths(
     panels = figure.subplots(1, len(views), squeeze=False)[0]
     for axes, (names, points) in zip(panels, views.items(), strict=True):
         segments: Any = np.stack([points[:-1], points[1:]], axis=2).reshape(-1, 2, 2)
-        lines = LineCollection(segments, array=values[1:].ravel(), norm=norm, linewidths=0.7)
+        lines = LineCollection(segments, array=values[:-1].ravel(), norm=norm, linewidths=0.7)
         axes.add_collection(lines)
         axes.plot(*points[0].T, "k.", markersize=2)
         axes.add_patch(Circle((0, 0), paths.grid.horizon or 0, color="black", zorder=3))
@@ -66,9 +67,18 @@ def plot_paths(
     return figure
 
 
+def _to_their_ends(paths: Paths) -> Paths:
+    """With each particle's end in place of the first record that it has missed."""
+    places = {}
+    for name, end in zip(paths.grid.spacetime.coordinates, paths.end_position, strict=True):
+        missed = np.isnan(paths[name]).cumsum(axis=0) == 1
+        places[name] = np.where(missed, end, paths[name])
+    return replace(paths, values=places)
+
+
 def _views(paths: Paths, picked: Any) -> dict[str, Array]:
     """Points (time, particle, 2), by the names of the two axes."""
-    x, y, z = paths.cartesian[..., picked]
+    x, y, z = _to_their_ends(paths).cartesian[..., picked]
     axes = {"x": x, "y": y, "z": z, "R": np.hypot(x, y), "t": paths.time[:, None] + 0 * x}
     names = "".join(paths.grid.names)
     if paths.grid.spacetime.spherical:

@@ -104,6 +104,15 @@ def plot(
     return panels[0].figure
 
 
+def plot_midplane(state: State, field: str, extent: float, axes: Any) -> None:
+    """The last cut of `plot` alone, on a logarithmic scale."""
+    values, label = _labelled(state, field, Scales("cgs" if state.units else "code", state.units))
+    cut = _cuts(state.grid, values)[-1]
+    mesh = _map(axes, cut, state.grid, extent, _colouring(cut.patches[0].values, True, {}))
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+    axes.set_title(f"$t$ = {state.time:g}")
+
+
 def _labelled(state: State, field: Any, scales: Scales) -> tuple[Array, str]:
     if not isinstance(field, str):
         values = np.asarray(field)

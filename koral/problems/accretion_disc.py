@@ -39,8 +39,7 @@ LOOPS, BETA = 3, 30.0  # beta is the torus's whole pressure over that of its fie
 # What the torus accretes, over its peak density, in code units. With spin it goes as the ISCO's
 # radius to this power: a fit to runs at spins 0, 0.5 and 0.9.
 RATE_OVER_PEAK, RATE_POWER = 3.2, 1.5
-# A fed disc does not thin out, so it starts with this share of the density.
-FED_SHARE, RING_PLACE = 0.4, 1.5  # the latter over the radius of the densest gas
+RING_PLACE = 1.5  # over the radius of the densest gas
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 
@@ -93,7 +92,6 @@ def disc(
     torus = _torus(grid.spin)
     isco = orbits.innermost_stable_orbit(grid.spin)
     peak = rate * units.eddington_rate / (RATE_OVER_PEAK * (isco / 6) ** RATE_POWER)
-    peak *= FED_SHARE if fed else 1
     air, potential = Atmosphere(peak), _potential(torus, field)
     strength = math.sqrt(peak * _beta_of(torus, potential) / BETA)
 

@@ -1,7 +1,7 @@
 """The debris of a tidally disrupted star, which returns as a stream and meets itself."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from koral import _checks
@@ -13,17 +13,29 @@ from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, horizon_grid
 from koral.problems.radiative_torus import DEFAULT_SCHEME
 from koral.settings.choices import Fields
 from koral.settings.sources import Stream
-from koral.setups import DISC_OUTPUT, ready, simulation_of
+from koral.setups import ready, simulation_of
 from koral.simulation import Simulation
 from koral.state import State
 from koral.units import SOLAR_GRAVITATIONAL_RADIUS, Units
 
 SOLAR_RADIUS = 6.957e10  # cm
 START, LEAST_START = 8.0, 200.0  # the stream starts at so many pericentres, but no nearer than this
+FALLS = 2.6  # times that the stream takes to its pericentre, for which a run usually lasts
 OUTER_RADIUS, HSLOPE, THICKNESS = 25.0, 0.3, 0.05  # the first over the stream's start
 
 
-@ready(until=3500, output=DISC_OUTPUT)
+def _usual_end(arguments: Mapping[str, Any]) -> float:
+    """By which the stream has fallen in, and has met itself."""
+    fall = math.sqrt(2) / 3 * _stream(arguments).radius ** 1.5
+    return float(f"{FALLS * fall:.2g}")
+
+
+def _usual_output(arguments: Mapping[str, Any]) -> dict[str, float]:
+    every = float(f"{_usual_end(arguments) / 35:.1g}")
+    return {"snapshot_every": every, "history_every": every / 10}
+
+
+@ready(until=_usual_end, output=_usual_output)
 def tidal_disruption(
     mass: float = 1e6,
     star_mass: float = 1.0,
@@ -40,7 +52,7 @@ def tidal_disruption(
     """A tidal disruption event (TDE) in 3D, from the time at which the first debris returns.
 
     The stream has the orbit of the most bound debris and the peak fallback rate, which then falls
-    as t^(-5/3) (Rees 1988).
+    as t^(-5/3) (Rees 1988). By default the run lasts 2.6 times its first fall to the pericentre.
 
     mass: the black hole's mass, in solar masses.
     star_mass: the star's mass, in solar masses.
@@ -56,15 +68,9 @@ def tidal_disruption(
     `options` go to Simulation. Its own are those of `disc`, and a `Stream`.
     """
     parameters = {name: value for name, value in locals().items() if name != "options"}
-    number, hole = _checks.number, Kerr(spin)
+    hole = Kerr(spin)
     units = Units(mass, composition=_checks.instance("composition", composition, Composition))
-    star_mass = number("star_mass (in solar masses)", star_mass, above=0, below=units.mass / 100)
-    size = star_mass**0.8 if star_radius is None else number("star_radius", star_radius, above=0)
-    stream = _debris(
-        hole.spin, star_mass / units.mass,
-        size * SOLAR_RADIUS / (SOLAR_GRAVITATIONAL_RADIUS * units.mass),
-        number("penetration", penetration, at_least=1), beta,
-    )  # fmt: skip
+    stream = _stream(parameters)
     counts = _checks.items("shape", shape, "(cells in r, in theta, in phi)")
     cells = [_checks.integer("shape", count, at_least=8) for count in counts]
     hemisphere = _checks.flag("hemisphere", hemisphere)
@@ -92,8 +98,15 @@ def tidal_disruption(
     )
 
 
-def _debris(spin: float, mass: float, radius: float, penetration: float, beta: float) -> Stream:
-    """Of a star with this mass and radius in code units. Its energies are frozen in at r_t."""
+def _stream(given: Mapping[str, Any]) -> Stream:
+    """From the arguments of `tidal_disruption`. The debris's energies are frozen in at r_t."""
+    number, suns, spin = _checks.number, Units(given["mass"]).mass, Kerr(given["spin"]).spin
+    star = number("star_mass (in solar masses)", given["star_mass"], above=0, below=suns / 100)
+    size = star**0.8 if given["star_radius"] is None else given["star_radius"]
+    radius = (
+        number("star_radius", size, above=0) * SOLAR_RADIUS / (SOLAR_GRAVITATIONAL_RADIUS * suns)
+    )
+    mass, penetration = star / suns, number("penetration", given["penetration"], at_least=1)
     tidal = radius / math.cbrt(mass)
     pericentre, axis = tidal / penetration, tidal**2 / (2 * radius)
     eccentricity, period = 1 - pericentre / axis, 2 * math.pi * axis**1.5
@@ -105,5 +118,5 @@ def _debris(spin: float, mass: float, radius: float, penetration: float, beta: f
     start = min(max(START * pericentre, LEAST_START), axis)
     return Stream(
         mass / (3 * period), radius=start, pericentre=pericentre, eccentricity=eccentricity,
-        thickness=THICKNESS, beta=beta, decay_time=period,
+        thickness=THICKNESS, beta=given["beta"], decay_time=period,
     )  # fmt: skip

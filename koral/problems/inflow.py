@@ -98,8 +98,9 @@ def bondi_inflow(
 ) -> Simulation:
     """Bondi accretion with rotation and radiation, from far beyond the black hole.
 
-    It starts as steady, adiabatic, spherical inflow, which the grid's edge keeps up at four Bondi
-    radii. By default it runs for one Bondi time, bondi_radius^1.5.
+    It starts as steady, adiabatic, spherical inflow, and the gas beyond four Bondi radii stays as
+    it was. Where the gas within cools, the rate rises. By default it runs for one Bondi time,
+    bondi_radius^1.5.
 
     accretion_rate: the rate of that inflow, in units of the Eddington rate.
     bondi_radius: GM over the squared speed of sound far away, which sets the temperature there.

@@ -13,8 +13,10 @@ from koral.diagnostics.poloidal import as_average, stored_opacities
 from koral.grid import Grid
 from koral.grid.plane import Plane
 from koral.plotting.pictures import contour, draw_depths, frame_panel, paint, side_by_side
+from koral.plotting.slices import plot_midplane
 from koral.plotting.style import COLOURS, logarithmic, new_figure
 from koral.report.labels import name_of, unit_of
+from koral.report.origins import streams_of
 
 EXTENT = 40.0
 SHOCK_TIMES, SHOCK_RADIUS = (750.0, 8000.0), 30.0  # the times are those of the paper's Appendix A
@@ -24,6 +26,16 @@ FLUX_TITLES = {
     "mhd": "gas and field, $-T^i_t$",
     "total": r"all but rest mass, $-(T^i_t + R^i_t + \rho u^i)$",
 }
+
+
+def midplane(interval: Interval) -> Figure:
+    """The stream in the midplane at the end of the interval: its density and its heat."""
+    state, figure = interval.snapshot_near(), new_figure(11, 4.6)
+    extent = 1.5 * max(stream.radius for stream in streams_of(interval))
+    heat = "radiation_energy" if state.radiative else "pressure"
+    for axes, field in zip(figure.subplots(1, 2), ("density", heat), strict=True):
+        plot_midplane(state, field, extent, axes)
+    return figure
 
 
 def _extent(runs: Runs) -> float:

@@ -24,7 +24,8 @@ def remarks_on(interval: Interval) -> Iterator[str]:
         yield (
             f"It started as adiabatic inflow at {parameters['accretion_rate']:.3g} Mdot_Edd, and "
             f"has run for {interval.mean.end / parameters['bondi_radius'] ** 1.5:.2g} Bondi times. "
-            "Before one has passed, the start sets its rate."
+            "Before one has passed, the start sets its rate. The gas beyond the grid stays hot, so "
+            "the rate rises as that within cools."
         )
     if not run.snapshots:
         return
@@ -35,11 +36,17 @@ def remarks_on(interval: Interval) -> Iterator[str]:
             first, last = (_mass_within(x, source.within) for x in _ends(interval))
             where = f"within R = {source.within:.3g}" if source.within else "on the grid"
             yield f"A ring holds its mass {where}, which has changed by {last / first - 1:+.1%}."
-    if any(isinstance(source, Stream) for source in sources):
+    if streams_of(interval):
         yield (
             "A stream feeds it. Profiles and maps are means over phi, which describe a disc only "
             "once the gas has circularised."
         )
+
+
+def streams_of(interval: Interval) -> list[Stream]:
+    """Those among the run's sources."""
+    sources = from_record(interval.run.settings.get("sources", []))
+    return [source for source in sources if isinstance(source, Stream)]
 
 
 def _ends(interval: Interval) -> tuple[State, State]:

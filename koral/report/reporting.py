@@ -21,6 +21,7 @@ from koral.output.points import Point, has_reached
 from koral.output.products import REPORT, is_signed
 from koral.parallel import world
 from koral.parallel.pools import checked_executor, shared_out
+from koral.report.origins import streams_of
 from koral.report.page import Picture, page
 from koral.report.summary import summary, thinned_history
 from koral.report.tabulating import gathered
@@ -184,6 +185,8 @@ def _pictures(intervals: Sequence[Interval]) -> Iterator[Callable[[], Picture | 
                 yield functools.partial(_drawn, draw, subject, number)
 
     pairs = [intervals[first : first + 2] for first in range(0, len(intervals), 2)]
+    fed = [each if streams_of(each) and each.run.snapshots else None for each in intervals]
+    yield from tasks(maps.midplane, *fed)
     yield from tasks(maps.structure, *intervals)
     yield from tasks(plots.history, intervals)
     yield from tasks(maps.fluxes, *pairs)

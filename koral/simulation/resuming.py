@@ -9,10 +9,11 @@ import numpy as np
 from koral._core.model import OpacityKind
 from koral.errors import ArgumentError, warn
 from koral.output import Output
-from koral.output.changes import differences
+from koral.output.changes import differ, differences
 from koral.output.folder import Folder
 from koral.output.options import FUNCTIONS
 from koral.output.records import EARLIER_METHODS, MissingFunction, Record, from_record
+from koral.parallel import world
 from koral.settings import Settings
 from koral.settings.choices import CHOICES, with_choices
 
@@ -105,9 +106,12 @@ def resumed_settings(stored: Settings, given: Mapping[str, Any], change: bool = 
             f"{' and '.join(missing)} to Simulation.resume as you did to Simulation."
         )
     for name in () if change else CHOICES:
-        for setting, before, after in differences(
-            name, *(getattr(s, name) for s in (stored, settings))
-        ):
+        old, new = getattr(stored, name), getattr(settings, name)
+        for setting, before, after in differences(name, old, new):
+            if not differ(old, new):  # a source function has another name, and perhaps no more
+                if world().is_root:
+                    warn(f"{setting} was {before}, and is now {after}. The run notes that.")
+                continue
             raise ArgumentError(
                 f"{name} differs from the run's: {setting} was {before}, not {after}. "
                 + WAY_TO_CHANGE

@@ -63,9 +63,15 @@ def _name(varied: Record) -> str:
 
 
 def planned(
-    folder: Path, vary: Any, recipe_for: Callable[[dict[str, Any]], Recipe], until: float
+    folder: Path,
+    vary: Any,
+    recipe_for: Callable[[dict[str, Any]], Recipe],
+    until: float | Callable[[Any], float],
 ) -> list[Planned]:
-    """A point that the folder has already keeps its place, whatever was varied then."""
+    """A point that the folder has already keeps its place, whatever was varied then.
+
+    `until` may be a function of each recipe.
+    """
     Folder(folder).check_writable()
     if Folder(folder).results():
         raise ArgumentError(f"folder: {folder} holds a single run. Choose another for the survey.")
@@ -73,7 +79,7 @@ def planned(
     for values in combinations(vary):
         recipe, varied = recipe_for(values), plain(values)
         with _named(varied):
-            point = recipe.identity().point(varied, until)
+            point = recipe.identity().point(varied, until(recipe) if callable(until) else until)
         places = [place for place, old in known.items() if _is_same(old, point)]
         place = places[0] if places else folder / _name(varied)
         if any(place == run.folder or _is_same(run.point, point) for run in runs):

@@ -316,10 +316,11 @@ def in_boundary(folder):
     troubled(lambda sim: None, folder, boundaries={"y": ("outflow", wall)})
 
 
-def in_source(folder):
-    def heater(time, cells):
-        return {"heating": np.where((time > 0.1) & (cells.y > 0.9), np.nan, 0)}
+def heater(time, cells):
+    return {"heating": np.where((time > 0.1) & (cells.y > 0.9), np.nan, 0)}
 
+
+def in_source(folder):
     troubled(lambda sim: None, folder, sources=[heater])
 
 

@@ -138,12 +138,14 @@ def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
     ],
 )
 def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
+    from on_ranks import heater
+
     done = on_ranks(2, SCRIPT, trouble, tmp_path / "run")
     assert done.returncode != 0
     assert message in done.stderr
     assert done.stderr.count("Traceback") <= 2  # one error, and perhaps what led to it
     again = {"boundaries": {"y": ("outflow", lambda *_: {})}} if trouble == "in_boundary" else {}
-    again |= {"sources": [lambda *_: {}]} if trouble == "in_source" else {}
+    again |= {"sources": [heater]} if trouble == "in_source" else {}
     assert koral.Simulation.resume(tmp_path / "run", **again).steps == saved_steps
     if trouble not in ("in_kernel", "in_script"):  # which abort the job
         assert not (tmp_path / "run" / "lock.json").exists()

@@ -30,8 +30,7 @@ def empty(name, *sources, spin=0.6, fields=(), **options):
     state = koral.State(
         grid, gamma=5 / 3, density=1e-9, pressure=1e-12, tracers={"fed": 0}, **dict(fields)
     )
-    sides = {"theta": ("transmitting", "symmetric")} if name == "hemisphere" else None
-    return koral.Simulation(state, sources=sources, boundaries=sides, **options)
+    return koral.Simulation(state, sources=sources, **options)
 
 
 def torus(*sources, **options):
@@ -221,6 +220,15 @@ def test_a_sun_returns_to_a_million_suns_as_rees_found():
     assert stream.pericentre == close(47.1, 0.01)
     assert sim.units.to_cgs(stream.decay_time, "time") / day == close(41, 0.01)
     assert "3 solar masses a year" in str(sim.describe(10))
+
+
+@pytest.mark.slow
+def test_each_run_of_a_survey_has_its_own_usual_end(tmp_path, command):
+    arguments = ["--bondi-radius", "30,60", "--no-radiative", "--shape", "24x8", "--workers", "1"]
+    assert command("survey", "bondi_inflow", *arguments, "--output", tmp_path)[0] == 0
+    runs = [koral.open_run(path.parent) for path in sorted(tmp_path.glob("*/history.h5"))]
+    assert [run.history["time"][-1] for run in runs] == [160, 460]
+    assert koral.Setup({"problem": "tidal_disruption", "penetration": 1}).until > 2 * 3400
 
 
 def test_a_thin_disc_has_its_height_and_its_cells():

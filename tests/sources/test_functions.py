@@ -150,13 +150,31 @@ def test_the_time_step_sees_a_fast_thermostat(speed):
     assert sim.counters["source_limits"] == 0
 
 
-def test_the_time_step_sees_a_fast_drag():
+def test_the_time_step_sees_a_fast_drag_on_gas_at_rest():
     def drag(time, cells):
-        return {"force": -100 * cells.density * cells.velocity}
+        return {"force": (100 * cells.density * (1e-3 - cells.velocity[0]), 0, 0)}
 
-    sim = koral.Simulation(gas(velocity=(0.01, 0, 0), pressure=1e-4), sources=[drag])
+    sim = koral.Simulation(gas(pressure=1e-4), sources=[drag])
     sim.run(0.03)
-    assert sim.state.velocity[0] == close(0.01 * math.exp(-3), 0.01)
+    assert sim.state.velocity[0] == close(1e-3 * (1 - math.exp(-3)), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "field", "exact"),
+    [
+        ("mass", lambda t, c: c.density, "density", math.exp(2)),
+        ("mass", lambda t, c: 1, "pressure", 1e-6 * 3 ** (5 / 3)),
+        ("mass", lambda t, c: 50 * (1.001 - c.density), "density", 1.001),
+        ("heating", lambda t, c: -t * c.internal_energy, "pressure", 1e-6 * math.exp(-2)),
+        ("heating", lambda t, c: 3e-6 * np.sin(np.pi * t) ** 2, "pressure", 3e-6),
+        ("radiation", lambda t, c: 300 * (2 - c.radiation_energy), "radiation_energy", 2),
+    ],
+)
+def test_the_time_step_sees_each_source_in_cold_gas(name, rate, field, exact):
+    state = gas(pressure=1e-6, radiation_energy=1 if name == "radiation" else None)
+    sim = koral.Simulation(state, sources=[lambda t, c: {name: rate(t, c)}])
+    sim.run(0.2 if name == "radiation" else 2)
+    assert getattr(sim.state, field) == close(exact, 0.02)
 
 
 def test_a_sink_that_no_step_can_follow_is_limited_and_judged():
@@ -199,13 +217,14 @@ def test_large_sources_do_not_count_against_the_verdict():
 )
 def test_a_bad_result_names_its_function_and_spares_the_checkpoint(tmp_path, result, message):
     def faulty(time, cells):
-        return result if time > 0.25 else cooling(time, cells)
+        return result if time > 0.35 else cooling(time, cells)
 
     output = koral.Output(tmp_path, checkpoint_every=0.2)
     with pytest.raises((ValueError, TypeError), match=f"function faulty.*{message}"):
         koral.Simulation(gas(), sources=[faulty], output=output).run(1)
-    resumed = koral.Simulation.resume(tmp_path, sources=[cooling])
-    assert resumed.time == 0.2
+    with pytest.warns(match="was .*faulty.* is now .*cooling"):
+        resumed = koral.Simulation.resume(tmp_path, sources=[cooling])
+    assert resumed.time == resumed.changes[0].time == 0.2
     resumed.run(1)
     assert resumed.state.pressure == close(0.1 * math.exp(-0.1), 1e-5)
 
