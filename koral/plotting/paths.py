@@ -27,7 +27,7 @@ def plot_paths(
     """A figure of the paths of tracer particles, from the side and from above.
 
     paths: `run.particles` or `sim.paths`; or a run or its folder.
-    colour: "time", or a recorded field, in code units. A vector shows its size.
+    colour: "time", or a field, in the units of its records. A vector shows its size.
     count: how many of the particles to draw, picked evenly.
     extent: how far from the origin to show.
     log: by default for a positive field that spans over two decades.
@@ -50,8 +50,9 @@ def plot_paths(
     norm = LogNorm(known[known > 0].min(initial=high), high) if log else Normalize(low, high)
 
     views = _views(paths, picked)
-    figure = new_figure(1.4 + 4.2 * len(views), 4.4)
-    panels = figure.subplots(1, len(views), squeeze=False)[0]
+    widths = [0.55 if "R" in names else 1 for names in views]  # R is never negative
+    figure = new_figure(1.4 + 4.4 * sum(widths), 4.4)
+    panels = figure.subplots(1, len(views), squeeze=False, width_ratios=widths)[0]
     for axes, (names, points) in zip(panels, views.items(), strict=True):
         segments: Any = np.stack([points[:-1], points[1:]], axis=2).reshape(-1, 2, 2)
         lines = LineCollection(segments, array=values[:-1].ravel(), norm=norm, linewidths=0.7)

@@ -1,6 +1,8 @@
 """The vertical structure of Novikov & Thorne's (1973) thin disc, as a polytrope at each radius.
 
-With y = 1 - (z / Z)^2 the density goes as y^3 and both pressures as y^4, and the flux is F z / Z.
+With y = 1 - (z / Z)^2 the density goes as y^3 and both pressures as y^4. It has the surface density,
+the integrated pressure and the rms height of their uniform slab, which itself would overturn. The
+flux grows as z, and is F at the slab's height. The layers above hold too little heat to add to it.
 """
 
 from collections.abc import Callable
@@ -14,7 +16,7 @@ from koral.problems._roots import bisect
 from koral.state.replacing import equilibrium_temperature
 
 MEAN_PRESSURE = 256 / 315  # the integral of y^4 over z / Z
-MEAN_HEIGHT = 35 / 128  # that of |z| / Z, weighted by y^3
+SLAB = 3**-0.5  # the height of a uniform slab with the same rms height, over Z
 
 
 class Columns(NamedTuple):
@@ -47,9 +49,8 @@ def columns(
     def unbalanced(log_surface: Array) -> Array:
         """The radiation carries its share of the weight."""
         density, heat, pressure = midplane(surface := np.exp(log_surface))
-        return (
-            constant * heat**4 / (3 * pressure) * gravity * surface - opacity(density, heat) * flux
-        )
+        share = constant * heat**4 / (3 * pressure)
+        return share * gravity * SLAB * surface - opacity(density, heat) * flux
 
     surface = np.exp(bisect(unbalanced, np.log(1e-5 * r), np.log(100 * r)))
     return Columns(*midplane(surface), surface, flux)

@@ -166,7 +166,7 @@ class Disc:
     def flux(self, r: Array, theta: Array) -> tuple[Array, Array, float]:
         """Along z, in the gas's frame."""
         upward = self._along(self.taper * self.columns.flux, r, theta) * self._fading(r, theta)
-        upward *= self._height(r, theta).clip(-1, 1)
+        upward *= (self._height(r, theta) / novikov_thorne.SLAB).clip(-1, 1)
         return upward * np.cos(theta), -upward * np.sin(theta), 0.0
 
     def velocity(self, r: Array, theta: Array) -> Array:

@@ -12,6 +12,7 @@ from koral.opacity.laws import PowerLaw
 from koral.output.records import EARLIER_METHODS, KINDS
 from koral.output.setup_file import NONE
 from koral.settings.choices import CLASSES, SWITCHES, field_names, merged
+from koral.settings.sources import SOURCES
 from koral.setups.typed_file import Key
 
 Entries = dict[str, Any]
@@ -56,7 +57,8 @@ def in_python(value: Any, key: Key = ()) -> Any:
     if "kind" not in parts or key[:1] in ((), ("tracers",)):
         return parts
     try:
-        kind = _checks.choice("kind", parts.pop("kind"), KINDS)
+        is_source = key[-1:] == ("sources",) or key[-2:-1] == ("sources",)
+        kind = _checks.choice("kind", parts.pop("kind"), SOURCES if is_source else KINDS)
         return KINDS[kind](**EARLIER_METHODS.get(kind, {}) | parts)
     except (ValueError, TypeError) as error:
         raise EntryError(key, str(error)) from None

@@ -67,7 +67,8 @@ def uniform_cooling(figure: Figure, full: bool) -> Iterator[Check]:
 
     cold = _box(8, speed=0.5).replace(pressure=1e-9)
     fed = advanced(Simulation(cold, sources=[lambda time, cells: {"mass": 0.3}]), 10)
-    yield Check("velocity of a box fed at its own", relative_error(fed.velocity[0], 0.5), 1e-7, "p")
+    error = relative_error(fed.velocity[0], 0.5)
+    yield Check("velocity of a box fed at its own", error, 1e-7, "cold gas")
     grown = 1 + 3 / math.sqrt(1.25)
     yield Check("its density", relative_error(fed.density, grown), 1e-7, "in its own time")
 
@@ -122,9 +123,9 @@ def _swept(radius: float) -> float:
     return float(quad(slope, 0, math.sqrt(1 / PERICENTRE - 1 / radius))[0])
 
 
-def _passages(cells: int) -> tuple[Grid, Array]:
-    """The squared mass flux of a short stream, summed over time: on its way in, and out."""
-    grid = exterior_grid(r=(5, 220, cells), phi=(0, 2 * math.pi, cells))
+def _passages(shells: int, cells: int) -> tuple[Grid, Array]:
+    """The mass flux of a short stream, summed over time: on its way in, and out."""
+    grid = exterior_grid(r=(5, 220, shells), phi=(0, 2 * math.pi, cells))
     state = State(grid, gamma=5 / 3, density=lambda r, _: 1e-12 * r**-1.5, pressure=1e-21)
     stream = Stream(
         1.0, radius=START, pericentre=PERICENTRE, eccentricity=1, thickness=0.01, temperature=1e-7,
@@ -132,7 +133,8 @@ def _passages(cells: int) -> tuple[Grid, Array]:
     )  # fmt: skip
 
     def keep_cold(time: float, cells: Any) -> dict[str, Array]:
-        return {"heating": -5 * cells.internal_energy / cells.r**1.5}
+        """Or the heat that the grid makes at the pericentre would spread it into a fan."""
+        return {"heating": -40 * cells.internal_energy / np.maximum(cells.r, PERICENTRE) ** 1.5}
 
     simulation = Simulation(
         state, sources=[stream, keep_cold], scheme={"integrator": "three_stage"},
@@ -143,34 +145,31 @@ def _passages(cells: int) -> tuple[Grid, Array]:
         with expecting_trouble(), coarsely():  # its first trickle of accretion is judged too
             state = advanced(simulation, time)
         flux = state.density * state.four_velocity[1]
-        sums += np.array([-flux * (time < 1200), flux]).clip(min=0) ** 2
+        sums += np.array([-flux * (time < 1200), flux]).clip(min=0)
     return grid, sums
 
 
 def ballistic_stream(figure: Figure, full: bool) -> Iterator[Check]:
-    """A cold parabolic stream precesses by 71.9 degrees, and crosses its own path at r = 131.
-
-    All its gas turns at one radius, where no grid resolves it. That error is of first order.
-    """
-    cells = 192 if full else 64
-    grid, sums = _passages(cells)
+    """A cold parabolic stream precesses by 71.9 degrees, and crosses its own path at r = 131."""
+    shells, cells = (192, 96) if full else (80, 40)
+    grid, sums = _passages(shells, cells)
     r, cell = grid.r[:, 0], 360 / cells
     way = (r > 30) & (r < 145)
     inward, outward = np.angle((sums * np.exp(1j * grid.phi)).sum(axis=2))[:, way]
     r, swept = r[way], np.array([_swept(each) for each in r[way]])
     off = np.degrees(np.abs(inward - (_swept(START) - swept) / 2).max())
-    yield Check("path on the way in, degrees off", off, cell / 2, "half a cell")
+    yield Check("path on the way in, degrees off", off, cell / 4, "a quarter of a cell")
     gap = np.angle(np.exp(1j * (outward - inward)))
     advance = math.degrees(_swept(1e12) + (gap + 2 * math.pi - swept).mean()) - 360
-    yield Check("apsidal advance, degrees off", abs(advance - ADVANCE), 2 * cell, "two cells")
+    yield Check("apsidal advance, degrees off", abs(advance - ADVANCE), cell, "one cell")
     crossing = np.polyval(np.polyfit(gap, r**-0.5, 1), 0) ** -2
     per_degree = math.radians(1) / (_swept(1.01 * CROSSING) - _swept(CROSSING)) / 100
     error = abs(math.log(crossing / CROSSING))
-    yield Check("ln of the crossing's radius, off", error, 2 * cell * per_degree, "as that angle")
+    yield Check("ln of the crossing's radius, off", error, cell * per_degree, "as that angle")
 
     axes, radii = figure.subplots(), np.geomspace(PERICENTRE, START, 200)
     shown = (sums / (sums.max(axis=2, keepdims=True) + 1e-300)).max(axis=0) * (grid.r > 9)
-    _paint_midplane(axes, grid, np.sqrt(shown), "mass flux over its peak at that radius")
+    _paint_midplane(axes, grid, shown, "mass flux over its peak at that radius")
     for sign in (-1, 1):
         phi = (_swept(START) + sign * np.array([_swept(each) for each in radii])) / 2
         axes.plot(radii * np.cos(phi), radii * np.sin(phi), "r--", linewidth=0.8)
@@ -178,7 +177,10 @@ def ballistic_stream(figure: Figure, full: bool) -> Iterator[Check]:
 
 
 def cooled_disc(figure: Figure, full: bool) -> Iterator[Check]:
-    """A disc with H/R = 0.08 cools to the thickness that is aimed at."""
+    """A disc with H/R = 0.08 cools to the thickness that is aimed at.
+
+    It is heated as by turbulence. Otherwise it would overshoot, since the law never heats.
+    """
     spin, cells, sigma = 0.5, 96 if full else 48, 0.08 * math.sqrt(math.pi / 2)
     grid = Grid.kerr(spin, r=(1.2, 60, cells), theta=(0, math.pi, cells), hslope=0.15)
 
@@ -198,14 +200,18 @@ def cooled_disc(figure: Figure, full: bool) -> Iterator[Check]:
         pressure=lambda r, theta: np.maximum(body(r, theta), 1e-5 * r**-1.5) * sigma**2 / r,
         velocity=velocity,
     )
+
+    def turbulence(time: float, cells: Any) -> dict[str, Array]:
+        return {"heating": 0.1 * cells.internal_energy / cells.r**1.5 * (cells.density > 1e-3)}
+
     axes, floors = figure.subplots(), Floors(density=1e-6, density_slope=-1.5)
     axes.plot(Disc(state).r, Disc(state).scale_height, "k:", label="at the start")
     for thickness in (0.05, 0.03) if full else (0.05,):
-        simulation = Simulation(state, sources=[Cooling(thickness)], floors=floors)
+        simulation = Simulation(state, sources=[Cooling(thickness), turbulence], floors=floors)
         discs = [Disc(advanced(simulation, time)) for time in np.linspace(1000, 1400, 9)]
         r, found = discs[0].r, np.mean([disc.scale_height for disc in discs], axis=0)
         error = relative_error(found[(r > 12) & (r < 24)].mean(), thickness)
-        yield Check(f"H/R = {thickness:g}, from r = 12 to 24", error, 0.15, "it only ever cools")
+        yield Check(f"H/R = {thickness:g}, from r = 12 to 24", error, 0.05, "radial pressure")
         (line,) = axes.plot(r, found, label=f"aiming at {thickness:g}")
         axes.axhline(thickness, color=line.get_color(), linewidth=0.6)
     axes.set(xlabel="r", ylabel="H/R", xlim=(8, 35), ylim=(0, 0.1))
@@ -224,7 +230,7 @@ def thin_disc_flux(figure: Figure, full: bool) -> Iterator[Check]:
     axes = figure.subplots()
     for rate, mass in ((0.6, 10), (0.3, 1e8)) if full else ((0.6, 10),):
         simulation = thin_disc(
-            rate, mass=mass, beta=math.inf, cells_per_height=16 if full else 8, outer_radius=80
+            rate, mass=mass, beta=math.inf, cells_per_height=16 if full else 12, outer_radius=80
         )
         state = advanced(simulation, 60)
         assert state.units

@@ -170,6 +170,12 @@ def test_a_typed_file_has_sources_and_particles(tmp_path, command):
     assert "adds 5 Mdot_Edd" in printed
 
 
+def test_a_misspelt_source_is_told_the_kinds_of_sources(tmp_path):
+    (tmp_path / "fed.toml").write_text('problem = "disc"\n[[sources]]\nkind = "feed"\n')
+    with pytest.raises(ValueError, match=r"line \d.*from: cooling, ring, stream"):
+        koral.Setup.read(tmp_path / "fed.toml")
+
+
 def test_stored_feeds_and_particles_open_and_go_on(tmp_path):
     """A 24 x 8 torus with a ring that holds, cooling and five particles, run to t = 2."""
     folder = shutil.copytree(TESTS / "data" / "version_4_sources", tmp_path / "run")
@@ -236,7 +242,8 @@ def test_a_thin_disc_has_its_height_and_its_cells():
         "opacity": (), "scattering": koral.Thomson(0.4),
     })  # fmt: skip
     disc = koral.analysis.Disc(sim.state)
-    assert np.interp(20, disc.r, disc.scale_height) == close(35 / 128 * 4.04 / 20, 0.05)
+    surface = math.sqrt(3) * 4.04  # of the polytrope; a uniform slab's is kappa F / Omega_z^2
+    assert np.interp(20, disc.r, disc.scale_height) == close(35 / 128 * surface / 20, 0.05)
     rms = disc.scale_height[(disc.r > 10) & (disc.r < 60)].max() * 128 / 105
     assert (np.abs(sim.grid.theta[0] - math.pi / 2) < rms).sum() == pytest.approx(12, abs=2)
 
