@@ -39,7 +39,8 @@ LOOPS, BETA = 3, 30.0  # beta is the torus's whole pressure over that of its fie
 # What the torus accretes, over its peak density, in code units. With spin it goes as the ISCO's
 # radius to this power: a fit to runs at spins 0, 0.5 and 0.9.
 RATE_OVER_PEAK, RATE_POWER = 3.2, 1.5
-RING_PLACE = 1.5  # over the radius of the densest gas
+# Over the radius of the densest gas. Farther out, gas that falls back would stop the ring for long.
+RING_PLACE, HELD_RADIUS = 1.5, 3.0
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 
@@ -131,9 +132,9 @@ def disc(
 
 
 def _ring(torus: FishboneTorus, field: str) -> Ring:
-    """It holds the mass within the torus's first extent, and brings a field of the same kind."""
+    """It holds the mass of the inner disc, and brings a field of the same kind."""
     return Ring(
-        HOLD, radius=RING_PLACE * torus.centre, within=EXTENT * torus.centre, beta=BETA,
+        HOLD, radius=RING_PLACE * torus.centre, within=HELD_RADIUS * torus.centre, beta=BETA,
         period=math.inf if field == "mad" else None,
     )  # fmt: skip
 
