@@ -1,8 +1,9 @@
 """The vertical structure of Novikov & Thorne's (1973) thin disc, as a polytrope at each radius.
 
-With y = 1 - (z / Z)^2 the density goes as y^3 and both pressures as y^4. It has the surface density,
-the integrated pressure and the rms height of their uniform slab, which itself would overturn. The
-flux grows as z, and is F at the slab's height. The layers above hold too little heat to add to it.
+With y = 1 - (z / Z)^2 the density goes as y^3 and both pressures as y^4. It has the surface
+density, the integrated pressure and the rms height of their uniform slab, which itself would
+overturn. The flux grows as z, and is F at the slab's height. The layers above hold too little heat
+to add to it.
 """
 
 from collections.abc import Callable
