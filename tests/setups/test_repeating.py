@@ -32,6 +32,9 @@ SMALL = {
     "spinning_monopole": "--shape 12x8",
     "thick_pulse": "--cells 9",
     "thin_pulse": "--cells 5",
+    "thin_disc": "--cells-per-height 2",
+    "tidal_disruption": "--shape 32x8x16",
+    "bondi_inflow": "--shape 32x8",
 }
 
 
