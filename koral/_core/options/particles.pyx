@@ -294,17 +294,19 @@ cdef class Mover:
             return self.found[:0]
         cdef double[:, ::1] found = self.found
         cdef const Setup* setup = &self.model.setup
-        cdef int shell, threads = self.model.threads
+        cdef int shell
         memset(&self.needed[0], 0, self.needed.shape[0])
         for place in range(count):
             self.predict(place, time)
         for shell in prange(
-            self.needed.shape[0], nogil=True, schedule="dynamic", num_threads=threads,
+            self.needed.shape[0], nogil=True, schedule="dynamic", num_threads=self.model.threads,
             use_threads_if=setup.mesh.direction[<int>ROW] >= 0,
         ):
             if self.needed[shell]:
                 fill_speeds(setup, &primitives[0, 0, 0, 0], shell, &self.speeds[0, 0, 0, 0])
-        for place in prange(count, nogil=True, num_threads=threads, use_threads_if=count > MANY):
+        for place in prange(
+            count, nogil=True, num_threads=self.model.threads, use_threads_if=count > MANY
+        ):
             self.look(place, &found[place, 0])
         return self.found[:count]
 
