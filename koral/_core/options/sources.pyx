@@ -274,16 +274,21 @@ cdef class Functions(Supply):
     cdef bint reaches(self, int shell, int row, int lane) noexcept nogil:
         return self.returned != 0
 
+    # Apart from `affordable`: a function that returns a vector cannot check a memoryview's bounds.
+    cdef const double* given_at(self, const Cells* at, int slot) noexcept nogil:
+        return &self.given[at.shell, at.row, slot, at.lane]
+
+    cdef void count_limits(self, const Cells* at, mask limited) noexcept nogil:
+        self.source_limits[at.shell] += count(at.own & limited)
+
     cdef real affordable(self, const Cells* at, int slot, real held, real floor) noexcept nogil:
         """One of the given rates. At its floor a cell has nothing to give, which is no failure."""
         if not self.returned >> slot & 1:
             return splat(0.0)
-        cdef real asked = load(&self.given[at.shell, at.row, slot, at.lane])
+        cdef real asked = load(self.given_at(at, slot))
         cdef real least = -MOST_TAKEN * maximum(held - floor, splat(0.0)) * at.per_step
         if at.counted:
-            self.source_limits[at.shell] += count(
-                at.own & less(asked, least) & less(2.0 * floor, held)
-            )
+            self.count_limits(at, less(asked, least) & less(2.0 * floor, held))
         return maximum(asked, least)
 
     cdef void supply(self, Cells* at) noexcept nogil:
