@@ -15,10 +15,9 @@ from koral.grid import Grid, orbits
 from koral.grid.spacetimes import Kerr
 from koral.parallel import alone, world
 from koral.problems._roots import bisect
-from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, horizon_grid
+from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, checked_cells, horizon_grid
 from koral.problems.fishbone import FishboneTorus
 from koral.problems.radiative_torus import DEFAULT_SCHEME
-from koral.problems.torus_equilibrium import disc_cells
 from koral.settings.choices import Fields
 from koral.settings.directions import M1, Directions, as_transport
 from koral.settings.dynamo import Dynamo
@@ -153,10 +152,7 @@ def _cells(resolution: float, shape: Any) -> list[int]:
         return [2 * round(resolution * count / 2) for count in SHAPE]
     if resolution != 1:
         raise ArgumentError("shape takes the place of resolution; give only one of the two.")
-    cells = disc_cells(shape)
-    if cells[0] < 16 or cells[1] < 8:
-        raise ArgumentError(f"shape needs at least (16, 8) cells to hold a disc, not {shape!r}.")
-    return cells
+    return checked_cells(shape)
 
 
 def _warn_if_untested(given: dict[str, float]) -> None:

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from koral._types import Array
+from koral.errors import ArgumentError
 from koral.grid import Grid
 from koral.grid.spacetimes import Kerr
+from koral.problems.torus_equilibrium import disc_cells
 from koral.settings.floors import Floors
 from koral.settings.radiation import Radiation
 
@@ -45,6 +48,14 @@ class Atmosphere:
             radiation_slope=-2.5,
             colour=COLOUR_CEILING,
         )
+
+
+def checked_cells(shape: Any) -> list[int]:
+    """The counts of a `shape` that can hold a disc."""
+    cells = disc_cells(shape)
+    if cells[0] < 16 or cells[1] < 8:
+        raise ArgumentError(f"shape needs at least (16, 8) cells to hold a disc, not {shape!r}.")
+    return cells
 
 
 def horizon_grid(

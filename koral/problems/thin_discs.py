@@ -13,9 +13,9 @@ from koral.errors import ArgumentError
 from koral.grid import Grid, orbits
 from koral.grid.spacetimes import Kerr
 from koral.problems import novikov_thorne
-from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, horizon_grid
+from koral.problems.disc_parts import GAMMA, RADIATION, Atmosphere, checked_cells, horizon_grid
 from koral.problems.radiative_torus import DEFAULT_SCHEME
-from koral.problems.torus_equilibrium import circular_velocity, disc_cells
+from koral.problems.torus_equilibrium import circular_velocity
 from koral.settings.choices import Fields, amended
 from koral.settings.dynamo import Dynamo
 from koral.setups import DISC_OUTPUT, ready, simulation_of
@@ -204,9 +204,7 @@ def _grid(hole: Kerr, disc: Disc, per_height: float, shape: Any) -> Grid:
     outer, thickness = 10 * disc.edge, disc.thickness
     polar = 2 * round(per_height / 2 * min(8 * (0.1 / thickness) ** 0.43, math.pi / thickness))
     radial = round(math.log(outer / hole.horizon) / (RADIAL_SPACING * 16 / per_height)) + 5
-    cells = [radial, polar] if shape is None else disc_cells(shape)
-    if cells[0] < 16 or cells[1] < 8:
-        raise ArgumentError(f"shape needs at least (16, 8) cells to hold a disc, not {shape!r}.")
+    cells = [radial, polar] if shape is None else checked_cells(shape)
     angle = per_height * math.pi / polar
     hslope = 1 - 2 * (angle - thickness) / math.sin(2 * angle)
     return horizon_grid(hole, cells, outer, round(min(max(hslope, 0.02), 1), 4))
