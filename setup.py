@@ -19,7 +19,7 @@ from setuptools.errors import CompileError, LinkError
 CORE = Path("koral/_core")
 PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
 # The slowest to compile go first, so that no core idles at the end.
-SLOWEST = ("fofc", "plasma", "recovery", "transport")
+SLOWEST = ("faces", "fofc", "plasma", "recovery")
 VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
     key=lambda path: (path.stem not in SLOWEST, path.stem),
@@ -29,7 +29,13 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "portable": [],
 }
-VARIANTS = {"intensities": {"_single": ["-DKORAL_SINGLE"], "_double": []}}  # with their flags
+SINGLE_LANES = "-DKORAL_SINGLE_LANES"  # `lanes/single.h`, which is C++
+VARIANTS = {  # with their flags
+    "intensities": {"_single": ["-DKORAL_SINGLE"], "_double": []},
+    **dict.fromkeys(
+        ["dynamo", "faces", "viscosity"], {"_single": [SINGLE_LANES, "-std=c++17"], "_double": []}
+    ),
+}
 # Never -ffast-math: the kernels rely on comparisons with NaN. Nor may the compiler fuse multiplies
 # and adds, as it would differently in two copies of one formula: `fused` in simd.pxd says where.
 FLAGS = [
@@ -148,6 +154,9 @@ class BuildCore(build_ext):
             )
             for module, result in zip(modules, translated, strict=True):
                 module.sources = result.sources
+                # Cython would give one language to all modules of a source, and its C is C++ too.
+                if SINGLE_LANES in module.extra_compile_args:
+                    module.sources = [shutil.copy2(name, f"{name}pp") for name in result.sources]
 
     def builds_with(self, flags: tuple[list[str], list[str]]) -> bool:
         """Whether a small program that needs OpenMP does."""

@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         caps,
         conversion,
         courant,
+        faces,
         flux_correction,
         fofc,
         intensities,
@@ -78,6 +79,11 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
     return _load(name).Kernel(run, **arguments)
 
 
+def face_kernels(precision: str) -> "faces.Kernels":
+    """The module faces.pyx, in "single" or "double" precision."""
+    return _load(f"faces_{precision}")  # type: ignore[return-value]
+
+
 def strong_fields(above: float) -> model.StrongFields:
     """The `Kernel` of options/force_free.pyx."""
     return _load("force_free").Kernel(above)
@@ -90,7 +96,7 @@ def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "in
 
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
-    "courant", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
+    "courant", "face_kernels", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
     "no_inflow", "packets", "particles", "plasma", "pointwise", "recovery", "seams", "sources",
     "strong_fields", "term", "tracers", "tracing", "transport", "walls",
 ]  # fmt: skip

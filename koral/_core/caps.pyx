@@ -9,10 +9,11 @@ from array import array
 from cython.parallel cimport threadid
 from libc.string cimport memcpy
 
-from koral._core.cells.access cimport load_gas
 from koral._core.cells.arrays cimport field_address
+from koral._core.cells.loading cimport load_gas
 from koral._core.explicit.axis cimport unresolved_loop
-from koral._core.explicit.update cimport Update, covers, update_from
+from koral._core.explicit.update cimport update_from
+from koral._core.explicit.walking cimport Update, covers
 from koral._core.lanes.simd cimport real, store
 from koral._core.lanes.vectors cimport FourVector, Vector, load_vector
 from koral._core.local.ring_field cimport Cap, smooth_field
@@ -258,7 +259,8 @@ cdef void treat_rings(Average task, int shell, double* whole, double* scratch) n
         if task.with_flows:
             memcpy(flows, cells + DENSITY * cap.width, cap.cells * sizeof(double))
         if cap.chunks[ring] > 1:
-            setup.geometry, setup.mesh.width = &task.frames[shell, ring, 0, 0], task.frames.shape[3]
+            setup.geometry[0] = &task.frames[shell, ring, 0, 0]
+            setup.mesh.width = task.frames.shape[3]
             frame = frame_at(&setup, CENTRE_FRAME, 0, 0)
             setup.mesh.width = cap.width
             average_ring(&setup, cap, &frame, ring, cells, scratch)

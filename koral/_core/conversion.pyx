@@ -2,7 +2,8 @@
 
 from cython.parallel cimport prange
 
-from koral._core.cells.access cimport account_of, conserve_primitives, load_gas
+from koral._core.cells.access cimport account_of, conserve_primitives
+from koral._core.cells.loading cimport load_gas
 from koral._core.lanes.simd cimport (
     LANES, lanes_between, load, mask, maximum, real, reciprocal, store_where, vectors_over,
 )

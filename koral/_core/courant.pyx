@@ -1,14 +1,15 @@
-"""How fast signals cross cells, which sets the time step."""
+"""How fast signals cross cells, which sets the time step, and the range of a step's numbers."""
 
 from cython.parallel cimport prange
 
-from koral._core.cells.access cimport load_gas, load_light, prefetch_row
+from koral._core.cells.loading cimport load_gas, load_light, prefetch_row
 from koral._core.lanes.simd cimport (
-    LANES, finite, lane_maximum, lanes_between, maximum, prefetch, real, reciprocal, select, splat,
-    vectors_over,
+    LANES, finite, lane_maximum, lanes_between, load, mask, maximum, minimum, prefetch, real,
+    reciprocal, select, splat, vectors_over,
 )
 from koral._core.model cimport (
-    CENTRE_FRAME, FRAME_SLOTS, LANE, ROW, SHELL, Box, Model, Setup, geometry_at, offset_of,
+    CENTRE_FRAME, FRAME_SLOTS, LANE, RADIATION, ROW, SHELL, Box, Model, Setup, geometry_at,
+    offset_of,
 )
 from koral._core.physics.closure cimport Light
 from koral._core.physics.gas cimport Gas
@@ -76,3 +77,24 @@ def crossing_rates(Model model, Box box, const double[:, :, :, ::1] primitives, 
         use_threads_if=stop - first > 1,
     ):
         rates[shell] = shell_rate(setup, &primitives[0, 0, 0, 0], &box, shell)
+
+
+def extremes(Model model, Box box, const double[:, :, :, ::1] primitives):
+    """The least and the largest of rho, u and the radiation's energy density in `box`."""
+    cdef const Setup* setup = &model.setup
+    cdef real least = splat(INFINITY), largest = splat(0.0)
+    cdef real values
+    cdef const double* cell
+    cdef mask lanes
+    cdef int shell, row, vector, lane, slot
+    for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
+        for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+            for vector in range(vectors_over(box.stop[<int>LANE] - box.first[<int>LANE])):
+                lane = box.first[<int>LANE] + vector * LANES
+                lanes = lanes_between(lane, 0, box.stop[<int>LANE])
+                cell = &primitives[shell, row, 0, lane]
+                for slot in range(2 + setup.physics.radiative):
+                    values = load(cell + (slot if slot < 2 else <int>RADIATION) * setup.mesh.width)
+                    least = select(lanes, minimum(values, least), least)
+                    largest = select(lanes, maximum(values, largest), largest)
+    return -lane_maximum(-least), lane_maximum(largest)

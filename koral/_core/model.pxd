@@ -2,6 +2,9 @@
 #
 # A field is an array (shell, row, variable, lane) with ghost cells. Vectors run along the lanes.
 
+from koral._core.lanes.simd cimport SINGLE, stored
+
+
 cpdef enum StorageAxis:
     SHELL
     ROW
@@ -408,9 +411,9 @@ cdef struct Setup:
     Surface surface
     RateFinder stored_rate  # that of the run's `Interaction`
     const double* means_table
-    const double* geometry
+    const stored* geometry[2]  # in double precision, and in single if the run has use for that
     long geometry_stride  # between shells; zero where they are all alike
-    const double* by_lane
+    const stored* by_lane[2]
     const double* floors
     const double* opacity_tables[2]
     # One row per shell, so that no two threads share a sum.
@@ -450,13 +453,14 @@ cdef class ShellTask:
 
 cdef struct Centres:  # what a Term is given of one shell; the planes are (row, variable, lane)
     int shell
-    const double* primitives  # the whole field
+    const stored* primitives  # the whole field
+    const double* extinction  # rho kappa, if there is radiation
     double dt  # of a Courant step
     bint inside  # the shell is updated, and does not only lend its fluxes to a neighbour
     bint counted
     double weight  # with which its sources enter the step; zero if they only enter a draft
-    double* sources  # to add to
-    double* own  # scratch, which `at_faces` gets back
+    stored* sources  # to add to
+    stored* own  # scratch, which `at_faces` gets back
 
 
 cdef class Term:
@@ -464,23 +468,31 @@ cdef class Term:
     cdef readonly tuple sourced  # the variables to whose sources it adds
     cdef void at_centres(self, Centres centres) noexcept nogil
     cdef void at_faces(
-        self, const double* primitives, int axis, int shell, const double* below,
-        const double* above, double* fluxes,
+        self, const stored* primitives, int axis, int shell, const stored* below,
+        const stored* above, stored* fluxes,
     ) noexcept nogil
+
+
+cdef class FluxFinder:  # `faces.pyx` has its kinds, and `explicit/sweep.pxd` the `walk`
+    cdef Model model
+    cdef readonly tuple terms
+    cdef void at_centres(self, const void* walk, bint inside) noexcept nogil
+    cdef void at_faces(self, const void* walk, int axis) noexcept nogil
 
 
 cdef inline long offset_of(const Mesh* mesh, int shell, int row, int lane) noexcept nogil:
     return shell * mesh.stride[0] + row * mesh.stride[1] + lane
 
 
-cdef inline const double* geometry_at(
+cdef inline const stored* geometry_at(
     const Setup* setup, int slot, int shell, int lane
 ) noexcept nogil:
-    return setup.geometry + shell * setup.geometry_stride + slot * setup.mesh.width + lane
+    cdef long offset = shell * setup.geometry_stride + slot * setup.mesh.width + lane
+    return setup.geometry[<int>SINGLE] + offset
 
 
-cdef inline const double* lane_at(const Setup* setup, int slot, int lane) noexcept nogil:
-    return setup.by_lane + slot * setup.mesh.width + lane
+cdef inline const stored* lane_at(const Setup* setup, int slot, int lane) noexcept nogil:
+    return setup.by_lane[<int>SINGLE] + slot * setup.mesh.width + lane
 
 
 cdef inline const double* floor_at(

@@ -47,9 +47,12 @@ cdef class Model:
         double[:, :, :, ::1] intensity_fluxes=None,
         StrongFields force_free=None,
         surface=None,
+        const float[:, :, ::1] single_geometry=None,
+        const float[:, ::1] single_by_lane=None,
     ):
         self.arrays = geometry, by_lane, floors, opacity_tables, counters, ledger, crossings
         self.arrays += troubles, face_sums, means_table, intensity_fluxes
+        self.arrays += single_geometry, single_by_lane
         self.interaction, self.setup.stored_rate = interaction, interaction.stored_rate
         self.threads = threads
         self.setup.mesh = mesh
@@ -69,9 +72,11 @@ cdef class Model:
             self.setup.directions = Directions(
                 True, mesh.variables - (HEATING + 1), &intensity_fluxes[0, 0, 0, 0]
             )
-        self.setup.geometry = &geometry[0, 0, 0]
+        self.setup.geometry[0], self.setup.by_lane[0] = &geometry[0, 0, 0], &by_lane[0, 0]
+        if single_geometry is not None:
+            self.setup.geometry[1] = <const stored*>&single_geometry[0, 0, 0]
+            self.setup.by_lane[1] = <const stored*>&single_by_lane[0, 0]
         self.setup.geometry_stride = geometry.shape[1] * mesh.width if mesh.curved else 0
-        self.setup.by_lane = &by_lane[0, 0]
         self.setup.floors = &floors[0, 0, 0]
         cdef const double[:, ::1] table
         for process, table in enumerate(opacity_tables):
@@ -93,10 +98,22 @@ cdef class Term:
         pass
 
     cdef void at_faces(
-        self, const double* primitives, int axis, int shell, const double* below,
-        const double* above, double* fluxes,
+        self, const stored* primitives, int axis, int shell, const stored* below,
+        const stored* above, stored* fluxes,
     ) noexcept nogil:
         """`below` and `above` are its own planes for the cells on the two sides of the faces."""
+
+
+cdef class FluxFinder:
+    """Finds a shell's signal speeds, sources and fluxes, with those `terms` that share its
+    precision.
+    """
+
+    cdef void at_centres(self, const void* walk, bint inside) noexcept nogil:
+        pass
+
+    cdef void at_faces(self, const void* walk, int axis) noexcept nogil:
+        pass
 
 
 cdef class ShellTask:

@@ -1,6 +1,6 @@
 """The ghost cells of walls, stars and one-way boundaries, beyond what a copy gives."""
 
-from koral._core.cells.access cimport load_gas
+from koral._core.cells.loading cimport load_gas
 from koral._core.lanes.simd cimport (
     LANES, lanes_between, less, load, magnitude, mask, minimum, positive, real, reciprocal, rsqrt,
     splat, sqrt, store_where,

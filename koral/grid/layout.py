@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import numpy.typing as npt
 
 from koral._core.model import StorageAxis
 from koral._core.on_cells import VECTOR
@@ -14,11 +15,11 @@ GHOSTS, MOST_GHOSTS = 2, 3  # for linear and for fifth-order reconstruction
 SHELL, ROW, LANE = StorageAxis.SHELL.value, StorageAxis.ROW.value, StorageAxis.LANE.value
 
 
-def aligned_zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int, dtype: npt.DTypeLike = np.float64) -> Array:
     """Zeros that start on a cache line, with slack for vectors that read past either end."""
-    size = math.prod(shape)
-    buffer = np.zeros(size + 5 * VECTOR)
-    start = VECTOR + (-buffer.ctypes.data // buffer.itemsize) % VECTOR
+    size, line = math.prod(shape), 8 * VECTOR // np.dtype(dtype).itemsize
+    buffer = np.zeros(size + 5 * line, dtype)
+    start = line + (-buffer.ctypes.data // buffer.itemsize) % line
     return buffer[start : start + size].reshape(shape)
 
 

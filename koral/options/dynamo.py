@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from koral.grid.pieces import Piece
 from koral.options.option import Option
 from koral.settings import Settings
 from koral.settings.dynamo import THICKEST
-from koral.stepping.tasks import Call, Place, Placed, Source
+from koral.stepping.tasks import Call, FluxTerm, Place, Placed
 from koral.stepping.workspace import Workspace
 
 ODDS = 19  # it rises from 1 part in 20 to 19 parts in 20 between 0.9 and 1.1 of the last orbit
@@ -50,13 +51,13 @@ class MeanField(Option):
         about = "fit the mean-field dynamo to the disc's present thickness"
         yield Place.BEFORE_STEP, Call("dynamo", about, lambda _: self._follow(space.primitives))
         about = "poloidal field grows from the toroidal one, which is damped"
-        yield Place.IN_TRANSPORT, Source("dynamo", about, self._term(space.model))
+        yield Place.IN_TRANSPORT, FluxTerm("dynamo", about, partial(self._term, space.model))
 
-    def _term(self, model: Model) -> Term:
+    def _term(self, model: Model, precision: str) -> Term:
         r, g = self.points.position[0], self.points.metric
         # In Boyer-Lindquist coordinates g_rr is g_theta_theta / delta; and b^r is r b^1.
         return _core.term(
-            "dynamo",
+            f"dynamo_{precision}",
             model,
             growth=self.growth,
             damping=self.damping,

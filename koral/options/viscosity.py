@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from koral import _core
+from koral._core.model import Term
 from koral.options.option import Option
 from koral.settings import Settings
-from koral.stepping.tasks import Place, Placed, Source
+from koral.stepping.tasks import FluxTerm, Place, Placed
 from koral.stepping.workspace import Workspace
 
 FADE = 0.2  # it sets in over this many horizon radii
@@ -29,8 +30,10 @@ class Viscosity(Option):
         size = r if grid.spacetime.spherical else min(a.high - a.low for a in grid.axes)
         x = np.clip((r / grid.horizon - 1) / FADE, 0, 1) if grid.horizon else 1.0
         per_path = self.profile(radiation.viscosity * x * x * (3 - 2 * x))
-        term = _core.term(
-            "viscosity", space.model, per_path=per_path, longest_path=self.profile(size),
-            viscosity_caps=space.tallies.counter("viscosity_caps"),
-        )  # fmt: skip
-        yield Place.IN_TRANSPORT, Source("radiative viscosity", "a shear stress for M1", term)
+        arrays = {"per_path": per_path, "longest_path": self.profile(size)}
+
+        def term(precision: str) -> Term:
+            caps = space.tallies.counter("viscosity_caps")
+            return _core.term(f"viscosity_{precision}", space.model, viscosity_caps=caps, **arrays)
+
+        yield Place.IN_TRANSPORT, FluxTerm("radiative viscosity", "a shear stress for M1", term)

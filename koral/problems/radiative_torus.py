@@ -32,7 +32,7 @@ from koral.units import Units
 
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
-DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4)
+DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4, precision="mixed")
 HSLOPE_IN_3D = 0.3
 UNLISTED = ("opacity", "composition", "options")  # the settings hold them
 
@@ -125,8 +125,9 @@ def torus(
     seed: the seed of the noise in the pressures.
 
     `options` go to Simulation, and `tracers` among them to State. The torus's own scheme is
-    Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4). A dict changes some
-    fields of its scheme, floors or radiation, and a whole Scheme, Floors or Radiation replaces it.
+    Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4, precision="mixed"). A
+    dict changes some fields of its scheme, floors or radiation, and a whole Scheme, Floors or
+    Radiation replaces it.
     """
     parameters = {name: value for name, value in locals().items() if name not in UNLISTED}
     number = _checks.number

@@ -55,6 +55,10 @@ class Scheme:
         "midpoint" or with inversion="entropy".
     frozen_gas: hold the gas and the magnetic field as they are, while the radiation evolves in
         them. That relaxes the radiation of a snapshot, or makes a fixed emitter.
+    precision: "mixed" finds the fluxes, signal speeds, viscosity and dynamo in single precision,
+        which is faster. Their rounding errors are then 1e-7 of the flow's own fluxes, so weaker
+        waves need "double". The conserved variables, their updates, div B and the implicit step
+        are in double precision with either.
     """
 
     courant: float = None  # type: ignore[assignment]
@@ -76,6 +80,7 @@ class Scheme:
     gas_frame_heat: bool = True
     frozen_gas: bool = False
     most_substeps: int = USUAL_SUBSTEPS
+    precision: str = "double"
 
     def __post_init__(self) -> None:
         if self.courant is None:
@@ -98,6 +103,7 @@ class Scheme:
                 "reconstruction", self.reconstruction, ["linear", "weno_z"]
             ),
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
+            precision=_checks.choice("precision", self.precision, ["double", "mixed"]),
             most_substeps=_checks.integer("most_substeps", self.most_substeps, at_least=1),
         )
         if self.most_substeps.bit_count() != 1:

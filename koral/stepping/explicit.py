@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from koral import _core
 from koral._core import transport
 from koral._core.model import ShellTask
 from koral._types import Array
@@ -9,19 +10,40 @@ from koral.grid import geometry
 from koral.grid.layout import aligned_zeros
 from koral.stepping.bands import Shells
 from koral.stepping.poles import AxisEmf
-from koral.stepping.tasks import Source, StageWork, Sweep, Task, Work
+from koral.stepping.precision import Scaling
+from koral.stepping.tasks import Call, FluxTerm, Source, StageWork, Sweep, Task, WholeStep, Work
 from koral.stepping.workspace import Workspace
 
 
 class Explicit:
     """`sources` are the options' parts of the explicit rate of change."""
 
-    def __init__(self, space: Workspace, sources: Sequence[Source[StageWork]]) -> None:
+    def __init__(
+        self, space: Workspace, sources: Sequence[Source[StageWork] | FluxTerm[StageWork]]
+    ) -> None:
         self.space, self.sources, self.poles = space, sources, space.fluid.poles
-        planes = transport.scratch_planes(len(sources))
+        own = [source for source in sources if isinstance(source, FluxTerm)]
+        others = tuple(source.term for source in sources if isinstance(source, Source))
+        self.scaling = Scaling(space) if space.settings.scheme.precision == "mixed" else None
+        tables = {"double": ()} | ({"single": self.scaling.tables} if self.scaling else {})
+        spare = max(_core.face_kernels(precision).spare_planes(len(own)) for precision in tables)
+        planes = transport.scratch_planes(len(sources)) + spare
         self.scratch = aligned_zeros(space.model.threads, planes, *space.primitives.shape[1:])
-        terms = tuple(source.term for source in sources)
-        self.kernel = transport.Transport(space.model, terms, self.scratch)
+        self.kernels = {}
+        for precision, scales in tables.items():
+            terms = tuple(source.term(precision) for source in own)
+            finder = _core.face_kernels(precision).Finder(space.model, terms, *scales)
+            self.kernels[precision] = transport.Transport(space.model, finder, others, self.scratch)
+        self.kernel = self.kernels["double"]
+
+    def choosing_precision(self) -> Iterator[Task[WholeStep]]:
+        """Before each step."""
+        if scaling := self.scaling:
+
+            def choose(_: WholeStep) -> None:
+                self.kernel = self.kernels["single" if scaling.fits_flow() else "double"]
+
+            yield Call("precision", "scale the flow to find its fluxes in single precision", choose)
 
     def tasks(self) -> Iterator[Task[StageWork]]:
         """Steps (iii) to (ix) of the paper's Section 3.1, which are one sweep."""

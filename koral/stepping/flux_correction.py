@@ -12,7 +12,7 @@ class EarlierCorrection:
     """Both sides of a face must see the same marks, so they go through halos and periodic ends."""
 
     def __init__(self, space: Workspace, explicit: Explicit) -> None:
-        self.model, self.fluid, self.transport = space.model, space.fluid, explicit.kernel
+        self.model, self.fluid, self.explicit = space.model, space.fluid, explicit
         self.trial = space.layout.allocate(len(space.fluid.variables))
 
     def task(self) -> Task[StageWork]:
@@ -24,7 +24,7 @@ class EarlierCorrection:
         """The first variable of `trial` becomes 1 where the result would be unphysical."""
         trial, fluid, shells, stage = self.trial, self.fluid, work.shells, work.stages[0]
         draft, guess = stage.draft or Draft(fluid.conserved, trial, stage.weight), stage.solve.guess
-        self.transport.run(
+        self.explicit.kernel.run(
             shells, guess, Update(trial, 0, shells),
             flux_correction.TroubleFinder(self.model, trial, guess), work.courant_step,
             draft._replace(result=trial), counted=False,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from koral._core import conversion, recovery
-from koral._core.model import Floor, Inversion, LadderSize, MassFrame, Rung
+from koral._core.model import Floor, Inversion, LadderSize, MassFrame, Rung, Table
 from koral._types import Array
 from koral.grid import Grid, geometry
 from koral.grid.layout import LANE, SHELL, aligned_zeros
@@ -38,13 +38,14 @@ def describe_model(
     settings: Settings, piece: Piece, tallies: Tallies, walls: WallFields
 ) -> dict[str, Any]:
     """The keywords of `Model`, but for its threads."""
-    return {
+    tables = geometry.geometry_table(piece), geometry.lane_table(piece, settings.chunk_sizes)
+    return (_in_single_precision(*tables) if settings.scheme.precision == "mixed" else {}) | {
         "mesh": _mesh(settings, piece, walls),
         "physics": _physics(settings),
         "method": _method(settings),
         "interaction": recovery.GreyLaws(),
-        "geometry": geometry.geometry_table(piece),
-        "by_lane": geometry.lane_table(piece, settings.chunk_sizes),
+        "geometry": tables[0],
+        "by_lane": tables[1],
         "floors": _floors(settings, piece),
         "opacity_tables": [law.table for law in settings.opacities.values()],
         "counters": tallies.counters,
@@ -54,6 +55,16 @@ def describe_model(
         "face_sums": tallies.face_sums,
         "surface": settings.surface and settings.surface._numbers,
     }
+
+
+def _in_single_precision(table: Array, by_lane: Array) -> dict[str, Any]:
+    """Far from the mass, the digits of the lapse are in lapse - 1."""
+    narrow = [aligned_zeros(*wide.shape, dtype=np.float32) for wide in (table, by_lane)]
+    lapses = [Table.CENTRE_FRAME, Table.SHELL_FACE_FRAME, Table.LANE_FACE_FRAME]
+    with np.errstate(over="ignore"):  # `Scaling` keeps such a grid in double precision
+        narrow[0][...], narrow[1][...] = table, by_lane
+    narrow[0][:, lapses] = table[:, lapses] - 1
+    return {"single_geometry": narrow[0], "single_by_lane": narrow[1]}
 
 
 def inversions(settings: Settings) -> list[Inversion]:

@@ -64,6 +64,7 @@ class Schedule:
         if paces := self.added[Place.IN_TIME_STEP]:
             yield Call("time step", "is chosen so as to follow:", lambda _: None)
             yield from paces
+        yield from self.explicit.choosing_precision()
         yield from self.added[Place.BEFORE_STEP]
         if tracers := self.space.tracers:
             yield Call("tracers", "note the mass of each cell", tracers.begin)

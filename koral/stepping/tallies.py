@@ -12,6 +12,7 @@ from koral.grid.pieces import Piece
 COUNTERS = (
     *(Counter(index).name.lower() for index in range(Counter.COUNTERS)),
     "tracer_limits",
+    "double_precision_steps",
 )  # the options have more
 
 

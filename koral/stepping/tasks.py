@@ -108,6 +108,13 @@ class Source(Task[Given]):
 
 
 @dataclass(frozen=True)
+class FluxTerm(Task[Given]):
+    """A `Source` that is compiled in each precision, and is found in that of the fluxes."""
+
+    term: Callable[[str], Term]  # given "single" or "double"
+
+
+@dataclass(frozen=True)
 class Pace(Task[Given]):
     """Shortens the time step. From shells, their time and their crossing rates to higher rates."""
 
@@ -120,7 +127,7 @@ class Place(enum.Enum):
     IN_TIME_STEP = enum.auto()  # Pace
     BEFORE_STEP = enum.auto()  # Call; WholeStep
     BEFORE_TRANSPORT = enum.auto()  # Call or Local; StageWork
-    IN_TRANSPORT = enum.auto()  # Source
+    IN_TRANSPORT = enum.auto()  # Source or FluxTerm
     AFTER_TRANSPORT = enum.auto()  # Call or Local; StageWork
     AFTER_RECOVERY = enum.auto()  # Task, Call or Local; Work
     AFTER_GHOSTS = enum.auto()  # Call; Work

@@ -1,49 +1,22 @@
-# Between a field's storage, in code coordinates, and the physics, in the normal observer's frame.
+# From the physics back into a field's storage, and into the ledger.
 
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.lanes.simd cimport (
-    finite, lane_sum, lanes_between, load, magnitude, mask, prefetch, rarely, real, select, splat,
+    finite, lane_sum, lanes_between, load, magnitude, mask, rarely, real, select, splat,
     store_where,
 )
-from koral._core.lanes.vectors cimport FourVector, load_vector, store_four_where, store_vector_where
+from koral._core.lanes.vectors cimport FourVector, store_four_where, store_vector_where
 from koral._core.model cimport (
-    DENSITY, ENERGY, ENTROPY, FIELD, FIXED_ENERGY, FLOOR_ANGULAR_MOMENTUM, GAS_FLUID, GAS_VARIABLES,
-    LANE, LEDGER_ENTRIES, LIGHT_FLUID, LIGHT_VARIABLES, RADIATING_FIX_ENERGY, RADIATION,
-    RADIATION_VELOCITY, SHELL, VELOCITY, Group, Mesh, Setup, trouble_at,
+    DENSITY, ENERGY, ENTROPY, FIXED_ENERGY, FLOOR_ANGULAR_MOMENTUM, GAS_FLUID, LANE, LEDGER_ENTRIES,
+    LIGHT_FLUID, RADIATING_FIX_ENERGY, RADIATION, RADIATION_VELOCITY, SHELL, VELOCITY, Group, Mesh,
+    Setup, trouble_at,
 )
-from koral._core.physics.closure cimport Light, invert_light, light_from, light_moments
+from koral._core.physics.closure cimport Light, invert_light, light_moments
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
 from koral._core.physics.gas cimport (
     Current, Gas, entropy_of, gas_conserved, motion_of, without_field,
 )
-from koral._core.physics.metric cimport (
-    Frame, field_to_frame, momentum_from_frame, vector_from_frame, vector_to_frame,
-)
-
-
-cdef inline void prefetch_row(
-    const Mesh* mesh, const double* shell, int row, int lane
-) noexcept nogil:
-    """Rows are too short for the processor to see what is coming, so tell it."""
-    if mesh.variables > GAS_VARIABLES:  # a constant count unrolls the loop
-        prefetch(shell + row * mesh.stride[1], GAS_VARIABLES + LIGHT_VARIABLES, lane)
-    else:
-        prefetch(shell + row * mesh.stride[1], GAS_VARIABLES, lane)
-
-
-cdef inline Gas load_gas(const Frame* frame, const double* cell, long width) noexcept nogil:
-    return Gas(
-        load(cell + DENSITY * width),
-        load(cell + ENERGY * width),
-        vector_to_frame(frame, load_vector(cell + VELOCITY * width, width)),
-        field_to_frame(frame, load_vector(cell + FIELD * width, width)),
-    )
-
-
-cdef inline Light load_light(const Frame* frame, const double* cell, long width) noexcept nogil:
-    return light_from(
-        load(cell + RADIATION * width),
-        vector_to_frame(frame, load_vector(cell + RADIATION_VELOCITY * width, width)),
-    )
+from koral._core.physics.metric cimport Frame, momentum_from_frame, vector_from_frame
 
 
 cdef inline void store_gas(

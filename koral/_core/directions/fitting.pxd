@@ -1,6 +1,7 @@
 # The local half of a stage for the intensities: they meet the gas, and are fitted to the moments.
 
-from koral._core.cells.access cimport load_gas, load_light, store_light
+from koral._core.cells.access cimport store_light
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.directions.reshaping cimport (
     BOOSTED, RELAXED, TILTED, Factors, reshape, set_line, set_rates,
 )
@@ -25,8 +26,7 @@ from koral._core.physics.anisotropy cimport anisotropy_of, seen_with, store_anis
 from koral._core.physics.closure cimport Light, light_moments, rest_frame_of, rest_pressure
 from koral._core.physics.gas cimport Gas, motion_of
 from koral._core.physics.metric cimport Frame, frame_at, momentum_from_frame, momentum_to_frame
-from koral._core.physics.opacity cimport Site
-from koral._core.physics.speeds cimport extinction_at
+from koral._core.physics.opacity cimport Site, extinction_at
 from koral._core.repair.floors cimport widest_flux
 
 

@@ -1,6 +1,6 @@
 """`Scheme(flux_correction=True)`: finds the cells that a trial update leaves unphysical."""
 
-from koral._core.cells.access cimport load_gas
+from koral._core.cells.loading cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
 from koral._core.inversion.first_guess cimport starts_from_entropy
 from koral._core.inversion.noble cimport invert_gas

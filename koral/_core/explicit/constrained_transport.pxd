@@ -76,7 +76,7 @@ cdef inline void constrain_shell_face(
         per_cell = 0.5 / mesh.spacing[axis]
         edge_fields(
             mesh, edges, SHELL, axis, face + along, above[axis] + normal, below[axis] + normal,
-            setup.by_lane if axis == LANE and mesh.transmitting else NULL,
+            setup.by_lane[0] if axis == LANE and mesh.transmitting else NULL,
         )
         for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
             for vector in range(vectors_over(row_cells(mesh, 0))):

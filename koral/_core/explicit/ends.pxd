@@ -2,8 +2,8 @@
 
 from libc.string cimport memset
 
-from koral._core.cells.access cimport load_gas
-from koral._core.cells.boxes cimport aligned
+from koral._core.cells.boxes cimport aligned, own_box
+from koral._core.cells.loading cimport load_gas
 from koral._core.explicit.constrained_transport cimport clear_face
 from koral._core.lanes.simd cimport (
     LANES, any_lane, lanes_between, less, load, mask, no_lanes, real, reciprocal, splat, store,
@@ -31,9 +31,10 @@ cdef inline void close_face(const Mesh* mesh, int axis, int side, double* plane)
     Mirrored ghosts do that exactly only without a shift. On a star only the field's fluxes go.
     """
     cdef int variable, row, vector, direction = mesh.direction[axis]
+    cdef bint on_axis = axis == LANE and mesh.open_poles[side]
     cdef double* values
     for variable in range(mesh.variables):
-        if not is_field(variable) and (
+        if not (is_field(variable) or on_axis) and (
             mesh.surface[axis][side] or direction_of(mesh, variable) == direction
             or (mesh.threaded[axis][side] and VELOCITY <= variable < FIELD)
         ):
@@ -146,7 +147,7 @@ cdef inline void bar_ends(
     for side in range(2):
         if not (mesh.one_way[axis][side] and ends_in(mesh, axis, side, shell)):
             continue
-        box.first, box.stop = mesh.first, mesh.stop
+        box = own_box(mesh)
         box.first[axis] = end_face(mesh, axis, side)
         box.stop[axis] = box.first[axis] + 1
         box.first[<int>LANE] = aligned(box.first[<int>LANE])

@@ -1,6 +1,6 @@
 # What it changes to give the faces of troubled cells the first-order Lax-Friedrichs flux.
 
-from koral._core.cells.access cimport load_gas, load_light
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.explicit.blending cimport blend_fluxes
 from koral._core.explicit.ends cimport bar_inflow, ends_in
 from koral._core.explicit.fluxes cimport Face
@@ -16,8 +16,7 @@ from koral._core.model cimport (
 )
 from koral._core.physics.closure cimport Light
 from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.opacity cimport Site
-from koral._core.physics.speeds cimport extinction_at
+from koral._core.physics.opacity cimport Site, extinction_at
 
 
 cdef struct Swap:  # `stepping/plans.py` describes it

@@ -6,7 +6,7 @@
 from koral._core.explicit.reconstruction cimport (
     Polar, Sides, VectorSides, reconstruct, reconstruct_vector,
 )
-from koral._core.lanes.simd cimport mask, real, splat, store
+from koral._core.lanes.simd cimport mask, real, splat, store, stored
 from koral._core.lanes.vectors cimport (
     FourVector, Vector, component, four_sum, mixed, plus, scaled, store_four, store_vector,
     vector_sum,
@@ -27,10 +27,10 @@ from koral._core.repair.floors cimport limit_gas, limit_light
 cdef struct Face:
     Frame frame
     int direction
-    const double* cell  # the primitives of the cell above the face
+    const stored* cell  # the primitives of the cell above the face
     long stride  # to the next cell across the face
     Polar polar
-    double* flux
+    stored* flux
     mask lanes  # whose fluxes are used
     mask counted
     long long* counters

@@ -9,7 +9,7 @@
 # pressure, and the light's fan is even.
 
 from koral._core.lanes.simd cimport (
-    less, load, mask, maximum, minimum, real, reciprocal, select, splat,
+    SINGLE, less, load, mask, maximum, minimum, real, reciprocal, select, splat, stored,
 )
 from koral._core.physics.gas cimport Gas
 from koral._core.physics.speeds cimport Signals
@@ -27,7 +27,7 @@ cdef inline mask is_trapped(real light_speed_squared) noexcept nogil:
     return less(light_speed_squared, splat(TRAPPED_SPEED_SQUARED))
 
 
-cdef inline mask is_shock(const double* energy, long stride) noexcept nogil:
+cdef inline mask is_shock(const stored* energy, long stride) noexcept nogil:
     """There the fan is even, or a face state that overshoots could hold the shock in place."""
     cdef real left = load(energy - stride), right = load(energy)
     return less(SHOCK_JUMP * minimum(left, right), maximum(left, right))
@@ -45,7 +45,7 @@ cdef inline Fan even_fan(real speed) noexcept nogil:
 
 cdef inline Fan fan_between(Signals left, Signals right, mask evened) noexcept nogil:
     """In the `evened` lanes both speeds are the larger one."""
-    cdef real least = splat(1e-150)
+    cdef real least = splat(1e-18 if SINGLE else 1e-150)
     cdef real a = maximum(least, maximum(left.spread - left.drift, right.spread - right.drift))
     cdef real b = maximum(least, maximum(left.spread + left.drift, right.spread + right.drift))
     a = select(evened, maximum(a, b), a)

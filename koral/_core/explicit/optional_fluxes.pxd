@@ -13,7 +13,7 @@ from koral._core.explicit.reconstruction cimport (
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
     LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, reciprocal,
-    select, splat,
+    select, splat, stored,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -44,11 +44,11 @@ cdef inline Sides sides_of(
     const Setup* setup, const Face* face, int variable, int reach
 ) noexcept nogil:
     """From so many cells on either side: 1 is first order, 2 linear and 3 WENO-Z."""
-    cdef const double* cell = face.cell + variable * setup.mesh.width
+    cdef const stored* cell = face.cell + variable * setup.mesh.width
     cdef long stride = face.stride
     cdef int direction = direction_of(&setup.mesh, variable)
     cdef bint turning = direction > 0, weighted = direction == 2 and face.polar.sines != NULL
-    cdef double room[48]
+    cdef stored room[48]
     cdef Sides sides
     if weighted:
         cell, stride = times_sines(cell, face.polar.sines, reach, room), LANES
@@ -96,7 +96,7 @@ cdef inline Sides scalar_sides(
     const Setup* setup, const Face* face, int variable, mask first_order
 ) noexcept nogil:
     """Of a carried scalar. They are linear, which makes no new extremes."""
-    cdef const double* cell = face.cell + variable * setup.mesh.width
+    cdef const stored* cell = face.cell + variable * setup.mesh.width
     cdef Sides sides = reconstruct(cell, face.stride, setup.method.limiter_theta)
     return Sides(
         select(first_order, load(cell - face.stride), sides.left),
@@ -153,7 +153,7 @@ cdef inline void optional_gas_flux(
     cdef GasState right = gas_in(setup, face, values.right)
     cdef double gamma = setup.physics.gamma
     cdef Fan fan = even_fan(speed)
-    cdef const double* light = face.cell + RADIATION * setup.mesh.width
+    cdef const stored* light = face.cell + RADIATION * setup.mesh.width
     cdef real trapped = splat(0.0)
     cdef mask evened = troubled
     if setup.method.hll:

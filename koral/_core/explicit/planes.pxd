@@ -1,13 +1,13 @@
 # Sweeps over one shell that fill a plane (row, variable, lane) of a thread's scratch.
 
-from koral._core.cells.access cimport load_gas, load_light, prefetch_row
-from koral._core.cells.boxes cimport leading_lane, shell_box
+from koral._core.cells.boxes cimport leading_lane, own_box, shell_box
+from koral._core.cells.loading cimport load_gas, load_light, prefetch_row
 from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
-    LANES, lanes_between, load, mask, maximum, no_lanes, positive, prefetch, real, reciprocal,
-    splat, store, vectors_over,
+    LANES, lanes_between, load, mask, maximum, narrowed, no_lanes, positive, prefetch, real,
+    reciprocal, splat, store, stored, vectors_over, widen,
 )
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (
@@ -16,9 +16,8 @@ from koral._core.model cimport (
     face_frame, geometry_at, offset_of,
 )
 from koral._core.physics.closure cimport Light, light_stress
-from koral._core.physics.gas cimport Gas, gas_stress, motion_of, temperature_of, without_field
+from koral._core.physics.gas cimport Gas, gas_stress, motion_of, without_field
 from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.opacity cimport EXTINCTION, grey_rate
 from koral._core.physics.sources cimport geometric_source
 from koral._core.physics.speeds cimport fastest, gas_signals, light_signals, spacing_at, thick_limit
 
@@ -26,6 +25,7 @@ from koral._core.physics.speeds cimport fastest, gas_signals, light_signals, spa
 cdef enum:  # the slots of a plane of signal speeds, each followed by the other storage axes
     GAS_SPEED = 0
     LIGHT_SPEED = 3  # with HLL, its square in the radiation's rest frame
+    EXTINCTION_RATE = 6  # rho kappa
 
 
 cdef enum:  # the kinds of fluxes, each of which is compiled on its own
@@ -40,29 +40,23 @@ cdef struct Memory:  # of the signal speeds, from one stage to the next
 
 
 cdef inline void fill_centres(
-    const Setup* setup, const double* primitives, int shell, Memory memory, double* plane,
-    double* sources,
+    const Setup* setup, const stored* primitives, int shell, const double* extinction,
+    Memory memory, stored* plane, stored* sources,
 ) noexcept nogil:
     """Signal speeds into `plane`, and geometric sources into their variables' slots."""
     cdef const Mesh* mesh = &setup.mesh
     cdef Box box = shell_box(mesh, -1, True)
     cdef int start = leading_lane(box)
     cdef int row, vector, lane
+    cdef long at
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-        if setup.stored_rate != NULL:
-            # The extinction waits in the slot of a speed, which keeps calls out of the next loop.
-            for vector in range(vectors_over(box.stop[<int>LANE] - start)):
-                lane = start + vector * LANES
-                setup.stored_rate(
-                    setup, EXTINCTION, shell, lane, primitives + offset_of(mesh, shell, row, lane),
-                    plane + offset_of(mesh, 0, row, lane) + LIGHT_SPEED * mesh.width,
-                )
         for vector in range(vectors_over(box.stop[<int>LANE] - start)):
             lane = start + vector * LANES
+            at = offset_of(mesh, 0, row, lane)
             prefetch(geometry_at(setup, SHELL_FACE_FRAME, shell, 0), 2 * FRAME_SLOTS, lane)
             centre_terms(
-                setup, shell, lane, primitives + offset_of(mesh, shell, row, lane),
-                plane + offset_of(mesh, 0, row, lane), sources + offset_of(mesh, 0, row, lane),
+                setup, shell, lane, primitives + offset_of(mesh, shell, row, lane), extinction + at,
+                plane + at, sources + at,
             )
         if memory.speeds != NULL:
             share_speeds(setup, memory, shell, row, start, box.stop[<int>LANE], plane)
@@ -78,15 +72,15 @@ cdef inline double* kept_speeds(
 
 
 cdef inline real recalled(const double* kept, real speed) noexcept nogil:
-    return maximum(load(kept), speed)
+    return maximum(narrowed(kept, 1), speed)
 
 
 cdef inline void share_speeds(
-    const Setup* setup, Memory memory, int shell, int row, int start, int stop, double* plane
+    const Setup* setup, Memory memory, int shell, int row, int start, int stop, stored* plane
 ) noexcept nogil:
     cdef const Mesh* mesh = &setup.mesh
     cdef double* kept
-    cdef double* speeds
+    cdef stored* speeds
     cdef int fluid, axis, vector, at
     for fluid in range(mesh.fluids):
         for axis in range(3):
@@ -100,7 +94,7 @@ cdef inline void share_speeds(
                 if memory.recall:
                     store(speeds + at, recalled(kept + at, load(speeds + at)))
                 else:
-                    store(kept + at, load(speeds + at))
+                    widen(kept + at, speeds + at, 1)
 
 
 cdef struct Contents:  # all of a cell that its signal speeds depend on
@@ -125,7 +119,7 @@ cdef inline real signal_speed(
 
 cdef inline void store_speeds(
     const Setup* setup, const Frame* frame, int axis, int direction, int lane, const Contents* cell,
-    double* out,
+    stored* out,
 ) noexcept nogil:
     store(
         out + (GAS_SPEED + axis) * setup.mesh.width,
@@ -139,7 +133,8 @@ cdef inline void store_speeds(
 
 
 cdef inline void centre_terms(
-    const Setup* setup, int shell, int lane, const double* cell, double* out, double* sources
+    const Setup* setup, int shell, int lane, const stored* cell, const double* extinction,
+    stored* out, stored* sources,
 ) noexcept nogil:
     cdef const Mesh* mesh = &setup.mesh
     cdef long width = mesh.width
@@ -149,12 +144,7 @@ cdef inline void centre_terms(
     cdef real extinction_rate = splat(0.0)
     if setup.physics.radiative:
         light = load_light(&frame, cell, width)
-        if setup.stored_rate != NULL:
-            extinction_rate = load(out + LIGHT_SPEED * width)
-        else:
-            extinction_rate = grey_rate(
-                setup, EXTINCTION, gas.density, temperature_of(gas, setup.physics.gamma)
-            )
+        extinction_rate = narrowed(extinction, 1)
     if mesh.curved:
         store_sources(
             setup, shell, lane, gas_stress(gas, motion_of(gas), setup.physics.gamma),
@@ -184,19 +174,19 @@ cdef inline void centre_terms(
 
 
 cdef inline void store_sources(
-    const Setup* setup, int shell, int lane, Stress stress, double* out
+    const Setup* setup, int shell, int lane, Stress stress, stored* out
 ) noexcept nogil:
     store(out, geometric_source(setup, 0, shell, lane, stress))
     store(out + setup.mesh.width, geometric_source(setup, 1, shell, lane, stress))
 
 
-cdef inline real faster(const double* below, const double* above, long at) noexcept nogil:
+cdef inline real faster(const stored* below, const stored* above, long at) noexcept nogil:
     return maximum(load(below + at), load(above + at))
 
 
 cdef inline void fill_fluxes(
-    const Setup* setup, const double* primitives, int axis, int shell, bint counted,
-    bint with_light, const double* centres_below, const double* centres, double* plane,
+    const Setup* setup, const stored* primitives, int axis, int shell, bint counted,
+    bint with_light, const stored* centres_below, const stored* centres, stored* plane,
     const double* upcoming, const double* also_upcoming, int kind, const double* troubles,
 ) noexcept nogil:
     """Fluxes through the lower faces, across `axis`, of a shell's cells.
@@ -213,8 +203,7 @@ cdef inline void fill_fluxes(
     face.direction = mesh.direction[axis]
     face.stride = mesh.stride[axis]
     face.counters = counters_of(setup, shell)
-    cdef Box own  # each face is counted once, however the grid is cut
-    own.first, own.stop = mesh.first, mesh.stop
+    cdef Box own = own_box(mesh)  # each face is counted once, however the grid is cut
     own.stop[axis] += not mesh.cut[axis][1]
     cdef long at, cell, light_at
     cdef real speed
@@ -236,7 +225,9 @@ cdef inline void fill_fluxes(
             if counted and own.first[<int>ROW] <= row < own.stop[<int>ROW]:
                 face.counted = lanes_between(lane, own.first[<int>LANE], own.stop[<int>LANE])
             if optional and troubles != NULL:
-                troubled = positive(load(troubles + cell) + load(troubles + cell - face.stride))
+                troubled = positive(
+                    narrowed(troubles + cell, 1) + narrowed(troubles + cell - face.stride, 1)
+                )
             speed = faster(centres_below, centres, at + (GAS_SPEED + axis) * mesh.width)
             light_at = at + (LIGHT_SPEED + axis) * mesh.width
             prefetch_row(mesh, upcoming, row, lane)

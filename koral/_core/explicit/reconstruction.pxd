@@ -1,7 +1,7 @@
 # Linear reconstruction with van Leer's one-parameter family of minmod limiters.
 
 from koral._core.lanes.simd cimport (
-    LANES, clamp, fused, load, magnitude, maximum, minimum, real, splat, store, times_sign,
+    LANES, clamp, fused, load, magnitude, maximum, minimum, real, splat, store, stored, times_sign,
 )
 from koral._core.lanes.vectors cimport Vector
 from koral._core.model cimport LANE, PER_FACE_SINE, ROW, SINE, Setup, lane_at
@@ -18,7 +18,7 @@ cdef struct VectorSides:
 
 
 cdef struct Polar:  # how vectors are reconstructed on a grid whose poles transmit
-    const double* sines  # along theta, those of the cells, which weigh X^phi; else NULL
+    const stored* sines  # along theta, those of the cells, which weigh X^phi; else NULL
     double leeway  # along phi, the square of its spacing; else zero
 
 
@@ -41,7 +41,7 @@ cdef inline real limited_slope(real beyond, real rise, double centring) noexcept
     return maximum(minimum(minimum(beyond, rise), centring * (beyond + rise)), splat(0.0))
 
 
-cdef inline Sides reconstruct(const double* cell, long stride, double theta) noexcept nogil:
+cdef inline Sides reconstruct(const stored* cell, long stride, double theta) noexcept nogil:
     """The two values at the face between `cell` and the cell `stride` before it."""
     cdef real left = load(cell - stride)
     cdef real right = load(cell)
@@ -66,7 +66,7 @@ cdef inline real eased_slope(
 
 
 cdef inline Sides reconstruct_turning(
-    const double* cell, long stride, double theta, double leeway
+    const stored* cell, long stride, double theta, double leeway
 ) noexcept nogil:
     """For components that turn with phi. A uniform vector has crests, which minmod would clip.
 
@@ -79,8 +79,8 @@ cdef inline Sides reconstruct_turning(
     )
 
 
-cdef inline const double* times_sines(
-    const double* cell, const double* sines, int reach, double* room
+cdef inline const stored* times_sines(
+    const stored* cell, const stored* sines, int reach, stored* room
 ) noexcept nogil:
     """A stencil along theta, with a stride of LANES. Across a pole X^phi goes as 1 / sin(theta)."""
     cdef int step
@@ -89,15 +89,15 @@ cdef inline const double* times_sines(
     return room + reach * LANES
 
 
-cdef inline Sides over_sine(Sides sides, const double* sines, long width) noexcept nogil:
+cdef inline Sides over_sine(Sides sides, const stored* sines, long width) noexcept nogil:
     cdef real factor = load(sines + (<int>PER_FACE_SINE - <int>SINE) * width)
     return Sides(factor * sides.left, factor * sides.right)
 
 
 cdef inline VectorSides reconstruct_vector(
-    const double* cell, long width, long stride, double theta, Polar polar
+    const stored* cell, long width, long stride, double theta, Polar polar
 ) noexcept nogil:
-    cdef double room[32]
+    cdef stored room[32]
     cdef Sides y, z, x = reconstruct(cell, stride, theta)
     if polar.leeway != 0:
         y = reconstruct_turning(cell + width, stride, theta, polar.leeway)

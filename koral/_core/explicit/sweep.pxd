@@ -4,18 +4,9 @@
 
 from koral._core.explicit.constrained_transport cimport constrain_shell_face
 from koral._core.explicit.ends cimport close_ends
-from koral._core.explicit.update cimport Planes, planes_from
+from koral._core.explicit.update cimport planes_from
+from koral._core.explicit.walking cimport Planes, Walk
 from koral._core.model cimport LANE, SHELL, Mesh, Setup
-
-
-cdef struct Walk:  # where it has got to
-    const Setup* setup
-    void* job
-    int shell
-    bint inside  # the shell is one of the run, and not beside it
-    Planes* this
-    Planes* below
-    double* edges
 
 
 cdef struct Sweep:  # what it does there

@@ -4,6 +4,9 @@ from koral._core.cells.arrays cimport field_address
 from koral._core.cells.boxes cimport aligned, row_cells, row_start
 from koral._core.explicit.constrained_transport cimport constrain_within_shell
 from koral._core.explicit.face_sums cimport add_along_row, sum_face
+from koral._core.explicit.walking cimport (
+    AT_ONCE, PLANES_OF_A_SHELL, SHARED_PLANES, Draft, Planes, Update, covers,
+)
 from koral._core.lanes.simd cimport (
     LANES, fused, lanes_between, load, mask, real, splat, store, store_where,
 )
@@ -12,35 +15,6 @@ from koral._core.model cimport (
     FIELD, HORIZON_SURFACE, LANE, RADIATION, RADIATION_VELOCITY, ROW, SHELL, SURFACES, VELOCITY,
     Mesh, Setup, offset_of,
 )
-
-
-cdef enum:
-    SHARED_PLANES = 2  # a thread's scratch starts with zeros and the edge fields
-    PLANES_OF_A_SHELL = 5  # speeds, sources and three of fluxes; then those of the terms
-    AT_ONCE = 16  # variables that are updated together, row by row
-
-
-cdef struct Planes:  # of one shell, in a thread's scratch
-    double* speeds
-    double* sources
-    double* fluxes[3]  # through the lower faces, by storage axis
-    double* terms  # a plane for each
-    const double* zeros
-
-
-cdef struct Update:  # `stepping/plans.py` describes these two
-    double* conserved
-    double weight
-    int shells[2]
-    double* registers[2]
-    double register_signs[2]
-    double* mass_flows
-
-
-cdef struct Draft:
-    const double* start
-    double* result
-    double weight
 
 
 cdef inline Planes planes_from(double* scratch, long size, int terms, int which) noexcept nogil:
@@ -72,10 +46,6 @@ cdef inline Draft draft_from(draft) except *:
     if draft is None:
         return Draft(NULL, NULL, 0)
     return Draft(field_address(draft.start), field_address(draft.result), draft.weight)
-
-
-cdef inline bint covers(const Update* update, int shell) noexcept nogil:
-    return update.weight != 0 and update.shells[0] <= shell < update.shells[1]
 
 
 cdef struct Rate:  # source + the sum over axes of factor (inflow - outflow), as places in planes

@@ -1,7 +1,9 @@
 # Fifth-order reconstruction with the WENO-Z weights of Borges et al. (2008).
 
 from koral._core.explicit.reconstruction cimport Sides
-from koral._core.lanes.simd cimport fused, load, magnitude, real, reciprocal, splat
+from koral._core.lanes.simd cimport (
+    SINGLE, SMALLEST, fused, load, magnitude, maximum, real, reciprocal, splat, stored,
+)
 from koral._core.lanes.vectors cimport Vector, dot
 
 
@@ -22,7 +24,9 @@ cdef inline real rise_to_face(real a, real b, real c, real d) noexcept nogil:
     cdef real ahead = roughness(d - c, fused(splat(3.0), c, -d))
     cdef real contrast = magnitude(behind - ahead)
     # Relative, so that any scale will do
-    cdef real least = fused(splat(1e-20), behind + centred + ahead, splat(1e-300))
+    cdef real least = fused(
+        splat(1e-15 if SINGLE else 1e-20), behind + centred + ahead, splat(SMALLEST)
+    )
     behind = 0.1 * favour(contrast, behind + least)
     centred = 0.6 * favour(contrast, centred + least)
     ahead = 0.3 * favour(contrast, ahead + least)
@@ -32,7 +36,7 @@ cdef inline real rise_to_face(real a, real b, real c, real d) noexcept nogil:
     return dot(Vector(behind, centred, ahead), rises) * reciprocal(6.0 * (behind + centred + ahead))
 
 
-cdef inline Sides reconstruct_weno(const double* cell, long stride) noexcept nogil:
+cdef inline Sides reconstruct_weno(const stored* cell, long stride) noexcept nogil:
     """The two values at the face between `cell` and the cell `stride` before it."""
     cdef real left = load(cell - stride)
     cdef real right = load(cell)
@@ -41,7 +45,14 @@ cdef inline Sides reconstruct_weno(const double* cell, long stride) noexcept nog
     cdef real jump = right - left
     cdef real after = load(cell + stride) - right
     cdef real far_after = load(cell + 2 * stride) - load(cell + stride)
+    cdef real size = splat(1.0), per_size = size
+    if SINGLE:  # whose range has no room for the squares
+        size = maximum(magnitude(before) + magnitude(jump) + magnitude(after), SMALLEST + 1e-6 * (
+            magnitude(far_before) + magnitude(far_after)
+        ))
+        per_size = reciprocal(size)
+    before, jump, after = per_size * before, per_size * jump, per_size * after
     return Sides(
-        left + rise_to_face(far_before, before, jump, after),
-        right - rise_to_face(far_after, after, jump, before),
+        fused(size, rise_to_face(per_size * far_before, before, jump, after), left),
+        fused(-size, rise_to_face(per_size * far_after, after, jump, before), right),
     )

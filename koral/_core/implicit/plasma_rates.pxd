@@ -2,7 +2,7 @@
 #
 # The electrons' heat and the photon number are solved for first, and their responses are folded in.
 
-from koral._core.cells.access cimport load_gas, load_light
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.implicit.heat_sharing cimport Split, split_heat
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
 from koral._core.lanes.elementary cimport log, power_near_one

@@ -1,7 +1,7 @@
 # Logarithm and exponential on whole vectors, to a few units in the last place, and an angle.
 
 from koral._core.lanes.simd cimport (
-    binary_exponent, clamp, fused, less, magnitude, mask, maximum, minimum, nearest_integer,
+    SINGLE, binary_exponent, clamp, fused, less, magnitude, mask, maximum, minimum, nearest_integer,
     power_of_two, rarely, real, reciprocal, select, splat, times_sign,
 )
 
@@ -21,25 +21,29 @@ cdef inline real log(real x) noexcept nogil:
     cdef real mantissa = x * power_of_two(-n)
     cdef real s = (mantissa - 1.0) * reciprocal(mantissa + 1.0)
     cdef real s2 = s * s
+    if SINGLE:
+        return fused(s, cubic(s2, s2 * s2, 2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7), 0.6931471805599453 * n)
     cdef real even = quartic(s2 * s2, 2.0, 2.0 / 5, 2.0 / 9, 2.0 / 13, 2.0 / 17)
     cdef real odd = quartic(s2 * s2, 2.0 / 3, 2.0 / 7, 2.0 / 11, 2.0 / 15, 2.0 / 19)
     return fused(s, fused(s2, odd, even), 0.6931471805599453 * n)
 
 
 cdef inline real exp(real x) noexcept nogil:
-    """e^x = 2^n e^rest, with x held within +-700."""
-    cdef real bounded = clamp(x, splat(-700.0), splat(700.0))
+    """e^x = 2^n e^rest, with x held within the precision's range."""
+    cdef real most = splat(85.0 if SINGLE else 700.0), bounded = clamp(x, -most, most)
     cdef real n = nearest_integer(1.4426950408889634 * bounded)
     # ln 2 in two parts, so that the first product is exact.
     cdef real rest = (bounded - 0.693145751953125 * n) - 1.4286068203094173e-06 * n
     # The series in parts that do not wait for each other.
     cdef real squared = rest * rest, fourth = squared * squared
     cdef real low = cubic(rest, squared, 1 / 2.0, 1 / 6.0, 1 / 24.0, 1 / 120.0)
+    cdef real scale = power_of_two(n)
+    if SINGLE:
+        return fused(fused(squared, fused(fourth, splat(1 / 720.0), low), rest), scale, scale)
     cdef real middle = cubic(rest, squared, 1 / 720.0, 1 / 5040.0, 1 / 40320.0, 1 / 362880.0)
     cdef real high = cubic(
         rest, squared, 1 / 3628800.0, 1 / 39916800.0, 1 / 479001600.0, 1 / 6227020800.0
     )
-    cdef real scale = power_of_two(n)
     return fused(
         fused(squared, fused(fourth * fourth, high, fused(fourth, middle, low)), rest), scale, scale
     )

@@ -2,6 +2,13 @@
 #ifndef KORAL_SIMD_H
 #define KORAL_SIMD_H
 
+#define SIMD static inline __attribute__((always_inline))
+#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+
+#ifdef KORAL_SINGLE_LANES
+#include "single.h"
+#else
+
 #if defined(__AVX512DQ__)
 #define LANES 8
 #elif defined(__AVX2__)
@@ -16,8 +23,10 @@
 #include <arm_neon.h>
 #endif
 
-#define SIMD static inline __attribute__((always_inline))
-#define EACH_LANE for (int lane = 0; lane < LANES; lane++)
+#define SINGLE 0
+#define SMALLEST 1e-300
+#define LARGEST 1e300
+typedef double stored;
 
 typedef double real __attribute__((vector_size(8 * LANES)));
 typedef double simd_stored __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -30,6 +39,12 @@ typedef unsigned long long simd_bits __attribute__((vector_size(8 * LANES)));
 SIMD real simd_load(const double *from) { return *(const simd_stored *)from; }
 SIMD void simd_store(double *to, real x) { *(simd_stored *)to = x; }
 SIMD real simd_splat(double x) { return x - (real){0}; }
+SIMD real simd_narrowed(const double *from, double factor) { return factor * simd_load(from); }
+SIMD void simd_widen(double *to, const double *from, double factor) {
+    simd_store(to, factor * simd_load(from));
+}
+SIMD unsigned simd_flush_subnormals(void) { return 0; }
+SIMD void simd_restore_mode(unsigned mode) { (void)mode; }
 SIMD real simd_abs(real x) { return (real)((simd_bits)x & 0x7fffffffffffffffULL); }
 SIMD real simd_times_sign(real x, real of) {
     return (real)((simd_bits)x ^ ((simd_bits)of & 0x8000000000000000ULL));
@@ -181,4 +196,5 @@ SIMD real simd_binary_exponent(real x) {
     return (real)(((simd_bits)x >> 52) | shift) - (SIMD_INTEGER_SHIFT + 1023);
 }
 
+#endif
 #endif

@@ -1,19 +1,28 @@
 # Cython believes that `real` is a double, so scalar-looking code works on LANES cells at once.
 # It cannot assign a literal to one or divide by one: use splat and reciprocal. Nor can it put
 # a mask into a struct literal: set the members one by one.
+#
+# A module that is compiled with `SINGLE` has floats in a `real`, and in the arrays that are `stored`.
 
 cdef extern from "simd.h" nogil:
     enum: LANES
+    enum: SINGLE
+    const double SMALLEST, LARGEST  # near the ends of the precision's range
+    ctypedef double stored
     ctypedef double real
     ctypedef long mask  # one truth value per lane; combine with &, | and ~
 
-    real load "simd_load" (const double* source)
-    void store "simd_store" (double* target, real x)
-    void store_where "simd_store_where" (mask lanes, double* target, real x)
+    real load "simd_load" (const stored* source)
+    void store "simd_store" (stored* target, real x)
+    void store_where "simd_store_where" (mask lanes, stored* target, real x)
     void prefetch "simd_prefetch" (const double* block, int rows, int lane)
     real gather "simd_gather" (const double* table, real index)
     void gather_four "simd_gather_four" (const double* table, real index, real* found)
     real splat "simd_splat" (double x)
+    real narrowed "simd_narrowed" (const double* source, double factor)  # in any precision
+    void widen "simd_widen" (double* target, const stored* source, double factor)
+    unsigned flush_subnormals "simd_flush_subnormals" ()  # returns the mode to restore
+    void restore_mode "simd_restore_mode" (unsigned mode)
 
     mask less "simd_less" (real a, real b)  # false for NaN, like at_most
     mask at_most "simd_at_most" (real a, real b)
@@ -45,7 +54,7 @@ cdef inline mask positive(real x) noexcept nogil:
 
 
 cdef inline mask finite(real x) noexcept nogil:
-    return less(magnitude(x), splat(1e300))
+    return less(magnitude(x), splat(LARGEST))
 
 
 cdef inline real clamp(real x, real low, real high) noexcept nogil:
@@ -53,7 +62,7 @@ cdef inline real clamp(real x, real low, real high) noexcept nogil:
 
 
 cdef inline double first_lane(real x) noexcept nogil:
-    cdef double values[8]
+    cdef stored values[8]
     store(values, x)
     return values[0]
 

@@ -1,7 +1,7 @@
 # Three- and four-vectors of cells. Unless said otherwise their axes are orthonormal.
 
 from koral._core.lanes.simd cimport (
-    fused, load, mask, real, reciprocal, select, splat, store, store_where,
+    fused, load, mask, real, reciprocal, select, splat, store, store_where, stored,
 )
 
 
@@ -182,26 +182,26 @@ cdef inline FourVector contracted(Stress s, FourVector one_form) noexcept nogil:
 
 # In storage the components of a vector are `width` doubles apart.
 
-cdef inline Vector load_vector(const double* at, long width) noexcept nogil:
+cdef inline Vector load_vector(const stored* at, long width) noexcept nogil:
     return Vector(load(at), load(at + width), load(at + 2 * width))
 
 
-cdef inline FourVector load_four(const double* at, long width) noexcept nogil:
+cdef inline FourVector load_four(const stored* at, long width) noexcept nogil:
     return FourVector(load(at), load_vector(at + width, width))
 
 
-cdef inline void store_vector(double* at, long width, Vector a) noexcept nogil:
+cdef inline void store_vector(stored* at, long width, Vector a) noexcept nogil:
     store(at, a.x)
     store(at + width, a.y)
     store(at + 2 * width, a.z)
 
 
-cdef inline void store_four(double* at, long width, FourVector a) noexcept nogil:
+cdef inline void store_four(stored* at, long width, FourVector a) noexcept nogil:
     store(at, a.t)
     store_vector(at + width, width, a.space)
 
 
-cdef inline Stress load_stress(const double* at, long width) noexcept nogil:
+cdef inline Stress load_stress(const stored* at, long width) noexcept nogil:
     cdef Vector off = load_vector(at + 7 * width, width)
     return Stress(
         load(at), load_vector(at + width, width), load_vector(at + 4 * width, width),
@@ -209,18 +209,18 @@ cdef inline Stress load_stress(const double* at, long width) noexcept nogil:
     )
 
 
-cdef inline void store_stress(double* at, long width, Stress s) noexcept nogil:
+cdef inline void store_stress(stored* at, long width, Stress s) noexcept nogil:
     store_four(at, width, FourVector(s.tt, s.t))
     store_vector(at + 4 * width, width, s.diagonal)
     store_vector(at + 7 * width, width, Vector(s.xy, s.xz, s.yz))
 
 
-cdef inline void store_vector_where(mask lanes, double* at, long width, Vector a) noexcept nogil:
+cdef inline void store_vector_where(mask lanes, stored* at, long width, Vector a) noexcept nogil:
     store_where(lanes, at, a.x)
     store_where(lanes, at + width, a.y)
     store_where(lanes, at + 2 * width, a.z)
 
 
-cdef inline void store_four_where(mask lanes, double* at, long width, FourVector a) noexcept nogil:
+cdef inline void store_four_where(mask lanes, stored* at, long width, FourVector a) noexcept nogil:
     store_where(lanes, at, a.t)
     store_vector_where(lanes, at + width, width, a.space)

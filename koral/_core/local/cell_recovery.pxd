@@ -1,6 +1,6 @@
 # The local half of a stage, for any kind of matter: inversion, the four-force and the floors.
 
-from koral._core.cells.access cimport load_gas, load_light, prefetch_row
+from koral._core.cells.loading cimport load_gas, load_light, prefetch_row
 from koral._core.cells.totals cimport follow_gas, load_totals
 from koral._core.earlier.polar_fix cimport failed_poles, treat_poles
 from koral._core.implicit.electron_update cimport share_heat, start_electrons

@@ -3,7 +3,8 @@
 # The gas keeps its primitives. Its conserved variables take what the radiation loses, so that the
 # budgets close, and nothing reads them.
 
-from koral._core.cells.access cimport load_gas, load_light, note_trouble
+from koral._core.cells.access cimport note_trouble
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.cells.totals cimport load_totals, select_totals
 from koral._core.implicit.frozen cimport solve_in_frozen_gas
 from koral._core.implicit.gas_frame_heat cimport heat_in

@@ -1,19 +1,15 @@
 """What the intensities add to the explicit rate of change of the radiation's moments."""
 
-from koral._core.cells.access cimport load_gas
 from koral._core.cells.boxes cimport leading_lane, row_cells, shell_box
 from koral._core.explicit.blending cimport blend_fluxes
 from koral._core.lanes.simd cimport LANES, load, store, vectors_over
 from koral._core.lanes.vectors cimport Stress
 from koral._core.model cimport (
-    CENTRE_FRAME, LANE, RADIATION, RADIATION_VELOCITY, ROW, Box, Centres, Mesh, Model, Setup, Term,
-    offset_of,
+    LANE, RADIATION, RADIATION_VELOCITY, ROW, Box, Centres, Mesh, Model, Setup, Term, offset_of,
 )
 from koral._core.physics.anisotropy cimport anisotropy_of, excess_stress
-from koral._core.physics.metric cimport Frame, frame_at
 from koral._core.physics.opacity cimport Site
 from koral._core.physics.sources cimport geometric_source
-from koral._core.physics.speeds cimport extinction_at
 
 
 cdef inline void add_sources(const Setup* setup, Site site, double* sources) noexcept nogil:
@@ -41,17 +37,12 @@ cdef class Kernel(Term):
         cdef int row, vector, lane, shell = centres.shell, start = leading_lane(box)
         cdef long at
         cdef Site site
-        cdef Frame frame
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
             for vector in range(vectors_over(box.stop[<int>LANE] - start)):
                 lane = start + vector * LANES
                 at = offset_of(mesh, 0, row, lane)
                 site = Site(shell, lane, centres.primitives + offset_of(mesh, shell, row, lane))
-                frame = frame_at(setup, CENTRE_FRAME, shell, lane)
-                store(
-                    centres.own + at,
-                    extinction_at(setup, site, load_gas(&frame, site.cell, mesh.width)),
-                )
+                store(centres.own + at, load(centres.extinction + at))
                 if mesh.curved:
                     add_sources(setup, site, centres.sources + at + RADIATION_VELOCITY * mesh.width)
 

@@ -3,10 +3,11 @@
 `koral.options.dynamo` tabulates all that does not depend on the field.
 """
 
-from koral._core.cells.access cimport load_gas, load_light
 from koral._core.cells.boxes cimport leading_lane, shell_box
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.lanes.simd cimport (
-    LANES, clamp, load, maximum, positive, real, reciprocal, select, splat, store, vectors_over,
+    LANES, SMALLEST, clamp, load, maximum, narrowed, positive, real, reciprocal, select, splat,
+    store, stored, vectors_over,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector
 from koral._core.model cimport (
@@ -41,14 +42,14 @@ cdef class Kernel(Term):
             rates_of_change(self, centres, start + vector * LANES)
 
     cdef void at_faces(
-        self, const double* primitives, int axis, int shell, const double* below,
-        const double* above, double* fluxes,
+        self, const stored* primitives, int axis, int shell, const stored* below,
+        const stored* above, stored* fluxes,
     ) noexcept nogil:
         """Flux-CT halves the radial flux of B^theta: a corner gets the mean of four cells."""
         if axis != SHELL:
             return
         cdef long width = self.model.setup.mesh.width
-        cdef double* flux = fluxes + (FIELD + 1) * width
+        cdef stored* flux = fluxes + (FIELD + 1) * width
         cdef int vector, at
         for vector in range(width // LANES):
             at = vector * LANES
@@ -60,7 +61,7 @@ cdef inline void rates_of_change(Kernel dynamo, Centres centres, int lane) noexc
     cdef const Setup* setup = &dynamo.model.setup
     cdef int shell = centres.shell
     cdef long width = setup.mesh.width
-    cdef const double* cell = centres.primitives + offset_of(&setup.mesh, shell, 0, lane)
+    cdef const stored* cell = centres.primitives + offset_of(&setup.mesh, shell, 0, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Gas gas = load_gas(&frame, cell, width)
     cdef Motion motion = motion_of(gas)
@@ -68,12 +69,13 @@ cdef inline void rates_of_change(Kernel dynamo, Centres centres, int lane) noexc
 
     cdef Vector b = to_coordinates(&frame, motion.b).space
     cdef real tilt = (
-        load(&dynamo.tilt_factor[shell, lane]) * reciprocal(motion.b_squared)
-        * b.x * (load(&dynamo.twist[shell, lane]) * b.x - b.z)
+        narrowed(&dynamo.tilt_factor[shell, lane], 1) * reciprocal(motion.b_squared)
+        * b.x * (narrowed(&dynamo.twist[shell, lane], 1) * b.x - b.z)
     )  # over the one aimed at
     store(centres.own + lane, select(
-        positive(motion.b_squared - 1e-290),
-        load(&dynamo.growth[shell, lane]) * toroidal * maximum(splat(0.0), 1.0 - tilt), splat(0.0),
+        positive(motion.b_squared - 1e10 * SMALLEST),
+        narrowed(&dynamo.growth[shell, lane], 1) * toroidal * maximum(splat(0.0), 1.0 - tilt),
+        splat(0.0),
     ))
 
     cdef real pressure = (setup.physics.gamma - 1.0) * gas.energy
@@ -83,7 +85,7 @@ cdef inline void rates_of_change(Kernel dynamo, Centres centres, int lane) noexc
         ).energy
     cdef real excess = 0.5 * motion.b_squared * reciprocal(dynamo.pressure_ratio * pressure) - 1.0
     cdef real damping = clamp(
-        load(&dynamo.damping[shell, lane]) * excess, splat(0.0), splat(0.5 / centres.dt)
+        narrowed(&dynamo.damping[shell, lane], 1) * excess, splat(0.0), splat(0.5 / centres.dt)
     )  # never so fast that B^phi would reverse
-    cdef double* source = centres.sources + (FIELD + 2) * width + lane
+    cdef stored* source = centres.sources + (FIELD + 2) * width + lane
     store(source, load(source) - damping * frame.lapse * frame.volume * toroidal)

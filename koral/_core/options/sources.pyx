@@ -1,7 +1,8 @@
 """Sources of mass, heat, momentum and radiation, which book all that they add in the ledger."""
 
-from koral._core.cells.access cimport account_of, load_gas, load_light
+from koral._core.cells.access cimport account_of
 from koral._core.cells.boxes cimport own_cells
+from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.lanes.simd cimport (
     LANES, any_lane, clamp, count, lane_sum, less, load, magnitude, mask, maximum, minimum,
     positive, real, reciprocal, select, splat, sqrt, store, vectors_over,

@@ -3,11 +3,11 @@
 sigma is the shear of the radiation's rest frame w, without its time derivatives.
 """
 
-from koral._core.cells.access cimport load_gas, load_light
 from koral._core.cells.boxes cimport leading_lane, own_cells, row_cells, row_start, shell_box
+from koral._core.cells.loading cimport load_light
 from koral._core.lanes.simd cimport (
-    LANES, count, less, load, magnitude, mask, maximum, minimum, real, reciprocal, select, splat,
-    sqrt, store, vectors_over,
+    LANES, count, less, load, magnitude, mask, maximum, minimum, narrowed, real, reciprocal, select,
+    splat, sqrt, store, stored, vectors_over,
 )
 from koral._core.lanes.vectors cimport (
     FourVector, Stress, Vector, contracted, dot, four_difference, four_sum, isotropic, load_four,
@@ -23,13 +23,12 @@ from koral._core.physics.metric cimport (
     Frame, face_normal, frame_at, from_coordinates, momentum_from_frame, to_coordinates,
     vector_to_frame,
 )
-from koral._core.physics.opacity cimport Site
 from koral._core.physics.sources cimport geometric_source
-from koral._core.physics.speeds cimport extinction_at, spacing_at, squared_length
+from koral._core.physics.speeds cimport spacing_at, squared_length
 
 
 cdef inline FourVector rest_frame_at(
-    const Setup* setup, int shell, int lane, const double* cell
+    const Setup* setup, int shell, int lane, const stored* cell
 ) noexcept nogil:
     """w^mu, in code coordinates."""
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
@@ -43,7 +42,7 @@ cdef inline Stress metric_slope(
 ) noexcept nogil:
     """sqrt(-g) / 2 times the metric's derivative: the weights of `geometric_source`."""
     cdef long width = setup.mesh.width
-    cdef const double* weights = geometry_at(
+    cdef const stored* weights = geometry_at(
         setup, CONNECTION + CONNECTION_SLOTS * direction, shell, lane
     )
     cdef real zero = splat(0.0)
@@ -55,7 +54,7 @@ cdef inline Stress metric_slope(
 
 
 cdef inline Stress shear(
-    const Setup* setup, const Frame* frame, int shell, int lane, const double* cell, FourVector w
+    const Setup* setup, const Frame* frame, int shell, int lane, const stored* cell, FourVector w
 ) noexcept nogil:
     """Half the Lie derivative of the metric along w, projected across w, without its trace."""
     cdef const Mesh* mesh = &setup.mesh
@@ -93,17 +92,14 @@ cdef inline real largest(Vector a) noexcept nogil:
 
 
 cdef inline mask viscous_terms(
-    const Setup* setup, int shell, int lane, const double* cell, double dt, real per_path,
-    real longest_path, double* stress_out, double* sources,
+    const Setup* setup, int shell, int lane, const stored* cell, double dt, real extinction,
+    real per_path, real longest_path, stored* stress_out, stored* sources,
 ) noexcept nogil:
     """Store the viscous stress of a vector of cells and add its sources; return those capped."""
     cdef const Mesh* mesh = &setup.mesh
     cdef long width = mesh.width
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
     cdef Light light = load_light(&frame, cell, width)
-    cdef real extinction = extinction_at(
-        setup, Site(shell, lane, cell), load_gas(&frame, cell, width)
-    )
     cdef real wanted = per_path * reciprocal(maximum(extinction, reciprocal(longest_path)))
     cdef real nu = wanted
     cdef int axis
@@ -117,8 +113,10 @@ cdef inline mask viscous_terms(
     cdef Stress sigma = shear(setup, &frame, shell, lane, cell, rest_frame_of(light))
     cdef real factor = 2.0 * nu * light.energy
     # Momentum spreads at no more than 0.1 c. The energy keeps that from biting in light at rest.
-    cdef FourVector moments = light_moments(light)
-    cdef real allowed = 0.1 * (sqrt(dot(moments.space, moments.space)) + 0.01 * moments.t)
+    cdef FourVector moments = light_moments(Light(splat(1.0), light.velocity))
+    cdef real allowed = 0.1 * light.energy * (
+        sqrt(dot(moments.space, moments.space)) + 0.01 * moments.t
+    )
     cdef real size = maximum(largest(sigma.diagonal), largest(Vector(sigma.xy, sigma.xz, sigma.yz)))
     cdef mask fast = less(allowed, factor * size)
     factor = select(fast, allowed * reciprocal(size), factor)
@@ -137,7 +135,7 @@ cdef inline mask viscous_terms(
 
 
 cdef inline void add_viscous_fluxes(
-    const Setup* setup, int axis, int shell, const double* below, const double* above, double* plane
+    const Setup* setup, int axis, int shell, const stored* below, const stored* above, stored* plane
 ) noexcept nogil:
     """`below` and `above` are the stresses of the cells on the two sides of the faces."""
     cdef const Mesh* mesh = &setup.mesh
@@ -187,15 +185,16 @@ cdef class Kernel(Term):
                 at = offset_of(mesh, 0, row, lane)
                 capped = viscous_terms(
                     setup, shell, lane, centres.primitives + offset_of(mesh, shell, row, lane),
-                    centres.dt, load(&self.per_path[shell, lane]),
-                    load(&self.longest_path[shell, lane]), centres.own + at,
+                    centres.dt, narrowed(centres.extinction + at, 1),
+                    narrowed(&self.per_path[shell, lane], 1),
+                    narrowed(&self.longest_path[shell, lane], 1), centres.own + at,
                     centres.sources + at + RADIATION_VELOCITY * mesh.width,
                 )
                 if centres.counted:
                     self.capped[shell] += count(capped & own_cells(mesh, row, lane))
 
     cdef void at_faces(
-        self, const double* primitives, int axis, int shell, const double* below,
-        const double* above, double* fluxes,
+        self, const stored* primitives, int axis, int shell, const stored* below,
+        const stored* above, stored* fluxes,
     ) noexcept nogil:
         add_viscous_fluxes(&self.model.setup, axis, shell, below, above, fluxes)

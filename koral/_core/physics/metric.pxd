@@ -5,13 +5,14 @@
 # with dx^i + shift^i dt in place of dx^i. That covers every stationary, axisymmetric metric whose
 # x2 is orthogonal to the other coordinates.
 
-from koral._core.lanes.simd cimport fused, load, real, reciprocal, splat
+from koral._core.lanes.simd cimport SINGLE, fused, load, real, reciprocal, splat, stored
 from koral._core.lanes.vectors cimport FourVector, Vector, load_vector, plus, scaled
 from koral._core.model cimport Setup, geometry_at
 
 
 cdef struct Frame:
     real lapse
+    real fall  # for `fall_of`: in single precision, the table has lapse - 1 in the lapse's place
     Vector shift
     Vector scale
     real skew
@@ -21,10 +22,12 @@ cdef struct Frame:
 
 
 cdef inline Frame frame_at(const Setup* setup, int slot, int shell, int lane) noexcept nogil:
-    cdef const double* at = geometry_at(setup, slot, shell, lane)
+    cdef const stored* at = geometry_at(setup, slot, shell, lane)
     cdef long width = setup.mesh.width
     cdef Frame frame
-    frame.lapse = load(at)
+    frame.lapse = frame.fall = load(at)
+    if SINGLE:
+        frame.lapse = frame.fall + 1.0
     frame.shift = Vector(load(at + width), splat(0.0), load(at + 2 * width))
     frame.scale = load_vector(at + 3 * width, width)
     frame.skew = load(at + 6 * width)
@@ -32,6 +35,10 @@ cdef inline Frame frame_at(const Setup* setup, int slot, int shell, int lane) no
     frame.inverse_skew = load(at + 10 * width)
     frame.volume = frame.scale.x * frame.scale.y * frame.scale.z
     return frame
+
+
+cdef inline real fall_of(const Frame* frame) noexcept nogil:
+    return frame.fall if SINGLE else frame.lapse - 1.0
 
 
 cdef inline Vector vector_to_frame(const Frame* frame, Vector a) noexcept nogil:
@@ -70,7 +77,7 @@ cdef inline FourVector momentum_from_frame(
     cdef Vector s = scaled(volume, local.space)
     cdef Vector scale = frame.scale
     cdef Vector lower = Vector(fused(frame.skew, s.z, scale.x * s.x), scale.y * s.y, scale.z * s.z)
-    cdef real energy = volume * fused(frame.lapse, local.t, (frame.lapse - 1.0) * mass)
+    cdef real energy = volume * fused(frame.lapse, local.t, fall_of(frame) * mass)
     return FourVector(plus_shift(frame, energy, scaled(splat(-1.0), lower)), lower)
 
 
@@ -82,7 +89,7 @@ cdef inline FourVector momentum_to_frame(
     cdef Vector scale = frame.inverse_scale
     cdef real energy = plus_shift(frame, per_volume * conserved.t, s)
     return FourVector(
-        per_lapse * fused(1.0 - frame.lapse, mass, energy),
+        per_lapse * fused(-fall_of(frame), mass, energy),
         Vector(fused(frame.inverse_skew, s.z, scale.x * s.x), scale.y * s.y, scale.z * s.z),
     )
 

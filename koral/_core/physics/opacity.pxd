@@ -5,6 +5,7 @@ from koral._core.lanes.simd cimport (
     clamp, gather, less, load, mask, nearest_integer, no_lanes, real, rsqrt, select, splat,
 )
 from koral._core.model cimport CONSTANT, KRAMERS, POWER_LAW, TABULATED, OpacityLaw, Setup
+from koral._core.physics.gas cimport Gas, temperature_of
 
 
 cdef enum:
@@ -155,3 +156,7 @@ cdef inline mask outside_tables(const Setup* setup, real density, real temperatu
             outside = outside | place_in_table(law, 0, density).outside
             outside = outside | place_in_table(law, 1, temperature).outside
     return outside
+
+
+cdef inline real extinction_at(const Setup* setup, Site site, Gas gas) noexcept nogil:
+    return rate_at(setup, EXTINCTION, site, gas.density, temperature_of(gas, setup.physics.gamma))

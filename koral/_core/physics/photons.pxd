@@ -56,7 +56,7 @@ cdef inline real within_colours(
     const Setup* setup, real number, real doppler, real seen_energy, real blackbody
 ) noexcept nogil:
     cdef real thermal = seen_energy * reciprocal(blackbody * doppler)
-    cdef const double* colours = setup.compton.colours
+    cdef const double* colours = &setup.compton.colours[0]
     return clamp(number, thermal * (1.0 / colours[1]), thermal * (1.0 / colours[0]))
 
 

@@ -1,12 +1,13 @@
 # The fastest signals along a coordinate.
 
-from koral._core.lanes.simd cimport fused, load, magnitude, maximum, real, reciprocal, splat, sqrt
+from koral._core.lanes.simd cimport (
+    SINGLE, fused, load, magnitude, maximum, minimum, real, reciprocal, splat, sqrt,
+)
 from koral._core.lanes.vectors cimport FourVector, Vector, dot, squared_lorentz
 from koral._core.model cimport ROW, ROW_SPACING, Setup, lane_at
 from koral._core.physics.closure cimport Light
-from koral._core.physics.gas cimport Gas, temperature_of
+from koral._core.physics.gas cimport Gas
 from koral._core.physics.metric cimport Frame, face_normal
-from koral._core.physics.opacity cimport EXTINCTION, Site, rate_at
 
 
 cdef struct Signals:  # they move with dx/dt = drift +- spread
@@ -26,9 +27,10 @@ cdef inline Signals signals_of(
     cdef real a = fused(dot(velocity, velocity), slack, inertia)
     cdef real per_a = reciprocal(a)
     cdef real along = dot(normal.space, velocity)
-    cdef real spread = stiffness * fused(a, dot(normal.space, normal.space), -along * along * slack)
-    cdef real drift = fused(sqrt(squared_lorentz(velocity)) * (along * slack), per_a, normal.t)
-    return Signals(drift, sqrt(maximum(splat(0.0), spread)) * per_a)
+    cdef real dragged = along * slack * per_a
+    cdef real spread = stiffness * per_a * fused(-along, dragged, dot(normal.space, normal.space))
+    cdef real drift = fused(sqrt(squared_lorentz(velocity)), dragged, normal.t)
+    return Signals(drift, sqrt(maximum(splat(0.0), spread)))
 
 
 cdef inline Signals gas_signals(
@@ -49,10 +51,6 @@ cdef inline Signals light_signals(
 ) noexcept nogil:
     """`slowness` is 1 / c^2 in its rest frame."""
     return signals_of(light.velocity, splat(1.0), slowness, face_normal(frame, direction))
-
-
-cdef inline real extinction_at(const Setup* setup, Site site, Gas gas) noexcept nogil:
-    return rate_at(setup, EXTINCTION, site, gas.density, temperature_of(gas, setup.physics.gamma))
 
 
 cdef inline real squared_length(const Frame* frame, int direction) noexcept nogil:
@@ -76,4 +74,6 @@ cdef inline real thick_limit(
 ) noexcept nogil:
     """1 / c^2 = max(3, (3 tau / 4)^2), so that numerical diffusion stays below the real one."""
     cdef real depth = (0.75 * spacing) * extinction_rate
+    if SINGLE:
+        depth = minimum(depth, splat(1e10))
     return maximum(splat(3.0), squared_length(frame, direction) * depth * depth)

@@ -4,8 +4,9 @@ Those can no longer be limited. So a troubled cell takes a share of the fluid in
 around it, as little as will do. That conserves, and leaves them their velocity and temperature.
 """
 
-from koral._core.cells.access cimport add_to, load_gas, store_adiabats
+from koral._core.cells.access cimport add_to, store_adiabats
 from koral._core.cells.arrays cimport field_address
+from koral._core.cells.loading cimport load_gas
 from koral._core.cells.totals cimport load_totals
 from koral._core.explicit.face_sums cimport summed_quantities, summed_variable
 from koral._core.inversion.first_guess cimport Times

@@ -1,7 +1,7 @@
 # Where the entropy knows the temperature better than the energy does: in gas whose heat is lost in
 # the truncation error of its motion or of its field. A shock is never such a place.
 
-from koral._core.cells.access cimport load_gas
+from koral._core.cells.loading cimport load_gas
 from koral._core.lanes.simd cimport (
     any_lane, clamp, less, load, magnitude, mask, maximum, minimum, no_lanes, positive, real,
     reciprocal, select, splat,

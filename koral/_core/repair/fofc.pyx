@@ -12,13 +12,12 @@ from cython.parallel cimport prange, threadid
 from libc.string cimport memset
 
 from koral._core.cells.arrays cimport field_address
-from koral._core.cells.boxes cimport leading_lane, row_cells, shell_box
+from koral._core.cells.boxes cimport leading_lane, own_box, row_cells, shell_box
 from koral._core.explicit.first_order cimport Faces, Swap, add_swap
 from koral._core.explicit.planes cimport Memory
-from koral._core.explicit.sweep cimport Sweep, Walk, walk
-from koral._core.explicit.update cimport (
-    Draft, Planes, Update, apply_fluxes, draft_from, update_from,
-)
+from koral._core.explicit.sweep cimport Sweep, walk
+from koral._core.explicit.update cimport apply_fluxes, draft_from, update_from
+from koral._core.explicit.walking cimport Draft, Planes, Update, Walk
 from koral._core.inversion.first_guess cimport Times
 from koral._core.lanes.simd cimport (
     LANES, any_lane, at_most, lanes_between, load, mask, nearest_integer, no_lanes, positive,
@@ -260,6 +259,7 @@ cdef int mend_tile(const Setup* whole, const Round* job, Tile tile, double* scra
                     else tile.box.first[axis] > mesh.first[axis]):
                 mesh.closed[axis][side] = mesh.one_way[axis][side] = False
                 mesh.surface[axis][side], mesh.cut[axis][side] = False, True
+                mesh.open_poles[side] &= axis != LANE
         mesh.first[axis], mesh.stop[axis] = tile.box.first[axis], tile.box.stop[axis]
 
     tile.round = job
@@ -293,8 +293,7 @@ cdef int mend_block(
 
 
 cdef inline Box box_of_shells(const Mesh* mesh, int first, int stop) noexcept nogil:
-    cdef Box box
-    box.first, box.stop = mesh.first, mesh.stop
+    cdef Box box = own_box(mesh)
     box.first[<int>SHELL], box.stop[<int>SHELL] = first, stop
     return box
 

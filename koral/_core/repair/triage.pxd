@@ -1,7 +1,7 @@
 # Which cells need first-order fluxes: those that an update leaves unphysical, unless the recovery
 # has a better answer.
 
-from koral._core.cells.access cimport load_gas
+from koral._core.cells.loading cimport load_gas
 from koral._core.cells.totals cimport Totals, load_totals
 from koral._core.inversion.first_guess cimport (
     WITH_CARRY, WITH_HEAD_START, Times, after_exchange, exchange_at, exchange_time,
@@ -19,8 +19,7 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport realisable, within_cone
 from koral._core.physics.gas cimport Current, Gas, has_state, is_magnetised, temperature_of
 from koral._core.physics.metric cimport Frame, frame_at, vector_to_frame
-from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, rate_at
-from koral._core.physics.speeds cimport extinction_at
+from koral._core.physics.opacity cimport ABSORPTION, SCATTERING, Site, extinction_at, rate_at
 from koral._core.repair.cold_gas cimport suits_entropy
 from koral._core.repair.loans cimport mends_light
 from koral._core.repair.roots cimport head_start_misleads, lacks_root
