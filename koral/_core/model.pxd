@@ -395,7 +395,8 @@ cdef struct Surface:
 
 
 ctypedef void (*RateFinder)(
-    const void* setup, int process, int shell, int lane, const double* cell, double* rate
+    const void* setup, int process, int shell, int lane, const double* cell, int vectors,
+    double* rates,
 ) noexcept nogil
 
 

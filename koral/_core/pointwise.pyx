@@ -120,7 +120,7 @@ def means(
     cdef Means found
     for vector in range(cells.shape[1] // LANES):
         at = vector * LANES
-        found = means_at(&setup, surroundings_in(&processes, cells, at))
+        found = means_at(&setup, surroundings_in(&processes, cells, at), True)
         store(&out[0, at], found.emission.value)
         store(&out[1, at], found.absorption.value)
         store(&out[2, at], found.photon_emission.value)

@@ -75,9 +75,12 @@ cdef inline Iterate heated(const Start* start, double gamma, real heat) noexcept
     return at
 
 
-cdef inline Iterate first_iterate(
-    const Setup* setup, const Start* start, real dt, real seen_energy
-) noexcept nogil:
+cdef inline real seen_energy_of(const Start* start) noexcept nogil:
+    cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
+    return seen_by_gas(start.moments, u).energy
+
+
+cdef inline Iterate first_iterate(const Setup* setup, const Start* start, real dt) noexcept nogil:
     """Magnetised gas comes out of the update at any temperature. If scattering will soon undo that,
     its last one is far nearer the root.
     """
@@ -88,6 +91,7 @@ cdef inline Iterate first_iterate(
     cdef mask jumped = less(0.1 * gas.energy, magnitude(heat))
     if not any_lane(jumped):
         return given
+    cdef real seen_energy = seen_energy_of(start)
     cdef real e_folds = (
         (4.0 * setup.compton.electron_temperature * (gamma - 1.0)) * dt * seen_energy
         * extinction(setup, SCATTERING, gas.density, start.last_temperature).rate
@@ -101,8 +105,11 @@ cdef inline Iterate first_iterate(
 
 cdef inline real trusted_share(const Point* point, Step step) noexcept nogil:
     """As much of a step, up to all, as raises u tenfold or the rapidity by about a half."""
-    cdef real stride = 2.0 * point.per_lorentz * sqrt(dot(step.velocity, step.velocity))
-    cdef real excess = maximum(step.growth * point.leverage * (1.0 / 9), stride)
+    cdef real stride = 2.0 * point.per_lorentz, squared = dot(step.velocity, step.velocity)
+    cdef real excess = step.growth * point.leverage * (1.0 / 9)
+    if not rarely(less(splat(0.99), maximum(excess, stride * stride * squared))):
+        return splat(1.0)
+    excess = maximum(excess, stride * sqrt(squared))
     return select(less(splat(1.0), excess), reciprocal(excess), splat(1.0))
 
 
@@ -211,7 +218,7 @@ cdef inline mask outrun_runaways(const Point* point, Step* step, bint first) noe
 
 cdef inline mask iterate(
     Solution* solution, const Setup* setup, Matter* matter, const Start* start, Iterate current,
-    real dt, int rung, mask on_gas, mask lanes, long long* gas_counts, long long* light_counts,
+    real dt, int rung, mask lanes, long long* gas_counts, long long* light_counts,
 ) noexcept nogil:
     """One attempt on `lanes`; return those that converged, whose `solution` is then set."""
     cdef int equation = rung // 2
@@ -224,12 +231,16 @@ cdef inline mask iterate(
     cdef FourVector gain
     cdef real share, reach = splat(3.0), last_growth = splat(0.0)
     cdef mask last, pending, taken, by_gas
-    cdef mask solved = no_lanes()
+    cdef mask solved = no_lanes(), on_gas = no_lanes()
     cdef int iteration, _
     for iteration in range(1, MAX_ITERATIONS + 1):
         focus(matter, lanes)
         point = point_at(setup, matter, current, start.ahead, dt)
         point.reach = reach
+        if iteration == 1:
+            on_gas = less(start.gas.energy, 100.0 * point.seen.energy)
+            if rung % 2:  # each form of the energy equation has two rungs
+                on_gas = ~on_gas
         step = newton_step(matter, &point, equation, reference, start.ahead)
         solution.cooling = select(lanes, point.cooling, solution.cooling)
         by_gas = on_gas
@@ -282,24 +293,17 @@ cdef inline mask iterate(
     return solved
 
 
-cdef inline real seen_energy_of(const Start* start) noexcept nogil:
-    cdef FourVector u = FourVector(motion_of(start.gas).lorentz, start.gas.velocity)
-    return seen_by_gas(start.moments, u).energy
-
-
 cdef inline mask attempt_exchange(
     Solution* solution, const Setup* setup, Matter* matter, const Start* start, real dt, int rung,
     mask lanes, long long* counters,
 ) noexcept nogil:
     """Apply the four-force over the normal observer's time `dt`; return the lanes that failed."""
-    cdef real seen_energy = seen_energy_of(start)
-    cdef mask on_gas = less(start.gas.energy, 100.0 * seen_energy)
     cdef Iterate first = Iterate(start.gas, start.moments, four_zero())
     cdef int on_gas_counter, on_light_counter
     if rung == NEWTON:
         on_gas_counter, on_light_counter = IMPLICIT_GAS, IMPLICIT_RADIATION
         if setup.compton.on and not has_electrons(matter, setup):
-            first = first_iterate(setup, start, dt, seen_energy)
+            first = first_iterate(setup, start, dt)
     elif rung == NEWTON_ON_OTHER_SET:
         on_gas_counter = on_light_counter = IMPLICIT_OTHER_SET
     elif rung == COLD_GAS:
@@ -308,9 +312,7 @@ cdef inline mask attempt_exchange(
         on_gas_counter = on_light_counter = IMPLICIT_FLUID_FRAME
     else:
         on_gas_counter = on_light_counter = IMPLICIT_ENTROPY
-    if rung % 2:  # each form of the energy equation has two rungs
-        on_gas = ~on_gas
     return lanes & ~iterate(
-        solution, setup, matter, start, first, dt, rung, on_gas, lanes,
-        counters + on_gas_counter, counters + on_light_counter,
+        solution, setup, matter, start, first, dt, rung, lanes, counters + on_gas_counter,
+        counters + on_light_counter,
     )

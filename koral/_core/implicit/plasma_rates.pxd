@@ -2,23 +2,16 @@
 #
 # The electrons' heat and the photon number are solved for first, and their responses are folded in.
 
-from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.implicit.heat_sharing cimport Split, split_heat
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
-from koral._core.lanes.elementary cimport log, power_near_one
-from koral._core.lanes.simd cimport (
-    any_lane, less, load, mask, maximum, real, reciprocal, select, splat,
-)
-from koral._core.lanes.vectors cimport FourVector
-from koral._core.model cimport CENTRE_FRAME, DENSITY, ENERGY, PHOTONS, RADIATION, Processes, Setup
-from koral._core.physics.closure cimport Comoving, light_moments, seen_by_gas
+from koral._core.lanes.elementary cimport power_near_one
+from koral._core.lanes.simd cimport any_lane, less, mask, maximum, real, reciprocal, select, splat
+from koral._core.model cimport Setup
 from koral._core.physics.electrons cimport Theta, electron_theta
-from koral._core.physics.gas cimport Gas, Motion, motion_of
 from koral._core.physics.means cimport Means, Sloped, Surroundings, added, times
-from koral._core.physics.metric cimport Frame, frame_at
-from koral._core.physics.opacity cimport SCATTERING, Site, outside_tables
+from koral._core.physics.opacity cimport SCATTERING, outside_tables
 from koral._core.physics.photons cimport blackbody_temperature, within_colours
-from koral._core.physics.processes cimport compton_part, glow_at, means_at, table_means
+from koral._core.physics.processes cimport compton_part, means_at
 
 cdef enum:
     MAX_TRIES = 40
@@ -132,7 +125,7 @@ cdef inline void plasma_rates(
     for _ in range(MAX_TRIES):
         if setup.compton.photons:
             around.colour = at.energy * reciprocal(number * at.doppler)
-        means = means_at(setup, around)
+        means = means_at(setup, around, setup.compton.photons)
         if not setup.compton.photons:
             break
         balance = photon_balance(setup, cell, &means, at, heat.value, number, dt)
@@ -179,50 +172,3 @@ cdef inline void plasma_rates(
         chained(means.extinction, heat.slopes, colour),
     )
     keep_flux_below_energy(rates, at.energy)
-
-
-cdef inline real stored_temperature(const Setup* setup, const double* cell) noexcept nogil:
-    """The electrons'."""
-    cdef long width = setup.mesh.width
-    cdef real heat = load(cell + ENERGY * width) * reciprocal(load(cell + DENSITY * width))
-    if not setup.electrons.on:
-        return (setup.physics.gamma - 1.0) * heat
-    heat = heat * load(cell + setup.electrons.slot * width)
-    return electron_theta(&setup.electrons, heat).value * (
-        1.0 / setup.processes.electron_temperature
-    )
-
-
-cdef inline real stored_extinction(const Setup* setup, Site site) noexcept nogil:
-    """For signal speeds and viscosity. A table alone is read without Klein and Nishina's factor,
-    which needs the light's colour and is near 1 in any gas that is thick.
-    """
-    cdef const Processes* processes = &setup.processes
-    if not processes.table_alone:
-        return means_at(setup, surroundings_at(setup, site)).extinction.value
-    cdef real density = load(site.cell + DENSITY * setup.mesh.width)
-    return table_means(
-        setup, density, log(density), log(stored_temperature(setup, site.cell))
-    ).total.value
-
-
-cdef inline Surroundings surroundings_at(const Setup* setup, Site site) noexcept nogil:
-    """Those of stored primitives."""
-    cdef long width = setup.mesh.width
-    cdef Frame frame = frame_at(setup, CENTRE_FRAME, site.shell, site.lane)
-    cdef Gas gas = load_gas(&frame, site.cell, width)
-    cdef Motion motion = motion_of(gas)
-    cdef Comoving seen = seen_by_gas(
-        light_moments(load_light(&frame, site.cell, width)),
-        FourVector(motion.lorentz, gas.velocity),
-    )
-    cdef real blackbody = blackbody_temperature(setup, seen.energy), colour = blackbody
-    if setup.compton.photons:
-        colour = seen.energy * reciprocal(
-            load(site.cell + PHOTONS * width) * load(site.cell + RADIATION * width)
-            * (motion.lorentz - seen.per_enthalpy * seen.overlap)
-        )
-    return Surroundings(
-        gas.density, stored_temperature(setup, site.cell), colour, motion.b_squared,
-        glow_at(&setup.processes, gas.density, motion.b_squared), blackbody,
-    )

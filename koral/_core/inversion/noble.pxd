@@ -123,9 +123,10 @@ cdef inline mask invert_gas(
         trial = try_enthalpy(&cell, x, gamma, by_entropy)
         step = -trial.residual * reciprocal(trial.residual_slope)
         subluminal = less(trial.speed_squared, splat(1.0))
-        # The step that remains is applied below and leaves an error of its square.
+        # The step that remains is applied below and leaves an error of its square, times a
+        # curvature that is below x in slow gas.
         done = subluminal & (
-            at_most(step * step, 1e-14 * x * x * (1.0 - trial.speed_squared))
+            at_most(step * step, 1e-15 * (1.0 + x) * (1.0 + x) * (1.0 - trial.speed_squared))
             | at_most(magnitude(trial.residual), noise)
         )
         solved = solved | (active & done)

@@ -123,14 +123,14 @@ cdef inline void invert(
 
 
 cdef inline void floor_gas(
-    const Setup* setup, const Place* at, Recovered* now, mask lanes
+    const Setup* setup, const Place* at, Recovered* now, mask lanes, bint with_totals
 ) noexcept nogil:
     cdef Inverted* cells = &now.cells
     lanes = limit_gas(
         &cells.gas, load(floor_at(setup, DENSITY_FLOOR, at.shell, at.lane)), &setup.physics, False,
         lanes, lanes, at.counters,
     )
-    if rarely(lanes):
+    if with_totals and rarely(lanes):
         follow_gas(&cells.totals, cells.gas, setup.physics.gamma, lanes)
     now.floored = now.floored | lanes
 
@@ -190,7 +190,7 @@ cdef inline void exchange(
         now.cells.gas.velocity, setup.physics.limits.lorentz
     )
     if setup.method.gas_frame_heat and rarely(drained):
-        floor_gas(setup, at, now, drained)
+        floor_gas(setup, at, now, drained, True)
     recall(setup, job, at, now)
     prefetch(at.exchange - at.lane + exchange_stride(setup), EXCHANGED, at.lane)
     if setup.compton.photons:
@@ -206,10 +206,12 @@ cdef inline void exchange(
         )
 
 
-cdef inline void limit(const Setup* setup, const Place* at, Recovered* now) noexcept nogil:
+cdef inline void limit(
+    const Setup* setup, const Place* at, Recovered* now, bint final
+) noexcept nogil:
     """Floors and ceilings (Section 3.4)."""
     cdef Inverted* cells = &now.cells
-    floor_gas(setup, at, now, cells.good)
+    floor_gas(setup, at, now, cells.good, final)
     if setup.physics.radiative:
         now.limited = now.limited | limit_moments(
             &cells.totals.light, load(floor_at(setup, RADIATION_FLOOR, at.shell, at.lane)),
@@ -247,7 +249,7 @@ cdef inline int recover_cells(
             )
     prefetch_row(&setup.mesh, job.primitives + at.next_row, 0, lane)
     prefetch(floor_at(setup, DENSITY_FLOOR, shell + 1, 0), FLOORS, lane)
-    limit(setup, &at, &now)
+    limit(setup, &at, &now, final)
     store_cells(setup, matter, job, &at, &now, final)
 
     at.counters[<int>CELL_UPDATES] += count(at.lanes)

@@ -5,15 +5,14 @@ from libc.string cimport memset
 from koral._core.implicit.ladder cimport Retried, later_rungs
 from koral._core.implicit.newton cimport Solution, Start
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates
-from koral._core.implicit.plasma_rates cimport plasma_rates, stored_extinction, surroundings_at
-from koral._core.lanes.simd cimport LANES, load, mask, maximum, real, splat, store
+from koral._core.implicit.plasma_rates cimport plasma_rates
+from koral._core.implicit.stored_rates cimport stored_rates
+from koral._core.lanes.simd cimport LANES, load, mask, real
 from koral._core.local.cell_recovery cimport recover_shell
 from koral._core.local.cell_work cimport Job, job_from
 from koral._core.local.frozen_recovery cimport hold_shell
 from koral._core.model cimport Interaction, Ladder, Model, Setup, ShellTask
-from koral._core.physics.means cimport Means, Surroundings
-from koral._core.physics.opacity cimport ABSORPTION, EMISSION, EXTINCTION, Site
-from koral._core.physics.processes cimport means_at
+from koral._core.physics.opacity cimport Site
 
 
 cdef void find_rates(
@@ -23,21 +22,10 @@ cdef void find_rates(
 
 
 cdef void stored_rate(
-    const void* run, int process, int shell, int lane, const double* cell, double* rate
+    const void* setup, int process, int shell, int lane, const double* cell, int vectors,
+    double* rates,
 ) noexcept nogil:
-    cdef const Setup* setup = <const Setup*>run
-    if process == EXTINCTION:
-        store(rate, stored_extinction(setup, Site(shell, lane, cell)))
-        return
-    cdef Surroundings around = surroundings_at(setup, Site(shell, lane, cell))
-    cdef Means means = means_at(setup, around)
-    cdef real squared = around.temperature * around.temperature
-    if process == EMISSION:
-        store(rate, means.emission.value * squared * squared)
-    elif process == ABSORPTION:
-        store(rate, means.absorption.value)
-    else:
-        store(rate, maximum(means.extinction.value - means.absorption.value, splat(0.0)))
+    stored_rates(<const Setup*>setup, process, Site(shell, lane, cell), vectors, rates)
 
 
 cdef Retried retry(

@@ -129,7 +129,7 @@ cdef inline real rate_at(
     """rho kappa of stored cells, which have this density and temperature, for any interaction."""
     cdef double rate[8]
     if setup.stored_rate != NULL:
-        setup.stored_rate(setup, process, site.shell, site.lane, site.cell, rate)
+        setup.stored_rate(setup, process, site.shell, site.lane, site.cell, 1, rate)
         return load(rate)
     return grey_rate(setup, process, density, temperature)
 

@@ -24,9 +24,9 @@ cdef inline Sloped by_law(const Setup* setup, int process, Surroundings at) noex
     return sloped(law.rate, law.density_slope, law.temperature_slope, splat(0.0))
 
 
-cdef struct TableMeans:
-    Sloped planck
-    Sloped total  # the Rosseland mean, with Thomson scattering
+cdef struct Patches:  # of the logarithms of the means
+    Patch planck
+    Patch total  # the Rosseland mean, with Thomson scattering
     mask outside
 
 
@@ -38,9 +38,7 @@ cdef inline Sloped from_table(const Processes* processes, Patch patch, real dens
     )
 
 
-cdef inline TableMeans table_means(
-    const Setup* setup, real density, real log_density, real heat
-) noexcept nogil:
+cdef inline Patches patches_at(const Setup* setup, real log_density, real heat) noexcept nogil:
     """The table has the two means' logarithms against `heat`, ln Theta, and ln(rho / Theta^3)."""
     cdef const Processes* processes = &setup.processes
     cdef real ratio = log_density - 3.0 * heat
@@ -55,13 +53,11 @@ cdef inline TableMeans table_means(
     cdef real hot[4]
     gather_four(setup.means_table, index, cool)
     gather_four(setup.means_table + 2 * processes.points[1], index, hot)
-    cdef Patch planck = within_patch(cool[0], cool[2], hot[0], hot[2], row, column)
-    cdef Patch total = within_patch(cool[1], cool[3], hot[1], hot[3], row, column)
-    cdef TableMeans means
-    means.planck = from_table(processes, planck, density)
-    means.total = from_table(processes, total, density)
-    means.outside = less(heat, splat(processes.coldest)) | less(splat(processes.densest), ratio)
-    return means
+    cdef Patches found
+    found.planck = within_patch(cool[0], cool[2], hot[0], hot[2], row, column)
+    found.total = within_patch(cool[1], cool[3], hot[1], hot[3], row, column)
+    found.outside = less(heat, splat(processes.coldest)) | less(splat(processes.densest), ratio)
+    return found
 
 
 cdef inline Sloped free_free(const Processes* processes, Surroundings at) noexcept nogil:
@@ -89,26 +85,30 @@ cdef inline Sloped free_free_flux(Sloped emission, real z, real per_cube) noexce
 
 
 cdef inline void add_thermal(
-    Means* means, const Setup* setup, Surroundings at, Logarithms logs
+    Means* means, const Setup* setup, Surroundings at, Logarithms logs, bint with_photons
 ) noexcept nogil:
     """Free-free alone, or a table, which holds that and the scattering too."""
     cdef real zero = splat(0.0), one = splat(1.0), per_z = at.temperature * reciprocal(at.colour)
     cdef real z = at.colour * reciprocal(at.temperature), per_cube = per_z * per_z * per_z
     cdef Sloped continuum = free_free(&setup.processes, at), emission = continuum, flux
     cdef Fit absorbed = free_free_absorption(z, per_cube)
-    cdef Sloped lines = sloped(zero, zero, zero, zero), soft
-    cdef TableMeans table
+    cdef Sloped lines = sloped(zero, zero, zero, zero), soft, total
+    cdef Patches table
     if setup.processes.tabulated:
-        table = table_means(setup, at.density, logs.density, logs.temperature)
-        emission, continuum = table.planck, lesser(continuum, table.planck)
-        means.scattering, means.outside = lesser(means.scattering, table.total), table.outside
-        flux, lines = added(table.total, -one, means.scattering), added(emission, -one, continuum)
+        table = patches_at(setup, logs.density, logs.temperature)
+        emission = from_table(&setup.processes, table.planck, at.density)
+        total = from_table(&setup.processes, table.total, at.density)
+        continuum = lesser(continuum, emission)
+        means.scattering, means.outside = lesser(means.scattering, total), table.outside
+        flux, lines = added(total, -one, means.scattering), added(emission, -one, continuum)
     else:
         flux = free_free_flux(continuum, z, per_cube)
     cdef Sloped reabsorbed = times(continuum, absorbed.value, -absorbed.slope, absorbed.slope)
     means.emission = added(means.emission, one, emission)
     means.absorption = added(added(means.absorption, one, lines), one, reabsorbed)
     means.extinction = added(means.extinction, one, flux)
+    if not with_photons:
+        return
 
     cdef real ratio = splat(setup.processes.photon_ratio)
     means.photon_emission = added(means.photon_emission, ratio, emission)
@@ -122,7 +122,7 @@ cdef inline void add_thermal(
 
 
 cdef inline void add_warmed_thermal(
-    Means* means, const Setup* setup, Surroundings at, Logarithms logs
+    Means* means, const Setup* setup, Surroundings at, Logarithms logs, bint with_photons
 ) noexcept nogil:
     """A table is read at no less than half the light's blackbody temperature.
 
@@ -133,7 +133,7 @@ cdef inline void add_warmed_thermal(
     if rarely(cold):
         at.temperature = select(cold, least, at.temperature)
         logs.temperature = log(at.temperature)
-    add_thermal(means, setup, at, logs)
+    add_thermal(means, setup, at, logs, with_photons)
     if rarely(cold):
         means.emission.temperature = select(cold, zero, means.emission.temperature)
         means.absorption.temperature = select(cold, zero, means.absorption.temperature)
@@ -145,13 +145,18 @@ cdef inline void add_warmed_thermal(
         )
 
 
-cdef inline Means means_at(const Setup* setup, Surroundings at) noexcept nogil:
-    """All processes, and the grey laws."""
+cdef inline bint has_laws_alone(const Processes* processes) noexcept nogil:
+    """So that neither the light nor the field matters, but for the cut."""
+    return processes.free_free == 0 and processes.synchrotron == 0 and processes.klein_nishina == 0
+
+
+cdef inline Means means_at(const Setup* setup, Surroundings at, bint with_photons) noexcept nogil:
+    """All processes, and the grey laws. The means for the number are whole only `with_photons`."""
     cdef const Processes* processes = &setup.processes
     cdef real zero = splat(0.0)
-    cdef Logarithms logs = Logarithms(zero, log(at.temperature), log(at.colour))
-    if processes.tabulated:
-        logs.density = log(at.density)
+    cdef Logarithms logs = Logarithms(zero, zero, zero)
+    if not has_laws_alone(processes):
+        logs = Logarithms(log(at.density), log(at.temperature), log(at.colour))
     cdef real kept = splat(1.0)  # of the scattering
     if processes.klein_nishina != 0:
         kept = reciprocal(1.0 + processes.klein_nishina * exp(0.86 * logs.colour))
@@ -162,7 +167,7 @@ cdef inline Means means_at(const Setup* setup, Surroundings at) noexcept nogil:
         means.emission, splat(setup.physics.opacity[<int>ABSORPTION].photon_ratio), zero, zero
     )
     if processes.free_free != 0:
-        add_warmed_thermal(&means, setup, at, logs)
+        add_warmed_thermal(&means, setup, at, logs, with_photons)
     if processes.synchrotron != 0:
         add_synchrotron(&means, processes, at, logs)
     if processes.has_cut:
