@@ -19,7 +19,7 @@ from setuptools.errors import CompileError, LinkError
 CORE = Path("koral/_core")
 PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
 # The slowest to compile go first, so that no core idles at the end.
-SLOWEST = ("faces", "fofc", "plasma", "recovery")
+SLOWEST = ("fofc", "plasma", "recovery")
 VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
     key=lambda path: (path.stem not in SLOWEST, path.stem),
@@ -29,12 +29,12 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "portable": [],
 }
-SINGLE_LANES = "-DKORAL_SINGLE_LANES"  # `lanes/single.h`, which is C++
+# The other kinds of vector in `lanes/simd.h`, which are C++.
+SINGLE_LANES, PAIRED_LANES = "-DKORAL_SINGLE_LANES", "-DKORAL_PAIRED_LANES"
+PAIRED = ("force_free", "plasma", "recovery")  # they pass vectors to each other
 VARIANTS = {  # with their flags
     "intensities": {"_single": ["-DKORAL_SINGLE"], "_double": []},
-    **dict.fromkeys(
-        ["dynamo", "faces", "viscosity"], {"_single": [SINGLE_LANES, "-std=c++17"], "_double": []}
-    ),
+    **dict.fromkeys(["dynamo", "faces", "viscosity"], {"_single": [SINGLE_LANES], "_double": []}),
 }
 # Never -ffast-math: the kernels rely on comparisons with NaN. Nor may the compiler fuse multiplies
 # and adds, as it would differently in two copies of one formula: `fused` in simd.pxd says where.
@@ -45,6 +45,7 @@ FLAGS = [
     "-fno-math-errno",
     "-fno-wrapv",
     "-ffp-contract=off",
+    "--param=sra-max-scalarization-size-Ospeed=8192",  # or GCC copies large structs through memory
     "-w",
 ]
 HOMEBREW_PREFIXES = ("/opt/homebrew", "/usr/local")  # on Apple's processors, and on Intel's
@@ -67,6 +68,7 @@ CHECKED_DIRECTIVES = {
     "warn.unused": True,  # the C compiler cannot tell, as Cython hides such variables from it
 }
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+ONLY_FOR_C = ["-Wno-discarded-qualifiers"]  # Cython's temporaries drop `const`; it warns if we do
 CHECKED_FLAGS = [
     "-O1",  # enough to find variables that may be unset
     "-g1",  # functions and lines, for the sanitizers' reports
@@ -75,7 +77,7 @@ CHECKED_FLAGS = [
     "-Wextra",
     "-Werror",
     "-Wno-unused-function",  # Cython writes conversions of structs that it never calls
-    "-Wno-discarded-qualifiers",  # its temporaries drop `const`; it warns by itself if we do
+    *ONLY_FOR_C,
     "-DCYTHON_CLINE_IN_TRACEBACK=1",  # or it copies a line number that it has never set
     *("-include", str(CORE / "checked.h")),
 ]
@@ -105,6 +107,12 @@ def openmp_choices() -> list[tuple[list[str], list[str]]]:
             compiling = ["-Xpreprocessor", "-fopenmp", f"-I{home}/include"]
             choices.append((compiling, [f"-L{home}/lib", f"-Wl,-rpath,{home}/lib", "-lomp"]))
     return [] if os.environ.get("KORAL_OPENMP") == "0" else choices
+
+
+def flags_for(module: Path, instruction_set: str) -> list[str]:
+    """A register of AVX-512 is as wide as a row's padding allows, so it is not paired."""
+    is_paired = module.stem in PAIRED and instruction_set != "avx512"
+    return INSTRUCTION_SETS[instruction_set] + [PAIRED_LANES] * is_paired
 
 
 def extension(package: str, module: Path, flags: list[str], suffix: str = "") -> Extension:
@@ -155,7 +163,11 @@ class BuildCore(build_ext):
             for module, result in zip(modules, translated, strict=True):
                 module.sources = result.sources
                 # Cython would give one language to all modules of a source, and its C is C++ too.
-                if SINGLE_LANES in module.extra_compile_args:
+                if {SINGLE_LANES, PAIRED_LANES} & set(module.extra_compile_args):
+                    module.extra_compile_args = [
+                        *(flag for flag in module.extra_compile_args if flag not in ONLY_FOR_C),
+                        "-std=c++17",
+                    ]
                     module.sources = [shutil.copy2(name, f"{name}pp") for name in result.sources]
 
     def builds_with(self, flags: tuple[list[str], list[str]]) -> bool:
@@ -207,7 +219,7 @@ class BuildChecked(BuildCore):
 if __name__ == "__main__":
     setup(
         ext_modules=[
-            extension(f"koral._core.{name}", module, INSTRUCTION_SETS[name] + flags, suffix)
+            extension(f"koral._core.{name}", module, flags_for(module, name) + flags, suffix)
             for module in VECTOR_MODULES
             for suffix, flags in VARIANTS.get(module.stem, {"": []}).items()
             for name in instruction_sets()

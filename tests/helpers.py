@@ -117,7 +117,7 @@ def banded(sim, pattern):
     """Give equal parts of a Cartesian grid these levels; the slowest takes the usual step."""
     stepper = sim._stepper
     added = [(place, task) for place, own in stepper.schedule.added.items() for task in own]
-    stepper.schedule = Schedule(sim._space, stepper.integrator.plan(0, 1), added, has_bands=True)
+    stepper.schedule = Schedule(sim._space, stepper.integrator.plan(1), added, has_bands=True)
     stepper.arrange(np.repeat(pattern, sim.grid.shape[0] // len(pattern)))
     return sim
 

@@ -61,19 +61,21 @@ cdef class OwnRings(ShellTask):
 
     cdef void copy(self, int shell, bint back) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef int row, ring, variable, rings = self.part.shape[1], outward = self.outward
-        cdef long stride = self.part.shape[2] * self.part.shape[3]
+        cdef long row, ring, variable, rows = self.part.shape[3]
+        cdef long stride = self.variables * mesh.width
         cdef double* cells
         cdef double* held
-        for row in range(self.part.shape[3]):
-            for variable in range(self.variables):
-                cells = self.field + variable * mesh.width + self.offset(shell, row)
-                held = &self.part[shell, 0, variable, row]
-                for ring in range(rings):
-                    if back:
-                        cells[ring * outward] = held[ring * stride]
-                    else:
-                        held[ring * stride] = cells[ring * outward]
+        for variable in range(self.variables):
+            for ring in range(self.part.shape[1]):
+                cells = self.field + self.offset(shell, 0) + variable * mesh.width
+                cells += ring * self.outward
+                held = &self.part[shell, ring, variable, 0]
+                if back:
+                    for row in range(rows):
+                        cells[row * stride] = held[row]
+                else:
+                    for row in range(rows):
+                        held[row] = cells[row * stride]
 
     cdef inline long offset(self, int shell, int cell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh

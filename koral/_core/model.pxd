@@ -395,7 +395,7 @@ cdef struct Surface:
 
 
 ctypedef void (*RateFinder)(
-    const void* setup, int process, int shell, int lane, const double* cell, int vectors,
+    const void* setup, int process, int shell, int lane, const double* cell, int cells,
     double* rates,
 ) noexcept nogil
 

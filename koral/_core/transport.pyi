@@ -1,13 +1,16 @@
+from collections.abc import Callable
 from typing import Any
 
-from koral._core.model import Model, ShellTask, Term
+from koral._core.model import FluxFinder, Model, ShellTask, Term
 from koral._types import Array
 
 def scratch_planes(terms: int) -> int: ...
 
 class Transport:
-    def __init__(self, model: Model, terms: tuple[Term, ...], scratch: Array) -> None: ...
-    def run(
+    def __init__(
+        self, model: Model, finder: FluxFinder, terms: tuple[Term, ...], scratch: Array
+    ) -> None: ...
+    def sweep(
         self,
         shells: tuple[int, int],
         primitives: Array,
@@ -18,4 +21,4 @@ class Transport:
         speeds: Any = None,
         troubles: Array | None = None,
         counted: bool = True,
-    ) -> tuple[int, float]: ...
+    ) -> Callable[[], tuple[int, float]]: ...

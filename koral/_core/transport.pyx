@@ -6,7 +6,6 @@ that has finished takes over half of the longest run that is left, so a slow cor
 
 from cython.parallel cimport prange, threadid
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
-from libc.string cimport memset
 
 from koral._core.cells.arrays cimport field_address
 from koral._core.explicit.axis cimport reconnect_in_2d
@@ -146,39 +145,49 @@ cdef class Transport:
                 sourced[variable] *= not is_of_gas(mesh, variable)
         self.sourced = sourced
 
-    def run(
+    def sweep(
         self, (int, int) shells, primitives, update, ShellTask follow_up not None, double dt,
         draft=None, speeds=None, troubles=None, bint counted=True,
     ):
-        """Find the explicit rate of change L of `shells` from `primitives`, and apply it.
+        """The `Pass` that finds the explicit rate of change L of `shells` from `primitives`.
 
         update, draft, speeds: an Update, a Draft and Speeds, as in `stepping/plans.py`.
         follow_up: is run on each shell once it is updated, and may not write to `primitives`.
         dt: a Courant step, by which the terms cap themselves.
         troubles: faces of cells whose first variable here is 1 are first order.
-
-        Returns the follow-up's result and its share of the threads' time.
         """
-        cdef const Setup* setup = &self.model.setup
-        cdef Errand errand
-        memset(&errand, 0, sizeof(errand))
+        cdef Pass made = Pass.__new__(Pass)
+        made.transport, made.follow_up = self, follow_up
+        made.first, made.stop = shells
+        cdef Errand* errand = &made.errand
         errand.primitives, errand.update = field_address(primitives), update_from(update)
         errand.dt, errand.counted, errand.troubles = dt, counted, field_address(troubles)
-        errand.draft, errand.sourced = draft_from(draft), &self.sourced[0]
+        errand.draft, errand.sourced, errand.terms = draft_from(draft), &self.sourced[0], self.own
         errand.finder, errand.follow_up = <void*>self.finder, <void*>follow_up
-        errand.terms = self.own
         if speeds is not None:
             errand.memory = Memory(field_address(speeds.kept), speeds.recall)
+        return made
 
+
+cdef class Pass:
+    cdef Transport transport
+    cdef ShellTask follow_up
+    cdef Errand errand
+    cdef int first, stop
+
+    def __call__(self):
+        """Apply L. Returns the follow-up's result and its share of the threads' time."""
+        cdef const Setup* setup = &self.transport.model.setup
         cdef Run runs[<int>MOST_THREADS]
-        cdef int run, result = 0, threads = self.model.threads
-        cdef int count = min(threads, shells[1] - shells[0])
+        cdef int run, result = 0, threads = self.transport.model.threads
+        cdef int count = min(threads, self.stop - self.first)
         cdef double began, own, working = 0, following = 0
-        share_out(runs, count, shells[0], shells[1])
+        share_out(runs, count, self.first, self.stop)
         for run in prange(count, nogil=True, num_threads=threads, use_threads_if=count > 1):
             began, own = seconds(), 0
             result += work(
-                setup, &errand, runs, count, run, &self.scratch[threadid(), 0, 0, 0, 0], &own
+                setup, &self.errand, runs, count, run,
+                &self.transport.scratch[threadid(), 0, 0, 0, 0], &own,
             )
             following += own
             working += seconds() - began

@@ -137,7 +137,7 @@ class SourceFunctions(Option):
     def _fill(self, work: StageWork) -> None:
         stage, self.kernel.returned = work.stages[0], 0
         with self.piece.team.deferring():  # a function may fail on one rank alone
-            found = self._summed(stage.times[0], self._cells(stage.solve.guess, work.shells))
+            found = self._summed(work.start, self._cells(stage.solve.guess, work.shells))
             for name, values in found.items():
                 self.given[SLOTS[name], self._block(work.shells).part] = values
                 self.kernel.returned |= BITS[name]

@@ -14,8 +14,8 @@ from koral._core.model import Model
 from koral._core.seams import FieldAtSeam
 from koral._types import Array
 from koral.grid.layout import aligned_zeros
-
-Shells = tuple[int, int]  # the first, and the one after the last
+from koral.stepping.plans import Shells as Shells
+from koral.stepping.plans import Solve
 
 
 class Follower(Protocol):
@@ -66,12 +66,12 @@ class Seam:
         if self.follower:
             self.follower.predict()
 
-    def interpolate(self, arrays: Sequence[Array], time: float) -> None:
-        """Put the slower side, as it is at `time`, into these primitives of each field."""
-        for part, primitives in zip(self.parts, arrays, strict=True):
-            part.interpolate(primitives, time)
+    def interpolate(self, solves: Sequence[Solve], time: float) -> None:
+        """Put the slower side, as it is at `time`, into the guess of each field's solve."""
+        for part, solve in zip(self.parts, solves, strict=True):
+            part.interpolate(solve.guess, time)
         if self.follower:
-            self.follower.interpolate(arrays[0], time)
+            self.follower.interpolate(solves[0].guess, time)
 
     def close(self) -> None:
         """After the faster side's steps, whose fluxes the slow shell then takes."""

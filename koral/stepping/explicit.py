@@ -1,6 +1,6 @@
 """The explicit half of a stage, as tasks: transport, and the ring average that follows it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from koral import _core
 from koral._core import transport
@@ -62,10 +62,10 @@ class Explicit:
             yield Task("(viii) geometry", "the source terms of the metric")
         yield Task("(ix) update", "of the conserved variables, and of the budgets")
 
-    def transport(self, work: StageWork, follow_up: ShellTask) -> tuple[int, float]:
-        """Apply the explicit rate of change of the fluid."""
+    def transport(self, work: StageWork, follow_up: ShellTask) -> Callable[[], tuple[int, float]]:
+        """What applies the explicit rate of change of the fluid."""
         stage = work.stages[0]
-        return self.kernel.run(
+        return self.kernel.sweep(
             work.shells, stage.solve.guess, work.updates[0], follow_up, work.courant_step,
             stage.draft, stage.speeds, work.first_order,
         )  # fmt: skip

@@ -24,11 +24,11 @@ class EarlierCorrection:
         """The first variable of `trial` becomes 1 where the result would be unphysical."""
         trial, fluid, shells, stage = self.trial, self.fluid, work.shells, work.stages[0]
         draft, guess = stage.draft or Draft(fluid.conserved, trial, stage.weight), stage.solve.guess
-        self.explicit.kernel.run(
+        self.explicit.kernel.sweep(
             shells, guess, Update(trial, 0, shells),
             flux_correction.TroubleFinder(self.model, trial, guess), work.courant_step,
             draft._replace(result=trial), counted=False,
-        )  # fmt: skip
+        )()  # fmt: skip
         if len(trial) > 1:  # what other bands have left there is of another time
             trial[[shells[0] - 1, shells[1]], :, Variable.DENSITY] = 0
         fluid.ghosts.wrap(trial, shells)

@@ -28,10 +28,7 @@ class FluxCorrection:
             self.halos = Halos(piece, settings.boundaries, FLUIDS, space.model)
         self.marks = piece.layout.allocate(FLUIDS)
         self.rounds = np.zeros(len(self.marks), dtype=np.uintc)
-        self.kernel = fofc.Limiter(
-            space.model, exchange=space.exchange, marks=self.marks, rounds=self.rounds,
-            ghosts=space.fluid.ghosts.of_scalars(self.marks), scratch=explicit.scratch,
-        )  # fmt: skip
+        self.ghosts = space.fluid.ghosts.of_scalars(self.marks)
         first, stop = piece.layout.first[LANE], piece.layout.stop[LANE]
         north, south = piece.own_lanes(*(size + 1 if size else 0 for size in settings.caps))
         self.near_caps = slice(first, north), slice(south, stop)
@@ -39,7 +36,7 @@ class FluxCorrection:
     def triage(self, with_caps: bool) -> Task[StageWork]:
         """Polar caps are judged only after their ring average."""
         about = "mark the cells that the update has left without a physical state"
-        return Local("triage", about, functools.partial(self._marking, with_caps))
+        return Local("triage", about, functools.partial(self._marking, with_caps), lasts=True)
 
     def triage_of_caps(self) -> Task[StageWork]:
         """For caps that were averaged after the sweep."""
@@ -55,39 +52,44 @@ class FluxCorrection:
         return Call("borrowing", "a cell that is unphysical borrows from others", self._borrow)
 
     def _marking(self, with_caps: bool, work: StageWork) -> list[ShellTask]:
-        self.kernel.begin(work.shells, work.solves[0], 2 ** (fofc.ROUNDS - 1), with_caps)
-        return [self.kernel]
+        stage, update = work.stages[0], work.updates[0]
+        draft = stage.draft and stage.draft._replace(start=stage.draft.result)
+        if update.weight < 0:  # that would be negative diffusion, so only the draft is mended
+            update = update._replace(weight=0)
+        work.prepared[self] = fofc.Limiter(
+            self.space.model, work.shells, work.solves[0], update, draft,
+            stage.swaps or (Swap(stage.solve.guess),), with_caps=with_caps,
+            exchange=self.space.exchange, marks=self.marks, rounds=self.rounds, ghosts=self.ghosts,
+            scratch=self.explicit.scratch,
+        )  # fmt: skip
+        return [work.prepared[self]]
 
     def _mark_caps(self, work: StageWork) -> None:
-        work.troubled += self.kernel.mark_caps(work.shells)
+        work.troubled += work.prepared[self].mark_caps(work.shells)
 
     def _mend(self, work: StageWork) -> None:
         """A change of the fluxes in a polar cap undoes its ring average, so the two take turns."""
         marked, work.troubled = work.troubled, 0
         if not self.team.any(marked > 0):
             return
-        shells, stage, update = work.shells, work.stages[0], work.updates[0]
-        draft = stage.draft and stage.draft._replace(start=stage.draft.result)
-        if update.weight < 0:  # that would be negative diffusion, so only the draft is mended
-            update = update._replace(weight=0)
-        self.kernel.aim(update, draft, stage.swaps or (Swap(stage.solve.guess),))
+        shells, limiter = work.shells, work.prepared[self]
         for passes_left in reversed(range(fofc.PASSES)):
-            self._take_rounds(marked, shells)
+            self._take_rounds(limiter, marked, shells)
             if not self.has_caps or (changed := self._beside_caps(shells)) == NO_SHELLS:
                 break
             self.explicit.average(changed, results(work))
-            if not (passes_left and self.team.any((marked := self.kernel.mark_caps(changed)) > 0)):
+            if not (passes_left and self.team.any((marked := limiter.mark_caps(changed)) > 0)):
                 break
-        self.kernel.clear()
+        limiter.clear()
 
-    def _take_rounds(self, marked: int, shells: Shells) -> None:
+    def _take_rounds(self, limiter: fofc.Limiter, marked: int, shells: Shells) -> None:
         """Until no rank has marked another cell."""
         for _ in range(fofc.ROUNDS):
-            self.kernel.fill_ghosts()
+            limiter.fill_ghosts()
             if self.halos:
                 self.halos.swap(self.marks, shells)
                 self.rounds[slice(*shells)] = 2**fofc.ROUNDS - 1  # other ranks may have marked any
-            marked = self.kernel.mend(marked)
+            marked = limiter.mend(marked)
             if not self.team.any(marked > 0):
                 break
 

@@ -20,7 +20,7 @@ class Integrator(ABC):
         self.field = field
 
     @abstractmethod
-    def plan(self, time: float, dt: float) -> list[Stage]:
+    def plan(self, dt: float) -> list[Stage]:
         """The stages of one step."""
 
     @abstractmethod
@@ -48,15 +48,15 @@ class Imex(Integrator):
         self.midway = field.new_primitives()
         self.speeds = field.layout.allocate(2 * len(field.layout.shape))
 
-    def plan(self, time: float, dt: float) -> list[Stage]:
+    def plan(self, dt: float) -> list[Stage]:
         field, midway, h = self.field, self.midway, self.g * dt
         return [
             Stage(
-                (time, time + h), 1, self.d * dt, Solve(midway, field.primitives, midway, h),
+                (0, h), 1, self.d * dt, Solve(midway, field.primitives, midway, h),
                 Draft(field.conserved, midway, h), Speeds(self.speeds, recall=False),
             ),
             Stage(
-                (time + h, time + dt), 0, (1 - self.d) * dt, self.last_solve(dt),
+                (h, dt), 0, (1 - self.d) * dt, self.last_solve(dt),
                 speeds=Speeds(self.speeds, recall=True),
                 swaps=(
                     Swap(midway, first_order=0, recalled=self.speeds),
@@ -88,19 +88,19 @@ class ThreeStage(Integrator):
         super().__init__(field)
         self.first, self.second = field.new_primitives(), field.new_primitives()
 
-    def plan(self, time: float, dt: float) -> list[Stage]:
+    def plan(self, dt: float) -> list[Stage]:
         field, first, second, h = self.field, self.first, self.second, dt / 2
         return [
             Stage(  # until its own stage, `second` holds U + h L(U)
-                (time, time + h), 2, dt / 3, Solve(second, field.primitives, first, h),
+                (0, h), 2, dt / 3, Solve(second, field.primitives, first, h),
                 Draft(field.conserved, second, h),
             ),
             Stage(  # leaves the exchange 3/2 S(U1) - 1/2 S(U2), which is then carried for 2/3 dt
-                (time + h, time + dt), 1, dt / 3,
+                (h, dt), 1, dt / 3,
                 Solve(second, first, second, h, carry=h, fallback_dt=dt, keep=1.5),
                 Draft(second, second, h),
             ),
-            Stage((time + dt, time + dt), 0, dt / 3, self.last_solve(dt)),
+            Stage((dt, dt), 0, dt / 3, self.last_solve(dt)),
         ]  # fmt: skip
 
     def last_solve(self, dt: float) -> Solve:
@@ -119,15 +119,15 @@ class Midpoint(Integrator):
         self.midway = field.new_primitives()
         self.trial = field.layout.copy(field.conserved)
 
-    def plan(self, time: float, dt: float) -> list[Stage]:
+    def plan(self, dt: float) -> list[Stage]:
         field, midway, trial, h = self.field, self.midway, self.trial, dt / 2
         return [
             Stage(
-                (time, time + h), 1, 0, Solve(midway, field.primitives, midway, h),
+                (0, h), 1, 0, Solve(midway, field.primitives, midway, h),
                 Draft(field.conserved, midway, h),
             ),
             Stage(  # adds dt L(U1), and what the four-force exchanges in P_dt(U1)
-                (time + h, time + dt), 0, dt, self.last_solve(dt), Draft(trial, trial, dt),
+                (h, dt), 0, dt, self.last_solve(dt), Draft(trial, trial, dt),
                 swaps=(Swap(midway, first_order=0), Swap(field.primitives, usual=0)),
                 trial=Solve(trial, midway, trial, dt),
             ),

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from koral._types import Array
-from koral.stepping.bands import Shells
 
+Shells = tuple[int, int]  # the first, and the one after the last
 NO_SHELLS = (0, 0)
 
 
@@ -60,7 +60,10 @@ class Swap(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """From the primitives `solve.guess` at the first time to `solve.primitives` at the second."""
+    """From the primitives `solve.guess` at the first time to `solve.primitives` at the second.
+
+    The times are from the start of the step.
+    """
 
     times: tuple[float, float]
     later_stages: int  # within the step; after the last, the conserved variables are final

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from koral._core import averaging
 from koral._core.model import Inversion, Rung, ShellTask
 from koral.stepping import model
+from koral.stepping.bands import Shells
 from koral.stepping.plans import Solve
 from koral.stepping.tasks import Call, Local, StageWork, Task, Work
 from koral.stepping.workspace import Workspace
@@ -26,6 +27,7 @@ class Recovery:
         self.fills_early = self.fluid.ghosts.copies_suffice
         self.crosses_early = self.fills_early and not self.fluid.halos
         self._copies: dict[int, ShellTask] = {}
+        self._ends_in = functools.cache(self._find_ends)
 
     def kernel(self, solve: Solve) -> ShellTask:
         """Running it gives the number of cells that failed."""
@@ -35,8 +37,9 @@ class Recovery:
         """Steps (x), (xi) and (i) of the paper's Section 3.1."""
         settings = self.space.settings
         kernels = self._recovering_anew if after_trial else self._recovering
+        about = "the primitives, cell by cell:"
         inversions = ", or else ".join(map(INVERSIONS.__getitem__, model.inversions(settings)))
-        yield Local("recovery", "the primitives, cell by cell:", kernels, waits=after_trial)
+        yield Local("recovery", about, kernels, waits=after_trial, lasts=not after_trial)
         yield Task("(x) inversion", f"from {inversions}")
         if model.is_coupled(settings):
             is_bracketed = Rung.RELAXATION in model.rungs(settings)
@@ -65,7 +68,9 @@ class Recovery:
     def early_ghosts(self) -> Iterator[Task[Work]]:
         """The part of step (ii) that needs neither Python nor another rank."""
         if self.fills_early:
-            yield Local("ghost cells", "(ii) those that copy cells of their shell", self._copying)
+            about = "(ii) those that copy cells of their shell"
+            crosses = self.crosses_early and self.fluid.poles.far_sides
+            yield Local("ghost cells", about, self._copying, lasts=not crosses)
 
     def _copying(self, work: Work) -> list[ShellTask]:
         primitives = work.solves[0].primitives
@@ -97,17 +102,15 @@ class Recovery:
             yield Call(f"{field.name}: ghost cells", "boundaries, halos and poles", filling)
 
     def _fill_ghosts(self, only_ends: bool, work: Work) -> None:
-        work.unfilled = [work.changed]
-        if work.troubled:
-            return
-        if only_ends:
-            first, stop = self.space.layout.shells
-            ends = (first, first + 1), (stop - 1, stop)
-            work.unfilled = [
-                end for side, end in enumerate(ends) if end[side] == work.changed[side]
-            ]
-        for span in work.unfilled:
+        changed = work.changed
+        work.unfilled = self._ends_in(changed) if only_ends and not work.troubled else [changed]
+        for span in () if work.troubled else work.unfilled:
             self.fluid.fill_ghosts(work.solves[0].primitives, span, work.time)
+
+    def _find_ends(self, shells: Shells) -> list[Shells]:
+        first, stop = self.space.layout.shells
+        ends = (first, first + 1), (stop - 1, stop)
+        return [end for side, end in enumerate(ends) if end[side] == shells[side]]
 
     def _swap(self, work: Work) -> None:
         assert self.fluid.halos

@@ -148,7 +148,7 @@ class Schedule:
 
 def _interpolate(work: StageWork) -> None:
     for seam in work.band.seams_to_slower:
-        seam.interpolate([solve.guess for solve in work.solves], work.stages[0].times[0])
+        seam.interpolate(work.solves, work.start)
 
 
 def _reflux(work: SeamWork) -> None:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,20 @@ from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
 from koral.stepping.plans import Stage, Update
 from koral.stepping.schedule import Schedule
-from koral.stepping.tasks import LevelStep, Place, Placed, SeamWork, StageWork, WholeStep
+from koral.stepping.tasks import LevelStep, Place, Placed, SeamWork, StageWork, TaskList, WholeStep
 from koral.stepping.workspace import Workspace
 
 # A band whose flow speeds up during a step keeps its pace up to this much over the Courant number.
 SLACK = 1.1
 STEPS_PER_LOOK = 4
 MOST_SUBSTEPS = 64
+
+
+class Plan(NamedTuple):
+    """A step of a level: for each stage its tasks, each band's work and its two times."""
+
+    stages: list[tuple[TaskList[StageWork], list[StageWork], tuple[float, float]]]
+    zone_cycles: int
 
 
 class Stepper:
@@ -51,7 +59,7 @@ class Stepper:
         self.narrowest = 2 * space.layout.ghosts
         substeps = scheme.most_substeps if layered else 1
         self.depth = planning.depth(self.light_rates, self.narrowest, substeps)
-        self.schedule = Schedule(space, self.integrator.plan(0, 1), added, self.depth > 0)
+        self.schedule = Schedule(space, self.integrator.plan(1), added, self.depth > 0)
         face = horizon_face(grid)
         self.joined = 0 if face is None else face + 1  # no seam where the horizon flux is read
         if face and len(grid.shape) > 1 and not scheme.short_steps_inside_horizon:
@@ -62,6 +70,8 @@ class Stepper:
         # By level, within this step:
         self.steps_taken: dict[int, int] = defaultdict(int)
         self.fastest: dict[int, float] = defaultdict(float)
+        self.plans: dict[tuple[int, float], Plan] = {}  # and by the length of the level's step
+        self.seam_works: dict[tuple[Seam, float], SeamWork] = {}
 
     def crossing_rates(self, shells: Shells | None = None, time: float = 0.0) -> Array:
         """Each shell's signal speed over cell size; infinite where a value is not finite.
@@ -105,8 +115,8 @@ class Stepper:
     def step(self, time: float, dt: float, rates: Array) -> int:
         """Advance all cells by `dt`, given their `crossing_rates`; return the zone-cycles."""
         self.zone_cycles = 0
-        self.steps_taken.clear()
-        self.fastest.clear()
+        for by_level in (self.steps_taken, self.fastest, self.plans, self.seam_works):
+            by_level.clear()
         whole = WholeStep(time, dt, 2**self.depth)
         self.schedule.before_step.run(whole)
         if self.depth:
@@ -161,7 +171,7 @@ class Stepper:
         seams = [seam for band in bands for seam in band.seams_to_faster]
         for seam in seams:
             seam.open(time, dt)
-        self.take_stages(bands, time, dt)
+        self.take_stages(level, time, dt)
         if not seams:
             return
 
@@ -173,24 +183,32 @@ class Stepper:
             for work in works:
                 tasks.run(work)
 
-    def take_stages(self, bands: list[Band], time: float, dt: float) -> None:
-        """One step of bands that share it."""
+    def take_stages(self, level: int, time: float, dt: float) -> None:
+        """One step of a level's bands."""
         if self.governor:
             self.governor.start()
-        plans = zip(*[integrator.plan(time, dt) for integrator in self.integrators], strict=True)
-        for tasks, stages in zip(self.schedule.stages, plans, strict=True):
-            works = [self._stage_work(band, stages, dt) for band in bands]
+        stages, cycles = self.plans.get((level, dt)) or self._plan(level, dt)
+        for tasks, works, (start, end) in stages:
             for work in works:
+                work.start, work.time, work.troubled = time + start, time + end, 0
                 tasks.run(work)
             for work in works:  # only now, since periodic ghosts copy another band's cells
                 self.schedule.settling.run(work)
-        cycles = self.cells_per_shell * sum(band.shells[1] - band.shells[0] for band in bands)
         self.zone_cycles += cycles
         if self.governor:
             self.governor.stop(cycles)
 
+    def _plan(self, level: int, dt: float) -> Plan:
+        bands, planned = self.bands[level], []
+        plans = zip(*[integrator.plan(dt) for integrator in self.integrators], strict=True)
+        for tasks, stages in zip(self.schedule.stages, plans, strict=True):
+            works = [self._stage_work(band, stages, dt) for band in bands]
+            planned.append((tasks, works, stages[0].times))
+        shells = sum(band.shells[1] - band.shells[0] for band in bands)
+        return self.plans.setdefault((level, dt), Plan(planned, shells * self.cells_per_shell))
+
     def _stage_work(self, band: Band, stages: tuple[Stage, ...], dt: float) -> StageWork:
-        space, (_, end), later = self.space, stages[0].times, stages[0].later_stages
+        space, later = self.space, stages[0].later_stages
         shells, solves, updates = band.reach(later * space.layout.ghosts), [], []
         for index, stage in enumerate(stages):
             solves.append(stage.solve if later else stage.solve._replace(final_shells=band.settled))
@@ -199,9 +217,12 @@ class Stepper:
                 band.register_signs, None if index else space.mass_flows,
             ))  # fmt: skip
         courant_step = dt / self.integrator.stride
-        return StageWork(shells, end, solves, shells, band, stages, updates, courant_step)
+        return StageWork(shells, 0.0, solves, shells, band, stages, updates, courant_step)
 
     def _seam_work(self, seam: Seam, time: float, dt: float) -> SeamWork:
         own = (seam.slow_shell, seam.slow_shell + 1)
-        solves = [each.last_solve(dt)._replace(final_shells=own) for each in self.integrators]
-        return SeamWork(own, time + dt, solves, own, seam)
+        if not (work := self.seam_works.get((seam, dt))):
+            solves = [each.last_solve(dt)._replace(final_shells=own) for each in self.integrators]
+            work = self.seam_works[seam, dt] = SeamWork(own, time, solves, own, seam)
+        work.time, work.changed, work.troubled = time + dt, own, 0
+        return work

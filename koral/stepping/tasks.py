@@ -44,6 +44,8 @@ class Work:
     troubled: int = field(default=0, kw_only=True)  # cells that have no physical state as yet
     unfilled: Sequence[Shells] = field(default=(), kw_only=True)  # of `changed`
     late: Sequence[int] = field(default=(), kw_only=True)  # ranks that will send again
+    # A band takes many steps that are alike, and what its tasks prepare lasts through them.
+    prepared: dict[object, Any] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(slots=True)
@@ -54,6 +56,7 @@ class StageWork(Work):
     stages: Sequence[Stage]
     updates: Sequence[Update]
     courant_step: float
+    start: float = 0.0  # the time of the primitives from which it starts
     first_order: Array | None = None  # marks the cells whose faces are to be so
 
 
@@ -91,13 +94,17 @@ class Local(Task[Given]):
 
     kernels: Callable[[Given], Iterable[ShellTask]]
     waits: bool = False  # for the task before it to finish all shells
+    lasts: bool = False  # its kernels are good for as long as the work that they were made for
 
 
 @dataclass(frozen=True)
 class Sweep(Task[Given]):
-    """Runs the local tasks that follow as it goes, and returns their result and share of time."""
+    """Runs the local tasks that follow as it goes.
 
-    run: Callable[[Given, ShellTask], tuple[int, float]]
+    It gives what does so, and returns their result and their share of the time.
+    """
+
+    prepare: Callable[[Given, ShellTask], Callable[[], tuple[int, float]]]
 
 
 @dataclass(frozen=True)
@@ -162,17 +169,23 @@ class TaskList(Generic[Given]):
             return head.name, head.run
         name, model, seconds = " + ".join(task.name for task in chain), self.model, self.seconds
 
-        def chained(work: Any) -> Chain:
-            return Chain(model, *[kernel for task in chain for kernel in task.kernels(work)])
+        lasts = all(task.lasts for task in chain)
+
+        def prepare(work: Any) -> Any:
+            kernels = Chain(model, *[kernel for task in chain for kernel in task.kernels(work)])
+            ready = head.prepare(work, kernels) if isinstance(head, Sweep) else kernels.run
+            if lasts:
+                work.prepared[prepare] = ready
+            return ready
 
         def run_alone(work: Any) -> None:
-            found = chained(work).run(work.shells)
+            found = (work.prepared.get(prepare) or prepare(work))(work.shells)
             work.troubled += found
 
         def run_in_sweep(work: Any) -> None:
-            assert isinstance(head, Sweep)
+            assert head
             began = perf_counter()
-            found, share = head.run(work, chained(work))
+            found, share = (work.prepared.get(prepare) or prepare(work))()
             work.troubled += found
             if chain:
                 following = share * (perf_counter() - began)

@@ -140,7 +140,7 @@ def test_face_states_are_limited_too(fields, counter, flux):
     sim = koral.Simulation(state, floors=koral.Floors(mass_frame="zamo"))
     space, shells = sim._space, grid.layout.shells
     update, nothing = Update(space.conserved, 1.0, shells), Chain(space.model)
-    sim._stepper.schedule.explicit.kernel.run(shells, space.primitives, update, nothing, np.inf)
+    sim._stepper.schedule.explicit.kernel.sweep(shells, space.primitives, update, nothing, np.inf)()
     assert sim.counters[counter] == 10  # both sides of five faces
     if flux:
         through_low_end = space.tallies.crossings[0, 2 * LANE, ("mass", "energy").index(flux[0])]

@@ -70,7 +70,7 @@ cdef inline Account account_of(const Setup* setup, int entry, int shell, int lan
     cdef double* ledger = setup.ledger + shell * <int>LEDGER_ENTRIES
     cdef Account account
     account.lanes = lanes_between(lane, first, mesh.width)
-    account.entries = NULL if entry < 0 else ledger + entry
+    account.entries = ledger + entry if entry >= 0 else NULL
     account.angular_momentum = ledger + (
         <int>FLOOR_ANGULAR_MOMENTUM + entry // 2 if entry < RADIATING_FIX_ENERGY else entry + 2
     )

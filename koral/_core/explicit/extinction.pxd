@@ -21,7 +21,7 @@ cdef inline void fill_extinction(
         cells = primitives + offset_of(mesh, shell, row, start)
         found = rates + offset_of(mesh, 0, row, start)
         if setup.stored_rate != NULL:
-            setup.stored_rate(setup, EXTINCTION, shell, start, cells, vectors, found)
+            setup.stored_rate(setup, EXTINCTION, shell, start, cells, vectors * LANES, found)
             continue
         for vector in range(vectors):
             density = load(cells + DENSITY * mesh.width + vector * LANES)

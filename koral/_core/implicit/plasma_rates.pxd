@@ -5,10 +5,12 @@
 from koral._core.implicit.heat_sharing cimport Split, split_heat
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates, Response
 from koral._core.lanes.elementary cimport power_near_one
-from koral._core.lanes.simd cimport any_lane, less, mask, maximum, real, reciprocal, select, splat
+from koral._core.lanes.simd cimport (
+    any_lane, fused, less, mask, maximum, real, reciprocal, select, splat,
+)
 from koral._core.model cimport Setup
 from koral._core.physics.electrons cimport Theta, electron_theta
-from koral._core.physics.means cimport Means, Sloped, Surroundings, added, times
+from koral._core.physics.means cimport Means, Sloped, Surroundings, added, scaled_by, times
 from koral._core.physics.opacity cimport SCATTERING, outside_tables
 from koral._core.physics.photons cimport blackbody_temperature, within_colours
 from koral._core.physics.processes cimport compton_part, means_at
@@ -27,8 +29,8 @@ cdef inline Conditions chosen(mask lanes, Conditions a, Conditions b) noexcept n
 cdef inline Conditions chained(Sloped x, Conditions heat, Conditions colour) noexcept nogil:
     """Its slopes, given those of the logarithms of the two temperatures."""
     return Conditions(
-        x.density + x.temperature * heat.density + x.colour * colour.density,
-        x.temperature * heat.temperature + x.colour * colour.temperature,
+        fused(x.colour, colour.density, fused(x.temperature, heat.density, x.density)),
+        fused(x.colour, colour.temperature, x.temperature * heat.temperature),
         x.colour * colour.energy, x.colour * colour.doppler,
     )
 
@@ -60,12 +62,12 @@ cdef inline Balance photon_balance(
     const Setup* setup, const PlasmaCell* cell, const Means* means, Conditions at, real temperature,
     real number, real dt,
 ) noexcept nogil:
-    cdef real zero = splat(0.0), per_number = reciprocal(number)
-    cdef Sloped absorbed = times(means.photon_absorption, dt * at.doppler, zero, zero)
+    cdef real per_number = reciprocal(number)
+    cdef Sloped absorbed = scaled_by(means.photon_absorption, dt * at.doppler)
     cdef Sloped emitted = times(
         means.photon_emission,
         (setup.physics.emission * temperature * temperature * temperature) * (dt * per_number),
-        splat(3.0), zero,
+        splat(3.0), splat(0.0),
     )
     cdef real lost = 1.0 + absorbed.value
     cdef real x = maximum(
@@ -155,7 +157,7 @@ cdef inline void plasma_rates(
     cell.outside = (cell.active & beyond) | (~cell.active & cell.outside)
 
     cdef real squared = heat.value * heat.value
-    cdef Sloped gained = times(means.absorption, at.energy, zero, zero), compton
+    cdef Sloped gained = scaled_by(means.absorption, at.energy), compton
     rates.compton = rates.compton_slope = zero
     if setup.compton.on:
         compton = compton_part(setup, means.scattering, around, at.energy)

@@ -1,17 +1,11 @@
-/* simd.h in single precision: `real` is a vector of floats, and so are the arrays that it loads.
+/* `real` in single precision: it is a vector of floats, and so are the arrays that it loads.
 
    This is C++, since C refuses to multiply a vector of floats by a double such as 1.0 / 3. */
-#ifndef KORAL_SINGLE_H
-#define KORAL_SINGLE_H
 
 #if defined(__AVX2__)
 #define LANES 8 /* with AVX-512 too, since rows are padded to no more */
 #else
 #define LANES 4
-#endif
-
-#if defined(__SSE2__)
-#include <immintrin.h>
 #endif
 
 #define SINGLE 1
@@ -26,7 +20,6 @@ typedef unsigned simd_bits __attribute__((vector_size(4 * LANES)));
 struct real {
     simd_floats v;
 };
-PyObject *PyFloat_FromDouble(real); /* never called; see simd.h */
 
 SIMD real simd_splat(double x) { return real{(float)x - simd_floats{}}; }
 #define SIMD_OPERATOR(op)                                                   \
@@ -140,6 +133,4 @@ SIMD void simd_restore_mode(unsigned mode) { _mm_setcsr(mode); }
 #else
 SIMD unsigned simd_flush_subnormals(void) { return 0; }
 SIMD void simd_restore_mode(unsigned) {}
-#endif
-
 #endif

@@ -7,7 +7,7 @@ from koral._core.implicit.newton cimport Solution, Start
 from koral._core.implicit.plasma_cell cimport Conditions, PlasmaCell, Rates
 from koral._core.implicit.plasma_rates cimport plasma_rates
 from koral._core.implicit.stored_rates cimport stored_rates
-from koral._core.lanes.simd cimport LANES, load, mask, real
+from koral._core.lanes.simd cimport LANES, load, mask, real, vectors_over
 from koral._core.local.cell_recovery cimport recover_shell
 from koral._core.local.cell_work cimport Job, job_from
 from koral._core.local.frozen_recovery cimport hold_shell
@@ -22,10 +22,10 @@ cdef void find_rates(
 
 
 cdef void stored_rate(
-    const void* setup, int process, int shell, int lane, const double* cell, int vectors,
+    const void* setup, int process, int shell, int lane, const double* cell, int cells,
     double* rates,
 ) noexcept nogil:
-    stored_rates(<const Setup*>setup, process, Site(shell, lane, cell), vectors, rates)
+    stored_rates(<const Setup*>setup, process, Site(shell, lane, cell), vectors_over(cells), rates)
 
 
 cdef Retried retry(

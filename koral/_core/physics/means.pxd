@@ -2,7 +2,7 @@
 #
 # Temperatures are in the unit of p / rho, and `colour` is that of the light.
 
-from koral._core.lanes.simd cimport less, mask, real, select
+from koral._core.lanes.simd cimport fused, less, mask, real, select
 
 
 cdef struct Sloped:  # a value, and its slopes against the logarithms of these
@@ -49,23 +49,28 @@ cdef inline Sloped sloped(real value, real density, real temperature, real colou
 
 cdef inline Sloped added(Sloped a, real factor, Sloped b) noexcept nogil:
     return Sloped(
-        a.value + factor * b.value, a.density + factor * b.density,
-        a.temperature + factor * b.temperature, a.colour + factor * b.colour,
+        fused(factor, b.value, a.value), fused(factor, b.density, a.density),
+        fused(factor, b.temperature, a.temperature), fused(factor, b.colour, a.colour),
     )
+
+
+cdef inline Sloped scaled_by(Sloped a, real factor) noexcept nogil:
+    return Sloped(factor * a.value, factor * a.density, factor * a.temperature, factor * a.colour)
 
 
 cdef inline Sloped times(Sloped a, real factor, real temperature, real colour) noexcept nogil:
     """The factor's logarithm has these slopes."""
     return Sloped(
-        factor * a.value, factor * a.density, factor * (a.temperature + temperature * a.value),
-        factor * (a.colour + colour * a.value),
+        factor * a.value, factor * a.density, factor * fused(temperature, a.value, a.temperature),
+        factor * fused(colour, a.value, a.colour),
     )
 
 
 cdef inline Sloped product(Sloped a, Sloped b) noexcept nogil:
     return Sloped(
-        a.value * b.value, a.value * b.density + b.value * a.density,
-        a.value * b.temperature + b.value * a.temperature, a.value * b.colour + b.value * a.colour,
+        a.value * b.value, fused(a.value, b.density, b.value * a.density),
+        fused(a.value, b.temperature, b.value * a.temperature),
+        fused(a.value, b.colour, b.value * a.colour),
     )
 
 

@@ -2,7 +2,7 @@
 
 from koral._core.lanes.elementary cimport exp, log
 from koral._core.lanes.simd cimport (
-    clamp, gather, less, load, mask, nearest_integer, no_lanes, real, rsqrt, select, splat,
+    LANES, clamp, gather, less, load, mask, nearest_integer, no_lanes, real, rsqrt, select, splat,
 )
 from koral._core.model cimport CONSTANT, KRAMERS, POWER_LAW, TABULATED, OpacityLaw, Setup
 from koral._core.physics.gas cimport Gas, temperature_of
@@ -129,7 +129,7 @@ cdef inline real rate_at(
     """rho kappa of stored cells, which have this density and temperature, for any interaction."""
     cdef double rate[8]
     if setup.stored_rate != NULL:
-        setup.stored_rate(setup, process, site.shell, site.lane, site.cell, 1, rate)
+        setup.stored_rate(setup, process, site.shell, site.lane, site.cell, LANES, rate)
         return load(rate)
     return grey_rate(setup, process, density, temperature)
 

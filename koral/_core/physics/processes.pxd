@@ -10,7 +10,7 @@ from koral._core.lanes.simd cimport (
 from koral._core.model cimport Processes, Setup
 from koral._core.physics.compton cimport Scattered, scattered_heat
 from koral._core.physics.means cimport (
-    Fit, Logarithms, Means, Sloped, Surroundings, added, lesser, sloped, times,
+    Fit, Logarithms, Means, Sloped, Surroundings, added, lesser, scaled_by, sloped, times,
 )
 from koral._core.physics.opacity cimport (
     ABSORPTION, SCATTERING, Extinction, Patch, TablePlace, extinction, place_on_axis, within_patch,
@@ -163,18 +163,18 @@ cdef inline Means means_at(const Setup* setup, Surroundings at, bint with_photon
     cdef Means means
     means.emission = means.absorption = means.extinction = by_law(setup, ABSORPTION, at)
     means.scattering, means.outside = by_law(setup, SCATTERING, at), no_lanes()
-    means.photon_emission = means.photon_absorption = times(
-        means.emission, splat(setup.physics.opacity[<int>ABSORPTION].photon_ratio), zero, zero
+    means.photon_emission = means.photon_absorption = scaled_by(
+        means.emission, splat(setup.physics.opacity[<int>ABSORPTION].photon_ratio)
     )
     if processes.free_free != 0:
         add_warmed_thermal(&means, setup, at, logs, with_photons)
     if processes.synchrotron != 0:
         add_synchrotron(&means, processes, at, logs)
     if processes.has_cut:
-        means.emission = times(means.emission, at.glow, zero, zero)
-        means.absorption = times(means.absorption, at.glow, zero, zero)
-        means.photon_emission = times(means.photon_emission, at.glow, zero, zero)
-        means.photon_absorption = times(means.photon_absorption, at.glow, zero, zero)
+        means.emission = scaled_by(means.emission, at.glow)
+        means.absorption = scaled_by(means.absorption, at.glow)
+        means.photon_emission = scaled_by(means.photon_emission, at.glow)
+        means.photon_absorption = scaled_by(means.photon_absorption, at.glow)
     means.extinction = added(
         times(means.scattering, kept, zero, 0.86 * (kept - 1.0)), at.glow, means.extinction
     )

@@ -8,7 +8,7 @@
 from koral._core.lanes.elementary cimport log
 from koral._core.lanes.simd cimport maximum, positive, real, reciprocal, select, splat
 from koral._core.model cimport Processes
-from koral._core.physics.means cimport Sloped, Surroundings, added, product, times
+from koral._core.physics.means cimport Sloped, Surroundings, added, product, scaled_by, times
 
 
 cdef inline Sloped double_compton(
@@ -36,19 +36,18 @@ cdef inline Sloped soft_emission(
     With L = ln(2.25 / x_c), Born's Gaunt factor sums to (sqrt(3) / 2 pi) L^2. That is taken over
     the Planck mean's 1.2, and times the 2.70 k T of a blackbody's photon.
     """
-    cdef real zero = splat(0.0)
     cdef Sloped doubled = double_compton(processes, at, scattering)
     cdef Sloped made = added(doubled, splat(6.75), free_free)  # A / 2.404, at a Gaunt factor of 3
     cdef Sloped lifted = times(
-        scattering, processes.electron_temperature * at.temperature, splat(1.0), zero
+        scattering, processes.electron_temperature * at.temperature, splat(1.0), splat(0.0)
     )
     # x_c stays above 1e-4: to lift a photon from there takes a Compton parameter of 10.
-    cdef Sloped below = added(times(made, splat(0.601), zero, zero), splat(1e-8), lifted)
+    cdef Sloped below = added(scaled_by(made, splat(0.601)), splat(1e-8), lifted)
     cdef Sloped above = added(below, splat(5.0625), lifted)
     cdef real per_below = reciprocal(below.value + 1e-300)
     cdef real per_above = reciprocal(above.value + 1e-300)
     cdef Sloped folds = added(
-        times(above, 0.5 * per_above, zero, zero), -0.5 * per_below, below
+        scaled_by(above, 0.5 * per_above), -0.5 * per_below, below
     )  # the slopes of L
     folds.value = 0.5 * log(maximum(above.value * per_below, splat(1.0)))
     return product(folds, added(doubled, splat(0.62), product(folds, free_free)))

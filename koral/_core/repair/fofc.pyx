@@ -34,11 +34,11 @@ from koral._core.repair.triage cimport Triage, bits_in, mark_of, mark_troubles
 
 cdef enum:
     MOST_SWAPS = 2
-    TILE_SHELLS = 6
-    TILE_ROWS = 6
-    FEW_MARKS = 4  # which one thread mends sooner than it wakes the others
+    TILE_SHELLS = 4
+    TILE_ROWS = 4
 
 ROUNDS, PASSES = MOST_ROUNDS, CAP_PASSES
+cdef double FIRST_MARK = 2.0 ** (MOST_ROUNDS - 1)
 
 
 cdef struct Round:
@@ -311,8 +311,10 @@ cdef int mend_shells(
 
 
 cdef class Limiter(ShellTask):
-    """Running it marks the troubled cells of the stage that it has last begun, and counts them.
+    """Of one stage of these `shells`. Running it marks the troubled cells, and counts them.
 
+    solve: the recovery that will follow, as in `stepping/plans.py`.
+    update, draft, swaps: what the rounds are to change.
     marks: a field with a variable for the gas and one for the light.
     rounds: for each shell, the marks that it holds.
     ghosts: a task that fills the ghosts of `marks`.
@@ -325,19 +327,27 @@ cdef class Limiter(ShellTask):
     cdef int first, stop, reach
     cdef bint outside_caps, in_caps
 
-    def __init__(self, Model model, *, exchange, marks, unsigned[::1] rounds, ghosts, scratch):
+    def __init__(
+        self, Model model, (int, int) shells, solve, update, draft, swaps, *, bint with_caps,
+        exchange, marks, unsigned[::1] rounds, ghosts, scratch,
+    ):
         self.model, self.ghosts, self.scratch = model, ghosts, scratch
-        self.triage.exchange, self.triage.marks = field_address(exchange), field_address(marks)
-        self.triage.rounds, self.job.triage = &rounds[0], &self.triage
-        self.reach = model.setup.mesh.first[<int>SHELL]
-
-    def begin(self, (int, int) shells, solve, double mark, bint with_caps):
-        """`solve` is the recovery that will follow, as in `stepping/plans.py`."""
         self.first, self.stop = shells
-        self.triage.conserved = field_address(solve.conserved)
-        self.triage.guess = field_address(solve.guess)
-        self.triage.times = Times(solve.dt, solve.carry, solve.fallback_dt, 0)
-        self.job.mark, self.outside_caps, self.in_caps = mark, True, with_caps
+        self.reach, self.outside_caps = model.setup.mesh.first[<int>SHELL], True
+        self.in_caps = with_caps
+        self.triage = Triage(
+            field_address(solve.conserved), field_address(solve.guess), field_address(exchange),
+            Times(solve.dt, solve.carry, solve.fallback_dt, 0), field_address(marks), &rounds[0],
+        )
+        cdef Round* job = &self.job
+        job.triage, job.mark = &self.triage, FIRST_MARK
+        job.update, job.draft = update_from(update), draft_from(draft)
+        for swap in swaps[:MOST_SWAPS]:
+            job.swaps[job.swap_count] = Swap(
+                field_address(swap.primitives), [-swap.usual, swap.first_order],
+                Memory(field_address(swap.recalled), swap.recalled is not None),
+            )
+            job.swap_count += 1
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Setup* setup = &self.model.setup
@@ -346,19 +356,11 @@ cdef class Limiter(ShellTask):
 
     def mark_caps(self, (int, int) shells):
         """Run it on the polar caps alone."""
+        cdef bint in_caps = self.in_caps
         self.outside_caps, self.in_caps = False, True
-        return self.run(shells) if self.job.mark >= 1 else 0
-
-    def aim(self, update, draft, swaps):
-        """Say what the rounds are to change."""
-        cdef Round* job = &self.job
-        job.update, job.draft, job.swap_count = update_from(update), draft_from(draft), 0
-        for swap in swaps[:MOST_SWAPS]:
-            job.swaps[job.swap_count] = Swap(
-                field_address(swap.primitives), [-swap.usual, swap.first_order],
-                Memory(field_address(swap.recalled), swap.recalled is not None),
-            )
-            job.swap_count += 1
+        found = self.run(shells) if self.job.mark >= 1 else 0
+        self.outside_caps, self.in_caps = True, in_caps
+        return found
 
     def fill_ghosts(self):
         """Those of the marks, before a round."""
@@ -377,7 +379,7 @@ cdef class Limiter(ShellTask):
             return 0
         for start in prange(
             first, stop, TILE_SHELLS, nogil=True, schedule="dynamic",
-            num_threads=self.model.threads, use_threads_if=marked > FEW_MARKS,
+            num_threads=self.model.threads, use_threads_if=marked > 1,
         ):
             found += mend_shells(
                 &self.model.setup, &self.job, start, min(start + <int>TILE_SHELLS, stop),
@@ -388,6 +390,7 @@ cdef class Limiter(ShellTask):
 
     def clear(self):
         """After the last round."""
+        self.job.mark = FIRST_MARK
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef int shell
         for shell in range(self.first - self.reach, self.stop + self.reach):
