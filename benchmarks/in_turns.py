@@ -52,7 +52,11 @@ def turbulent_run(disc: str, states: Path) -> Path:
     if not fine.exists():
         options = {"radiative": disc != "gas"}
         if disc == "published":
-            options |= {"comptonisation": "photon_conserving", "viscosity": 0.1, "dynamo": koral.Dynamo()}
+            options |= {
+                "comptonisation": "photon_conserving",
+                "viscosity": 0.1,
+                "dynamo": koral.Dynamo(),
+            }
         output = koral.Output(coarse, overwrite=True)
         run = koral.problems.torus(shape=COARSE_SHAPE, pressure_factor=2, output=output, **options)
         run.run(TURBULENT, progress=False)

@@ -19,7 +19,7 @@ cdef Retried retry(
 
 
 cdef inline Grey unstarted() noexcept nogil:
-    return Grey(splat(0.0), Anisotropy(NULL, 0))
+    return Grey(splat(0.0), splat(1.0), Anisotropy(NULL, 0))
 
 
 cdef class Recovery(ShellTask):

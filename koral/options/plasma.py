@@ -30,8 +30,10 @@ class Plasma(Option):
             )
         super().__init__(settings, piece)
         slots = settings.variables.electron_slot, settings.variables.exchanged - 1
+        has_only_cut = not (settings.electrons or (radiation and radiation.processes))
+        laws = _core.recovery.GreyLaws() if has_only_cut else None
         self.keywords: dict[str, Any] = {
-            "interaction": _core.plasma.Plasma(radiation is not None),
+            "interaction": _core.plasma.Plasma(radiation is not None, laws),
             "processes": settings.processes.numbers,
             "means_table": settings.processes.table,
             "electrons": electrons and electrons._numbers(units, *slots),

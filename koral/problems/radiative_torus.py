@@ -32,7 +32,9 @@ from koral.units import Units
 
 PAPER_ABSORPTION, PAPER_SCATTERING = Kramers(), Thomson()
 PAPER_RADIATION = Radiation(absorption=PAPER_ABSORPTION, scattering=PAPER_SCATTERING)
-DEFAULT_SCHEME = Scheme(integrator="three_stage", courant=0.9, implicit_tolerance=1e-4, precision="mixed")
+DEFAULT_SCHEME = Scheme(
+    integrator="three_stage", courant=0.9, implicit_tolerance=1e-4, precision="mixed"
+)
 HSLOPE_IN_3D = 0.3
 UNLISTED = ("opacity", "composition", "options")  # the settings hold them
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from koral._core import borrowing, fofc
 from koral._core.model import ShellTask
-from koral.grid.layout import LANE
 from koral.stepping.bands import Shells
 from koral.stepping.explicit import Explicit, results
 from koral.stepping.halos import Halos
@@ -27,11 +26,9 @@ class FluxCorrection:
         if piece.team.size > 1:
             self.halos = Halos(piece, settings.boundaries, FLUIDS, space.model)
         self.marks = piece.layout.allocate(FLUIDS)
-        self.rounds = np.zeros(len(self.marks), dtype=np.uintc)
+        self.rounds = np.zeros((len(self.marks), self.marks.shape[1] + 1), dtype=np.uintc)
         self.ghosts = space.fluid.ghosts.of_scalars(self.marks)
-        first, stop = piece.layout.first[LANE], piece.layout.stop[LANE]
-        north, south = piece.own_lanes(*(size + 1 if size else 0 for size in settings.caps))
-        self.near_caps = slice(first, north), slice(south, stop)
+        self.far_from_caps = piece.own_lanes(*(size + 1 if size else 0 for size in settings.caps))
 
     def triage(self, with_caps: bool) -> Task[StageWork]:
         """Polar caps are judged only after their ring average."""
@@ -75,7 +72,7 @@ class FluxCorrection:
         shells, limiter = work.shells, work.prepared[self]
         for passes_left in reversed(range(fofc.PASSES)):
             self._take_rounds(limiter, marked, shells)
-            if not self.has_caps or (changed := self._beside_caps(shells)) == NO_SHELLS:
+            if not self.has_caps or (changed := self._near(limiter, shells)) == NO_SHELLS:
                 break
             self.explicit.average(changed, results(work))
             if not (passes_left and self.team.any((marked := limiter.mark_caps(changed)) > 0)):
@@ -93,11 +90,10 @@ class FluxCorrection:
             if not self.team.any(marked > 0):
                 break
 
-    def _beside_caps(self, shells: Shells) -> Shells:
+    def _near(self, limiter: fofc.Limiter, shells: Shells) -> Shells:
         """The span of shells in which marks, on any rank, may have changed a polar cap."""
-        marks = self.marks[slice(*shells)]
-        near = [marks[..., lanes].any(axis=(1, 2, 3)) for lanes in self.near_caps]
-        found = shells[0] + np.flatnonzero(self.team.maximum(np.any(near, axis=0)))
+        near = np.frombuffer(limiter.beside_caps(shells, *self.far_from_caps), dtype=bool)
+        found = shells[0] + np.flatnonzero(self.team.maximum(near))
         if not found.size:
             return NO_SHELLS
         return max(int(found[0]) - 1, shells[0]), min(int(found[-1]) + 2, shells[1])

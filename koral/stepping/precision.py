@@ -37,7 +37,7 @@ class Scaling:
         self.powers = -primitives, fluxes
         self.tables = np.ones_like(primitives), np.ones_like(fluxes)
         self.suits_grid = all(
-            THINNEST_CELL < axis.spacing and max(-axis.low, axis.high) <= LARGEST_GRID
+            axis.spacing > THINNEST_CELL and max(-axis.low, axis.high) <= LARGEST_GRID
             for axis in settings.grid.axes
         )
 

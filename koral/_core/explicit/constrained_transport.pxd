@@ -20,9 +20,9 @@ cdef inline void clear_face(
     const Mesh* mesh, double* values, int axis, int face
 ) noexcept nogil:
     """Zero one variable on all faces at this index of the row or lane axis."""
-    cdef int row, lane
+    cdef int row, lane, beside = mesh.direction[<int>ROW] >= 0
     if axis == LANE:
-        for row in range(mesh.rows):
+        for row in range(mesh.first[<int>ROW] - beside, mesh.stop[<int>ROW] + beside):
             values[row * mesh.stride[<int>ROW] + face] = 0
     else:
         for lane in range(mesh.width):

@@ -1,6 +1,7 @@
 # What the scheme has moved through each radial face, summed over time and phi.
 
-from koral._core.lanes.simd cimport LANES, lanes_between, load, store_where, vectors_over
+from koral._core.cells.boxes cimport aligned
+from koral._core.lanes.simd cimport LANES, lanes_between, load, store, store_where
 from koral._core.model cimport (
     DENSITY, ENERGY, FACE_GAS_ANGULAR_MOMENTUM, FACE_GAS_ENERGY, FACE_MASS,
     FACE_RADIATION_ANGULAR_MOMENTUM, FACE_RADIATION_ENERGY, LANE, RADIATION, RADIATION_VELOCITY,
@@ -30,8 +31,11 @@ cdef inline void add_along_row(
     double* sums, double weight, const double* values, int cells
 ) noexcept nogil:
     cdef int vector, at
-    for vector in range(vectors_over(cells)):
+    for vector in range(cells // LANES):
         at = vector * LANES
+        store(sums + at, load(sums + at) + weight * load(values + at))
+    at = aligned(cells)
+    if at < cells:
         store_where(
             lanes_between(at, 0, cells), sums + at, load(sums + at) + weight * load(values + at)
         )

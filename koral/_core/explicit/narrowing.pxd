@@ -11,7 +11,7 @@ from koral._core.lanes.simd cimport LANES, SINGLE, narrowed, store, stored, vect
 from koral._core.model cimport LANE, ROW, SHELL, Box, Mesh, offset_of
 
 cdef enum:
-    WINDOW = 12  # shells
+    WINDOW = 10  # shells
 
 
 cdef struct Room:

@@ -6,7 +6,7 @@ from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
 from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
-    LANES, lanes_between, load, mask, maximum, narrowed, no_lanes, positive, prefetch, real,
+    LANES, SINGLE, lanes_between, load, mask, maximum, narrowed, no_lanes, positive, prefetch, real,
     reciprocal, splat, store, stored, vectors_over, widen,
 )
 from koral._core.lanes.vectors cimport Stress
@@ -199,6 +199,9 @@ cdef inline void fill_fluxes(
     cdef int first = box.first[<int>LANE], stop = box.stop[<int>LANE], start = leading_lane(box)
     cdef int slot = face_frame(axis)
     cdef int next_slot = CONNECTION if axis == SHELL else CENTRE_FRAME
+    cdef const double* frames_in_double = (
+        <const double*><const void*>setup.geometry[0] + max(shell - 1, 0) * setup.geometry_stride
+    )
     cdef Face face
     face.direction = mesh.direction[axis]
     face.stride = mesh.stride[axis]
@@ -239,6 +242,8 @@ cdef inline void fill_fluxes(
                 gas_flux(setup, &face, speed, kind == WITH_OWN_STRESS)
             prefetch_row(mesh, also_upcoming, row, lane)
             prefetch(geometry_at(setup, next_slot, shell + 1, 0), 2 * CONNECTION_SLOTS, lane)
+            if SINGLE and axis == SHELL:  # for the triage
+                prefetch(frames_in_double, FRAME_SLOTS, lane)
             if not lit:  # ghosts need only the field's fluxes
                 continue
             speed = faster(centres_below, centres, light_at)

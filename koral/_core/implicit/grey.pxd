@@ -13,6 +13,7 @@ from koral._core.physics.photons cimport photons_after, photons_in
 
 cdef struct Grey:
     real photons  # before the step
+    real glow  # 0 beyond the cut, where the gas only scatters, and else 1
     Anisotropy anisotropy
 
 
@@ -27,12 +28,13 @@ cdef inline void add_grey_rates(
     cdef real squared = temperature * temperature, density = point.at.gas.density
     point.emitted = setup.physics.emission * squared * squared
     point.absorption = extinction(setup, ABSORPTION, density, temperature)
+    point.absorption.rate = grey.glow * point.absorption.rate
     point.scattering = extinction(setup, SCATTERING, density, temperature)
     point.heating = point.absorption.rate * (point.seen.energy - point.emitted)
     point.extinction = point.absorption.rate + point.scattering.rate
     if point.comptonised:
         point.compton = compton_heating(
-            setup, point.scattering.rate, temperature, point.seen.energy, photons_in(
+            setup, grey.glow * point.scattering.rate, temperature, point.seen.energy, photons_in(
                 setup, grey.photons, photon_depth(setup, point.dt * point.absorption.rate),
                 temperature, point.lorentz - point.seen.per_enthalpy * point.seen.overlap,
             ),
@@ -88,7 +90,7 @@ cdef inline real grey_photons(
     const Grey* grey, const Setup* setup, Conditions now, real dt
 ) noexcept nogil:
     cdef real depth = photon_depth(
-        setup, dt * extinction(setup, ABSORPTION, now.density, now.temperature).rate
+        setup, grey.glow * dt * extinction(setup, ABSORPTION, now.density, now.temperature).rate
     )
     return photons_after(photons_in(setup, grey.photons, depth, now.temperature, now.doppler))
 

@@ -19,6 +19,7 @@ from koral._core.model cimport Setup
 from koral._core.physics.anisotropy cimport anisotropy_of
 from koral._core.physics.gas cimport Gas, temperature_of
 from koral._core.physics.opacity cimport outside_tables
+from koral._core.physics.processes cimport glow_of
 
 
 ctypedef fused Matter:
@@ -33,7 +34,7 @@ cdef inline void start_rates(
     """Before the solve, which starts from these cells and so many photons."""
     matter.anisotropy = anisotropy_of(setup, cells.before.cell)
     if Matter is Grey:
-        matter.photons = photons
+        matter.photons, matter.glow = photons, glow_of(&setup.processes, cells.gas)
     else:
         start_plasma(matter, setup, cells, photons, photon_rate)
 

@@ -14,7 +14,7 @@ from koral._core.physics.opacity cimport (
     ABSORPTION, EMISSION, EXTINCTION, SCATTERING, Site, grey_rate,
 )
 from koral._core.physics.photons cimport blackbody_temperature
-from koral._core.physics.processes cimport glow_at, has_laws_alone, means_at, patches_at
+from koral._core.physics.processes cimport glow_at, glow_of, has_laws_alone, means_at, patches_at
 
 cdef enum:
     AT_ONCE = 8  # vectors
@@ -72,8 +72,7 @@ cdef inline real extinction_by_laws(const Setup* setup, Site site) noexcept nogi
     cdef Gas gas = load_gas(&frame, site.cell, setup.mesh.width)
     cdef real temperature = stored_temperature(setup, site.cell)
     return grey_rate(setup, SCATTERING, gas.density, temperature) + (
-        glow_at(&setup.processes, gas.density, motion_of(gas).b_squared)
-        * grey_rate(setup, ABSORPTION, gas.density, temperature)
+        glow_of(&setup.processes, gas) * grey_rate(setup, ABSORPTION, gas.density, temperature)
     )
 
 

@@ -62,12 +62,20 @@ cdef class FrozenRecovery(Recovery):
 
 
 cdef class Plasma(Interaction):
-    """Gas with processes of its own, or with two temperatures."""
+    """Gas with processes of its own, or with two temperatures.
 
-    def __init__(self, bint radiative):
+    Grey laws with a cut need only its stored rates, and have `laws` to do their recovery.
+    """
+
+    cdef Interaction laws
+
+    def __init__(self, bint radiative, Interaction laws=None):
+        self.laws = laws
         if radiative:
             self.stored_rate = stored_rate
 
     def recovery(self, Model model, solve, exchange):
+        if self.laws is not None:
+            return self.laws.recovery(model, solve, exchange)
         kind = FrozenRecovery if model.setup.method.frozen_gas else Recovery
         return kind(model, solve, exchange)

@@ -9,6 +9,7 @@ from koral._core.lanes.simd cimport (
 )
 from koral._core.model cimport Processes, Setup
 from koral._core.physics.compton cimport Scattered, scattered_heat
+from koral._core.physics.gas cimport Gas, motion_of
 from koral._core.physics.means cimport (
     Fit, Logarithms, Means, Sloped, Surroundings, added, lesser, scaled_by, sloped, times,
 )
@@ -185,6 +186,12 @@ cdef inline real glow_at(const Processes* processes, real density, real b_square
     if not processes.has_cut:
         return splat(1.0)
     return select(less(processes.cut * density, b_squared), splat(0.0), splat(1.0))
+
+
+cdef inline real glow_of(const Processes* processes, Gas gas) noexcept nogil:
+    if not processes.has_cut:
+        return splat(1.0)
+    return glow_at(processes, gas.density, motion_of(gas).b_squared)
 
 
 cdef inline Sloped compton_part(

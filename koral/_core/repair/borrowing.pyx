@@ -175,7 +175,7 @@ cdef void borrow_for(const Setup* setup, const Fields* fields, Place at, mask la
             for lender in range(lenders):
                 total = total + loans[lender].share * loans[lender].held[index]
             store_where(pending, cell + index * width, total)
-        troubled = troubles_at(setup, &fields.triage, at.shell, at.row, at.lane)
+        troubled = troubles_at(setup, &fields.triage, at.shell, at.row, at.lane, True)
         if at.fluid == LIGHT_FLUID:
             pending = pending & troubled.light
         else:
@@ -228,7 +228,7 @@ def borrow(
     for row in range(mesh.first[<int>ROW], mesh.stop[<int>ROW]):
         for vector in range(vectors_over(stop - first)):
             lane = first + vector * LANES
-            troubled = troubles_at(setup, &fields.triage, shell, row, lane)
+            troubled = troubles_at(setup, &fields.triage, shell, row, lane, True)
             # The ghosts at a pole are done, so the cells that they mirror must stay.
             lanes = lanes_between(
                 lane, first + mesh.ghosts * mesh.poles[0], stop - mesh.ghosts * mesh.poles[1]

@@ -30,7 +30,9 @@ from koral._core.model cimport (
 from koral._core.repair.thresholds cimport (
     CAP_PASSES, FIRST_TRADE, MOST_MARKS, MOST_ROUNDS, TRADE_GROWTH,
 )
-from koral._core.repair.triage cimport Triage, bits_in, mark_of, mark_troubles
+from koral._core.repair.triage cimport (
+    Triage, Troubled, bits_in, mark_of, mark_troubles, rounds_of, troubles_at,
+)
 
 cdef enum:
     MOST_SWAPS = 2
@@ -56,26 +58,45 @@ cdef struct Tile:
     const Round* round
 
 
+cdef int next_doubtful(
+    const Setup* setup, const Triage* job, int shell, int row, int lane, int stop
+) noexcept nogil:
+    """The first vector from `lane` on that needs a close look. Without that, the loop is short."""
+    cdef Troubled troubled
+    while lane < stop:
+        troubled = troubles_at(setup, job, shell, row, lane, False)
+        if rarely(troubled.gas | troubled.light):
+            break
+        lane += LANES
+    return lane
+
+
 cdef int mark_box(
     const Setup* setup, const Triage* job, Box box, bint outside_caps, bint in_caps, double mark
 ) noexcept nogil:
     """The cells of the polar caps say nothing until they are averaged."""
-    cdef int shell, row, vector, lane, own, found = 0, first = box.first[<int>LANE]
+    cdef const Mesh* mesh = &setup.mesh
+    cdef int shell, row, lane, own, found = 0, stop = box.stop[<int>LANE]
     cdef mask wanted = ~no_lanes()
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
-        own = 0
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-            for vector in range(vectors_over(box.stop[<int>LANE] - first)):
-                lane = first + vector * LANES
+            lane, own = box.first[<int>LANE], 0
+            while True:
+                if outside_caps:
+                    lane = next_doubtful(setup, job, shell, row, lane, stop)
+                if lane >= stop:
+                    break
                 if not (outside_caps and in_caps):
-                    wanted = lanes_between(lane, setup.mesh.uncapped[0], setup.mesh.uncapped[1])
+                    wanted = lanes_between(lane, mesh.uncapped[0], mesh.uncapped[1])
                     if in_caps:
                         wanted = ~wanted
                 if any_lane(wanted):
                     own += mark_troubles(setup, job, shell, row, lane, wanted, mark)
-        if own:
-            job.rounds[shell] |= <unsigned>mark
-        found += own
+                lane += LANES
+            if own:
+                rounds_of(mesh, job, shell)[row] |= <unsigned>mark
+                rounds_of(mesh, job, shell)[mesh.rows] |= <unsigned>mark
+            found += own
     return found
 
 
@@ -132,8 +153,9 @@ cdef inline real shares_due(
     return load(shares)
 
 
-cdef inline bint is_marked(const Round* job, int shell) noexcept nogil:
-    return job.triage.rounds[shell] & <unsigned>job.mark != 0
+cdef inline bint is_marked(const Mesh* mesh, const Round* job, int shell, int row) noexcept nogil:
+    """The row after the last stands for the whole shell."""
+    return rounds_of(mesh, job.triage, shell)[row] & <unsigned>job.mark != 0
 
 
 cdef inline Box surroundings(const Mesh* mesh, Box block) noexcept nogil:
@@ -157,10 +179,8 @@ cdef unsigned long long marked_columns(
     cdef const double* marks
     cdef int shell, row, fluid, vector, lane
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
-        if not is_marked(job, shell):
-            continue
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-            for fluid in range(mesh.fluids):
+            for fluid in range(mesh.fluids * is_marked(mesh, job, shell, row)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, 0)
                 for vector in range(mesh.width // LANES):
                     lane = vector * LANES
@@ -179,10 +199,8 @@ cdef void add_to_tile(
     cdef const double* marks
     cdef int shell, row, fluid
     for shell in range(box.first[<int>SHELL], box.stop[<int>SHELL]):
-        if not is_marked(job, shell):
-            continue
         for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
-            for fluid in range(mesh.fluids):
+            for fluid in range(mesh.fluids * is_marked(mesh, job, shell, row)):
                 marks = mark_of(mesh, job.triage.marks, fluid, shell, row, lane)
                 if any_lane(lanes & (
                     has_mark(marks - 1, job.mark) | has_mark(marks, job.mark)
@@ -316,7 +334,7 @@ cdef class Limiter(ShellTask):
     solve: the recovery that will follow, as in `stepping/plans.py`.
     update, draft, swaps: what the rounds are to change.
     marks: a field with a variable for the gas and one for the light.
-    rounds: for each shell, the marks that it holds.
+    rounds: (shell, row), as in `Triage`.
     ghosts: a task that fills the ghosts of `marks`.
     """
 
@@ -329,7 +347,7 @@ cdef class Limiter(ShellTask):
 
     def __init__(
         self, Model model, (int, int) shells, solve, update, draft, swaps, *, bint with_caps,
-        exchange, marks, unsigned[::1] rounds, ghosts, scratch,
+        exchange, marks, unsigned[:, ::1] rounds, ghosts, scratch,
     ):
         self.model, self.ghosts, self.scratch = model, ghosts, scratch
         self.first, self.stop = shells
@@ -337,7 +355,7 @@ cdef class Limiter(ShellTask):
         self.in_caps = with_caps
         self.triage = Triage(
             field_address(solve.conserved), field_address(solve.guess), field_address(exchange),
-            Times(solve.dt, solve.carry, solve.fallback_dt, 0), field_address(marks), &rounds[0],
+            Times(solve.dt, solve.carry, solve.fallback_dt, 0), field_address(marks), &rounds[0, 0],
         )
         cdef Round* job = &self.job
         job.triage, job.mark = &self.triage, FIRST_MARK
@@ -365,12 +383,16 @@ cdef class Limiter(ShellTask):
     def fill_ghosts(self):
         """Those of the marks, before a round."""
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef int shell
+        cdef int shell, row
+        cdef bint is_ghost
         for shell in range(self.first - self.reach, self.stop + self.reach):
-            if not mesh.first[<int>SHELL] <= shell < mesh.stop[<int>SHELL]:
-                self.triage.rounds[shell] |= <unsigned>self.job.mark
-            if is_marked(&self.job, shell):
-                self.ghosts.run_shell(shell)
+            is_ghost = not mesh.first[<int>SHELL] <= shell < mesh.stop[<int>SHELL]
+            if not (is_ghost or is_marked(mesh, &self.job, shell, mesh.rows)):
+                continue
+            self.ghosts.run_shell(shell)
+            for row in range(mesh.rows + 1):
+                if is_ghost or not mesh.first[<int>ROW] <= row < mesh.stop[<int>ROW]:
+                    rounds_of(mesh, &self.triage, shell)[row] |= <unsigned>self.job.mark
 
     def mend(self, int marked):
         """One round, for so many new marks. Returns how many cells it has troubled."""
@@ -392,11 +414,29 @@ cdef class Limiter(ShellTask):
         """After the last round."""
         self.job.mark = FIRST_MARK
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef int shell
+        cdef unsigned* rounds
+        cdef int shell, row
         for shell in range(self.first - self.reach, self.stop + self.reach):
-            if self.triage.rounds[shell]:
-                self.triage.rounds[shell] = 0
-                memset(
-                    mark_of(mesh, self.triage.marks, 0, shell, 0, 0), 0,
-                    <int>FLUIDS * mesh.rows * mesh.width * sizeof(double),
-                )
+            rounds = rounds_of(mesh, &self.triage, shell)
+            for row in range(mesh.rows * (rounds[mesh.rows] != 0)):
+                if rounds[row]:
+                    rounds[row] = 0
+                    memset(
+                        mark_of(mesh, self.triage.marks, 0, shell, row, 0), 0,
+                        <int>FLUIDS * mesh.width * sizeof(double),
+                    )
+            rounds[mesh.rows] = 0
+
+    def beside_caps(self, (int, int) shells, int north, int south):
+        """For each of these shells, whether it has marks before the lane `north` or from `south`."""
+        cdef const Mesh* mesh = &self.model.setup.mesh
+        cdef const double* marks
+        cdef int shell, row, fluid, lane
+        cdef unsigned char[::1] found = bytearray(shells[1] - shells[0])
+        for shell in range(shells[0], shells[1]):
+            for row in range(mesh.rows):
+                for fluid in range(mesh.fluids * (rounds_of(mesh, &self.triage, shell)[row] != 0)):
+                    marks = mark_of(mesh, self.triage.marks, fluid, shell, row, 0)
+                    for lane in range(mesh.first[<int>LANE], mesh.stop[<int>LANE]):
+                        found[shell - shells[0]] |= marks[lane] != 0 and not north <= lane < south
+        return found.base

@@ -36,7 +36,7 @@ cdef struct Triage:
     const double* exchange
     Times times
     double* marks  # a field with a variable for each fluid, and a bit in that for each round
-    unsigned* rounds  # for each shell, the bits of all its marks
+    unsigned* rounds  # for each shell, the bits of the marks in each row and then in all
 
 
 cdef struct Troubled:
@@ -48,6 +48,10 @@ cdef inline double* mark_of(
     const Mesh* mesh, double* marks, int fluid, int shell, int row, int lane
 ) noexcept nogil:
     return marks + ((shell * mesh.rows + row) * <int>FLUIDS + fluid) * mesh.width + lane
+
+
+cdef inline unsigned* rounds_of(const Mesh* mesh, const Triage* job, int shell) noexcept nogil:
+    return job.rounds + shell * (mesh.rows + 1)
 
 
 cdef inline Troubled second_look(
@@ -104,8 +108,9 @@ cdef inline Troubled second_look(
 
 
 cdef inline Troubled troubles_at(
-    const Setup* setup, const Triage* job, int shell, int row, int lane
+    const Setup* setup, const Triage* job, int shell, int row, int lane, bint closely
 ) noexcept nogil:
+    """Unless it looks `closely`, they include those for which the recovery has an answer."""
     cdef const Mesh* mesh = &setup.mesh
     cdef const double* cell = job.conserved + offset_of(mesh, shell, row, lane)
     cdef Frame frame = frame_at(setup, CENTRE_FRAME, shell, lane)
@@ -132,7 +137,7 @@ cdef inline Troubled troubles_at(
         troubled.gas = no_lanes()
     if setup.physics.radiative:
         troubled.light = lanes & ~realisable(given.light)
-    if not rarely(troubled.gas | troubled.light):
+    if not (closely and any_lane(troubled.gas | troubled.light)):
         return troubled
     return second_look(setup, job, &frame, shell, row, lane, given, field, troubled, spared)
 
@@ -141,7 +146,7 @@ cdef inline int mark_troubles(
     const Setup* setup, const Triage* job, int shell, int row, int lane, mask wanted, double mark
 ) noexcept nogil:
     """Add this bit to the marks of a vector's troubled fluids; return how many got it."""
-    cdef Troubled troubled = troubles_at(setup, job, shell, row, lane)
+    cdef Troubled troubled = troubles_at(setup, job, shell, row, lane, True)
     troubled.gas, troubled.light = troubled.gas & wanted, troubled.light & wanted
     if not rarely(troubled.gas | troubled.light):
         return 0
