@@ -32,9 +32,10 @@ INSTRUCTION_SETS = {
 # The other kinds of vector in `lanes/simd.h`, which are C++.
 SINGLE_LANES, PAIRED_LANES = "-DKORAL_SINGLE_LANES", "-DKORAL_PAIRED_LANES"
 PAIRED = ("force_free", "plasma", "recovery")  # they pass vectors to each other
+IN_THE_SWEEP = ("dynamo", "faces", "viscosity")
 VARIANTS = {  # with their flags
     "intensities": {"_single": ["-DKORAL_SINGLE"], "_double": []},
-    **dict.fromkeys(["dynamo", "faces", "viscosity"], {"_single": [SINGLE_LANES], "_double": []}),
+    **{name: {"_single": [SINGLE_LANES], "_double": []} for name in IN_THE_SWEEP},
 }
 # Never -ffast-math: the kernels rely on comparisons with NaN. Nor may the compiler fuse multiplies
 # and adds, as it would differently in two copies of one formula: `fused` in simd.pxd says where.

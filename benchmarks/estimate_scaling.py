@@ -26,6 +26,7 @@ from koral.cli.benchmark import SOLID_SHAPE, burst
 from koral.grid.layout import Layout
 from koral.grid.pieces import Piece, split
 from koral.parallel import Team, launch, world
+from koral.settings.scheme import USUAL_SUBSTEPS
 from koral.stepping import levels
 from koral.stepping.halos import Halos
 from koral.stepping.plans import Update
@@ -176,7 +177,7 @@ def print_prices() -> None:
 def zone_cycles_per_time(simulation: koral.Simulation) -> float:
     """From the speed of light, up to a factor that is the same for all grids."""
     rates = levels.light_crossing_rates(Piece(simulation.grid), simulation._settings.chunk_sizes)
-    steps = 2.0 ** np.ceil(np.log2(rates / rates.max())).clip(-levels.DEEPEST)
+    steps = 2.0 ** np.ceil(np.log2(rates / rates.max())).clip(-math.log2(USUAL_SUBSTEPS))
     return float(rates.max() * steps.sum() * math.prod(simulation.grid.shape[1:]))
 
 

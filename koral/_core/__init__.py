@@ -81,7 +81,7 @@ def term(name: str, run: model.Model, **arguments: Any) -> model.Term:
 
 def face_kernels(precision: str) -> "faces.Kernels":
     """The module faces.pyx, in "single" or "double" precision."""
-    return _load(f"faces_{precision}")  # type: ignore[return-value]
+    return _load(f"faces_{precision}")
 
 
 def strong_fields(above: float) -> model.StrongFields:
@@ -96,8 +96,8 @@ def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "in
 
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
-    "courant", "face_kernels", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine", "model",
-    "no_inflow", "packets", "particles", "plasma", "pointwise", "recovery", "seams", "sources",
-    "strong_fields", "term", "tracers", "tracing", "transport", "walls",
+    "courant", "face_kernels", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine",
+    "model", "no_inflow", "packets", "particles", "plasma", "pointwise", "recovery", "seams",
+    "sources", "strong_fields", "term", "tracers", "tracing", "transport", "walls",
 ]  # fmt: skip
 globals().update({name: _load(name) for name in __all__ if name not in globals()})

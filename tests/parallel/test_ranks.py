@@ -130,7 +130,7 @@ def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
         ("by_exit", "Rank 1 has ended", 0),
         ("by_reading_alone", "Every rank must make the same calls", 2),
         ("by_nan", "not finite, or not positive, in cell", 0),
-        ("in_kernel", "'NoneType' object has no attribute 'run'", 0),
+        ("in_kernel", "'NoneType' object has no attribute 'sweep'", 0),
         ("in_boundary", "density must be positive", 0),
         ("in_source", "function heater was called", 0),
         ("on_disk", "Could not write", 0),

@@ -129,3 +129,26 @@ def test_newton_converges_where_soft_photons_cool_the_radiation_that_heats_the_g
     conserved(sim)[13] /= log_uniform(random, 3, 30, cells)
     recover(sim, dt=dt)
     assert sim.counters["implicit_gas"] == cells
+
+
+@pytest.mark.parametrize("comptonisation", ["blackbody", "photon_conserving"])
+def test_grey_laws_with_a_cut_give_what_the_plasmas_solver_does(comptonisation, monkeypatch):
+    def heat_and_light():
+        grid = koral.Grid.cartesian(x=(0, 1, 8))
+        state = box(grid, density=1e-5)
+        sigma, zero = np.where(grid.x < 0.5, 0.2, 4), np.zeros(8)
+        state = state.replace(magnetic_field=(zero, zero, np.sqrt(sigma * state.density)))
+        radiation = koral.Radiation(
+            absorption=koral.Kramers(), scattering=koral.Thomson(), emission_cut=1,
+            comptonisation=comptonisation,
+        )  # fmt: skip
+        sim = koral.Simulation(state, radiation=radiation, scheme={"implicit_tolerance": 1e-12})
+        recover(sim, dt=0.01)
+        return np.array([sim.state.temperature, sim.state.radiation_temperature])
+
+    grey = heat_and_light()
+    plasma = koral._core.plasma.Plasma
+    monkeypatch.setattr(koral._core.plasma, "Plasma", lambda radiative, laws: plasma(radiative))
+    assert grey == pytest.approx(heat_and_light(), rel=1e-8)
+    assert grey[0, :4].max() < 0.9e8
+    assert grey[0, 4:] == pytest.approx(1e8, rel=1e-6)

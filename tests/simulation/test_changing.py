@@ -49,7 +49,9 @@ def test_nor_can_a_part_of_one():
 def begun(tmp_path_factory):
     folder = tmp_path_factory.mktemp("begun")
     output = koral.Output(folder, snapshot_every=2, history_every=1)
-    small_torus(shape=(32, 16), tracers={"a": 1}, output=output).run(3)
+    # The atmosphere's heat is 1e-6 of its kinetic energy, and is compared to three digits.
+    scheme = {"precision": "double"}
+    small_torus(shape=(32, 16), tracers={"a": 1}, output=output, scheme=scheme).run(3)
     return folder
 
 

@@ -25,7 +25,11 @@ HARD_RUNS = {
     "corrected": lambda: koral.Simulation(shattered_box((12, 10), 1), radiation=koral.Radiation()),
     "seams": lambda: streams_across_seams(2),
     "poles": lambda: across_the_poles((8, 12, 16)),
-    "plasma": lambda: small_torus(comptonisation="photon_conserving", electrons=koral.Electrons()),
+    "plasma": lambda: small_torus(
+        comptonisation="photon_conserving",
+        electrons=koral.Electrons(),
+        scheme={"precision": "double"},
+    ),
 }
 
 

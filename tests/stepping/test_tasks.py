@@ -13,7 +13,7 @@ def names(tasks):
 
 
 def test_the_printed_stage_is_the_papers_list():
-    stage = small_torus().tasks.split("\n\n")[0]
+    stage = next(part for part in small_torus().tasks.split("\n\n") if part.startswith("Stage"))
     numerals = list(dict.fromkeys(re.findall(r"\(([ivx]+)\)", stage)))
     assert numerals == ["iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "i", "ii"]
     assert max(map(len, stage.splitlines())) <= 100
