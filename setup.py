@@ -17,7 +17,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 CORE = Path("koral/_core")
-PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "seams")]
+PLAIN_MODULES = [CORE / f"{name}.pyx" for name in ("ghosts", "machine", "model", "plan", "seams")]
 # The slowest to compile go first, so that no core idles at the end.
 SLOWEST = ("fofc", "plasma", "recovery")
 VECTOR_MODULES = sorted(

@@ -24,7 +24,7 @@ LAYERS = [
 ]  # fmt: skip
 CORE_LAYERS = [
     "packets", "rays", "directions", "explicit", "local", "implicit", "repair", "earlier",
-    "inversion", "cells", "physics", "model", "work_stealing", "lanes",
+    "inversion", "cells", "physics", "model", "crew", "work_stealing", "lanes",
 ]  # fmt: skip
 RELEASED = {
     koral: "Average Dynamo FileFormatError Floors FolderInUseError Grid Kramers "

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 try:
-    from koral._core import ghosts, machine, model, seams
+    from koral._core import ghosts, machine, model, plan, seams
 except ImportError as error:
     if any(Path(__file__).parent.glob(f"machine{EXTENSION_SUFFIXES[0]}")):
         raise
@@ -97,7 +97,7 @@ def intensity_kernels(precision: str, run: model.Model, **arguments: Any) -> "in
 __all__ = [
     "INSTRUCTION_SET", "INSTRUCTION_SETS", "averaging", "borrowing", "caps", "conversion",
     "courant", "face_kernels", "flux_correction", "fofc", "ghosts", "intensity_kernels", "machine",
-    "model", "no_inflow", "packets", "particles", "plasma", "pointwise", "recovery", "seams",
-    "sources", "strong_fields", "term", "tracers", "tracing", "transport", "walls",
+    "model", "no_inflow", "packets", "particles", "plan", "plasma", "pointwise", "recovery",
+    "seams", "sources", "strong_fields", "term", "tracers", "tracing", "transport", "walls",
 ]  # fmt: skip
 globals().update({name: _load(name) for name in __all__ if name not in globals()})

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 import numpy.typing as npt
 
-from koral._core.model import Model, ShellTask
+from koral._core.model import Model, Move, ShellTask
 from koral._types import Array
 
 ROUNDS: int
@@ -32,3 +32,6 @@ class Limiter(ShellTask):
     def mend(self, marked: int) -> int: ...
     def clear(self) -> None: ...
     def beside_caps(self, shells: tuple[int, int], north: int, south: int) -> bytearray: ...
+
+class Mending(Move):
+    def __init__(self, limiter: Limiter) -> None: ...

@@ -2,7 +2,9 @@
 #
 # A field is an array (shell, row, variable, lane) with ghost cells. Vectors run along the lanes.
 
+from koral._core.crew cimport Hand
 from koral._core.lanes.simd cimport SINGLE, stored
+from koral._core.work_stealing cimport Run
 
 
 cpdef enum StorageAxis:
@@ -450,6 +452,11 @@ cdef class ShellTask:
     cdef Model model
     cdef int alone  # so many shells are not worth waking other threads for
     cdef int run_shell(self, int shell) noexcept nogil
+    cdef int take_shells(self, Run* runs, int count, int own) noexcept nogil
+
+
+cdef class Move:
+    cdef void make(self, Hand* hand) noexcept nogil
 
 
 cdef struct Centres:  # what a Term is given of one shell; the planes are (row, variable, lane)

@@ -122,21 +122,33 @@ cdef class ShellTask:
     cdef int run_shell(self, int shell) noexcept nogil:
         return 0
 
+    cdef int take_shells(self, Run* runs, int count, int own) noexcept nogil:
+        """One thread's share."""
+        cdef int total = 0, shell = next_run(runs, count, own, 0)
+        while shell >= 0:
+            total += self.run_shell(shell)
+            shell = next_run(runs, count, own, 0)
+        return total
+
     def run(self, (int, int) shells):
         """Do it on these shells; return the sum of what each one returns."""
         cdef Run runs[<int>MOST_THREADS]
-        cdef int run, shell, total = 0, count = min(self.model.threads, shells[1] - shells[0])
+        cdef int run, total = 0, count = min(self.model.threads, shells[1] - shells[0])
         if shells[1] - shells[0] <= self.alone:
             count = min(count, 1)
         share_out(runs, count, shells[0], shells[1])
         for run in prange(
             count, nogil=True, num_threads=self.model.threads, use_threads_if=count > 1
         ):
-            shell = next_run(runs, count, run, 0)
-            while shell >= 0:
-                total += self.run_shell(shell)
-                shell = next_run(runs, count, run, 0)
+            total += self.take_shells(runs, count, run)
         return total
+
+
+cdef class Move:
+    """One entry of a compiled plan. All hands make it, and it ends when they have met."""
+
+    cdef void make(self, Hand* hand) noexcept nogil:
+        pass
 
 
 cdef class Chain(ShellTask):

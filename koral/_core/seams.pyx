@@ -4,7 +4,8 @@ import numpy as np
 
 from cython.parallel cimport prange
 
-from koral._core.model cimport FIELD, ROW, SHELL, Mesh, Model
+from koral._core.crew cimport Hand, meet
+from koral._core.model cimport FIELD, ROW, SHELL, Mesh, Model, Move
 from koral._core.repair.shocks cimport hold_shocks
 
 
@@ -88,3 +89,26 @@ cdef class FieldAtSeam:
                 for lane in range(self.sums.shape[2]):
                     conserved[shell, row, variable, lane] += factor * self.sums[row, variable, lane]
                     self.sums[row, variable, lane] = 0
+
+
+cdef class Interpolation(Move):
+    """`FieldAtSeam.interpolate`, at a `delay` after the start of the step."""
+
+    cdef FieldAtSeam seam
+    cdef double[:, :, :, ::1] primitives
+    cdef double* stencil
+    cdef double delay
+
+    def __init__(self, FieldAtSeam seam not None, primitives, double delay):
+        self.seam, self.primitives, self.delay = seam, primitives, delay
+        self.stencil = seam.stencil(self.primitives)
+
+    cdef void make(self, Hand* hand) noexcept nogil:
+        cdef long size = self.seam.depth * self.seam.before.shape[1]
+        cdef long at = size * hand.thread // hand.size
+        blend(
+            self.stencil + at, &self.seam.before[0, 0] + at, &self.seam.aim[0, 0] + at,
+            (hand.time + self.delay - self.seam.time) / self.seam.dt,
+            size * (hand.thread + 1) // hand.size - at,
+        )
+        meet(hand, 0)

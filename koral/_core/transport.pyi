@@ -1,10 +1,12 @@
-from collections.abc import Callable
 from typing import Any
 
-from koral._core.model import FluxFinder, Model, ShellTask, Term
+from koral._core.model import FluxFinder, Model, Move, ShellTask, Term
 from koral._types import Array
 
 def scratch_planes(terms: int) -> int: ...
+
+class Pass(Move):
+    def __call__(self) -> tuple[int, float]: ...
 
 class Transport:
     def __init__(
@@ -21,4 +23,4 @@ class Transport:
         speeds: Any = None,
         troubles: Array | None = None,
         counted: bool = True,
-    ) -> Callable[[], tuple[int, float]]: ...
+    ) -> Pass: ...

@@ -5,9 +5,9 @@ that has finished takes over half of the longest run that is left, so a slow cor
 """
 
 from cython.parallel cimport prange, threadid
-from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from koral._core.cells.arrays cimport field_address
+from koral._core.crew cimport Hand, meet, take_share
 from koral._core.explicit.axis cimport reconnect_in_2d
 from koral._core.explicit.ends cimport bar_ends, ends_in, stop_gas
 from koral._core.explicit.errand cimport (
@@ -21,9 +21,10 @@ from koral._core.explicit.sweep cimport Sweep, walk
 from koral._core.explicit.update cimport apply_fluxes, draft_from, update_from
 from koral._core.explicit.walking cimport PLANES_OF_A_SHELL, SHARED_PLANES, Planes, Walk
 from koral._core.model cimport (
-    LANE, ROW, SHELL, FluxFinder, Mesh, Model, Setup, ShellTask, Term, is_of_gas, velocity_slot,
+    LANE, ROW, SHELL, FluxFinder, Mesh, Model, Move, Setup, ShellTask, Term, is_of_gas,
+    velocity_slot,
 )
-from koral._core.work_stealing cimport MOST_THREADS, Run, claim, next_run, share_out
+from koral._core.work_stealing cimport MOST_THREADS, Run, claim, next_run, seconds, share_out
 
 cdef enum:
     OVERHEAD = 1  # of a run, in shells
@@ -63,12 +64,6 @@ cdef void treat_ends(const Walk* at, int axis) noexcept nogil:
         )
     if at.setup.method.frozen_gas:
         stop_gas(mesh, at.this.fluxes[axis])
-
-
-cdef double seconds() noexcept nogil:
-    cdef timespec now
-    clock_gettime(CLOCK_MONOTONIC, &now)
-    return now.tv_sec + 1e-9 * now.tv_nsec
 
 
 cdef int finish_shell(const Walk* at, int shell, Planes* own) noexcept nogil:
@@ -169,11 +164,18 @@ cdef class Transport:
         return made
 
 
-cdef class Pass:
+cdef class Pass(Move):
     cdef Transport transport
     cdef ShellTask follow_up
     cdef Errand errand
     cdef int first, stop
+
+    cdef void make(self, Hand* hand) noexcept nogil:
+        take_share(hand, self.first, self.stop)
+        hand.troubled = meet(hand, work(
+            &self.transport.model.setup, &self.errand, hand.crew.runs, hand.size, hand.thread,
+            &self.transport.scratch[hand.thread, 0, 0, 0, 0], &hand.following,
+        ))
 
     def __call__(self):
         """Apply L. Returns the follow-up's result and its share of the threads' time."""

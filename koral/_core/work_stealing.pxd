@@ -1,6 +1,8 @@
 # Shares shells out among threads, as runs from whose far ends idle threads may take.
 # A thread so meets the same shells in each kernel, and finds them in its own cache.
 
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
 cdef extern from * nogil:
     """
     #define peek(place) __atomic_load_n(place, __ATOMIC_RELAXED)
@@ -16,6 +18,12 @@ cdef enum:
 cdef struct Run:
     long long span  # the shells that are left, first and stop in one number
     long long padding[7]  # to a cache line
+
+
+cdef inline double seconds() noexcept nogil:
+    cdef timespec now
+    clock_gettime(CLOCK_MONOTONIC, &now)
+    return now.tv_sec + 1e-9 * now.tv_nsec
 
 
 cdef inline long long span_of(int first, int stop) noexcept nogil:

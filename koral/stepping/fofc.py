@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from koral._core import borrowing, fofc
-from koral._core.model import ShellTask
+from koral._core.model import Move, ShellTask
 from koral.stepping.bands import Shells
 from koral.stepping.explicit import Explicit, results
 from koral.stepping.halos import Halos
@@ -42,7 +42,7 @@ class FluxCorrection:
     def task(self) -> Task[StageWork]:
         """The correction itself."""
         about = "first-order flux correction: the faces of marked cells take first-order fluxes"
-        return Call("FOFC", about, self._mend)
+        return Call("FOFC", about, self._mend, self._mending)
 
     def borrowing(self) -> Task[SeamWork]:
         """What stands in for it where the fluxes are the sums of a faster band's."""
@@ -78,6 +78,9 @@ class FluxCorrection:
             if not (passes_left and self.team.any((marked := limiter.mark_caps(changed)) > 0)):
                 break
         limiter.clear()
+
+    def _mending(self, work: StageWork) -> list[Move] | None:
+        return None if self.halos or self.has_caps else [fofc.Mending(work.prepared[self])]
 
     def _take_rounds(self, limiter: fofc.Limiter, marked: int, shells: Shells) -> None:
         """Until no rank has marked another cell."""

@@ -60,12 +60,16 @@ class GhostFiller:
         self, primitives: Array, shells: Shells, time: float, with_poles: bool = False
     ) -> None:
         """Fill the ghosts that adjoin these shells. Those at most poles have their own stage."""
+        self._run(self.batches(primitives, shells, with_poles), primitives, time)
+
+    def batches(self, primitives: Array, shells: Shells, with_poles: bool = False) -> list[Batch]:
+        """In which `fill` does so."""
         key = id(primitives), shells, with_poles  # a batch keeps its field alive
         if key not in self._batches:
             if len(self._batches) > MOST_PLANS:
                 self._batches.clear()
             self._batches[key] = self._batched(primitives, self._plan(shells, with_poles))
-        self._run(self._batches[key], primitives, time)
+        return self._batches[key]
 
     def _run(self, batches: list[Batch], primitives: Array, time: float) -> None:
         for copies, step in batches:

@@ -4,7 +4,8 @@ import functools
 from collections.abc import Iterator
 
 from koral._core import averaging
-from koral._core.model import Inversion, Rung, ShellTask
+from koral._core.model import Inversion, Move, Rung, ShellTask
+from koral._core.plan import Over
 from koral.stepping import model
 from koral.stepping.bands import Shells
 from koral.stepping.plans import Solve
@@ -87,11 +88,12 @@ class Recovery:
         first, stop = self.space.layout.shells
         only_ends = filled_early and self.fills_early and stop - first > 1
         filling = functools.partial(self._fill_ghosts, only_ends)
-        yield Call("boundaries", "(ii) the boundary conditions fill the ghost cells", filling)
+        about = "(ii) the boundary conditions fill the ghost cells"
+        yield Call("boundaries", about, filling, functools.partial(self._copying_ends, only_ends))
         if self.fluid.halos:
             yield Call("halos", "ranks trade the cells at their edges", self._swap)
         about = "a cell that failed takes the mean of its neighbours"
-        yield Call("neighbour average", about, self.repair)
+        yield Call("neighbour average", about, self.repair, lambda _: [])  # a plan stops for that
         if self.fluid.halos:
             yield Call("halos", "ranks with such cells send again", self._swap_again)
         if self.fluid.poles.far_sides:
@@ -106,6 +108,13 @@ class Recovery:
         work.unfilled = self._ends_in(changed) if only_ends and not work.troubled else [changed]
         for span in () if work.troubled else work.unfilled:
             self.fluid.fill_ghosts(work.solves[0].primitives, span, work.time)
+
+    def _copying_ends(self, only_ends: bool, work: Work) -> list[Move] | None:
+        ghosts, primitives = self.fluid.ghosts, work.solves[0].primitives
+        batches = [each for end in self._ends_in(work.changed) for each in ghosts.batches(primitives, end)]
+        if not (only_ends and all(step.side.is_copy for _, step in batches)):
+            return None
+        return [Over(copies, copies.shells) for copies, _ in batches]
 
     def _find_ends(self, shells: Shells) -> list[Shells]:
         first, stop = self.space.layout.shells

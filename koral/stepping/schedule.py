@@ -9,6 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from koral._core.model import Move
+from koral._core.seams import Interpolation
 from koral.stepping.explicit import Explicit
 from koral.stepping.flux_correction import EarlierCorrection
 from koral.stepping.fofc import FluxCorrection
@@ -71,7 +73,8 @@ class Schedule:
 
     def _stage(self, has_trial: bool) -> Iterator[Task[StageWork]]:
         if self.has_bands:
-            yield Call("level boundaries", "interpolate a slower neighbour in time", _interpolate)
+            about = "interpolate a slower neighbour in time"
+            yield Call("level boundaries", about, _interpolate, _interpolations)
         if has_trial:
             yield Call("midpoint", "the conserved variables half way", self._conserve_trials)
         if self.earlier:
@@ -149,6 +152,17 @@ class Schedule:
 def _interpolate(work: StageWork) -> None:
     for seam in work.band.seams_to_slower:
         seam.interpolate(work.solves, work.start)
+
+
+def _interpolations(work: StageWork) -> list[Move] | None:
+    seams, delay = work.band.seams_to_slower, work.stages[0].times[0]
+    if any(seam.follower for seam in seams):
+        return None
+    return [
+        Interpolation(part, solve.guess, delay)
+        for seam in seams
+        for part, solve in zip(seam.parts, work.solves, strict=True)
+    ]
 
 
 def _reflux(work: SeamWork) -> None:

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,24 +14,18 @@ from koral.stepping import levels as planning
 from koral.stepping.bands import Band, Seam, Shells
 from koral.stepping.integrators import INTEGRATORS
 from koral.stepping.intensities import IntensitiesAtSeam
+from koral.stepping.level_plan import LevelPlan
 from koral.stepping.levels import Levels
 from koral.stepping.model import horizon_face
 from koral.stepping.plans import Stage, Update
 from koral.stepping.schedule import Schedule
-from koral.stepping.tasks import LevelStep, Place, Placed, SeamWork, StageWork, TaskList, WholeStep
+from koral.stepping.tasks import LevelStep, Place, Placed, SeamWork, StageWork, WholeStep
 from koral.stepping.workspace import Workspace
 
 # A band whose flow speeds up during a step keeps its pace up to this much over the Courant number.
 SLACK = 1.1
 STEPS_PER_LOOK = 4
 MOST_SUBSTEPS = 64
-
-
-class Plan(NamedTuple):
-    """A step of a level: for each stage its tasks, each band's work and its two times."""
-
-    stages: list[tuple[TaskList[StageWork], list[StageWork], tuple[float, float]]]
-    zone_cycles: int
 
 
 class Stepper:
@@ -70,7 +63,7 @@ class Stepper:
         # By level, within this step:
         self.steps_taken: dict[int, int] = defaultdict(int)
         self.fastest: dict[int, float] = defaultdict(float)
-        self.plans: dict[tuple[int, float], Plan] = {}  # and by the length of the level's step
+        self.plans: dict[tuple[int, float], LevelPlan] = {}  # and by the length of the level's step
         self.seam_works: dict[tuple[Seam, float], SeamWork] = {}
 
     def crossing_rates(self, shells: Shells | None = None, time: float = 0.0) -> Array:
@@ -187,25 +180,17 @@ class Stepper:
         """One step of a level's bands."""
         if self.governor:
             self.governor.start()
-        stages, cycles = self.plans.get((level, dt)) or self._plan(level, dt)
-        for tasks, works, (start, end) in stages:
-            for work in works:
-                work.start, work.time, work.troubled = time + start, time + end, 0
-                tasks.run(work)
-            for work in works:  # only now, since periodic ghosts copy another band's cells
-                self.schedule.settling.run(work)
+        plan = self.plans.get((level, dt)) or self._plan(level, dt)
+        plan.run(time)
+        cycles = plan.shells * self.cells_per_shell
         self.zone_cycles += cycles
         if self.governor:
             self.governor.stop(cycles)
 
-    def _plan(self, level: int, dt: float) -> Plan:
-        bands, planned = self.bands[level], []
+    def _plan(self, level: int, dt: float) -> LevelPlan:
         plans = zip(*[integrator.plan(dt) for integrator in self.integrators], strict=True)
-        for tasks, stages in zip(self.schedule.stages, plans, strict=True):
-            works = [self._stage_work(band, stages, dt) for band in bands]
-            planned.append((tasks, works, stages[0].times))
-        shells = sum(band.shells[1] - band.shells[0] for band in bands)
-        return self.plans.setdefault((level, dt), Plan(planned, shells * self.cells_per_shell))
+        works = [[self._stage_work(band, each, dt) for band in self.bands[level]] for each in plans]
+        return self.plans.setdefault((level, dt), LevelPlan(self.schedule, works, level > 0))
 
     def _stage_work(self, band: Band, stages: tuple[Stage, ...], dt: float) -> StageWork:
         space, later = self.space, stages[0].later_stages

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from koral._core.model import Chain, Model, ShellTask, Term
+from koral._core.model import Chain, Model, Move, ShellTask, Term
+from koral._core.plan import Over
 from koral._types import Array
 from koral.stepping.bands import Band, Seam, Shells
 from koral.stepping.levels import Levels
@@ -80,9 +81,13 @@ class Task(Generic[Given]):
 
 @dataclass(frozen=True)
 class Call(Task[Given]):
-    """Acts on all its shells at once, and may talk to other ranks."""
+    """Acts on all its shells at once, and may talk to other ranks.
+
+    `moves` gives what does the same in a compiled plan, or None where that cannot be had.
+    """
 
     run: Callable[[Given], object]
+    moves: Callable[[Given], list[Move] | None] = lambda _: None
 
 
 @dataclass(frozen=True)
@@ -145,54 +150,38 @@ class Place(enum.Enum):
 Placed = tuple[Place, Task[Any]]
 
 
+TimedMove = tuple[Move, str, str | None]  # with the names of its timer and of its follow-up's
+
+
 class TaskList(Generic[Given]):
     """Tasks in order. Their wall time goes into `seconds`, by the name of each pass."""
 
     def __init__(
         self, tasks: Iterable[Task[Given]], model: Model, seconds: dict[str, float]
     ) -> None:
-        self.tasks, self.model, self.seconds = list(tasks), model, seconds
-        self._passes = [self._as_one(head, chain) for head, chain in _passes(self.tasks)]
+        self.tasks, self.seconds = list(tasks), seconds
+        self._passes = [
+            head if isinstance(head, Call) else _Pass(head, chain, model, seconds)
+            for head, chain in _passes(self.tasks)
+        ]
 
     def run(self, given: Given) -> None:
         """All of them."""
         seconds = self.seconds
-        for name, run in self._passes:
+        for each in self._passes:
             began = perf_counter()
-            run(given)
-            seconds[name] += perf_counter() - began
+            each.run(given)
+            seconds[each.name] += perf_counter() - began
 
-    def _as_one(
-        self, head: Task[Given] | None, chain: list[Local[Given]]
-    ) -> tuple[str, Callable[[Given], object]]:
-        if isinstance(head, Call):
-            return head.name, head.run
-        name, model, seconds = " + ".join(task.name for task in chain), self.model, self.seconds
-
-        lasts = all(task.lasts for task in chain)
-
-        def prepare(work: Any) -> Any:
-            kernels = Chain(model, *[kernel for task in chain for kernel in task.kernels(work)])
-            ready = head.prepare(work, kernels) if isinstance(head, Sweep) else kernels.run
-            if lasts:
-                work.prepared[prepare] = ready
-            return ready
-
-        def run_alone(work: Any) -> None:
-            found = (work.prepared.get(prepare) or prepare(work))(work.shells)
-            work.troubled += found
-
-        def run_in_sweep(work: Any) -> None:
-            assert head
-            began = perf_counter()
-            found, share = (work.prepared.get(prepare) or prepare(work))()
-            work.troubled += found
-            if chain:
-                following = share * (perf_counter() - began)
-                seconds[name] += following
-                seconds[head.name] -= following
-
-        return (head.name, run_in_sweep) if head else (name, run_alone)
+    def moves(self, given: Given) -> list[TimedMove] | None:
+        """The same for a compiled plan; None if one of them needs Python."""
+        found: list[TimedMove] = []
+        for each in self._passes:
+            if (moves := each.moves(given)) is None:
+                return None
+            following = each.following if isinstance(each, _Pass) else None
+            found += [(move, each.name, following) for move in moves]
+        return found
 
     def lines(self) -> Iterator[str]:
         """A line or more for each task. Those that are done within another are indented."""
@@ -202,6 +191,42 @@ class TaskList(Generic[Given]):
             first, *rest = textwrap.wrap(task.about, 100 - MARGIN)
             yield f"{name:<{MARGIN - 1}} {first}"
             yield from (" " * MARGIN + line for line in rest)
+
+
+class _Pass:
+    """Local tasks as one chain, alone or in the sweep that is their `head`."""
+
+    def __init__(
+        self, head: Task[Any] | None, chain: list[Local[Any]], model: Model,
+        seconds: dict[str, float],
+    ) -> None:  # fmt: skip
+        self.sweep = head if isinstance(head, Sweep) else None
+        self.chain, self.model, self.seconds = chain, model, seconds
+        joined = " + ".join(task.name for task in chain)
+        self.name, self.following = (head.name, joined or None) if head else (joined, None)
+        self.lasts = all(task.lasts for task in chain)
+
+    def prepared(self, work: Any) -> Any:
+        if (ready := work.prepared.get(self)) is None:
+            ready = Chain(self.model, *[each for task in self.chain for each in task.kernels(work)])
+            ready = self.sweep.prepare(work, ready) if self.sweep else ready
+            if self.lasts:
+                work.prepared[self] = ready
+        return ready
+
+    def run(self, work: Any) -> None:
+        began, ready = perf_counter(), self.prepared(work)
+        found, share = ready() if self.sweep else (ready.run(work.shells), 0)
+        work.troubled += found
+        if self.following:
+            following = share * (perf_counter() - began)
+            self.seconds[self.following] += following
+            self.seconds[self.name] -= following
+
+    def moves(self, work: Any) -> list[Move] | None:
+        if not self.lasts:
+            return None
+        return [self.prepared(work) if self.sweep else Over(self.prepared(work), work.shells)]
 
 
 def _passes(tasks: Iterable[Task[Given]]) -> list[tuple[Task[Given] | None, list[Local[Given]]]]:

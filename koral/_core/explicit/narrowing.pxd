@@ -60,7 +60,8 @@ cdef inline Room room_of(const Walk* at, int axis, int terms) noexcept nogil:
             room.terms[before] = room.speeds[before] + size
         return room
     room.primitives = <stored*><void*>errand_of(at).primitives
-    room.sources, room.fluxes = <stored*><void*>at.this.sources, <stored*><void*>at.this.fluxes[axis]
+    room.sources = <stored*><void*>at.this.sources
+    room.fluxes = <stored*><void*>at.this.fluxes[axis]
     room.speeds[0], room.speeds[1] = <stored*><void*>at.this.speeds, <stored*><void*>at.below.speeds
     room.terms[0], room.terms[1] = <stored*><void*>at.this.terms, <stored*><void*>at.below.terms
     return room

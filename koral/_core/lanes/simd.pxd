@@ -2,7 +2,7 @@
 # It cannot assign a literal to one or divide by one: use splat and reciprocal. Nor can it put
 # a mask into a struct literal: set the members one by one.
 #
-# A module that is compiled with `SINGLE` has floats in a `real`, and in the arrays that are `stored`.
+# In a module that is `SINGLE`, a `real` holds floats, and so do the arrays that are `stored`.
 
 cdef extern from "simd.h" nogil:
     enum: LANES

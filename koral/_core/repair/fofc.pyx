@@ -8,11 +8,13 @@ disc's surface, that would flood the thinner cell. There it trades a share in pr
 cell's density, and each further mark a larger one.
 """
 
+cimport cython
 from cython.parallel cimport prange, threadid
 from libc.string cimport memset
 
 from koral._core.cells.arrays cimport field_address
 from koral._core.cells.boxes cimport leading_lane, own_box, row_cells, shell_box
+from koral._core.crew cimport Hand, meet, take_share
 from koral._core.explicit.first_order cimport Faces, Swap, add_swap
 from koral._core.explicit.planes cimport Memory
 from koral._core.explicit.sweep cimport Sweep, walk
@@ -24,8 +26,8 @@ from koral._core.lanes.simd cimport (
     rarely, real, splat, store, vectors_over,
 )
 from koral._core.model cimport (
-    FLUIDS, GAS_FLUID, LANE, LIGHT_FLUID, ROW, SHELL, Box, Fluid, Mesh, Model, Setup, ShellTask,
-    density_slot, is_empty, offset_of,
+    FLUIDS, GAS_FLUID, LANE, LIGHT_FLUID, ROW, SHELL, Box, Fluid, Mesh, Model, Move, Setup,
+    ShellTask, density_slot, is_empty, offset_of,
 )
 from koral._core.repair.thresholds cimport (
     CAP_PASSES, FIRST_TRADE, MOST_MARKS, MOST_ROUNDS, TRADE_GROWTH,
@@ -33,6 +35,7 @@ from koral._core.repair.thresholds cimport (
 from koral._core.repair.triage cimport (
     Triage, Troubled, bits_in, mark_of, mark_troubles, rounds_of, troubles_at,
 )
+from koral._core.work_stealing cimport next_run
 
 cdef enum:
     MOST_SWAPS = 2
@@ -328,6 +331,7 @@ cdef int mend_shells(
     return found
 
 
+@cython.final
 cdef class Limiter(ShellTask):
     """Of one stage of these `shells`. Running it marks the troubled cells, and counts them.
 
@@ -380,7 +384,7 @@ cdef class Limiter(ShellTask):
         self.outside_caps, self.in_caps = True, in_caps
         return found
 
-    def fill_ghosts(self):
+    cpdef void fill_ghosts(self) noexcept nogil:
         """Those of the marks, before a round."""
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef int shell, row
@@ -394,6 +398,12 @@ cdef class Limiter(ShellTask):
                 if is_ghost or not mesh.first[<int>ROW] <= row < mesh.stop[<int>ROW]:
                     rounds_of(mesh, &self.triage, shell)[row] |= <unsigned>self.job.mark
 
+    cdef int mend_from(self, int start, int thread) noexcept nogil:
+        return mend_shells(
+            &self.model.setup, &self.job, start, min(start + <int>TILE_SHELLS, self.stop),
+            &self.scratch[thread, 0, 0, 0, 0],
+        )
+
     def mend(self, int marked):
         """One round, for so many new marks. Returns how many cells it has troubled."""
         cdef int start, found = 0, first = self.first, stop = self.stop
@@ -403,14 +413,11 @@ cdef class Limiter(ShellTask):
             first, stop, TILE_SHELLS, nogil=True, schedule="dynamic",
             num_threads=self.model.threads, use_threads_if=marked > 1,
         ):
-            found += mend_shells(
-                &self.model.setup, &self.job, start, min(start + <int>TILE_SHELLS, stop),
-                &self.scratch[threadid(), 0, 0, 0, 0],
-            )
+            found += self.mend_from(start, threadid())
         self.job.mark *= 0.5
         return found
 
-    def clear(self):
+    cpdef void clear(self) noexcept nogil:
         """After the last round."""
         self.job.mark = FIRST_MARK
         cdef const Mesh* mesh = &self.model.setup.mesh
@@ -428,7 +435,7 @@ cdef class Limiter(ShellTask):
             rounds[mesh.rows] = 0
 
     def beside_caps(self, (int, int) shells, int north, int south):
-        """For each of these shells, whether it has marks before the lane `north` or from `south`."""
+        """Whether each of these shells has marks before the lane `north`, or from `south` on."""
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef const double* marks
         cdef int shell, row, fluid, lane
@@ -440,3 +447,30 @@ cdef class Limiter(ShellTask):
                     for lane in range(mesh.first[<int>LANE], mesh.stop[<int>LANE]):
                         found[shell - shells[0]] |= marks[lane] != 0 and not north <= lane < south
         return found.base
+
+
+cdef class Mending(Move):
+    """All rounds of a limiter that has neither other ranks nor polar caps to wait for."""
+
+    cdef Limiter limiter
+
+    def __init__(self, Limiter limiter not None):
+        self.limiter = limiter
+
+    cdef void make(self, Hand* hand) noexcept nogil:
+        cdef int first = self.limiter.first, block, found, rounds = 0
+        cdef int blocks = (self.limiter.stop - first + TILE_SHELLS - 1) // TILE_SHELLS
+        while hand.troubled and rounds < MOST_ROUNDS:
+            if hand.thread == 0:
+                self.limiter.job.mark = FIRST_MARK / (1 << rounds)
+                self.limiter.fill_ghosts()
+            take_share(hand, 0, blocks)
+            meet(hand, 0)
+            found, block = 0, next_run(hand.crew.runs, hand.size, hand.thread, 0)
+            while block >= 0:
+                found += self.limiter.mend_from(first + block * TILE_SHELLS, hand.thread)
+                block = next_run(hand.crew.runs, hand.size, hand.thread, 0)
+            hand.troubled, rounds = meet(hand, found), rounds + 1
+        hand.troubled = 0
+        if rounds and hand.thread == 0:  # the recovery that follows does not read the marks
+            self.limiter.clear()
