@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from statistics import median, quantiles
 
@@ -24,23 +25,26 @@ TURBULENT, SETTLED = 3000, 3050  # times on the coarse grid and then on the fine
 
 # name: what to run, on how many threads, and whether another program keeps a core busy
 CASES = {
-    "radiative": ("radiative", 1, False),
+    "radiative": ("radiative", 1, False),  # first, so that no twins grow the same disc
     "two threads": ("radiative", 2, False),
     "one, crowded": ("radiative", 1, True),
     "two, crowded": ("radiative", 2, True),
     "published": ("published", 1, False),
     "gas": ("gas", 1, False),
-    "2D": ("2D", 1, False),
-    "3D": ("3D", 1, False),
+    "two runs": ("radiative", 1, False),  # beside a twin, which adds its rate
+    "2D": ("radiative", 1, False),
+    "3D": ("solid", 1, False),
 }
 BETWEEN_VERSIONS = {
     "radiative": "Simulated time per CPU-second, radiative",
-    "published": "Likewise with Comptonisation, viscosity and dynamo",
+    "published": "Likewise with counted photons, viscosity and dynamo",
     "gas": "Likewise without radiation",
 }
 WITHIN_A_VERSION = {
     ("3D", "2D"): "Zone-cycles/s in 3D over those in 2D",
     ("two threads", "radiative"): "Two threads over one",
+    ("two runs", "radiative"): "Two separate runs over one",
+    ("two threads", "two runs"): "Two threads over two separate runs",
     ("one, crowded", "two, crowded"): "Time on two threads over one, beside a busy program",
 }
 
@@ -58,9 +62,12 @@ def turbulent_run(disc: str, states: Path) -> Path:
                 "dynamo": koral.Dynamo(),
             }
         output = koral.Output(coarse, overwrite=True)
-        run = koral.problems.torus(shape=COARSE_SHAPE, pressure_factor=2, output=output, **options)
+        options |= {"shape": COARSE_SHAPE}
+        if disc == "solid":
+            options |= {"shape": SOLID_SHAPE[:2], "hslope": 0.3}
+        run = koral.problems.torus(pressure_factor=2, output=output, **options)
         run.run(TURBULENT, progress=False)
-        koral.regrid(coarse, fine, SHAPE)
+        koral.regrid(coarse, fine, SOLID_SHAPE if disc == "solid" else SHAPE)
     if (run := koral.Simulation.resume(fine)).time < SETTLED:
         run.run(SETTLED, progress=False)
     return fine
@@ -77,12 +84,13 @@ def serve(states: Path, scratch: Path) -> None:
     @functools.cache
     def simulation_of(case: str) -> koral.Simulation:
         disc, threads, _ = CASES[case]
-        if disc in ("2D", "3D"):
-            shape, scheme = SHAPE if disc == "2D" else SOLID_SHAPE, koral.Scheme(local_steps=False)
-            simulation = koral.problems.torus(shape=shape, scheme=scheme, threads=threads)
-        else:
-            copy = shutil.copytree(turbulent_run(disc, states), scratch / case)
-            simulation = koral.Simulation.resume(copy, threads=threads)
+        copy = shutil.copytree(turbulent_run(disc, states), scratch / case)
+        simulation = koral.Simulation.resume(copy, threads=threads)
+        if case in ("2D", "3D"):
+            simulation = koral.Simulation(
+                simulation.state, radiation=simulation.radiation, floors=simulation.floors,
+                scheme=replace(simulation.scheme, local_steps=False), threads=threads,
+            )  # fmt: skip
         simulation.run(steps=1, progress=False)
         return simulation
 
@@ -96,14 +104,18 @@ def serve(states: Path, scratch: Path) -> None:
         print(json.dumps({"pace": span / cpu, "rate": cycles / wall}), flush=True)
 
 
-def burst(version: subprocess.Popen, case: str) -> dict[str, float]:
+def burst(twins: list[subprocess.Popen], case: str) -> dict[str, float]:
     from koral.cli.benchmark import busy_program  # not above: other versions run this file too
 
+    working = twins if case == "two runs" else twins[:1]
     with busy_program() if CASES[case][2] else nullcontext():
-        print(case, file=version.stdin, flush=True)
-        answer = version.stdout.readline()
+        for each in working:
+            print(case, file=each.stdin, flush=True)
+        answers = [each.stdout.readline() for each in working]
     time.sleep(0.02)  # its idle threads spin for a moment
-    return json.loads(answer) if answer else sys.exit(f"{version.args[0]} failed in {case!r}.")
+    if not all(answers):
+        sys.exit(f"{twins[0].args[0]} failed in {case!r}.")
+    return {key: sum(json.loads(answer)[key] for answer in answers) for key in ("pace", "rate")}
 
 
 def summary(ratios: list[float]) -> str:
@@ -122,18 +134,22 @@ def main() -> None:
     if asked.rounds < 2:
         parser.error("--rounds must be at least 2")
     versions = {
-        name: subprocess.Popen(
-            [getattr(asked, name), __file__, "--serve", asked.states / name],
-            stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
-        )
+        name: [
+            subprocess.Popen(
+                [getattr(asked, name), __file__, "--serve", asked.states / name],
+                stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
+            )
+            for _ in range(2)
+        ]
         for name in ("old", "new")
     }  # fmt: skip
     _, *rounds = (
         {(name, case): burst(versions[name], case) for case in asked.cases for name in versions}
         for _ in range(asked.rounds + 1)
     )
-    for version in versions.values():
-        version.communicate()
+    for twins in versions.values():
+        for each in twins:
+            each.communicate()
 
     print("Medians, with the quartiles.")
     for case, title in BETWEEN_VERSIONS.items():

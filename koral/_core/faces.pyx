@@ -17,7 +17,7 @@ from koral._core.explicit.planes cimport (
 from koral._core.explicit.walking cimport Walk
 from koral._core.lanes.simd cimport SINGLE, flush_subnormals, restore_mode, stored
 from koral._core.model cimport (
-    GAS_FLUID, LANE, ROW, SHELL, Box, FluxFinder, Mesh, Model, Setup, is_empty, offset_of,
+    FIELD, GAS_FLUID, LANE, ROW, SHELL, Box, FluxFinder, Mesh, Model, Setup, is_empty, offset_of,
 )
 
 
@@ -70,6 +70,21 @@ cdef void hand_over_centres(const Walk* at, const Room* room, const double* unit
         variable = <int>GAS_SPEED + LANE
         ones[variable] = 1
         widen_variables(mesh, own, variable, variable + 1, ones, room.speeds[0], at.this.speeds)
+
+
+cdef void hand_over_fluxes(
+    const Walk* at, int axis, const Room* room, const double* units
+) noexcept nogil:
+    """Beside the run and in ghost rows, those of the field are enough."""
+    cdef const Mesh* mesh = &at.setup.mesh
+    cdef Box box = shell_box(mesh, axis, False)
+    widen_variables(mesh, box, FIELD, FIELD + 3, units, room.fluxes, at.this.fluxes[axis])
+    if not (at.inside or axis == SHELL):
+        return
+    box.first[<int>ROW] = mesh.first[<int>ROW]
+    box.stop[<int>ROW] = mesh.stop[<int>ROW] + (axis == ROW)
+    widen_variables(mesh, box, 0, FIELD, units, room.fluxes, at.this.fluxes[axis])
+    widen_variables(mesh, box, FIELD + 3, mesh.variables, units, room.fluxes, at.this.fluxes[axis])
 
 
 def spare_planes(int terms):
@@ -125,8 +140,5 @@ cdef class Finder(FluxFinder):
             &self.own, at, axis, room.primitives, room.terms[0], room.terms[1], room.fluxes
         )
         if SINGLE:
-            widen_variables(
-                mesh, shell_box(mesh, axis, False), 0, mesh.variables, &self.units[0], room.fluxes,
-                at.this.fluxes[axis],
-            )
+            hand_over_fluxes(at, axis, &room, &self.units[0])
         restore_mode(mode)
