@@ -24,6 +24,7 @@ VECTOR_MODULES = sorted(
     set(CORE.rglob("*.pyx")) - set(PLAIN_MODULES),
     key=lambda path: (path.stem not in SLOWEST, path.stem),
 )
+SHARED = "koral._core.cython_support"  # Cython's own code, or each module would compile it again
 INSTRUCTION_SETS = {
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
@@ -159,6 +160,7 @@ class BuildCore(build_ext):
                 modules,
                 build_dir=str(Path(self.build_temp, "cython", group)),
                 compiler_directives=self.directives,
+                shared_utility_qualified_name=SHARED,
                 nthreads=os.cpu_count() if sys.platform == "linux" else 0,
             )
             for module, result in zip(modules, translated, strict=True):
@@ -225,6 +227,7 @@ if __name__ == "__main__":
             for suffix, flags in VARIANTS.get(module.stem, {"": []}).items()
             for name in instruction_sets()
         ]
-        + [extension("koral._core", module, []) for module in PLAIN_MODULES],
+        + [extension("koral._core", module, []) for module in PLAIN_MODULES]
+        + [Extension(SHARED, [], extra_compile_args=FLAGS)],
         cmdclass={"build_ext": BuildCore, "build_checked": BuildChecked},
     )

@@ -22,13 +22,13 @@ from unittest import mock
 import numpy as np
 
 import koral
+from koral._core.plan import make
 from koral.cli.benchmark import SOLID_SHAPE, burst
 from koral.grid.layout import Layout
 from koral.grid.pieces import Piece, split
 from koral.parallel import Team, launch, world
 from koral.settings.scheme import USUAL_SUBSTEPS
 from koral.stepping import levels
-from koral.stepping.halos import Halos
 from koral.stepping.plans import Update
 from koral.stepping.poles import AxisEmf
 from koral.stepping.workspace import Workspace
@@ -42,9 +42,18 @@ class Pretender(Team):
     def __init__(self, rank: int, size: int, traffic: Counter) -> None:
         self.rank, self.size, self.traffic = rank, size, traffic
 
+    def standing_swap(self, outgoing, incoming):
+        messages = max(len(outgoing), len(incoming))
+        size = max(sum(part.nbytes for part in each.values()) for each in (outgoing, incoming))
+
+        def count() -> None:
+            self.traffic["message"] += messages
+            self.traffic["byte"] += size
+
+        return count
+
     def swap(self, outgoing, incoming) -> None:
-        size = sum(buffer.nbytes for buffer in outgoing.values())
-        self.traffic.update(message=len(outgoing), byte=size)
+        self.standing_swap(outgoing, incoming)()
 
     def any(self, flag):
         self.traffic["hop"] += math.ceil(math.log2(self.size))
@@ -89,7 +98,7 @@ class Rank:
     """A piece at the midplane. `at_pole`, it has the size and the extra work of one there."""
 
     def __init__(self, ranks: int, at_pole: bool) -> None:
-        self.traffic, self.at_pole = Counter(), at_pole
+        self.traffic = Counter()
         counts = split(Layout(SHAPE), ranks)
         middle, top = (
             np.ravel_multi_index((0, place, counts[2] - 1), counts) for place in (counts[1] // 2, 0)
@@ -100,13 +109,16 @@ class Rank:
             ends[1][counts[1] // 2 + 1] = ends[1][counts[1] // 2] + self.polar.piece.shape[1]
         with mock.patch.object(Piece, "_ends", property(_cut_at(ends, Piece._ends.func))):
             self.simulation = self._piece(middle, ranks)
+        shells = self.polar.layout.shells
         for cap in self.polar.fluid.poles.caps:  # the other ranks' parts are like its own
-            cap.gather.of(self.polar.conserved, self.polar.primitives).run(self.polar.layout.shells)
+            cap.tasks(self.polar.conserved, self._emf(shells), None)[0].run(shells)
             for part in cap.held.values():
                 part[...] = cap.held[cap.team.rank][:, :1, :, :1].copy()
         space = self.simulation._space
-        self.spare = space.layout.copy(space.primitives)
-        space.fluid.halos.swap = self._swap_frozen
+        halos = space.fluid.halos
+        halos.incoming.new_packer(space.primitives, False).run(space.layout.with_ghosts(shells))
+        if at_pole:
+            self._add_pole(halos)
         self.simulation.run(steps=1, progress=False)
         fields = space.primitives, space.conserved, space.exchange
         self.start = [(field, field.copy()) for field in fields]
@@ -119,13 +131,19 @@ class Rank:
         ):
             return koral.problems.torus(shape=SHAPE, threads=2)
 
-    def _swap_frozen(self, field, shells, **options):
-        if self.at_pole:
-            polar = self.polar
-            emf = AxisEmf(polar.primitives, 0.0, Update(polar.conserved, 0.0, shells))
-            polar.fluid.poles.average(shells, polar.conserved, emf)
-            polar.fluid.poles.cross(shells, polar.primitives)
-        return Halos.swap(self.simulation._space.fluid.halos, self.spare, shells, **options)
+    def _emf(self, shells) -> AxisEmf:
+        return AxisEmf(self.polar.primitives, 0.0, Update(self.polar.conserved, 0.0, shells))
+
+    def _add_pole(self, halos) -> None:
+        """Its work goes with each trade of the halos."""
+        polar, poles, moves = self.polar, self.polar.fluid.poles, halos.moves
+
+        def with_pole(field, shells):
+            averaging = poles.averaging_moves(shells, polar.conserved, self._emf(shells))
+            return averaging + poles.crossing_moves(shells, polar.primitives) + moves(field, shells)
+
+        halos.moves = with_pole
+        halos.swap = lambda field, shells, **_: make(polar.model, with_pole(field, shells))
 
     def seconds(self, threads: int, prices: dict[str, float]) -> float:
         """For a zone-cycle of the whole grid. In two steps each count does one step's work."""
@@ -163,7 +181,7 @@ def print_prices() -> None:
 
     def swapping(messages: int, numbers: int) -> float:
         pairs = ([(1 - team.rank, np.ones(numbers)) for _ in range(messages)] for _ in range(2))
-        return seconds(team.swap, *(SimpleNamespace(items=each.copy) for each in pairs))
+        return seconds(team.standing_swap(*(SimpleNamespace(items=each.copy) for each in pairs)))
 
     prices = {
         "message": swapping(8, 1) / 8,

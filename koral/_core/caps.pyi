@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -13,19 +13,21 @@ def rows_of_scratch(variables: int) -> int: ...
 
 class OwnRings(ShellTask):
     def __init__(
-        self, model: Model, part: Array, variables: int, lane: int, outward: int, on_axis: bool
+        self, model: Model, part: Array, lane: int, outward: int, on_axis: bool, field: Array
     ) -> None: ...
 
 class Gather(OwnRings):
-    def of(self, field: Array, primitives: Array | None = None) -> Self: ...
+    def __init__(self, *rings: Any, primitives: Array | None = None) -> None: ...
 
 class Scatter(OwnRings):
-    def to(self, field: Array, update: Any, mass_flows: Array | None) -> Self: ...
+    def __init__(self, *rings: Any, update: Any, mass_flows: Array | None) -> None: ...
 
 class Average(ShellTask):
     def __init__(
         self,
         model: Model,
+        weight: float | None,
+        with_flows: bool,
         *,
         parts: Sequence[Array],
         places: npt.NDArray[np.int_],
@@ -41,7 +43,6 @@ class Average(ShellTask):
         full_circle: bool,
         is_fluid: bool,
     ) -> None: ...
-    def adding(self, weight: float | None, with_flows: bool) -> Self: ...
 
 class FarSide(ShellTask):
     def __init__(
@@ -52,5 +53,5 @@ class FarSide(ShellTask):
         signs: Array,
         lane: int,
         outward: int,
+        field: Array,
     ) -> None: ...
-    def to(self, field: Array) -> Self: ...

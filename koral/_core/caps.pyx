@@ -45,7 +45,7 @@ def rows_of_scratch(int variables):
 
 
 cdef class OwnRings(ShellTask):
-    """Copies between a field of so many `variables` and this rank's `part`.
+    """Copies between a `field` and this rank's `part`.
 
     The part's first ring is at `lane`.
     """
@@ -54,28 +54,29 @@ cdef class OwnRings(ShellTask):
     cdef int variables, lane, outward
     cdef bint on_axis
     cdef double* field
+    cdef object array
 
-    def __init__(self, Model model, part, int variables, int lane, int outward, bint on_axis):
-        self.model, self.part, self.variables = model, part, variables
-        self.lane, self.outward, self.on_axis = lane, outward, on_axis
+    def __init__(self, Model model, part, int lane, int outward, bint on_axis, field):
+        self.model, self.part, self.lane, self.outward = model, part, lane, outward
+        self.on_axis, self.array = on_axis, field
+        self.field, self.variables = field_address(field), field.shape[2]
 
     cdef void copy(self, int shell, bint back) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef long row, ring, variable, rows = self.part.shape[3]
-        cdef long stride = self.variables * mesh.width
+        cdef long variables = self.variables, width = mesh.width
         cdef double* cells
         cdef double* held
-        for variable in range(self.variables):
+        for row in range(rows):
             for ring in range(self.part.shape[1]):
-                cells = self.field + self.offset(shell, 0) + variable * mesh.width
-                cells += ring * self.outward
-                held = &self.part[shell, ring, variable, 0]
+                cells = self.field + self.offset(shell, row) + ring * self.outward
+                held = &self.part[shell, ring, 0, row]
                 if back:
-                    for row in range(rows):
-                        cells[row * stride] = held[row]
+                    for variable in range(variables):
+                        cells[variable * width] = held[variable * rows]
                 else:
-                    for row in range(rows):
-                        held[row] = cells[row * stride]
+                    for variable in range(variables):
+                        held[variable * rows] = cells[variable * width]
 
     cdef inline long offset(self, int shell, int cell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
@@ -86,10 +87,10 @@ cdef class OwnRings(ShellTask):
 cdef class Gather(OwnRings):
     cdef const double* primitives
 
-    def of(self, field, primitives=None):
+    def __init__(self, *rings, primitives=None):
         """With `primitives`, it adds what the axis needs of them."""
-        self.field, self.primitives = field_address(field), field_address(primitives)
-        return self
+        super().__init__(*rings)
+        self.primitives = field_address(primitives)
 
     cdef int run_shell(self, int shell) noexcept nogil:
         self.copy(shell, False)
@@ -129,13 +130,12 @@ cdef class Scatter(OwnRings):
     cdef Update update
     cdef double* mass_flows
 
-    def to(self, field, update, mass_flows):
+    def __init__(self, *rings, update, mass_flows):
         """The field of an `update` gets the axis's rate too. The last two may be None."""
-        self.field, self.mass_flows = field_address(field), field_address(mass_flows)
-        self.update.weight = 0
-        if update is not None and update.conserved is not field and self.on_axis:
+        super().__init__(*rings)
+        self.mass_flows = field_address(mass_flows)
+        if update is not None and update.conserved is not self.array and self.on_axis:
             self.update = update_from(update)
-        return self
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
@@ -164,6 +164,7 @@ cdef class Average(ShellTask):
     """Treats whole rings, which `parts` make up. `places` has a row for each of those, with its
     first ring, its rings, its first cell and its cells.
 
+    weight: that of the axis's rate of change; None leaves the axis alone.
     frames: (shell, ring, slot, vector), with each slot's value all along the vector.
     whole, scratch: room for each thread.
     is_fluid: the field is that of gas and radiation. Any other takes the mean of each chunk.
@@ -180,10 +181,12 @@ cdef class Average(ShellTask):
     cdef object arrays
 
     def __init__(
-        self, Model model, *, parts, places, frames, whole, scratch, const long[::1] chunks,
-        const long[::1] orders, const double[::1] slants, const double[:, :, ::1] harmonics,
-        int cells, double outward, bint full_circle, bint is_fluid,
+        self, Model model, weight, bint with_flows, *, parts, places, frames, whole, scratch,
+        const long[::1] chunks, const long[::1] orders, const double[::1] slants,
+        const double[:, :, ::1] harmonics, int cells, double outward, bint full_circle,
+        bint is_fluid,
     ):
+        self.with_axis, self.weight, self.with_flows = weight is not None, weight or 0, with_flows
         self.model, self.places, self.frames = model, places, frames
         self.whole, self.scratch, self.is_fluid = whole, scratch, is_fluid
         self.addresses = array("L", [<size_t>field_address(part) for part in parts])
@@ -194,12 +197,6 @@ cdef class Average(ShellTask):
             outward, mesh.spacing[<int>ROW] / mesh.spacing[<int>LANE], full_circle, &chunks[0],
             &orders[0], &slants[0], &harmonics[0, 0, 0],
         )
-
-    def adding(self, weight, bint with_flows):
-        """`weight` is that of the axis's rate of change; None leaves the axis alone."""
-        self.with_axis, self.with_flows = weight is not None, with_flows
-        self.weight = weight or 0
-        return self
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef double* whole = &self.whole[threadid(), 0, 0, 0]
@@ -309,32 +306,28 @@ cdef class FarSide(ShellTask):
     cdef const double[::1] signs
     cdef int lane, outward
     cdef double* field
-    cdef object parts
+    cdef object arrays
 
-    def __init__(self, Model model, parts, sources, signs, int lane, int outward):
-        self.model, self.parts, self.signs = model, parts, signs
-        self.lane, self.outward = lane, outward
+    def __init__(self, Model model, parts, sources, signs, int lane, int outward, field):
+        self.model, self.arrays, self.signs = model, (parts, field), signs
+        self.lane, self.outward, self.field = lane, outward, field_address(field)
         self.addresses = array(
             "L", [<size_t>(field_address(parts[part]) + <long>cell) for part, cell in sources]
         )
         self.widths = array("l", [parts[part].shape[3] for part, _ in sources])
 
-    def to(self, field):
-        self.field = field_address(field)
-        return self
-
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef long row, variable, ring, width, variables = self.signs.shape[0]
+        cdef long row, variable, _, width, variables = self.signs.shape[0], step = mesh.width
+        cdef const double* signs = &self.signs[0]
         cdef const double* far
         cdef double* ghosts
         for row in range(mesh.rows):
             width = self.widths[row]
             far = <double*>self.addresses[row] + shell * mesh.ghosts * variables * width
             ghosts = self.field + (shell * mesh.rows + row) * variables * mesh.width + self.lane
-            for variable in range(variables):
-                for ring in range(mesh.ghosts):
-                    ghosts[variable * mesh.width - ring * self.outward] = (
-                        self.signs[variable] * far[(ring * variables + variable) * width]
-                    )
+            for _ in range(mesh.ghosts):
+                for variable in range(variables):
+                    ghosts[variable * step] = signs[variable] * far[variable * width]
+                ghosts, far = ghosts - self.outward, far + variables * width
         return 0

@@ -42,6 +42,7 @@ cdef inline void sweep_faces(const Walk* at, int axis, const Room* room, int kin
         setup, room.primitives, axis, at.shell, errand.counted and own,
         setup.physics.radiative and (at.inside or axis == SHELL),  # beside the run, B is enough
         speeds_below, room.speeds[0], room.fluxes, upcoming, also_upcoming, kind, errand.troubles,
+        errand.dt,
     )
 
 
@@ -106,7 +107,7 @@ cdef class Finder(FluxFinder):
         self.scales, self.units = scales, units
         cdef const Setup* setup = &model.setup
         self.is_usual = is_empty(setup.mesh.fluid[<int>GAS_FLUID].plain) and not (
-            setup.method.weno or setup.method.hll or setup.electrons.on
+            setup.method.weno or setup.method.slow_courant or setup.method.hll or setup.electrons.on
         )
 
     cdef void at_centres(self, const void* walk, bint inside) noexcept nogil:

@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -17,7 +17,6 @@ class Packer(ShellTask):
         model: Model,
         buffers: Sequence[Array],
         regions: npt.NDArray[np.int_],
-        variables: int,
+        field: Array,
         back: bool,
     ) -> None: ...
-    def on(self, field: Array) -> Self: ...

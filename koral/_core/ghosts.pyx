@@ -78,6 +78,20 @@ cdef class Copies(ShellTask):
         return 0
 
 
+cdef inline void copy_lines(
+    double* target, long target_step, const double* source, long source_step, long lines,
+    long length,
+) noexcept nogil:
+    """In pairs of numbers, since most lines are too short for a call of memcpy."""
+    cdef long pair, _
+    for _ in range(lines):
+        for pair in range(length // 2):
+            memcpy(target + 2 * pair, source + 2 * pair, 2 * sizeof(double))
+        if length % 2:
+            target[length - 1] = source[length - 1]
+        target, source = target + target_step, source + source_step
+
+
 cdef class Packer(ShellTask):
     """Copies regions of a field into `buffers`, each (shell, number), or with `back` out of them.
 
@@ -90,34 +104,27 @@ cdef class Packer(ShellTask):
     cdef long variables
     cdef bint back
     cdef double* field
-    cdef object buffers
+    cdef object arrays
 
-    def __init__(self, Model model, buffers, regions, long variables, bint back):
-        self.model, self.buffers, self.regions = model, buffers, regions
-        self.variables, self.back = variables, back
+    def __init__(self, Model model, buffers, regions, double[:, :, :, ::1] field, bint back):
+        self.model, self.arrays, self.regions = model, (buffers, field), regions
+        self.field, self.variables, self.back = &field[0, 0, 0, 0], field.shape[2], back
         self.addresses = array("L", [buffer.ctypes.data for buffer in buffers])
         self.widths = array("l", [buffer.shape[1] for buffer in buffers])
-
-    def on(self, double[:, :, :, ::1] field):
-        self.field = &field[0, 0, 0, 0]
-        return self
 
     cdef int run_shell(self, int shell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
         cdef const long* region
-        cdef long index, line, lane, lanes, variables = self.variables
+        cdef long index, lines, lanes, variables = self.variables
         cdef double* packed
         cdef double* cells
         for index in range(self.regions.shape[0]):
             region = &self.regions[index, 0]
             packed = <double*>self.addresses[region[0]] + shell * self.widths[region[0]] + region[1]
-            lanes = region[5] - region[4]
-            for line in range(region[2] * variables, region[3] * variables):
-                cells = self.field + (shell * mesh.rows * variables + line) * mesh.width + region[4]
-                for lane in range(lanes):
-                    if self.back:
-                        cells[lane] = packed[lane]
-                    else:
-                        packed[lane] = cells[lane]
-                packed += lanes
+            lines, lanes = (region[3] - region[2]) * variables, region[5] - region[4]
+            cells = self.field + (shell * mesh.rows + region[2]) * variables * mesh.width
+            if self.back:
+                copy_lines(cells + region[4], mesh.width, packed, lanes, lines, lanes)
+            else:
+                copy_lines(packed, lanes, cells + region[4], mesh.width, lines, lanes)
         return 0

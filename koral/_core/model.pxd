@@ -325,7 +325,8 @@ cdef struct Ladder:  # methods, which a cell tries in turn until one succeeds
 
 cdef struct Method:
     double limiter_theta
-    bint weno
+    bint weno  # on all faces
+    double slow_courant  # or on those where no signal crosses so much of a cell in a Courant step
     bint hll
     bint limited  # by `repair/fofc.pyx`
     Ladder inversions

@@ -21,7 +21,7 @@ from koral.parallel.spread import Block
 
 # Along the lanes, the two cells that the polar fix overwrites must lie outside the halo.
 FEWEST_CELLS = {ROW: GHOSTS, LANE: 2 * GHOSTS}
-POLE_WORK = 4  # of trading and averaging the rings in 3D, in cells along theta
+POLE_WORK = 6  # of trading and averaging the rings in 3D, in cells along theta
 
 
 @dataclass(frozen=True)

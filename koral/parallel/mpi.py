@@ -11,7 +11,9 @@ import socket
 import sys
 import time
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+import weakref
+from array import array
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from enum import IntEnum, auto
 from types import TracebackType
@@ -28,6 +30,7 @@ from koral.parallel.team import Item, Team
 ORIGIN = "koral_rank"  # the attribute of an error that all ranks know of
 HEAD_START = 2.0  # seconds in which the root may report an error that the others have too
 NAP = 2e-5  # seconds
+EAGER_TRIES = 100  # before a rank yields its core, which takes longer than most messages
 SAME_CALLS = "Every rank must make the same calls: reading a field, for one, gathers it from all."
 
 
@@ -76,10 +79,11 @@ class MpiTeam(Team):
     def _wait(self, requests: Sequence[MPI.Request]) -> None:
         # MPI's own wait spins, which starves the rank that it waits for if they share a core.
         # Yielding is not enough where each rank is a session, and so a scheduling group, by itself.
+        tries = 0
         while not MPI.Request.Testall(requests):
             if self._crowded:
                 time.sleep(NAP)
-            else:
+            elif (tries := tries + 1) > EAGER_TRIES:
                 os.sched_yield()
 
     def _pieces(self, buffer: npt.NDArray[Any]) -> list[npt.NDArray[Any]]:
@@ -121,7 +125,9 @@ class MpiTeam(Team):
             raise self.shared(RuntimeError(f"Rank {self._ended} has ended. {SAME_CALLS}"))
         failure, self._failure = self._failure, None
         purpose = purpose if failure is None else Purpose.FAILURE
-        highest, minus_lowest, found = self._reduced([purpose, -purpose, flag], MPI.MAX).tolist()
+        word = array("q", (purpose, -purpose, flag))  # a stage has a meeting, so it must be quick
+        self._wait([self._ranks.Iallreduce(MPI.IN_PLACE, word, MPI.MAX)])
+        highest, minus_lowest, found = word
         if highest != -minus_lowest or highest == Purpose.FAILURE:
             self._fall_out(purpose, failure)
         return bool(found)
@@ -164,14 +170,30 @@ class MpiTeam(Team):
         return self._gathered(item, everywhere=False)
 
     def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
-        # Messages between two ranks arrive in the order in which they were sent.
-        requests = [
-            post(piece, rank)
-            for post, buffers in ((self._ranks.Irecv, incoming), (self._ranks.Isend, outgoing))
+        ranks = self._ranks
+        self._wait(self._posted(ranks.Irecv, incoming) + self._posted(ranks.Isend, outgoing))
+
+    def standing_swap(
+        self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]
+    ) -> Callable[[], None]:
+        receives = self._posted(self._ranks.Recv_init, incoming)
+        requests = receives + self._posted(self._ranks.Send_init, outgoing)
+
+        def swap() -> None:
+            MPI.Prequest.Startall(requests)
+            self._wait(requests)
+
+        weakref.finalize(swap, _free, requests, self._process).atexit = False
+        return swap
+
+    def _posted(self, post: Callable[..., Item], buffers: Mapping[int, Array]) -> list[Item]:
+        # Messages between two ranks arrive in the order in which they were sent. But standing
+        # ones may start in any order, so the pieces of a buffer are numbered.
+        return [
+            post(piece, rank, tag)
             for rank, buffer in buffers.items()
-            for piece in self._pieces(buffer)
+            for tag, piece in enumerate(self._pieces(buffer))
         ]
-        self._wait(requests)
 
     @contextmanager
     def together(self) -> Iterator[None]:
@@ -225,6 +247,12 @@ class MpiTeam(Team):
         if not MPI.Is_finalized():
             with suppress(Exception):  # the ranks that are still at work report it
                 self._meet(Purpose.END_OF_PROGRAM)
+
+
+def _free(requests: list[MPI.Prequest], process: int) -> None:
+    if os.getpid() == process and not MPI.Is_finalized():
+        for request in requests:
+            request.Free()
 
 
 def _rebuilt(kinds: list[str], message: str) -> Exception:

@@ -1,6 +1,6 @@
 """Team: what ranks ask of each other, here as a lone process answers it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
@@ -50,6 +50,12 @@ class Team:
         """Send and fill these buffers, by rank, all at once."""
         if outgoing or incoming:
             raise ValueError("A lone process has no rank to swap with.")
+
+    def standing_swap(
+        self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]
+    ) -> Callable[[], None]:
+        """What does that `swap` at each call, and faster."""
+        return lambda: self.swap(outgoing, incoming)
 
     def together(self) -> AbstractContextManager[None]:
         """An error on one rank within this block is raised on all."""

@@ -129,6 +129,6 @@ def check_stencil(piece: Piece, sides: Sides) -> None:
         needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
         if cells // count < needed:
             raise ArgumentError(
-                f"reconstruction 'weno_z' needs at least {needed} cells in {name} on each rank, "
+                f"WENO-Z reconstruction needs at least {needed} cells in {name} on each rank, "
                 f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}."
             )

@@ -30,7 +30,9 @@ class Scheme:
     inversion: "energy" conserves energy and falls back on the entropy. "entropy" never heats cold
         gas by truncation error, but misses the heating in shocks.
     implicit_tolerance: the relative error left by the implicit step.
-    reconstruction: "linear", or "weno_z", which is fifth order on smooth waves.
+    reconstruction: "linear", or "weno_z", which is fifth order on smooth waves. "hybrid" keeps the
+        long steps of "linear", and takes WENO-Z on the faces whose signals are slow enough for
+        them. Those are the opaque body of a disc.
     flux: "lax_friedrichs", or "hll", which is less diffusive in fast flows.
     flux_limiting: first-order flux correction (FOFC), which keeps cells physical by giving their
         faces first-order fluxes. It is not flux-limited diffusion. By default it is on, except with
@@ -100,7 +102,7 @@ class Scheme:
                 "implicit_tolerance", self.implicit_tolerance, at_least=1e-16, at_most=1e-2
             ),
             reconstruction=_checks.choice(
-                "reconstruction", self.reconstruction, ["linear", "weno_z"]
+                "reconstruction", self.reconstruction, ["linear", "weno_z", "hybrid"]
             ),
             flux=_checks.choice("flux", self.flux, ["lax_friedrichs", "hll"]),
             precision=_checks.choice("precision", self.precision, ["double", "mixed"]),
@@ -149,4 +151,4 @@ class Scheme:
 
     @property
     def _ghosts(self) -> int:
-        return MOST_GHOSTS if self.reconstruction == "weno_z" else GHOSTS
+        return GHOSTS if self.reconstruction == "linear" else MOST_GHOSTS

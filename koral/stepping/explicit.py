@@ -1,10 +1,12 @@
 """The explicit half of a stage, as tasks: transport, and the ring average that follows it."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 from koral import _core
 from koral._core import transport
-from koral._core.model import ShellTask
+from koral._core.model import Move, ShellTask
+from koral._core.plan import make
 from koral._types import Array
 from koral.grid import geometry
 from koral.grid.layout import aligned_zeros
@@ -13,6 +15,12 @@ from koral.stepping.poles import AxisEmf
 from koral.stepping.precision import Scaling
 from koral.stepping.tasks import Call, FluxTerm, Source, StageWork, Sweep, Task, WholeStep, Work
 from koral.stepping.workspace import Workspace
+
+RECONSTRUCTIONS = {
+    "linear": "linear slopes (generalised minmod)",
+    "weno_z": "WENO-Z",
+    "hybrid": "WENO-Z where signals are slow and else by linear slopes",
+}
 
 
 class Explicit:
@@ -48,9 +56,7 @@ class Explicit:
     def tasks(self) -> Iterator[Task[StageWork]]:
         """Steps (iii) to (ix) of the paper's Section 3.1, which are one sweep."""
         scheme = self.space.settings.scheme
-        faces = (
-            "linear slopes (generalised minmod)" if scheme.reconstruction == "linear" else "WENO-Z"
-        )
+        faces = RECONSTRUCTIONS[scheme.reconstruction]
         yield Sweep("transport", "the explicit rate of change, in one sweep:", self.transport)
         yield Task("(iii) wave speeds", "the fastest signals in each cell")
         yield Task("(iv) reconstruction", f"primitives on the faces by {faces}, with floors")
@@ -75,11 +81,18 @@ class Explicit:
         result = work.solves[0].conserved
         return self.poles.averaging(result, _axis_emf(work), self._flows(result))
 
+    def averaging_moves(self, work: StageWork) -> list[Move]:
+        """They add the EMF on the axis, and average the rings around it."""
+        emfs = itertools.chain([_axis_emf(work)], itertools.repeat(None))
+        return [
+            move
+            for result, emf in zip(results(work), emfs, strict=False)
+            for move in self.poles.averaging_moves(work.shells, result, emf, self._flows(result))
+        ]
+
     def average_stage(self, work: StageWork) -> None:
-        """Add the EMF on the axis, and average the rings around it."""
-        first, *others = results(work)
-        self.average(work.shells, [first], _axis_emf(work))
-        self.average(work.shells, others)
+        """Make those moves now."""
+        make(self.space.model, self.averaging_moves(work))
 
     def average_again(self, work: Work) -> None:
         """The rings of every field, whose fluxes have changed."""
@@ -91,10 +104,10 @@ class Explicit:
         for field, solve in zip(self.space.staged[1:], work.solves[1:], strict=True):
             field.poles.average(work.shells, solve.conserved)
 
-    def average(self, shells: Shells, arrays: Sequence[Array], emf: AxisEmf | None = None) -> None:
+    def average(self, shells: Shells, arrays: Sequence[Array]) -> None:
         """The rings of these conserved variables of the fluid."""
         for conserved in arrays:
-            self.poles.average(shells, conserved, emf, self._flows(conserved))
+            self.poles.average(shells, conserved, self._flows(conserved))
 
     def _flows(self, result: Array) -> Array | None:
         return self.space.mass_flows if result is self.space.conserved else None

@@ -1,11 +1,13 @@
 """First-order flux correction (FOFC): the rounds in which `_core/repair/fofc.pyx` mends a stage."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from koral._core import borrowing, fofc
 from koral._core.model import Move, ShellTask
+from koral._core.plan import Calling, Halt
 from koral.stepping.bands import Shells
 from koral.stepping.explicit import Explicit, results
 from koral.stepping.halos import Halos
@@ -37,12 +39,16 @@ class FluxCorrection:
 
     def triage_of_caps(self) -> Task[StageWork]:
         """For caps that were averaged after the sweep."""
-        return Call("triage of the rings", "mark such cells among those", self._mark_caps)
+        about = "mark such cells among those"
+        return Local("triage of the rings", about, self._marking_caps, lasts=True)
 
-    def task(self) -> Task[StageWork]:
+    def tasks(self) -> Iterator[Task[StageWork]]:
         """The correction itself."""
+        if self.halos:
+            about = "ranks ask each other whether any has marked a cell"
+            yield Call("census", about, self._take_census, lambda _: [Calling(self._census, True)])
         about = "first-order flux correction: the faces of marked cells take first-order fluxes"
-        return Call("FOFC", about, self._mend, self._mending)
+        yield Call("FOFC", about, self._mend, self._mending)
 
     def borrowing(self) -> Task[SeamWork]:
         """What stands in for it where the fluxes are the sums of a faster band's."""
@@ -55,19 +61,26 @@ class FluxCorrection:
             update = update._replace(weight=0)
         work.prepared[self] = fofc.Limiter(
             self.space.model, work.shells, work.solves[0], update, draft,
-            stage.swaps or (Swap(stage.solve.guess),), with_caps=with_caps,
+            stage.swaps or (Swap(stage.solve.guess),), with_caps=with_caps, dt=work.courant_step,
             exchange=self.space.exchange, marks=self.marks, rounds=self.rounds, ghosts=self.ghosts,
             scratch=self.explicit.scratch,
         )  # fmt: skip
         return [work.prepared[self]]
 
-    def _mark_caps(self, work: StageWork) -> None:
-        work.troubled += work.prepared[self].mark_caps(work.shells)
+    def _marking_caps(self, work: StageWork) -> list[ShellTask]:
+        return [fofc.InCaps(work.prepared[self])]
+
+    def _census(self, marked: int) -> int:
+        """This rank's marks, but at least one if another has any."""
+        return max(marked, self.team.any(marked > 0))
+
+    def _take_census(self, work: StageWork) -> None:
+        work.troubled = self._census(work.troubled)
 
     def _mend(self, work: StageWork) -> None:
         """A change of the fluxes in a polar cap undoes its ring average, so the two take turns."""
         marked, work.troubled = work.troubled, 0
-        if not self.team.any(marked > 0):
+        if not marked:
             return
         shells, limiter = work.shells, work.prepared[self]
         for passes_left in reversed(range(fofc.PASSES)):
@@ -75,12 +88,12 @@ class FluxCorrection:
             if not self.has_caps or (changed := self._near(limiter, shells)) == NO_SHELLS:
                 break
             self.explicit.average(changed, results(work))
-            if not (passes_left and self.team.any((marked := limiter.mark_caps(changed)) > 0)):
+            if not (passes_left and (marked := self._census(fofc.InCaps(limiter).run(changed)))):
                 break
         limiter.clear()
 
-    def _mending(self, work: StageWork) -> list[Move] | None:
-        return None if self.halos or self.has_caps else [fofc.Mending(work.prepared[self])]
+    def _mending(self, work: StageWork) -> list[Move]:
+        return [Halt() if self.halos or self.has_caps else fofc.Mending(work.prepared[self])]
 
     def _take_rounds(self, limiter: fofc.Limiter, marked: int, shells: Shells) -> None:
         """Until no rank has marked another cell."""

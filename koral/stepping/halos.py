@@ -3,18 +3,19 @@
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from koral._core.ghosts import Packer
-from koral._core.model import Model
+from koral._core.model import Model, Move
+from koral._core.plan import Calling, Over
 from koral._types import Array
 from koral.grid.layout import LANE, ROW, SHELL
 from koral.grid.pieces import Piece
 from koral.settings.boundaries import Sides
 from koral.stepping.bands import Shells
-from koral.stepping.ghost_cells import halo_sides
+from koral.stepping.ghost_cells import MOST_PLANS, halo_sides
 
 Region = tuple[slice, slice]  # rows and lanes
 
@@ -38,8 +39,16 @@ class Post:
                 size += (row.stop - row.start) * (lane.stop - lane.start) * variables
             self.buffers[rank] = np.zeros((shells, size))
         buffers = list(self.buffers.values())
-        self.packer = Packer(model, buffers, np.array(table), variables, back)
-        self.messages = functools.lru_cache(maxsize=256)(self._messages)
+        self.new_packer = functools.partial(Packer, model, buffers, np.array(table))
+        self._back = back
+        self._packers: dict[int, Packer] = {}
+        self.messages = functools.lru_cache(maxsize=MOST_PLANS)(self._messages)
+
+    def packer(self, field: Array) -> Packer:
+        """Between the buffers and this array, which it keeps alive."""
+        if id(field) not in self._packers:
+            self._packers[id(field)] = self.new_packer(field, self._back)
+        return self._packers[id(field)]
 
     def _messages(self, shells: Shells) -> dict[int, Array]:
         return {rank: buffer[slice(*shells)].ravel() for rank, buffer in self.buffers.items()}
@@ -62,6 +71,7 @@ class Halos:
                     regions[rank].append((row, lane))
         self.outgoing = Post(model, self.layout.extent[SHELL], sent, variables, back=False)
         self.incoming = Post(model, self.layout.extent[SHELL], received, variables, back=True)
+        self._swap = functools.lru_cache(maxsize=MOST_PLANS)(self._standing_swap)
 
     def _leads_on(self, axis: int, step: int) -> bool:
         return step == 0 or (axis in self.remote and self.remote[axis][step > 0])
@@ -74,27 +84,51 @@ class Halos:
         start = first - ghosts * outside if step < 0 else stop - ghosts * (not outside)
         return slice(start, start + ghosts)
 
-    def swap(
-        self,
-        field: Array,
-        shells: Shells,
-        provisional: bool = False,
-        send: bool = True,
-        senders: Collection[int] | None = None,
-    ) -> list[int]:
-        """Send these shells, and receive them from `senders`, by default all neighbours.
+    def _standing_swap(self, shells: Shells) -> Callable[[], None]:
+        outgoing, incoming = self.outgoing.messages(shells), self.incoming.messages(shells)
+        return self.team.standing_swap(outgoing, incoming)
+
+    def _trade(self, shells: Shells, provisional: bool) -> list[int]:
+        self._flag(shells, provisional)
+        self._swap(shells)()
+        return [rank for rank, message in self.incoming.messages(shells).items() if message[0]]
+
+    def _flag(self, shells: Shells, provisional: bool) -> None:
+        for message in self.outgoing.messages(shells).values():
+            message[0] = provisional
+
+    def _trade_again(self, shells: Shells, send: bool, senders: Collection[int]) -> None:
+        self._flag(shells, False)
+        incoming = {rank: self.incoming.messages(shells)[rank] for rank in senders}
+        self.team.swap(self.outgoing.messages(shells) if send else {}, incoming)
+
+    def swap(self, field: Array, shells: Shells, provisional: bool = False) -> list[int]:
+        """Trade these shells with all neighbours.
 
         Returns those whose message was `provisional`, who will send another.
         """
         shells = self.layout.with_ghosts(shells)
-        outgoing = self.outgoing.messages(shells) if send else {}
-        incoming = self.incoming.messages(shells)
-        incoming = incoming if senders is None else {rank: incoming[rank] for rank in senders}
+        self.outgoing.packer(field).run(shells)
+        late = self._trade(shells, provisional)
+        self.incoming.packer(field).run(shells)
+        return late
+
+    def swap_again(self, field: Array, shells: Shells, send: bool, late: Collection[int]) -> None:
+        """After provisional messages: this rank's if it is to `send`, and those of `late` ones."""
+        shells = self.layout.with_ghosts(shells)
         if send:
-            self.outgoing.packer.on(field).run(shells)
-        for message in outgoing.values():
-            message[0] = provisional
-        self.team.swap(outgoing, incoming)
-        if incoming:  # the other buffers still hold what their ranks last sent
-            self.incoming.packer.on(field).run(shells)
-        return [rank for rank, message in incoming.items() if message[0]]
+            self.outgoing.packer(field).run(shells)
+        self._trade_again(shells, send, late)
+        if late:  # the other buffers still hold what their ranks last sent
+            self.incoming.packer(field).run(shells)
+
+    def moves(self, field: Array, shells: Shells) -> list[Move]:
+        """Both swaps, for a rank whose own message is final."""
+        shells = self.layout.with_ghosts(shells)
+
+        def trade() -> None:
+            if late := self._trade(shells, False):
+                self._trade_again(shells, False, late)
+
+        packing, unpacking = (post.packer(field) for post in (self.outgoing, self.incoming))
+        return [Over(packing, shells), Calling(trade), Over(unpacking, shells)]

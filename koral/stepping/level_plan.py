@@ -1,15 +1,26 @@
 """LevelPlan: a step of one time level, which its bands take many times in a step of the grid."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from koral._core.plan import Plan
+from koral._core.model import Move
+from koral._core.plan import Halt, Plan
 from koral.stepping.schedule import Schedule
-from koral.stepping.tasks import StageWork, TimedMove
+from koral.stepping.tasks import StageWork, TaskList
+
+
+class Detour(NamedTuple):
+    """Where a compiled plan halts, Python finishes the list of tasks."""
+
+    tasks: TaskList[Any]
+    work: StageWork
+    first_pass: int
+    next_move: int
 
 
 class LevelPlan:
-    """`works` has for each stage that of each band. With `compiled`, it runs without Python if
-    all its tasks can, until a cell fails.
+    """`works` has for each stage that of each band. With `compiled`, it runs in one parallel
+    region if all its tasks have moves.
     """
 
     def __init__(
@@ -17,20 +28,23 @@ class LevelPlan:
     ) -> None:
         self.schedule, self.works = schedule, works
         self.shells = sum(work.band.shells[1] - work.band.shells[0] for work in works[0])
-        # By the move at which a stage starts to settle: its work, and the next stage's first move.
-        self.checks: dict[int, tuple[StageWork, int]] = {}
+        self.detours: dict[int, Detour] = {}  # by the index of their halts
         self.plan = self._compiled() if compiled and len(works[0]) == 1 else None
 
     def _compiled(self) -> Plan | None:
-        schedule = self.schedule
-        moves: list[TimedMove] = []
-        for tasks, (work,) in zip(schedule.stages, self.works, strict=True):
-            stage = tasks.moves(work)
-            if stage is None or (settling := schedule.settling.moves(work)) is None:
-                return None
-            self.checks[len(moves) + len(stage)] = work, len(moves) + len(stage) + len(settling)
-            moves += stage + settling
-        return Plan(schedule.space.model, moves, self.checks, schedule.seconds)
+        schedule, names = self.schedule, []
+        moves: list[Move] = []
+        for stage, (work,) in zip(schedule.stages, self.works, strict=True):
+            for tasks in (stage, schedule.settling):
+                if (entries := tasks.moves(work)) is None:
+                    return None
+                next_move = len(moves) + len(entries)
+                for entry in entries:
+                    if isinstance(entry.move, Halt):
+                        self.detours[len(moves)] = Detour(tasks, work, entry.place, next_move)
+                    moves.append(entry.move)
+                    names.append(entry.names)
+        return Plan(schedule.space.model, moves, names, schedule.seconds)
 
     def run(self, time: float) -> None:
         """Take the step from this time."""
@@ -46,9 +60,10 @@ class LevelPlan:
     def _run_compiled(self, plan: Plan, time: float) -> None:
         stopped, troubled = plan.run(time)
         while troubled:
-            work, following = self.checks[stopped]
-            self.schedule.settling.run(_begun(work, time, troubled))
-            stopped, troubled = plan.run(time, following)
+            tasks, work, first_pass, next_move = self.detours[stopped]
+            tasks.run(_begun(work, time, troubled), first_pass)
+            troubled = 0 if tasks is self.schedule.settling else work.troubled
+            stopped, troubled = plan.run(time, next_move, troubled)
 
 
 def _begun(work: StageWork, time: float, troubled: int) -> StageWork:

@@ -14,6 +14,7 @@ from koral.grid.layout import LANE, SHELL, aligned_zeros
 from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.radiation import Radiation
+from koral.settings.scheme import WENO_COURANT
 from koral.settings.variables import FLUID
 from koral.stepping.boundaries import Ends, side_of
 from koral.stepping.tallies import Tallies
@@ -155,6 +156,7 @@ def _method(settings: Settings) -> dict[str, Any]:
     scheme = settings.scheme
     return asdict(scheme) | {
         "weno": scheme.reconstruction == "weno_z",
+        "slow_courant": (scheme.reconstruction == "hybrid") * WENO_COURANT / len(settings.grid.axes),
         "hll": scheme.flux == "hll",
         "limited": scheme._limits_fluxes,
         "inversions": _ladder(inversions(settings)),

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from koral._core import caps
-from koral._core.model import Chain, Model, ShellTask
+from koral._core.model import Chain, Model, Move, ShellTask
 from koral._core.on_cells import VECTOR
+from koral._core.plan import Calling, Over, make
 from koral._types import Array
 from koral.grid import geometry, rings
 from koral.grid.layout import LANE, SHELL, aligned_zeros
@@ -17,6 +18,7 @@ from koral.grid.pieces import Piece
 from koral.settings import Settings
 from koral.settings.variables import FLUID, mirror_signs
 from koral.stepping.bands import Shells
+from koral.stepping.ghost_cells import MOST_PLANS
 from koral.stepping.plans import Update
 
 CHUNKS_PER_WAVE = 4  # of the shortest that the field keeps
@@ -57,52 +59,46 @@ class Cap:
             for rank, part in parts.items()
         }
         held, on_axis = self.held[self.team.rank], not own.first_ring
-        place = held, count, _edge(piece, side), 1 - 2 * side, on_axis
-        self.gather, self.scatter = caps.Gather(model, *place), caps.Scatter(model, *place)
-        self.average = caps.Average(
-            model,
-            parts=list(self.held.values()),
-            places=np.array(list(parts.values())),
-            is_fluid=field == FLUID,
+        self.place = model, held, _edge(piece, side), 1 - 2 * side, on_axis
+        self.average = functools.lru_cache(maxsize=32)(functools.partial(
+            caps.Average, model, parts=list(self.held.values()),
+            places=np.array(list(parts.values())), is_fluid=field == FLUID,
             **_ring_tables(settings, piece, side, variables, model.threads),
-        )
-        self._trade = functools.lru_cache(maxsize=256)(self._plan_trade)
+        ))  # fmt: skip
+        self._trade = functools.lru_cache(maxsize=MOST_PLANS)(self._plan_trade)
 
     def tasks(
         self, conserved: Array, emf: AxisEmf | None, mass_flows: Array | None
     ) -> tuple[ShellTask, ShellTask, ShellTask]:
-        """Gather, treat and put back. They are good until the next call."""
+        """Gather, treat and put back."""
         primitives, weight, update = emf or (None, None, None)
         return (
-            self.gather.of(conserved, primitives),
-            self.average.adding(weight, mass_flows is not None),
-            self.scatter.to(conserved, update, mass_flows),
+            caps.Gather(*self.place, conserved, primitives=primitives),
+            self.average(weight, mass_flows is not None),
+            caps.Scatter(*self.place, conserved, update=update, mass_flows=mass_flows),
         )
 
-    def treat(
+    def moves(
         self, shells: Shells, conserved: Array, emf: AxisEmf | None, mass_flows: Array | None
-    ) -> None:
+    ) -> list[Move]:
         """Rings are treated whole, so ranks get what one alone would."""
         gather, average, scatter = tasks = self.tasks(conserved, emf, mass_flows)
         if len(self.held) == 1:
-            Chain(self.model, *tasks).run(shells)
-            return
-        share, lent, borrowed = self._trade(shells)
-        gather.run(shells)
-        self.team.swap(lent, borrowed)
-        average.run(share)
-        self.team.swap(borrowed, lent)
-        scatter.run(shells)
+            return [Over(Chain(self.model, *tasks), shells)]
+        share, lending, returning = self._trade(shells)
+        treating = Over(average, share)
+        return [Over(gather, shells), lending, treating, returning, Over(scatter, shells)]
 
-    def _plan_trade(self, shells: Shells) -> tuple[Shells, Messages, Messages]:
-        """This rank's share of the shells, its part of the others' and their parts of its share."""
+    def _plan_trade(self, shells: Shells) -> tuple[Shells, Move, Move]:
+        """This rank's share of the shells, and what brings it their parts and takes them back."""
         first, count, me = shells[0], shells[1] - shells[0], self.team.rank
         ends = [first + count * place // len(self.held) for place in range(len(self.held) + 1)]
         shares = dict(zip(self.held, itertools.pairwise(ends), strict=True))
         others = [rank for rank in self.held if rank != me]
-        lent = {rank: self.held[me][slice(*shares[rank])] for rank in others}
-        borrowed = {rank: self.held[rank][slice(*shares[me])] for rank in others}
-        return shares[me], _not_empty(lent), _not_empty(borrowed)
+        lent = _not_empty({rank: self.held[me][slice(*shares[rank])] for rank in others})
+        borrowed = _not_empty({rank: self.held[rank][slice(*shares[me])] for rank in others})
+        swap = self.team.standing_swap
+        return shares[me], Calling(swap(lent, borrowed)), Calling(swap(borrowed, lent))
 
 
 class FarSide:
@@ -130,31 +126,37 @@ class FarSide:
             for rank in ranks
         }
         lane, outward = _edge(piece, side), 1 - 2 * side
-        self.gather = caps.Gather(model, self.held[me], len(variables), lane, outward, True)
-        self.filling = caps.FarSide(
-            model, list(self.held.values()),
+        self._gather = functools.partial(caps.Gather, model, self.held[me], lane, outward, True)
+        self._filling = functools.partial(
+            caps.FarSide, model, list(self.held.values()),
             [(ranks.index(rank), cell) for rank, cell in sources(parts[me])],
             mirror_signs(variables, 1, wall=True), lane - outward, outward,
         )  # fmt: skip
+        self._tasks: dict[int, tuple[ShellTask, ShellTask]] = {}
+        self._trade = functools.lru_cache(maxsize=MOST_PLANS)(self._plan_trade)
 
     def tasks(self, primitives: Array) -> tuple[ShellTask, ShellTask]:
-        """Gather and fill. They are good until the next call."""
-        return self.gather.of(primitives), self.filling.to(primitives)
+        """Gather and fill. They keep the array alive."""
+        if id(primitives) not in self._tasks:
+            self._tasks[id(primitives)] = self._gather(primitives), self._filling(primitives)
+        return self._tasks[id(primitives)]
 
-    def fill(self, shells: Shells, primitives: Array) -> None:
+    def moves(self, shells: Shells, primitives: Array) -> list[Move]:
         """Once all other ghosts are filled."""
-        (gather, filling), me = self.tasks(primitives), self.team.rank
-        shells = self.layout.with_ghosts(shells)
-        gather.run(shells)
+        (gather, filling), shells = self.tasks(primitives), self.layout.with_ghosts(shells)
+        return [Over(gather, shells), *self._trade(shells), Over(filling, shells)]
+
+    def _plan_trade(self, shells: Shells) -> list[Move]:
         held = {rank: part[slice(*shells)] for rank, part in self.held.items()}
-        self.team.swap(dict.fromkeys(self.readers, held.pop(me)), held)
-        filling.run(shells)
+        sent = dict.fromkeys(self.readers, held.pop(self.team.rank))
+        return [Calling(self.team.standing_swap(sent, held))] if sent or held else []
 
 
 class Poles:
     """For one field, the poles of whose caps this rank holds cells."""
 
     def __init__(self, settings: Settings, piece: Piece, model: Model, field: str) -> None:
+        self.model = model
         self.caps: list[Cap] = []
         self.far_sides: list[FarSide] = []
         self.is_alone = True  # in them, so that their tasks need no messages
@@ -166,25 +168,31 @@ class Poles:
                 if not own.first_ring:
                     self.far_sides.append(FarSide(settings, piece, model, field, side, parts))
 
-    def average(
+    def averaging_moves(
         self, shells: Shells, conserved: Array, emf: AxisEmf | None = None,
         mass_flows: Array | None = None,
-    ) -> None:  # fmt: skip
-        """Add the EMF on the axis, if asked, and average the rings around it."""
-        for cap in self.caps:
-            cap.treat(shells, conserved, emf, mass_flows)
+    ) -> list[Move]:  # fmt: skip
+        """They add the EMF on the axis, if asked, and average the rings around it."""
+        return [move for cap in self.caps for move in cap.moves(shells, conserved, emf, mass_flows)]
+
+    def average(self, shells: Shells, conserved: Array, mass_flows: Array | None = None) -> None:
+        """Make those moves now, without the EMF."""
+        make(self.model, self.averaging_moves(shells, conserved, None, mass_flows))
 
     def averaging(self, conserved: Array, emf: AxisEmf, flows: Array | None) -> list[ShellTask]:
-        """`average` as kernels, if this rank `is_alone`."""
+        """The same as kernels, if this rank `is_alone`."""
         return [task for cap in self.caps for task in cap.tasks(conserved, emf, flows)]
 
+    def crossing_moves(self, shells: Shells, primitives: Array) -> list[Move]:
+        """They fill the ghost cells beyond the poles, once all others are filled."""
+        return [move for side in self.far_sides for move in side.moves(shells, primitives)]
+
     def cross(self, shells: Shells, primitives: Array) -> None:
-        """Fill the ghost cells beyond the poles, once all others are filled."""
-        for far_side in self.far_sides:
-            far_side.fill(shells, primitives)
+        """Make those moves now."""
+        make(self.model, self.crossing_moves(shells, primitives))
 
     def crossing(self, primitives: Array) -> list[ShellTask]:
-        """`cross` as kernels, for a run on one rank."""
+        """The same as kernels, for a run on one rank."""
         return [task for far_side in self.far_sides for task in far_side.tasks(primitives)]
 
 

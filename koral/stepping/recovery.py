@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from koral._core import averaging
 from koral._core.model import Inversion, Move, Rung, ShellTask
-from koral._core.plan import Over
+from koral._core.plan import Halt, Over
 from koral.stepping import model
 from koral.stepping.bands import Shells
 from koral.stepping.plans import Solve
@@ -70,8 +70,7 @@ class Recovery:
         """The part of step (ii) that needs neither Python nor another rank."""
         if self.fills_early:
             about = "(ii) those that copy cells of their shell"
-            crosses = self.crosses_early and self.fluid.poles.far_sides
-            yield Local("ghost cells", about, self._copying, lasts=not crosses)
+            yield Local("ghost cells", about, self._copying, lasts=True)
 
     def _copying(self, work: Work) -> list[ShellTask]:
         primitives = work.solves[0].primitives
@@ -91,14 +90,14 @@ class Recovery:
         about = "(ii) the boundary conditions fill the ghost cells"
         yield Call("boundaries", about, filling, functools.partial(self._copying_ends, only_ends))
         if self.fluid.halos:
-            yield Call("halos", "ranks trade the cells at their edges", self._swap)
+            yield Call("halos", "ranks trade the cells at their edges", self._swap, self._swapping)
         about = "a cell that failed takes the mean of its neighbours"
-        yield Call("neighbour average", about, self.repair, lambda _: [])  # a plan stops for that
+        yield Call("neighbour average", about, self.repair, _no_moves)
         if self.fluid.halos:
-            yield Call("halos", "ranks with such cells send again", self._swap_again)
+            yield Call("halos", "ranks with such cells send again", self._swap_again, _no_moves)
         if self.fluid.poles.far_sides:
             about = "the ghost cells beyond a pole are the cells on its far side"
-            yield Call("poles", about, self._cross_poles)
+            yield Call("poles", about, self._cross_poles, self._crossing_poles)
         for index, field in enumerate(self.space.staged[1:], start=1):
             filling = functools.partial(self._settle_other_field, index)
             yield Call(f"{field.name}: ghost cells", "boundaries, halos and poles", filling)
@@ -111,10 +110,11 @@ class Recovery:
 
     def _copying_ends(self, only_ends: bool, work: Work) -> list[Move] | None:
         ghosts, primitives = self.fluid.ghosts, work.solves[0].primitives
-        batches = [each for end in self._ends_in(work.changed) for each in ghosts.batches(primitives, end)]
+        ends = self._ends_in(work.changed)
+        batches = [each for end in ends for each in ghosts.batches(primitives, end)]
         if not (only_ends and all(step.side.is_copy for _, step in batches)):
             return None
-        return [Over(copies, copies.shells) for copies, _ in batches]
+        return [Halt(), *(Over(copies, copies.shells) for copies, _ in batches)]
 
     def _find_ends(self, shells: Shells) -> list[Shells]:
         first, stop = self.space.layout.shells
@@ -125,6 +125,10 @@ class Recovery:
         assert self.fluid.halos
         primitives, provisional = work.solves[0].primitives, bool(work.troubled)
         work.late = self.fluid.halos.swap(primitives, work.changed, provisional=provisional)
+
+    def _swapping(self, work: Work) -> list[Move]:
+        assert self.fluid.halos
+        return self.fluid.halos.moves(work.solves[0].primitives, work.changed)
 
     def repair(self, work: Work) -> None:
         """Average the cells that could not be recovered."""
@@ -140,13 +144,23 @@ class Recovery:
         assert self.fluid.halos
         if work.troubled or work.late:
             primitives, send = work.solves[0].primitives, bool(work.troubled)
-            self.fluid.halos.swap(primitives, work.changed, send=send, senders=work.late)
+            self.fluid.halos.swap_again(primitives, work.changed, send, work.late)
 
     def _cross_poles(self, work: Work) -> None:
         for span in work.unfilled if self.crosses_early else [work.changed]:
             self.fluid.poles.cross(span, work.solves[0].primitives)
 
+    def _crossing_poles(self, work: Work) -> list[Move]:
+        spans = self._ends_in(work.changed) if self.crosses_early else [work.changed]
+        poles, primitives = self.fluid.poles, work.solves[0].primitives
+        return [move for span in spans for move in poles.crossing_moves(span, primitives)]
+
     def _settle_other_field(self, index: int, work: Work) -> None:
         field, primitives = self.space.staged[index], work.solves[index].primitives
         field.fill_and_trade(primitives, work.changed, work.time)
         field.poles.cross(work.changed, primitives)
+
+
+def _no_moves(_: Work) -> list[Move]:
+    """A compiled plan comes this far only if no cell has failed."""
+    return []

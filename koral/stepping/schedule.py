@@ -94,15 +94,15 @@ class Schedule:
         is_late = self.has_caps and (has_trial or not self.space.fluid.poles.is_alone)
         about = "add the EMF on the axis, and average the nearest cells in phi"
         if self.has_caps and not is_late:
-            yield Local("ring average", about, self.explicit.averaging)
+            yield Local("ring average", about, self.explicit.averaging, lasts=True)
         if self.fofc:
             yield self.fofc.triage(with_caps=not is_late)
         if is_late:
-            yield Call("ring average", about, self.explicit.average_stage)
+            yield Call("ring average", about, self.explicit.average_stage, self.explicit.averaging_moves)
         if self.fofc and is_late:
             yield self.fofc.triage_of_caps()
         if self.fofc:
-            yield self.fofc.task()
+            yield from self.fofc.tasks()
 
     def _recovering(self, after_trial: bool = False) -> Iterator[Task[Work]]:
         yield from self.recovery.tasks(after_trial)

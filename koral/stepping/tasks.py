@@ -150,7 +150,12 @@ class Place(enum.Enum):
 Placed = tuple[Place, Task[Any]]
 
 
-TimedMove = tuple[Move, str, str | None]  # with the names of its timer and of its follow-up's
+class Entry(NamedTuple):
+    """A move of a list of tasks."""
+
+    move: Move
+    place: int  # of its pass in the list
+    names: tuple[str, str | None]  # of its timer and of its follow-up's
 
 
 class TaskList(Generic[Given]):
@@ -165,22 +170,22 @@ class TaskList(Generic[Given]):
             for head, chain in _passes(self.tasks)
         ]
 
-    def run(self, given: Given) -> None:
-        """All of them."""
+    def run(self, given: Given, first: int = 0) -> None:
+        """All of them, or those from this pass on."""
         seconds = self.seconds
-        for each in self._passes:
+        for each in self._passes[first:]:
             began = perf_counter()
             each.run(given)
             seconds[each.name] += perf_counter() - began
 
-    def moves(self, given: Given) -> list[TimedMove] | None:
+    def moves(self, given: Given) -> list[Entry] | None:
         """The same for a compiled plan; None if one of them needs Python."""
-        found: list[TimedMove] = []
-        for each in self._passes:
+        found: list[Entry] = []
+        for place, each in enumerate(self._passes):
             if (moves := each.moves(given)) is None:
                 return None
             following = each.following if isinstance(each, _Pass) else None
-            found += [(move, each.name, following) for move in moves]
+            found += [Entry(move, place, (each.name, following)) for move in moves]
         return found
 
     def lines(self) -> Iterator[str]:

@@ -4,7 +4,9 @@ from koral._core.cells.loading cimport load_gas, load_light
 from koral._core.explicit.blending cimport blend_fluxes
 from koral._core.explicit.ends cimport bar_inflow, ends_in
 from koral._core.explicit.fluxes cimport Face
-from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
+from koral._core.explicit.optional_fluxes cimport (
+    optional_gas_flux, optional_light_flux, takes_weno,
+)
 from koral._core.explicit.planes cimport Contents, Memory, kept_speeds, recalled, signal_speed
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.explicit.surface_faces cimport surface_flux
@@ -12,7 +14,8 @@ from koral._core.lanes.simd cimport (
     fused, lanes_between, load, mask, maximum, no_lanes, positive, real, splat, store_where,
 )
 from koral._core.model cimport (
-    CENTRE_FRAME, LANE, LIGHT_FLUID, ROW, SHELL, Fluid, Group, Mesh, Setup, face_frame, offset_of,
+    CENTRE_FRAME, FLUIDS, GAS_FLUID, LANE, LIGHT_FLUID, ROW, SHELL, Fluid, Group, Mesh, Setup,
+    face_frame, offset_of,
 )
 from koral._core.physics.closure cimport Light
 from koral._core.physics.metric cimport Frame, frame_at
@@ -23,6 +26,7 @@ cdef struct Swap:  # `stepping/plans.py` describes it
     const double* primitives
     double weights[2]  # of the usual flux, and of the first-order one
     Memory memory
+    double dt  # the Courant step
 
 
 cdef struct Faces:  # one vector of them, for one fluid
@@ -116,17 +120,24 @@ cdef inline void add_swap(
     face.polar = polar_for(setup, at.axis, at.lane)
     face.flux, face.lanes, face.counted, face.counters = spare, lanes, no_lanes(), NULL
     cdef const Fluid* own = &mesh.fluid[at.fluid]
+    cdef bint is_hybrid = setup.method.slow_courant != 0
+    cdef real speeds[<int>FLUIDS]
     cdef real speed, light_speed
-    cdef mask first_order = no_lanes()
-    cdef int order
+    cdef mask weno, first_order = no_lanes()
+    cdef int order, fluid
     for order in range(2):
-        if order:
-            first_order = ~no_lanes()
         if swap.weights[order] == 0:
             continue
-        speed, light_speed = speed_at(setup, swap, at, at.fluid, not order), splat(0.0)
+        speeds[0] = speeds[1] = splat(0.0)
+        for fluid in range(mesh.fluids):
+            if fluid == at.fluid or (not order and (is_hybrid or setup.method.hll)):
+                speeds[fluid] = speed_at(setup, swap, at, fluid, not order)
+        speed, light_speed = speeds[<int>GAS_FLUID], speeds[<int>LIGHT_FLUID]
+        weno = takes_weno(setup, &face, at.axis, at.lane, speed, light_speed, swap.dt)
+        if order:
+            weno, first_order = no_lanes(), ~no_lanes()
         if at.fluid == LIGHT_FLUID:
-            optional_light_flux(setup, &face, speed, first_order)
+            optional_light_flux(setup, &face, light_speed, weno, first_order)
             if setup.directions.on and not order:
                 blend_fluxes(
                     setup, swap.primitives, at.axis, at.shell, at.row, at.lane,
@@ -134,9 +145,9 @@ cdef inline void add_swap(
                     spare,
                 )
         else:
-            if setup.method.hll and setup.physics.radiative:
+            if order and setup.method.hll and setup.physics.radiative:
                 light_speed = speed_at(setup, swap, at, LIGHT_FLUID, True)
-            optional_gas_flux(setup, &face, speed, light_speed, first_order)
+            optional_gas_flux(setup, &face, speed, light_speed, weno, first_order)
         bar_inflow(setup, swap.primitives, at.axis, at.shell, at.row, at.lane, at.fluid, spare)
         if mesh.surface[at.axis][0] and ends_in(mesh, at.axis, 0, at.shell):
             onto_surface(setup, face, at, order)

@@ -12,8 +12,8 @@ from koral._core.explicit.reconstruction cimport (
 )
 from koral._core.explicit.weno cimport reconstruct_weno
 from koral._core.lanes.simd cimport (
-    LANES, any_lane, count, load, mask, maximum, minimum, positive, rarely, real, reciprocal,
-    select, splat, stored,
+    LANES, any_lane, count, less, load, mask, maximum, minimum, no_lanes, positive, rarely, real,
+    reciprocal, select, splat, sqrt, stored,
 )
 from koral._core.lanes.vectors cimport FourVector, Vector, four_scaled, scaled
 from koral._core.model cimport (
@@ -23,7 +23,7 @@ from koral._core.model cimport (
 from koral._core.physics.closure cimport Light, light_current
 from koral._core.physics.electrons cimport Adiabats, adiabats_of
 from koral._core.physics.gas cimport Current, Gas
-from koral._core.physics.speeds cimport gas_signals, light_signals
+from koral._core.physics.speeds cimport gas_signals, light_signals, spacing_at, squared_length
 
 
 cdef struct Values:  # of a fluid's primitives on the two sides of a face, from its first slot on
@@ -63,30 +63,43 @@ cdef inline Sides sides_of(
     return over_sine(sides, face.polar.sines, setup.mesh.width) if weighted else sides
 
 
-cdef inline Sides best_sides(const Setup* setup, const Face* face, int variable) noexcept nogil:
-    if setup.method.weno:
-        return sides_of(setup, face, variable, 3)
-    return sides_of(setup, face, variable, 2)
+cdef inline mask takes_weno(
+    const Setup* setup, const Face* face, int axis, int lane, real speed, real light_speed,
+    double dt,
+) noexcept nogil:
+    """The speeds are the gas's and the light's, as a plane holds them."""
+    if setup.method.slow_courant == 0:
+        return face.lanes if setup.method.weno else no_lanes()
+    if setup.physics.radiative and setup.method.hll:
+        speed = speed + sqrt(light_speed * reciprocal(squared_length(&face.frame, face.direction)))
+    elif setup.physics.radiative:
+        speed = maximum(speed, light_speed)
+    return face.lanes & less(dt * speed, setup.method.slow_courant * spacing_at(setup, axis, lane))
 
 
 cdef inline void reconstruct_fluid(
-    const Setup* setup, const Face* face, int first, int stop, int also_positive, mask troubled,
-    Values* values,
+    const Setup* setup, const Face* face, int first, int stop, int also_positive, mask weno,
+    mask troubled, Values* values,
 ) noexcept nogil:
     """Where WENO-Z overshoots zero in `first` or `also_positive`, the face is linear."""
+    cdef bint is_sharp = any_lane(weno)
     cdef Sides sides
     cdef int variable
     for variable in range(first, stop):
-        sides = best_sides(setup, face, variable)
+        if is_sharp:
+            sides = sides_of(setup, face, variable, 3)
+        else:
+            sides = sides_of(setup, face, variable, 2)
         values.left[variable - first], values.right[variable - first] = sides.left, sides.right
-    cdef mask overshot = face.lanes & ~troubled & ~(
+    cdef mask overshot = weno & ~troubled & ~(
         both_positive(values, 0) & both_positive(values, also_positive - first)
     )
-    if rarely(overshot):
-        if any_lane(face.counted):  # or the counter is another thread's
-            face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
+    if rarely(overshot & face.counted):  # or the counter is another thread's
+        face.counters[<int>WENO_FALLBACKS] += count(overshot & face.counted)
+    cdef mask linear = overshot | (face.lanes & ~weno)
+    if is_sharp and any_lane(linear):
         for variable in range(first, stop):
-            replace(values, variable - first, overshot, sides_of(setup, face, variable, 2))
+            replace(values, variable - first, linear, sides_of(setup, face, variable, 2))
     if rarely(troubled):
         for variable in range(first, stop):
             replace(values, variable - first, troubled, sides_of(setup, face, variable, 1))
@@ -142,10 +155,10 @@ cdef inline void store_electron_fluxes(
 
 
 cdef inline void optional_gas_flux(
-    const Setup* setup, const Face* face, real speed, real light_speed, mask troubled
+    const Setup* setup, const Face* face, real speed, real light_speed, mask weno, mask troubled
 ) noexcept nogil:
     cdef Values values
-    reconstruct_fluid(setup, face, DENSITY, GAS_VARIABLES, ENERGY, troubled, &values)
+    reconstruct_fluid(setup, face, DENSITY, GAS_VARIABLES, ENERGY, weno, troubled, &values)
     cdef int normal = FIELD + face.direction
     if setup.mesh.own_stress:
         join_normal_field(&values.left[normal], &values.right[normal])
@@ -193,13 +206,13 @@ cdef inline void optional_gas_flux(
 
 
 cdef inline void optional_light_flux(
-    const Setup* setup, const Face* face, real speed, mask troubled
+    const Setup* setup, const Face* face, real speed, mask weno, mask troubled
 ) noexcept nogil:
     """With HLL, `speed` is the square of that in the radiation's rest frame."""
     cdef Values values
     cdef int last_positive = PHOTONS if setup.compton.photons else RADIATION
     cdef int stop = PHOTONS + setup.compton.photons  # photons are reconstructed as the moments are
-    reconstruct_fluid(setup, face, RADIATION, stop, last_positive, troubled, &values)
+    reconstruct_fluid(setup, face, RADIATION, stop, last_positive, weno, troubled, &values)
     cdef Light left = light_state(setup, face, values.left[0], vector_at(&values.left[1]))
     cdef Light right = light_state(setup, face, values.right[0], vector_at(&values.right[1]))
     cdef Fan fan = even_fan(speed)

@@ -3,7 +3,9 @@
 from koral._core.cells.boxes cimport leading_lane, own_box, shell_box
 from koral._core.cells.loading cimport load_gas, load_light, prefetch_row
 from koral._core.explicit.fluxes cimport Face, gas_flux, light_flux
-from koral._core.explicit.optional_fluxes cimport optional_gas_flux, optional_light_flux
+from koral._core.explicit.optional_fluxes cimport (
+    optional_gas_flux, optional_light_flux, takes_weno,
+)
 from koral._core.explicit.reconstruction cimport polar_for
 from koral._core.lanes.simd cimport (
     LANES, SINGLE, lanes_between, load, mask, maximum, narrowed, no_lanes, positive, prefetch, real,
@@ -188,6 +190,7 @@ cdef inline void fill_fluxes(
     const Setup* setup, const stored* primitives, int axis, int shell, bint counted,
     bint with_light, const stored* centres_below, const stored* centres, stored* plane,
     const double* upcoming, const double* also_upcoming, int kind, const double* troubles,
+    double dt,
 ) noexcept nogil:
     """Fluxes through the lower faces, across `axis`, of a shell's cells.
 
@@ -209,8 +212,8 @@ cdef inline void fill_fluxes(
     cdef Box own = own_box(mesh)  # each face is counted once, however the grid is cut
     own.stop[axis] += not mesh.cut[axis][1]
     cdef long at, cell, light_at
-    cdef real speed
-    cdef mask troubled = no_lanes()
+    cdef real speed, light_speed
+    cdef mask troubled = no_lanes(), weno = no_lanes()
     cdef int row, vector, lane
     cdef bint lit, optional = kind == OPTIONAL_FLUXES
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
@@ -235,9 +238,9 @@ cdef inline void fill_fluxes(
             light_at = at + (LIGHT_SPEED + axis) * mesh.width
             prefetch_row(mesh, upcoming, row, lane)
             if optional:
-                optional_gas_flux(
-                    setup, &face, speed, faster(centres_below, centres, light_at), troubled
-                )
+                light_speed = faster(centres_below, centres, light_at)
+                weno = takes_weno(setup, &face, axis, lane, speed, light_speed, dt)
+                optional_gas_flux(setup, &face, speed, light_speed, weno, troubled)
             else:
                 gas_flux(setup, &face, speed, kind == WITH_OWN_STRESS)
             prefetch_row(mesh, also_upcoming, row, lane)
@@ -248,6 +251,6 @@ cdef inline void fill_fluxes(
                 continue
             speed = faster(centres_below, centres, light_at)
             if optional:
-                optional_light_flux(setup, &face, speed, troubled)
+                optional_light_flux(setup, &face, speed, weno, troubled)
             else:
                 light_flux(setup, &face, speed)

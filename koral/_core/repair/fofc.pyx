@@ -337,6 +337,7 @@ cdef class Limiter(ShellTask):
 
     solve: the recovery that will follow, as in `stepping/plans.py`.
     update, draft, swaps: what the rounds are to change.
+    dt: the Courant step.
     marks: a field with a variable for the gas and one for the light.
     rounds: (shell, row), as in `Triage`.
     ghosts: a task that fills the ghosts of `marks`.
@@ -347,16 +348,15 @@ cdef class Limiter(ShellTask):
     cdef ShellTask ghosts
     cdef double[:, :, :, :, ::1] scratch
     cdef int first, stop, reach
-    cdef bint outside_caps, in_caps
+    cdef bint with_caps
 
     def __init__(
         self, Model model, (int, int) shells, solve, update, draft, swaps, *, bint with_caps,
-        exchange, marks, unsigned[:, ::1] rounds, ghosts, scratch,
+        double dt, exchange, marks, unsigned[:, ::1] rounds, ghosts, scratch,
     ):
         self.model, self.ghosts, self.scratch = model, ghosts, scratch
         self.first, self.stop = shells
-        self.reach, self.outside_caps = model.setup.mesh.first[<int>SHELL], True
-        self.in_caps = with_caps
+        self.reach, self.with_caps = model.setup.mesh.first[<int>SHELL], with_caps
         self.triage = Triage(
             field_address(solve.conserved), field_address(solve.guess), field_address(exchange),
             Times(solve.dt, solve.carry, solve.fallback_dt, 0), field_address(marks), &rounds[0, 0],
@@ -367,22 +367,19 @@ cdef class Limiter(ShellTask):
         for swap in swaps[:MOST_SWAPS]:
             job.swaps[job.swap_count] = Swap(
                 field_address(swap.primitives), [-swap.usual, swap.first_order],
-                Memory(field_address(swap.recalled), swap.recalled is not None),
+                Memory(field_address(swap.recalled), swap.recalled is not None), dt,
             )
             job.swap_count += 1
 
-    cdef int run_shell(self, int shell) noexcept nogil:
+    cdef int mark(self, int shell, bint outside_caps, bint in_caps) noexcept nogil:
         cdef const Setup* setup = &self.model.setup
         cdef Box box = box_of_shells(&setup.mesh, shell, shell + 1)
-        return mark_box(setup, &self.triage, box, self.outside_caps, self.in_caps, self.job.mark)
+        if self.job.mark < 1:
+            return 0
+        return mark_box(setup, &self.triage, box, outside_caps, in_caps, self.job.mark)
 
-    def mark_caps(self, (int, int) shells):
-        """Run it on the polar caps alone."""
-        cdef bint in_caps = self.in_caps
-        self.outside_caps, self.in_caps = False, True
-        found = self.run(shells) if self.job.mark >= 1 else 0
-        self.outside_caps, self.in_caps = True, in_caps
-        return found
+    cdef int run_shell(self, int shell) noexcept nogil:
+        return self.mark(shell, True, self.with_caps)
 
     cpdef void fill_ghosts(self) noexcept nogil:
         """Those of the marks, before a round."""
@@ -447,6 +444,18 @@ cdef class Limiter(ShellTask):
                     for lane in range(mesh.first[<int>LANE], mesh.stop[<int>LANE]):
                         found[shell - shells[0]] |= marks[lane] != 0 and not north <= lane < south
         return found.base
+
+
+cdef class InCaps(ShellTask):
+    """Runs a limiter on the polar caps alone."""
+
+    cdef Limiter limiter
+
+    def __init__(self, Limiter limiter not None):
+        self.model, self.limiter = limiter.model, limiter
+
+    cdef int run_shell(self, int shell) noexcept nogil:
+        return self.limiter.mark(shell, False, True)
 
 
 cdef class Mending(Move):
