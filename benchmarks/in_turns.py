@@ -2,18 +2,16 @@
 
     python benchmarks/in_turns.py OLD/bin/python NEW/bin/python --states runs/in_turns
 
-Each version first grows its own turbulent discs in `--states`, which takes it a quarter of an hour
-once. Machines drift, so a figure is the median of the ratios within each round.
+The old version first grows turbulent discs in `--states`, which takes it half an hour once. Both
+continue those. Machines drift, so a figure is the median of the ratios within each round.
 """
 
 import argparse
 import functools
 import json
 import operator
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import nullcontext
 from dataclasses import replace
@@ -22,10 +20,11 @@ from statistics import median, quantiles
 
 SHAPE, COARSE_SHAPE, SOLID_SHAPE = (300, 200), (150, 100), (96, 48, 32)
 TURBULENT, SETTLED = 3000, 3050  # times on the coarse grid and then on the fine one
+FIRST_STEPS = 3  # which are not timed
 
 # name: what to run, on how many threads, and whether another program keeps a core busy
 CASES = {
-    "radiative": ("radiative", 1, False),  # first, so that no twins grow the same disc
+    "radiative": ("radiative", 1, False),
     "two threads": ("radiative", 2, False),
     "one, crowded": ("radiative", 1, True),
     "two, crowded": ("radiative", 2, True),
@@ -49,55 +48,58 @@ WITHIN_A_VERSION = {
 }
 
 
-def turbulent_run(disc: str, states: Path) -> Path:
+def torus(disc: str, **options):
+    import koral
+
+    options = {"shape": COARSE_SHAPE, "radiative": disc != "gas", "pressure_factor": 2} | options
+    if disc == "published":
+        options |= {"comptonisation": "photon_conserving", "viscosity": 0.1}
+        options |= {"dynamo": koral.Dynamo()}
+    if disc == "solid":
+        options |= {"shape": SOLID_SHAPE[:2], "hslope": 0.3}
+    return koral.problems.torus(**options)
+
+
+def grow(disc: str, states: Path) -> None:
     import koral
 
     coarse, fine = states / f"{disc}_coarse", states / disc
     if not fine.exists():
-        options = {"radiative": disc != "gas"}
-        if disc == "published":
-            options |= {
-                "comptonisation": "photon_conserving",
-                "viscosity": 0.1,
-                "dynamo": koral.Dynamo(),
-            }
-        output = koral.Output(coarse, overwrite=True)
-        options |= {"shape": COARSE_SHAPE}
-        if disc == "solid":
-            options |= {"shape": SOLID_SHAPE[:2], "hslope": 0.3}
-        run = koral.problems.torus(pressure_factor=2, output=output, **options)
-        run.run(TURBULENT, progress=False)
+        torus(disc, output=koral.Output(coarse, overwrite=True)).run(TURBULENT, progress=False)
         koral.regrid(coarse, fine, SOLID_SHAPE if disc == "solid" else SHAPE)
     if (run := koral.Simulation.resume(fine)).time < SETTLED:
         run.run(SETTLED, progress=False)
-    return fine
+
+
+def continued(disc: str, states: Path, threads: int = 1, **scheme):
+    """The grown disc, with this version's defaults in place of the stored settings."""
+    import koral
+
+    usual = torus(disc)._settings
+    return koral.Simulation(
+        koral.open_run(states / disc).snapshots[-1], radiation=usual.radiation, floors=usual.floors,
+        dynamo=usual.dynamo or False, scheme=replace(usual.scheme, **scheme), threads=threads,
+    )  # fmt: skip
 
 
 def clocks(simulation) -> tuple[float, ...]:
     return simulation.time, simulation.zone_cycles, time.perf_counter(), time.process_time()
 
 
-def serve(states: Path, scratch: Path) -> None:
+def serve(states: Path) -> None:
     """In each version's own process: time the cases that are asked for."""
-    import koral
 
     @functools.cache
-    def simulation_of(case: str) -> koral.Simulation:
+    def simulation_of(case: str):
         disc, threads, _ = CASES[case]
-        copy = shutil.copytree(turbulent_run(disc, states), scratch / case)
-        simulation = koral.Simulation.resume(copy, threads=threads)
-        if case in ("2D", "3D"):
-            simulation = koral.Simulation(
-                simulation.state, radiation=simulation.radiation, floors=simulation.floors,
-                scheme=replace(simulation.scheme, local_steps=False), threads=threads,
-            )  # fmt: skip
-        simulation.run(steps=1, progress=False)
+        simulation = continued(disc, states, threads, local_steps=case not in ("2D", "3D"))
+        simulation.run(steps=FIRST_STEPS, progress=False)
         return simulation
 
     for line in sys.stdin:
         case = line.strip()
         simulation, steps = simulation_of(case), {"2D": 12, "3D": 4}.get(case, 1)
-        readings = [clocks(simulation)]  # the last comes before the run's checkpoint
+        readings = [clocks(simulation)]
         read = functools.partial(lambda kept, now: kept.append(clocks(now)), readings)
         simulation.run(steps=steps, callback=read, progress=False)
         span, cycles, wall, cpu = map(operator.sub, readings[-1], readings[0])
@@ -133,10 +135,12 @@ def main() -> None:
     asked = parser.parse_args()
     if asked.rounds < 2:
         parser.error("--rounds must be at least 2")
+    for disc in {CASES[case][0] for case in asked.cases}:
+        subprocess.run([asked.old, __file__, "--grow", disc, asked.states], check=True)
     versions = {
         name: [
             subprocess.Popen(
-                [getattr(asked, name), __file__, "--serve", asked.states / name],
+                [getattr(asked, name), __file__, "--serve", asked.states],
                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
             )
             for _ in range(2)
@@ -164,7 +168,8 @@ def main() -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--serve"]:
-        with tempfile.TemporaryDirectory() as scratch:
-            serve(Path(sys.argv[2]), Path(scratch))
+        serve(Path(sys.argv[2]))
+    elif sys.argv[1:2] == ["--grow"]:
+        grow(sys.argv[2], Path(sys.argv[3]))
     else:
         main()

@@ -63,20 +63,21 @@ cdef class OwnRings(ShellTask):
 
     cdef void copy(self, int shell, bint back) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh
-        cdef long row, ring, variable, rows = self.part.shape[3]
-        cdef long variables = self.variables, width = mesh.width
+        cdef long row, ring, _, rings = self.part.shape[1], rows = self.part.shape[3]
+        cdef long ring_stride = self.part.shape[2] * rows, width = mesh.width
+        cdef long outward = self.outward
         cdef double* cells
         cdef double* held
         for row in range(rows):
-            for ring in range(self.part.shape[1]):
-                cells = self.field + self.offset(shell, row) + ring * self.outward
-                held = &self.part[shell, ring, 0, row]
+            cells, held = self.field + self.offset(shell, row), &self.part[shell, 0, 0, row]
+            for _ in range(self.variables):  # a variable's rings share a cache line
                 if back:
-                    for variable in range(variables):
-                        cells[variable * width] = held[variable * rows]
+                    for ring in range(rings):
+                        cells[ring * outward] = held[ring * ring_stride]
                 else:
-                    for variable in range(variables):
-                        held[variable * rows] = cells[variable * width]
+                    for ring in range(rings):
+                        held[ring * ring_stride] = cells[ring * outward]
+                cells, held = cells + width, held + rows
 
     cdef inline long offset(self, int shell, int cell) noexcept nogil:
         cdef const Mesh* mesh = &self.model.setup.mesh

@@ -24,13 +24,14 @@ from koral.parallel import alone, world
 from koral.problems.radiative_torus import DEFAULT_SCHEME, torus
 from koral.settings.dynamo import Dynamo
 from koral.settings.electrons import Electrons
-from koral.settings.scheme import Scheme
+from koral.settings.scheme import WENO_COURANT, Scheme
 from koral.simulation import Simulation
 
 SHAPE, LARGE_SHAPE, SOLID_SHAPE = (300, 200), (949, 632), (96, 48, 32)
 RINGED_SHAPE = (96, 48, 128)
 BURST = 4e5  # zone-cycles, rounded up to whole steps
-GLOBAL = Scheme(local_steps=False)
+GLOBAL = Scheme(local_steps=False, precision=DEFAULT_SCHEME.precision)
+WENO = replace(GLOBAL, reconstruction="weno_z", courant=WENO_COURANT)
 PAPER_END = 12000
 OPTIONS: dict[str, dict[str, Any]] = {
     "blackbody Comptonisation": {"comptonisation": "blackbody"},
@@ -43,8 +44,10 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "viscosity": {"viscosity": 0.1},
     "the dynamo": {"dynamo": Dynamo()},
     "HLL": {"scheme": replace(GLOBAL, flux="hll")},
-    "WENO-Z": {"scheme": Scheme(local_steps=False, reconstruction="weno_z")},
-    "both": {"scheme": Scheme(local_steps=False, reconstruction="weno_z", flux="hll")},
+    "WENO-Z": {"scheme": WENO},
+    "both": {"scheme": replace(WENO, flux="hll")},
+    "the hybrid reconstruction": {"scheme": replace(GLOBAL, reconstruction="hybrid")},
+    "double precision": {"scheme": replace(GLOBAL, precision="double")},
     "the bracketed inversion": {"scheme": replace(GLOBAL, bracketed_inversion=True)},
 }
 

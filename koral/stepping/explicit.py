@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 from koral import _core
 from koral._core import transport
@@ -30,26 +31,43 @@ class Explicit:
         self, space: Workspace, sources: Sequence[Source[StageWork] | FluxTerm[StageWork]]
     ) -> None:
         self.space, self.sources, self.poles = space, sources, space.fluid.poles
-        own = [source for source in sources if isinstance(source, FluxTerm)]
-        others = tuple(source.term for source in sources if isinstance(source, Source))
         self.scaling = Scaling(space) if space.settings.scheme.precision == "mixed" else None
+        self.precision, self.threads = "double", space.model.threads
+        own = [source for source in sources if isinstance(source, FluxTerm)]
         tables = {"double": ()} | ({"single": self.scaling.tables} if self.scaling else {})
+        self.finders = {
+            precision: _core.face_kernels(precision).Finder(
+                space.model, tuple(source.term(precision) for source in own), *scales
+            )
+            for precision, scales in tables.items()
+        }
         spare = max(_core.face_kernels(precision).spare_planes(len(own)) for precision in tables)
-        planes = transport.scratch_planes(len(sources)) + spare
-        self.scratch = aligned_zeros(space.model.threads, planes, *space.primitives.shape[1:])
-        self.kernels = {}
-        for precision, scales in tables.items():
-            terms = tuple(source.term(precision) for source in own)
-            finder = _core.face_kernels(precision).Finder(space.model, terms, *scales)
-            self.kernels[precision] = transport.Transport(space.model, finder, others, self.scratch)
-        self.kernel = self.kernels["double"]
+        self.planes = transport.scratch_planes(len(sources)) + spare
+
+    @cached_property
+    def scratch(self) -> Array:
+        """Made in the first step, when the set-up's own arrays are gone."""
+        return aligned_zeros(self.threads, self.planes, *self.space.primitives.shape[1:])
+
+    @cached_property
+    def _kernels(self) -> dict[str, transport.Transport]:
+        terms = tuple(source.term for source in self.sources if isinstance(source, Source))
+        return {
+            precision: transport.Transport(self.space.model, finder, terms, self.scratch)
+            for precision, finder in self.finders.items()
+        }
+
+    @property
+    def kernel(self) -> transport.Transport:
+        """That of the present step's precision."""
+        return self._kernels[self.precision]
 
     def choosing_precision(self) -> Iterator[Task[WholeStep]]:
         """Before each step."""
         if scaling := self.scaling:
 
             def choose(_: WholeStep) -> None:
-                self.kernel = self.kernels["single" if scaling.fits_flow() else "double"]
+                self.precision = "single" if scaling.fits_flow() else "double"
 
             yield Call("precision", "scale the flow to find its fluxes in single precision", choose)
 

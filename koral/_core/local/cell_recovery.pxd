@@ -1,6 +1,6 @@
 # The local half of a stage, for any kind of matter: inversion, the four-force and the floors.
 
-from koral._core.cells.loading cimport load_gas, load_light, prefetch_row
+from koral._core.cells.loading cimport load_gas, load_light, prefetch_part, prefetch_row
 from koral._core.cells.totals cimport follow_gas, load_totals
 from koral._core.earlier.polar_fix cimport failed_poles, treat_poles
 from koral._core.implicit.electron_update cimport share_heat, start_electrons
@@ -192,7 +192,10 @@ cdef inline void exchange(
     if setup.method.gas_frame_heat and rarely(drained):
         floor_gas(setup, at, now, drained, True)
     recall(setup, job, at, now)
-    prefetch(at.exchange - at.lane + exchange_stride(setup), EXCHANGED, at.lane)
+    prefetch_part(
+        &setup.mesh, at.exchange - at.lane + at.rows_ahead * exchange_stride(setup), EXCHANGED,
+        at.lane,
+    )
     if setup.compton.photons:
         photons = starting_photons(job.times, &now.frame, &now.cells, photon_slots(setup, at))
     start_rates(matter, setup, &now.cells, photons, photon_slots(setup, at).exchange)

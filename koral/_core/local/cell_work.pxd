@@ -9,7 +9,7 @@ from koral._core.implicit.photon_update cimport PhotonSlots
 from koral._core.inversion.first_guess cimport Inverted, Times, exchange_at
 from koral._core.lanes.simd cimport lanes_between, mask, real
 from koral._core.lanes.vectors cimport FourVector, Vector
-from koral._core.model cimport EXCHANGED, LANE, PHOTONS, Mesh, Setup, counters_of, offset_of
+from koral._core.model cimport EXCHANGED, LANE, PHOTONS, ROW, Mesh, Setup, counters_of, offset_of
 from koral._core.physics.metric cimport Frame
 
 
@@ -29,6 +29,7 @@ cdef struct Place:  # of one vector of cells
     int shell
     int lane
     mask lanes
+    int rows_ahead  # to the next that is no ghost
     long next_row  # its offset in a field
     double* conserved
     const double* guess
@@ -80,7 +81,10 @@ cdef inline Place place_of(
     cdef const Mesh* mesh = &setup.mesh
     cdef long offset = offset_of(mesh, shell, row, lane)
     cdef Place at
-    at.shell, at.lane, at.next_row = shell, lane, offset_of(mesh, shell, row + 1, 0)
+    at.shell, at.lane, at.rows_ahead = shell, lane, 1
+    if row + 1 == mesh.stop[<int>ROW]:
+        at.rows_ahead += mesh.rows - mesh.stop[<int>ROW] + mesh.first[<int>ROW]
+    at.next_row = offset_of(mesh, shell, row + at.rows_ahead, 0)
     at.lanes = lanes_between(lane, mesh.first[<int>LANE], mesh.stop[<int>LANE])
     at.conserved, at.guess = job.conserved + offset, job.guess + offset
     at.primitives = job.primitives + offset

@@ -235,13 +235,17 @@ cdef void fill_changes(const Walk* at, int axis) noexcept nogil:
     cdef long place
     cdef Faces faces
     cdef real share
+    cdef bint has_marks
     for row in range(box.first[<int>ROW], box.stop[<int>ROW]):
+        has_marks = is_marked(mesh, tile.round, at.shell, row) or is_marked(
+            mesh, tile.round, at.shell - (axis == SHELL), row - (axis == ROW)
+        )
         for vector in range(vectors_over(stop - leading_lane(box))):
             lane = leading_lane(box) + vector * LANES
             place = offset_of(mesh, 0, row, lane)
             for variable in range(mesh.variables):
                 store(at.this.fluxes[axis] + place + variable * mesh.width, splat(0.0))
-            for fluid in range(mesh.fluids):
+            for fluid in range(mesh.fluids * has_marks):
                 if not tile.fluids >> fluid & 1:
                     continue
                 faces = Faces(fluid, axis, at.shell, row, lane)
