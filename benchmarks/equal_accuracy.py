@@ -1,4 +1,4 @@
-"""The CPU time that linear slopes and WENO-Z need for the same error, in two flows.
+"""The CPU time that each reconstruction needs for the same error, in two flows.
 
     python benchmarks/equal_accuracy.py
 
@@ -22,6 +22,7 @@ LINEAR = replace(DEFAULT_SCHEME, local_steps=False)
 SCHEMES = {
     "linear": LINEAR,
     "WENO-Z": replace(LINEAR, reconstruction="weno_z", courant=WENO_COURANT),
+    "hybrid": replace(LINEAR, reconstruction="hybrid"),
 }
 RADIUS, THICKNESS, BETA, WAVES = 100.0, 0.05, 100.0, 3
 SEED = 0.02  # the mode's speed at the start, over the Alfven speed
@@ -93,7 +94,9 @@ def diffusion(scheme: koral.Scheme, cells: int) -> tuple[float, float]:
     seconds, sizes = 0.0, []
     for time in (1, 1 + 1 / SPEED):
         seconds += timed(simulation, time)
-        sizes.append(abs((simulation.state.radiation_energy * np.exp(2j * math.pi * grid.x)).mean()))
+        sizes.append(
+            abs((simulation.state.radiation_energy * np.exp(2j * math.pi * grid.x)).mean())
+        )
     true = (2 * math.pi) ** 2 / (3 * DEPTH_OF_A_WAVE * lorentz**3)
     return math.log(sizes[0] / sizes[1]) * SPEED / true, seconds
 

@@ -50,7 +50,8 @@ space = helpers.small_box()._space
 """
 MISTAKES = {
     "an index where no error can be raised": (
-        "ghosts.Packer(space.model, [np.ones((9, 9))], np.ones((1, 0), int), space.primitives, False).run((2, 3))",
+        "ghosts.Packer(space.model, [np.ones((9, 9))], np.ones((1, 0), int), space.primitives, 0)"
+        ".run((2, 3))",
         "Fatal Python error",
     ),
     "a field with too few shells": (

@@ -132,7 +132,7 @@ def same_bits(first, second):
 
 def conserved(simulation):
     """A view of the conserved variables, (variable, *cells)."""
-    return simulation.grid.layout.view(simulation._space.conserved)
+    return simulation._piece.layout.view(simulation._space.conserved)
 
 
 def recover(simulation, dt=0.0, guess=None, repair=False):

@@ -37,6 +37,7 @@ SHAPE, OUTER_RADIUS, HSLOPE = (144, 80), 5000.0, 0.4
 RING_PLACE, HELD_RADIUS = 1.5, 3.0
 # A force-free jet needs little mass, and the heat that it makes needs room in that.
 JET_CEILINGS: dict[str, Any] = {"magnetisation": 5e3, "hottest": 1e4}
+SCHEME = dataclasses.replace(DEFAULT_SCHEME, reconstruction="hybrid")
 TESTED = {"accretion_rate": (3, 1000), "spin": (-0.9, 0.98), "mass": (10, 1e8)}
 
 
@@ -73,7 +74,8 @@ def disc(
         about t = 5000 on.
 
     `options` go to Simulation. Its own are Radiation(opacity="solar", viscosity=0.1,
-    comptonisation="photon_conserving"), the scheme of `torus`, and in 2D Dynamo().
+    comptonisation="photon_conserving"), the scheme of `torus` with reconstruction="hybrid", and in
+    2D Dynamo().
     """
     parameters = {name: value for name, value in locals().items() if name != "options"}
     units = Units(mass, composition=_checks.instance("composition", composition, Composition))
@@ -92,7 +94,7 @@ def disc(
         state,
         options,
         radiation=RADIATION,
-        scheme=DEFAULT_SCHEME,
+        scheme=SCHEME,
         floors=dataclasses.replace(air.floors, **JET_CEILINGS) if is_mad else air.floors,
         force_free=ForceFree(above=1) if is_mad else None,
         dynamo=Dynamo() if len(grid.shape) == 2 else None,

@@ -130,5 +130,6 @@ def check_stencil(piece: Piece, sides: Sides) -> None:
         if cells // count < needed:
             raise ArgumentError(
                 f"WENO-Z reconstruction needs at least {needed} cells in {name} on each rank, "
-                f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}."
+                f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}, or "
+                "scheme.reconstruction 'linear'."
             )

@@ -156,7 +156,9 @@ def _method(settings: Settings) -> dict[str, Any]:
     scheme = settings.scheme
     return asdict(scheme) | {
         "weno": scheme.reconstruction == "weno_z",
-        "slow_courant": (scheme.reconstruction == "hybrid") * WENO_COURANT / len(settings.grid.axes),
+        "slow_courant": (scheme.reconstruction == "hybrid")
+        * WENO_COURANT
+        / len(settings.grid.axes),
         "hll": scheme.flux == "hll",
         "limited": scheme._limits_fluxes,
         "inversions": _ladder(inversions(settings)),

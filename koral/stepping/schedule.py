@@ -98,7 +98,9 @@ class Schedule:
         if self.fofc:
             yield self.fofc.triage(with_caps=not is_late)
         if is_late:
-            yield Call("ring average", about, self.explicit.average_stage, self.explicit.averaging_moves)
+            yield Call(
+                "ring average", about, self.explicit.average_stage, self.explicit.averaging_moves
+            )
         if self.fofc and is_late:
             yield self.fofc.triage_of_caps()
         if self.fofc:

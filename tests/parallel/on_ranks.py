@@ -102,6 +102,11 @@ def modern_torus(**options):
     )  # fmt: skip
 
 
+def hybrid_disc(**options):
+    """Faces with and without WENO-Z share vectors, which each cut divides otherwise."""
+    return koral.problems.disc(shape=(56, 21), **options)
+
+
 def sharp_box(**options):
     """So cold that the flux correction acts beside the cuts."""
     radiation = koral.Radiation(scattering=5, viscosity=0.1)
@@ -213,6 +218,7 @@ def falling_line(**options):
 
 PROBLEMS = {torus: 20, torus_3d: 8, slim_wedge: 6, box: 0.1, driven_box: 0.1, line: 1}
 PROBLEMS |= {failing_cells: 4, modern_torus: 20, sharp_box: 0.1, violent_box: 0.2, seams: 1.5}
+PROBLEMS |= {hybrid_disc: 10}
 PROBLEMS |= {poles: 0.05, wide_caps: 0.02, papers_axis: 6, hot_flow: 6, cool_electrons: 10}
 PROBLEMS |= {tall_wedge: 4, lit_later: 1, changed_on_the_way: 6, more_fields: 0.1}
 PROBLEMS |= {directed_torus: 10, directed_poles: 0.3, directed_box: 0.2}

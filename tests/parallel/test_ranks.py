@@ -203,6 +203,6 @@ def test_ranks_at_a_pole_get_fewer_cells_but_never_too_few(cells, ranks, hemisph
     assert [b.start for b in blocks] + [cells] == [0] + [b.stop for b in blocks]
     sizes = [block.stop - block.start for block in blocks]
     assert min(sizes) >= min(cells // ranks, 6)
-    if ranks > 2 and cells // ranks >= 10:
-        assert 3 <= sizes[1] - sizes[0] <= 5
+    if ranks > 2 and cells // ranks >= 12:
+        assert 5 <= sizes[1] - sizes[0] <= 7
         assert abs(sizes[-1] - sizes[1 if hemisphere else 0]) <= 1

@@ -18,6 +18,7 @@ SCHEMES = {
     "default": {},
     "three stages": {"integrator": "three_stage"},
     "sharp": {"reconstruction": "weno_z", "flux": "hll"},
+    "hybrid": {"reconstruction": "hybrid", "courant": 0.4},
 }
 
 

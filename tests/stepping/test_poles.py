@@ -20,6 +20,7 @@ SCHEMES = {
     "midpoint": {"integrator": "midpoint", "courant": 0.6, "flux_limiting": True},
     "unlimited": {"flux_limiting": False},
     "sharp": {"reconstruction": "weno_z", "flux": "hll"},
+    "hybrid": {"reconstruction": "hybrid", "integrator": "three_stage"},
     "corrected": {"flux_correction": True},
     "not averaged": {"ring_averaging": False},
 }

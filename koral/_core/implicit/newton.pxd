@@ -48,6 +48,8 @@ cdef struct Solution:
 
 
 cdef inline Iterate select_iterate(mask lanes, Iterate a, Iterate b) noexcept nogil:
+    if not rarely(~lanes):
+        return a
     return Iterate(
         select_gas(lanes, a.gas, b.gas),
         select_four(lanes, a.moments, b.moments),

@@ -63,6 +63,7 @@ SIMD void simd_store(double *to, real x) {
     half::simd_store(to + half::lanes, x.high);
 }
 SIMD void simd_store_where(mask m, double *to, real x) {
+    if (__builtin_expect(!half::simd_any(~(m.low & m.high)), 1)) return simd_store(to, x);
     simd_store(to, simd_select(m, x, simd_load(to)));
 }
 SIMD void simd_prefetch(const double *block, int rows, int lane) {

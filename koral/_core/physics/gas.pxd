@@ -113,7 +113,10 @@ cdef inline real temperature_of(Gas gas, double gamma) noexcept nogil:
 
 cdef inline real entropy_of(Gas gas, double gamma) noexcept nogil:
     """ln(p / rho^Gamma) / (Gamma - 1), the entropy per unit mass (Eq. 31)."""
-    return log(temperature_of(gas, gamma)) * (1.0 / (gamma - 1.0)) - log(gas.density)
+    cdef real temperature = temperature_of(gas, gamma)
+    if gamma == 5.0 / 3:  # one logarithm will do
+        return log(temperature * sqrt(temperature) * reciprocal(gas.density))
+    return log(temperature) * (1.0 / (gamma - 1.0)) - log(gas.density)
 
 
 cdef inline real cold_energy(Current conserved, Vector field) noexcept nogil:

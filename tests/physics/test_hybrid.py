@@ -1,0 +1,93 @@
+"""WENO-Z on the faces whose signals are slow: Scheme(reconstruction="hybrid")."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import STRONG_COUPLING, TWO_PI, conserved, same_bits, stirred_box
+
+import koral
+from koral.problems.accretion_disc import SCHEME
+
+pytestmark = pytest.mark.every_set
+
+SPEED, DEPTH, CELLS = 0.1, 16000.0, 16
+
+
+def carried_wave(scheme):
+    """Radiation in gas that moves at 0.1 c, with 1000 optical depths to a cell."""
+    grid = koral.Grid.cartesian(x=(0, 1, CELLS), y=(0, 4 / CELLS, 4))
+    state = koral.State(
+        grid, gamma=5 / 3, density=1, pressure=1e-4, velocity=(SPEED / np.sqrt(1 - SPEED**2), 0, 0),
+        radiation_energy=lambda x, y: 1e-12 * (1 + 0.1 * np.sin(TWO_PI * x)),
+    )  # fmt: skip
+    return koral.Simulation(state, radiation=koral.Radiation(scattering=DEPTH), scheme=scheme)
+
+
+def diffusion_over_the_true_one(sim):
+    sizes = []
+    for time in (1, 1 + 1 / SPEED):
+        sim.run(time)
+        sizes.append(abs((sim.state.radiation_energy * np.exp(1j * TWO_PI * sim.grid.x)).mean()))
+    true = TWO_PI**2 / (3 * DEPTH) * (1 - SPEED**2) ** 1.5
+    return np.log(sizes[0] / sizes[1]) * SPEED / true
+
+
+@pytest.mark.parametrize("flux", ["lax_friedrichs", "hll"])
+def test_it_traps_radiation_as_weno_z_does_in_the_steps_of_linear_slopes(flux):
+    hybrid, linear = (
+        carried_wave(replace(SCHEME, reconstruction=each, flux=flux))
+        for each in ("hybrid", "linear")
+    )
+    assert diffusion_over_the_true_one(hybrid) == pytest.approx(1, abs=0.2)
+    assert diffusion_over_the_true_one(linear) > 10
+    assert hybrid.steps == linear.steps
+
+
+def test_where_radiation_streams_it_is_the_linear_scheme():
+    hybrid, linear = (
+        koral.Simulation(stirred_box(), scheme=koral.Scheme(reconstruction=each))
+        for each in ("hybrid", "linear")
+    )
+    for sim in (hybrid, linear):
+        sim.run(steps=5)
+    np.testing.assert_allclose(conserved(hybrid), conserved(linear), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("sound", [0.1, 0.25, 0.4])
+def test_no_wave_grows_in_the_long_steps(sound):
+    """The faces take WENO-Z up to the second of these speeds."""
+    grid = koral.Grid.cartesian(x=(0, 1, 16), y=(0, 1, 16))
+    noise = 1 + 1e-4 * np.random.default_rng(1).standard_normal(grid.shape)
+    pressure = sound**2 / (5 / 3 - 2.5 * sound**2)
+    state = koral.State(
+        grid, gamma=5 / 3, density=1, pressure=pressure * noise, radiation_energy=1e-12
+    )
+    sim = koral.Simulation(state, radiation=koral.Radiation(scattering=DEPTH), scheme=SCHEME)
+    spreads = []
+    for _ in range(4):
+        sim.run(steps=200)
+        spreads.append(np.hypot(
+            sim.state.pressure.std() / (5 / 3 * pressure),
+            np.sqrt(np.sum(sim.state.velocity**2, axis=0).mean()) / sound,
+        ))  # fmt: skip
+    assert spreads == sorted(spreads, reverse=True)
+
+
+@pytest.mark.parametrize("shape", [(37,), (24, 13), (12, 9, 7)])
+def test_faces_of_both_kinds_conserve_and_agree_on_any_threads(shape):
+    one, many, linear = (
+        koral.Simulation(
+            stirred_box(shape), radiation=STRONG_COUPLING, threads=threads,
+            scheme=koral.Scheme(reconstruction=each, courant=0.6),
+        )
+        for threads, each in ((1, "hybrid"), (3, "hybrid"), (1, "linear"))
+    )  # fmt: skip
+    before = one.measure()
+    for sim in (one, many, linear):
+        sim.run(steps=6)
+    assert same_bits(one, many)
+    assert np.abs(conserved(one) - conserved(linear)).max() > 1e-6
+    for name in ("mass", "energy"):
+        assert one.measure()[name] == pytest.approx(before[name], rel=1e-13)
+    assert one.measure()["divergence"] < 1e-13
