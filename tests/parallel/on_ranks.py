@@ -323,7 +323,7 @@ def by_nan(folder):
 
 
 def in_kernel(folder):
-    troubled(lambda sim: setattr(sim._stepper.schedule.explicit, "kernel", None), folder)
+    troubled(lambda sim: setattr(sim._stepper.schedule.explicit, "_kernels", dict.fromkeys(["single", "double"])), folder)
 
 
 def in_boundary(folder):

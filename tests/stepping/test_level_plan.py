@@ -10,6 +10,13 @@ from koral._core.plan import Calling, Halt, Plan
 from koral.stepping.level_plan import LevelPlan
 
 
+def rough_torus(**options):
+    """Cells of the fastest band lack energy, so their fluxes are corrected."""
+    sim = small_torus(**options)
+    conserved(sim)[Variable.ENERGY, 3, ::3] *= 0.01
+    return sim
+
+
 def failing_torus(**options):
     """Cells of the fastest band have lost their mass, which stops the plan."""
     sim = small_torus(**options)
@@ -19,7 +26,7 @@ def failing_torus(**options):
 
 FLOWS = {
     "torus": (small_torus, "cell_updates"),
-    "marked cells": (lambda **options: across_the_poles((24, 16), 10, **options), "gas_flux_limits"),
+    "marked cells": (rough_torus, "gas_flux_limits"),
     "poles": (lambda **options: across_the_poles((24, 8, 16), 3, **options), "gas_flux_limits"),
     "failed cells": (failing_torus, "neighbour_averages"),
 }

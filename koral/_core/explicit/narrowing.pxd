@@ -73,12 +73,12 @@ cdef inline void slide_window(const Walk* at, stored* window, const double* scal
     cdef Window shells = window_of(at)
     cdef const double* primitives = errand_of(at).primitives
     cdef long place = offset_of(mesh, shells.fresh, 0, 0), vectors = mesh.width // LANES
-    cdef int variable, _row, _vector
+    cdef int variable, _
     cdef double scale
-    for _row in range((shells.stop - shells.fresh) * mesh.rows):
+    for _ in range((shells.stop - shells.fresh) * mesh.rows):
         for variable in range(mesh.variables):
             scale = scales[variable]
-            for _vector in range(vectors):
+            for _ in range(vectors):
                 store(window + place, narrowed(primitives + place, scale))
                 place += LANES
 
