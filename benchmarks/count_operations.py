@@ -1,8 +1,9 @@
-"""Counts each kernel's arithmetic per zone-cycle, by running the AVX2 build under callgrind.
+"""Counts each kernel's vector arithmetic per zone-cycle, by running the AVX2 build under callgrind.
 
     python benchmarks/count_operations.py
 
-Needs valgrind and objdump. A fused multiply-add is one operation, as it is for the processor.
+Needs valgrind and objdump. An operation is one instruction, on four doubles or eight floats, and
+a fused multiply-add is one, as it is for the processor.
 """
 
 import collections
@@ -13,11 +14,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-LANES, SHAPE, STEPS = 4, (40, 200), 2
-ARITHMETIC = re.compile(r"v(fn?m(add|sub)\d+|add|sub|mul|div|sqrt|min|max|cmp\w*)pd")
+SHAPE, STEPS = (40, 200), 2
+ARITHMETIC = re.compile(r"v(fn?m(add|sub)\d+|add|sub|mul|div|sqrt|min|max|cmp\w*)p[sd]")
 RUN = f"""
 import os, subprocess, koral
-sim = koral.problems.torus(shape={SHAPE}, scheme=koral.Scheme(local_steps=False), threads=1)
+from koral.cli.benchmark import GLOBAL
+sim = koral.problems.torus(shape={SHAPE}, scheme=GLOBAL, threads=1)
 sim.run(steps=10, progress=False)
 subprocess.run(["callgrind_control", "--instr=on", str(os.getpid())], capture_output=True)
 sim.run(steps={STEPS}, progress=False)
@@ -50,7 +52,7 @@ def main() -> None:
             check=True,
         )
         counts = executions(profile.read_text())
-    per_zone_cycle = LANES / (SHAPE[0] * SHAPE[1] * STEPS)
+    per_zone_cycle = 1 / (SHAPE[0] * SHAPE[1] * STEPS)
     for library, times in counts.items():
         listing = subprocess.check_output(
             ["objdump", "-d", "--no-show-raw-insn", library], text=True

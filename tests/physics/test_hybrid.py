@@ -74,11 +74,21 @@ def test_no_wave_grows_in_the_long_steps(sound):
     assert spreads == sorted(spreads, reverse=True)
 
 
+def half_slow_box(shape):
+    """The gas passes 0.3 c in some of its cells."""
+    grid = koral.Grid.cartesian(**{name: (0, 1, n) for name, n in zip("xyz", shape, strict=False)})
+    phase = TWO_PI * sum(getattr(grid, name) for name in grid.names)
+    return koral.State(
+        grid, gamma=4 / 3, density=2 + np.cos(phase), pressure=1e-2, radiation_energy=1e-2,
+        velocity=(0.4 * np.sin(phase), 0.4 * np.cos(phase), 0), magnetic_field=(0.02, 0.01, 0),
+    )  # fmt: skip
+
+
 @pytest.mark.parametrize("shape", [(37,), (24, 13), (12, 9, 7)])
 def test_faces_of_both_kinds_conserve_and_agree_on_any_threads(shape):
     one, many, linear = (
         koral.Simulation(
-            stirred_box(shape), radiation=STRONG_COUPLING, threads=threads,
+            half_slow_box(shape), radiation=STRONG_COUPLING, threads=threads,
             scheme=koral.Scheme(reconstruction=each, courant=0.6),
         )
         for threads, each in ((1, "hybrid"), (3, "hybrid"), (1, "linear"))
@@ -91,3 +101,18 @@ def test_faces_of_both_kinds_conserve_and_agree_on_any_threads(shape):
     for name in ("mass", "energy"):
         assert one.measure()[name] == pytest.approx(before[name], rel=1e-13)
     assert one.measure()["divergence"] < 1e-13
+
+
+def test_fast_signals_take_linear_slopes_even_along_long_cells():
+    grid = koral.Grid.cartesian(x=(0, 1, 16), y=(0, 0.01, 4))
+    state = koral.State(
+        grid, gamma=4 / 3, density=lambda x, y: 2 + np.sin(TWO_PI * x), pressure=1,
+        velocity=(0.5, 0, 0),
+    )  # fmt: skip
+    hybrid, linear = (
+        koral.Simulation(state, scheme=koral.Scheme(reconstruction=each))
+        for each in ("hybrid", "linear")
+    )
+    for sim in (hybrid, linear):
+        sim.run(steps=20)
+    np.testing.assert_allclose(conserved(hybrid), conserved(linear), rtol=0, atol=1e-13)

@@ -25,6 +25,11 @@ from koral._core.physics.electrons cimport Adiabats, adiabats_of
 from koral._core.physics.gas cimport Current, Gas
 from koral._core.physics.speeds cimport gas_signals, light_signals, spacing_at, squared_length
 
+cdef extern from *:
+    # In c. Long cells would let faster signals keep WENO-Z's Courant number, but in a jet's
+    # reconnecting field its overshoots can run away.
+    const double SLOW_SIGNAL "0.3"
+
 
 cdef struct Values:  # of a fluid's primitives on the two sides of a face, from its first slot on
     real left[<int>GAS_VARIABLES]
@@ -70,11 +75,14 @@ cdef inline mask takes_weno(
     """The speeds are the gas's and the light's, as a plane holds them."""
     if setup.method.slow_courant == 0:
         return face.lanes if setup.method.weno else no_lanes()
+    cdef real metric = squared_length(&face.frame, face.direction)
     if setup.physics.radiative and setup.method.hll:
-        speed = speed + sqrt(light_speed * reciprocal(squared_length(&face.frame, face.direction)))
+        speed = speed + sqrt(light_speed * reciprocal(metric))
     elif setup.physics.radiative:
         speed = maximum(speed, light_speed)
-    return face.lanes & less(dt * speed, setup.method.slow_courant * spacing_at(setup, axis, lane))
+    return face.lanes & less(metric * speed * speed, splat(SLOW_SIGNAL * SLOW_SIGNAL)) & less(
+        dt * speed, setup.method.slow_courant * spacing_at(setup, axis, lane)
+    )
 
 
 cdef inline void reconstruct_fluid(
