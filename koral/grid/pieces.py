@@ -21,6 +21,8 @@ from koral.parallel.spread import Block
 
 # Along the lanes, the two cells that the polar fix overwrites must lie outside the halo.
 FEWEST_CELLS = {ROW: GHOSTS, LANE: 2 * GHOSTS}
+# What a division has if it can: room for the ghosts of WENO-Z, with the polar fix or without.
+ROOM_FOR_WENO = [{ROW: MOST_GHOSTS, LANE: lanes} for lanes in (MOST_GHOSTS + 2, 2 * GHOSTS)]
 POLE_WORK = 6  # of trading and averaging the rings in 3D, in cells along theta
 
 
@@ -159,8 +161,8 @@ def split(layout: Layout, ranks: int) -> tuple[int, ...]:
         for rows in range(ranks, 0, -1)
         if ranks % rows == 0
     ]
-    for extra in (MOST_GHOSTS - GHOSTS, 0):  # if it can be had, room for the ghosts of WENO-Z
-        most = {axis: max(1, cells[axis] // (n + extra)) for axis, n in FEWEST_CELLS.items()}
+    for fewest in (*ROOM_FOR_WENO, FEWEST_CELLS):
+        most = {axis: max(1, cells[axis] // count) for axis, count in fewest.items()}
         if allowed := [way for way in ways if all(way[axis] <= most[axis] for axis in most)]:
             break
 

@@ -10,8 +10,8 @@ import numpy as np
 from koral import _checks
 from koral.errors import ArgumentError, ArgumentTypeError
 from koral.grid import Grid
-from koral.grid.layout import GHOSTS
-from koral.grid.pieces import Piece
+from koral.grid.layout import GHOSTS, MOST_GHOSTS
+from koral.grid.pieces import Piece, split
 from koral.settings.surface import Surface
 
 Condition = str | Surface | Callable[..., Mapping[str, Any]]
@@ -122,14 +122,23 @@ def _is_mirror_plane(grid: Grid, name: str, place: float) -> bool:
 
 def check_stencil(piece: Piece, sides: Sides) -> None:
     """Refuse a grid, or pieces of one, too narrow to fill the ghosts of WENO-Z."""
-    if piece.ghosts == GHOSTS:
+    grid = piece.grid
+    if piece.ghosts == GHOSTS or not (lack := _too_narrow(grid, piece.counts, sides)):
         return
-    for name, cells, count in zip(piece.grid.names, piece.grid.shape, piece.counts, strict=True):
+    fewer = (ranks for ranks in range(piece.team.size, 0, -1) if split(grid.layout, ranks))
+    enough = next((n for n in fewer if not _too_narrow(grid, split(grid.layout, n), sides)), 0)
+    raise ArgumentError(
+        f"The scheme's reconstruction has WENO-Z, which needs at least {lack}. "
+        f"{f'Start {enough}, or use' if enough else 'Use'} more cells, or a run whose "
+        "scheme.reconstruction is 'linear'."
+    )
+
+
+def _too_narrow(grid: Grid, counts: Sequence[int], sides: Sides) -> str:
+    """What pieces of these counts lack, if anything."""
+    for name, cells, count in zip(grid.names, grid.shape, counts, strict=True):
         copied = any(side in ("periodic", *MIRRORS) for side in sides[name])
-        needed = piece.ghosts * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
+        needed = MOST_GHOSTS * (count > 1 or (copied and cells > 1)) + 2 * ("axis" in sides[name])
         if cells // count < needed:
-            raise ArgumentError(
-                f"WENO-Z reconstruction needs at least {needed} cells in {name} on each rank, "
-                f"not {cells // count}. Use more cells{' or fewer ranks' * (count > 1)}, or "
-                "scheme.reconstruction 'linear'."
-            )
+            return f"{needed} cells in {name}{' on each rank' * (count > 1)}, not {cells // count}"
+    return ""

@@ -38,7 +38,7 @@ class Scheme:
         faces first-order fluxes. It is not flux-limited diffusion. By default it is on, except with
         "midpoint" or with `flux_correction`.
     flux_correction: an earlier, slower and weaker form of FOFC, which tries each update in a sweep
-        of its own. By default it is on only where WENO-Z or "hll" runs without `flux_limiting`.
+        of its own. By default it is on only where "weno_z" or "hll" runs without `flux_limiting`.
     bracketed_inversion: after the usual inversion fails, try that of Kastaun et al. (2021), which
         always finds a physical state.
     bracketed_implicit: where Newton's method fails in the implicit step, bracket the temperature.
@@ -140,7 +140,7 @@ class Scheme:
 
     @property
     def _corrects_fluxes(self) -> bool:
-        sharper = self.reconstruction != "linear" or self.flux == "hll"
+        sharper = self.reconstruction == "weno_z" or self.flux == "hll"
         sharper = sharper and not self._limits_fluxes
         return sharper if self.flux_correction is None else self.flux_correction
 

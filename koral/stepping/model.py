@@ -154,11 +154,11 @@ def _physics(settings: Settings) -> dict[str, Any]:
 
 def _method(settings: Settings) -> dict[str, Any]:
     scheme = settings.scheme
+    # Along one direction, WENO-Z's whole Courant number would amplify waves in very opaque gas.
+    slow_courant = WENO_COURANT / max(len(settings.grid.axes), 2)
     return asdict(scheme) | {
         "weno": scheme.reconstruction == "weno_z",
-        "slow_courant": (scheme.reconstruction == "hybrid")
-        * WENO_COURANT
-        / len(settings.grid.axes),
+        "slow_courant": slow_courant * (scheme.reconstruction == "hybrid"),
         "hll": scheme.flux == "hll",
         "limited": scheme._limits_fluxes,
         "inversions": _ladder(inversions(settings)),

@@ -323,7 +323,12 @@ def by_nan(folder):
 
 
 def in_kernel(folder):
-    troubled(lambda sim: setattr(sim._stepper.schedule.explicit, "_kernels", dict.fromkeys(["single", "double"])), folder)
+    troubled(
+        lambda sim: setattr(
+            sim._stepper.schedule.explicit, "_kernels", dict.fromkeys(["single", "double"])
+        ),
+        folder,
+    )
 
 
 def in_boundary(folder):

@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import koral
+from koral.grid.layout import Layout
 from koral.grid.pieces import Piece, split
+from koral.settings.boundaries import check_stencil
 
 SCRIPT = Path(__file__).with_name("on_ranks.py")
 SUMS = (
@@ -206,3 +208,18 @@ def test_ranks_at_a_pole_get_fewer_cells_but_never_too_few(cells, ranks, hemisph
     if ranks > 2 and cells // ranks >= 12:
         assert 5 <= sizes[1] - sizes[0] <= 7
         assert abs(sizes[-1] - sizes[1 if hemisphere else 0]) <= 1
+
+
+@pytest.mark.parametrize(
+    ("shape", "ranks"), [((96, 48, 32), 96), ((32, 12, 6), 3), ((32, 8, 5), 2)]
+)
+def test_a_division_has_room_for_weno_z_if_any_has(shape, ranks):
+    counts = split(Layout(shape), ranks)
+    assert min(cells // count for cells, count in zip(shape, counts, strict=True)) >= 3
+
+
+def test_pieces_too_thin_for_weno_z_are_refused_with_a_count_that_works():
+    grid = koral.problems.disc(shape=(32, 8, 4), threads=1).grid
+    sides = {"r": ("outflow",) * 2, "theta": ("transmitting",) * 2, "phi": ("periodic",) * 2}
+    with pytest.raises(ValueError, match=r"3 cells in phi on each rank, not 2\. Start 2"):
+        check_stencil(Piece(grid, SimpleNamespace(rank=0, size=4), ghosts=3), sides)

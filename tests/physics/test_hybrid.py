@@ -116,3 +116,14 @@ def test_fast_signals_take_linear_slopes_even_along_long_cells():
     for sim in (hybrid, linear):
         sim.run(steps=20)
     np.testing.assert_allclose(conserved(hybrid), conserved(linear), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("speed", [0.2, 0.25, 0.29])
+def test_a_smooth_wave_in_very_opaque_gas_does_not_grow_along_one_direction(speed):
+    grid = koral.Grid.cartesian(x=(0, 1, CELLS))
+    state = koral.State(
+        grid, gamma=5 / 3, density=1, pressure=1e-4, velocity=(speed / np.sqrt(1 - speed**2), 0, 0),
+        radiation_energy=lambda x: 1e-12 * (1 + 0.1 * np.sin(TWO_PI * x)),
+    )  # fmt: skip
+    sim = koral.Simulation(state, radiation=koral.Radiation(scattering=10 * DEPTH), scheme=SCHEME)
+    assert diffusion_over_the_true_one(sim) > 0
