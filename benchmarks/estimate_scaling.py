@@ -12,6 +12,7 @@ import json
 import math
 import subprocess
 import sys
+import warnings
 from collections import Counter
 from pathlib import Path
 from statistics import median
@@ -33,7 +34,7 @@ from koral.stepping.plans import Update
 from koral.stepping.poles import AxisEmf
 from koral.stepping.workspace import Workspace
 
-SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (4, 5), 5
+SHAPE, CORES, THREADS, ROUNDS = (256, 192, 128), 1000, (4, 5), 9
 
 
 class Pretender(Team):
@@ -200,20 +201,22 @@ def zone_cycles_per_time(simulation: koral.Simulation) -> float:
 
 
 def _spread(rounds: list, column: int) -> str:
-    low, middle, high = np.percentile([each[column] for each in rounds], [0, 50, 100])
+    low, middle, high = np.percentile([each[column] for each in rounds], [25, 50, 75])
     return f"{middle:.0%} ({low:.0%} to {high:.0%})"
 
 
 def main() -> None:
+    warnings.simplefilter("ignore")  # a verdict on one piece means nothing
     launcher = [Path(sys.executable).with_name("mpiexec"), "-n", "2"]
     prices = json.loads(subprocess.check_output([*launcher, sys.executable, __file__, "--prices"]))
     print(", ".join(f"a {what} {1e6 * prices[what]:.1f} us" for what in ("message", "hop")))
     print(f"Messages move {1e-9 / prices['byte']:.1f} GB/s.")
     print("| Ranks x threads | Piece | At the midplane | At a pole | Hours for 1000 GM/c^3 |")
-    small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)
     for threads in map(int, sys.argv[1:] or THREADS):
         ranks, rounds = [Rank(CORES // threads, at_pole) for at_pole in (False, True)], []
         for _ in range(ROUNDS):
+            small = koral.problems.torus(shape=SOLID_SHAPE, threads=1)  # anew, as the pieces are
+            small.run(steps=1, progress=False)
             base = burst(small)
             ideal = 1 / (CORES * base.zone_cycles_per_second)
             rounds.append([ideal / rank.seconds(threads, prices) for rank in ranks])
