@@ -86,7 +86,7 @@ def test_the_history_s_angular_momentum_closes(torus):
 
 
 def test_the_history_s_luminosity_is_that_of_each_snapshot(tmp_path):
-    sim = koral.problems.disc(shape=(32, 12, 2), output=koral.Output(tmp_path, snapshot_every=2))
+    sim = koral.problems.disc(shape=(32, 12, 3), output=koral.Output(tmp_path, snapshot_every=2))
     sim.run(2, progress=False)
     disc = Disc(sim.state, sim.radiation, units="eddington")
     expected = np.interp(luminosity_radius(sim.grid), disc.r, disc.luminosity.escaping)
