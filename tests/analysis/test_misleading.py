@@ -139,6 +139,7 @@ def test_the_photospheres_of_a_uniform_flow_with_any_number_of_cells(cells, hslo
 
 
 @pytest.mark.usefixtures("rough_pictures")
+@pytest.mark.slow
 def test_ratios_to_an_atmospheres_accretion_are_left_out_or_warned_of(early, command):
     assert "does not accrete yet" in command("report", early)[1]
     run = numbers_of(early)

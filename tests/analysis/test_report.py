@@ -55,6 +55,7 @@ def inflow(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_two_runs_on_a_page_that_needs_no_other_file(torus, tmp_path, command):
     other = tmp_path / "dark"
     small_torus(spin=0, radiative=False, output=koral.Output(other, snapshot_every=4)).run(8)

@@ -198,6 +198,7 @@ def test_refusals(run, call, message):
 
 
 @pytest.mark.usefixtures("rough_pictures")
+@pytest.mark.slow
 def test_a_report_ends_with_the_view_down_the_funnel(run, tmp_path):
     page = koral.analysis.report(run, output=tmp_path).read_text()
     assert re.findall(r'<figure id="(\w+)"', page)[-1] == "telescope"

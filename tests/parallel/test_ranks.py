@@ -139,6 +139,7 @@ def test_a_checkpoint_resumes_on_other_numbers_of_ranks(tmp_path):
         ("in_script", "a slip", 2),
     ],
 )
+@pytest.mark.slow
 def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
     from on_ranks import heater
 
@@ -154,6 +155,7 @@ def test_trouble_on_one_rank_ends_all(tmp_path, trouble, message, saved_steps):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_the_command_speaks_once(tmp_path):
     arguments = ["-m", "koral", "run", "torus", "--shape", "24x12", "--until", 1, "--output"]
     done = on_ranks(2, *arguments, tmp_path)

@@ -60,6 +60,7 @@ def test_twist_is_the_phi_towards_which_the_axis_leans():
 
 @pytest.mark.filterwarnings("ignore:The run has gone unsound")
 @pytest.mark.usefixtures("rough_pictures")
+@pytest.mark.slow
 def test_the_report_of_a_tilted_torus_is_in_code_units_and_has_its_tilt(tmp_path):
     output = koral.Output(tmp_path, snapshot_every=1)
     fishbone_moncrief((24, 16, 16), 100, tilt=0.4, output=output).run(2)

@@ -240,6 +240,7 @@ def test_the_alfven_radius_is_where_the_field_meets_the_ram_pressure():
 
 
 @QUIET
+@pytest.mark.slow
 def test_its_report_speaks_of_a_star_and_it_can_be_regridded(tmp_path):
     run, output = tmp_path / "run", {"snapshot_every": 20, "history_every": 5}
     small_star(output=koral.Output(run, **output)).run(80)

@@ -118,6 +118,7 @@ if koral.parallel.world().is_root:
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_cleaning_and_lighting_are_the_same_on_any_ranks(tmp_path):
     alone = python("-c", ON_RANKS, tmp_path / "one")
     shared = on_ranks(2, "-c", ON_RANKS, tmp_path / "two")

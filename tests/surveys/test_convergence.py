@@ -33,6 +33,7 @@ def inflow(folder, shape):
 
 
 @pytest.mark.parametrize(("shape", "verdict"), [((48, 16), "settled"), ((12, 4), "not settled")])
+@pytest.mark.slow
 def test_michel_flow_has_settled_on_a_fine_grid_alone(tmp_path, threads, shape, verdict):
     before = inflow(tmp_path, shape)
     found = koral.converge(tmp_path, span=2.5, factors=[0.7, 2], executor=threads, progress=False)
@@ -45,6 +46,7 @@ def test_michel_flow_has_settled_on_a_fine_grid_alone(tmp_path, threads, shape, 
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in before.items())
 
 
+@pytest.mark.slow
 def test_another_state_is_not_mixed_in_and_mistakes_are_named(tmp_path, threads, command):
     run, out = tmp_path / "run", tmp_path / "out"
     inflow(run, (12, 4))

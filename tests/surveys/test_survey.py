@@ -41,6 +41,7 @@ def assert_as_alone(found, until):
         assert np.array_equal(run.snapshots[-1].density, alone(run.snapshots[0].grid.spin, until))
 
 
+@pytest.mark.slow
 def test_new_points_leave_old_ones_untouched_and_a_later_end_goes_on(tmp_path, threads):
     first = survey(tmp_path, threads)
     assert [run.folder.name for run in first.runs] == ["spin=0", "spin=0.9"]
@@ -110,6 +111,7 @@ def with_trouble(folder, trouble, until=4, **options):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 def test_a_run_that_fails_is_listed_and_stops_no_other(tmp_path, threads):
     (tmp_path / "marker").touch()
     with pytest.warns(UserWarning, match="trouble=error failed. RuntimeError: no good"):
@@ -123,6 +125,7 @@ def test_a_run_that_fails_is_listed_and_stops_no_other(tmp_path, threads):
     assert_as_alone(again, 4)
 
 
+@pytest.mark.slow
 def test_an_end_that_was_given_up_does_not_leave_a_run_unfinished(tmp_path, threads):
     survey(tmp_path, threads, [0], 2)
     with pytest.warns(UserWarning, match="Not finished"):
