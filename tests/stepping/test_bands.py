@@ -175,8 +175,8 @@ def test_levels_follow_the_flow():
 
 @pytest.mark.slow
 def test_a_step_allocates_no_field():
-    sim = small_torus(shape=(96, 64))
-    sim.run(steps=20)  # until Python's own lists of free tuples are full
+    sim = small_torus(shape=(300, 200))  # a variable then outweighs the plans of the bands
+    sim.run(steps=2)
     tracemalloc.start()
     sim.run(steps=2)
     peak = tracemalloc.get_traced_memory()[1]
