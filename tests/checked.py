@@ -18,8 +18,8 @@ def guard_the_slack():
     poison = ctypes.CDLL(None)["__asan_poison_memory_region"]
     poison.argtypes = ctypes.c_void_p, ctypes.c_size_t
 
-    def guarded(*shape):
-        array = usual(*shape)
+    def guarded(*shape, **options):
+        array = usual(*shape, **options)
         if (buffer := array.base).nbytes > NUMPYS_CACHE:
             start, stop = array.ctypes.data - allowed, array.ctypes.data + array.nbytes + allowed
             poison(buffer.ctypes.data, start - buffer.ctypes.data)

@@ -60,7 +60,7 @@ def assert_same_files(folder, reference):
                 totals = datasets(run / "history.h5")
                 total = max(abs(totals[f"history/{prefix}{each}"]).max() for each in CONSERVED)
                 # A window has them for the whole circle in phi, and divided by its span.
-                total *= 2 * np.pi / koral.open_run(run).grid.wedge
+                total *= 2 * np.pi / koral.open_run(run).average().grid.wedge
                 total /= min(theirs["end"] - theirs["start"], 1)
                 size += total * (1 if prefix else 1e-3)
             np.testing.assert_allclose(ours[key], values, 0, 1e-11 * size, err_msg=f"{name}: {key}")
