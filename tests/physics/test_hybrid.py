@@ -44,14 +44,18 @@ def test_it_traps_radiation_as_weno_z_does_in_the_steps_of_linear_slopes(flux):
     assert hybrid.steps == linear.steps
 
 
-def test_where_radiation_streams_it_is_the_linear_scheme():
+def assert_it_is_the_linear_scheme(state, steps):
     hybrid, linear = (
-        koral.Simulation(stirred_box(), scheme=koral.Scheme(reconstruction=each))
+        koral.Simulation(state, scheme=koral.Scheme(reconstruction=each))
         for each in ("hybrid", "linear")
     )
     for sim in (hybrid, linear):
-        sim.run(steps=5)
+        sim.run(steps=steps)
     np.testing.assert_allclose(conserved(hybrid), conserved(linear), rtol=0, atol=1e-13)
+
+
+def test_where_radiation_streams_it_is_the_linear_scheme():
+    assert_it_is_the_linear_scheme(stirred_box(), steps=5)
 
 
 @pytest.mark.parametrize("sound", [0.1, 0.25, 0.4])
@@ -109,13 +113,7 @@ def test_fast_signals_take_linear_slopes_even_along_long_cells():
         grid, gamma=4 / 3, density=lambda x, y: 2 + np.sin(TWO_PI * x), pressure=1,
         velocity=(0.5, 0, 0),
     )  # fmt: skip
-    hybrid, linear = (
-        koral.Simulation(state, scheme=koral.Scheme(reconstruction=each))
-        for each in ("hybrid", "linear")
-    )
-    for sim in (hybrid, linear):
-        sim.run(steps=20)
-    np.testing.assert_allclose(conserved(hybrid), conserved(linear), rtol=0, atol=1e-13)
+    assert_it_is_the_linear_scheme(state, steps=20)
 
 
 @pytest.mark.parametrize("speed", [0.2, 0.25, 0.29])
